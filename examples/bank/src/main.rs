@@ -1,0 +1,2 @@
+//! A bank.
+fn main() {}

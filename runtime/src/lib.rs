@@ -1,0 +1,19 @@
+//! Event-sourced actors.
+
+extern crate self as ensue;
+
+#[doc(hidden)]
+#[path = "private.rs"]
+pub mod __private;
+mod actor;
+pub mod model;
+mod outcome;
+pub mod search;
+mod wiring;
+
+pub use actor::{Actor, Command, Event};
+pub use jiff::civil::Date;
+pub use jiff::{SignedDuration, Timestamp};
+pub use outcome::{Outcome, Outcomes};
+pub use rust_decimal::Decimal;
+pub use uuid::Uuid;

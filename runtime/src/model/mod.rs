@@ -1,0 +1,206 @@
+//! What a running program can learn about its model, to print help, build forms or check input.
+
+mod describe;
+
+pub use describe::Describe;
+
+/// One actor type.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct ActorModel {
+    /// The namespace that keys its storage.
+    pub namespace: &'static str,
+    /// Its name, which no other actor of the runtime has.
+    pub name: &'static str,
+    /// Its doc comment.
+    pub doc: &'static str,
+    /// The field that holds the business id.
+    pub identified_by: &'static str,
+    /// The fields of its state.
+    pub fields: Vec<Field>,
+    /// The values of its `state` field, the initial one first. Empty when it declares none.
+    pub states: Vec<&'static str>,
+    /// The changes of `state` that the compiler could see.
+    pub transitions: Vec<Transition>,
+    /// The commands that it takes, shared topics included.
+    pub commands: Vec<MessageModel>,
+    /// The events that it declares.
+    pub events: Vec<MessageModel>,
+    /// The paths that `find` can search by.
+    pub searchable: Vec<SearchableField>,
+    /// The names of the actor types whose events it folds in.
+    pub aggregate_from: Vec<&'static str>,
+    /// The number of events between snapshots.
+    pub event_threshold: u64,
+    /// Whether a fetch may take a snapshot too.
+    pub snapshot_on_read: bool,
+    /// Whether each snapshot keeps the events that led to it.
+    pub store_event_pack: bool,
+}
+
+impl ActorModel {
+    pub(crate) fn new(namespace: &'static str, name: &'static str) -> Self {
+        Self {
+            namespace,
+            name,
+            doc: "",
+            identified_by: "",
+            fields: Vec::new(),
+            states: Vec::new(),
+            transitions: Vec::new(),
+            commands: Vec::new(),
+            events: Vec::new(),
+            searchable: Vec::new(),
+            aggregate_from: Vec::new(),
+            event_threshold: 50,
+            snapshot_on_read: false,
+            store_event_pack: false,
+        }
+    }
+}
+
+/// A command or an event.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct MessageModel {
+    /// The topic or event type, such as `account.deposit`.
+    pub name: String,
+    /// Its doc comment.
+    pub doc: &'static str,
+    /// The fields of its payload.
+    pub fields: Vec<Field>,
+}
+
+/// An arrow of the state diagram.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Transition {
+    /// The state that it leaves, or `None` for any.
+    pub from: Option<&'static str>,
+    /// The event that causes it.
+    pub event: &'static str,
+    /// The state that it enters.
+    pub to: &'static str,
+}
+
+/// A path in `searchableBy`.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct SearchableField {
+    /// Field names joined by dots.
+    pub path: &'static str,
+    /// The type of each value found there.
+    pub value_type: Type,
+    /// Whether the path crosses a list or a set.
+    pub many: bool,
+}
+
+/// A field of a state, a message or a record.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Field {
+    /// Its name in JSON.
+    pub name: &'static str,
+    /// Its doc comment.
+    pub doc: &'static str,
+    /// Its type.
+    pub value_type: Type,
+    /// False when it has a default or is optional.
+    pub required: bool,
+    /// Whether events are indexed by it.
+    pub indexed: bool,
+}
+
+impl Field {
+    #[doc(hidden)]
+    pub fn new(name: &'static str, doc: &'static str, value_type: Type) -> Self {
+        let required = !matches!(value_type, Type::Optional(_));
+        Self { name, doc, value_type, required, indexed: false }
+    }
+
+    #[doc(hidden)]
+    #[must_use]
+    pub fn with_default(self) -> Self {
+        Self { required: false, ..self }
+    }
+
+    #[doc(hidden)]
+    #[must_use]
+    pub fn with_index(self) -> Self {
+        Self { indexed: true, ..self }
+    }
+}
+
+/// The type of a value, and so its JSON form. It displays as the model language writes it.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Type {
+    /// `true` or `false`.
+    Bool,
+    /// A JSON number with no fraction, within inclusive bounds.
+    Int {
+        /// The least value.
+        min: i128,
+        /// The greatest value.
+        max: u128,
+    },
+    /// A finite JSON number.
+    Float,
+    /// A string such as `"12.50"`. A number is accepted too, and read exactly.
+    Decimal,
+    /// A string.
+    String,
+    /// An RFC 3339 string.
+    Timestamp,
+    /// A string such as `"2026-12-31"`.
+    Date,
+    /// An ISO 8601 string such as `"PT1H30M"`.
+    Duration,
+    /// A hyphenated UUID.
+    Uuid,
+    /// The inner value or `null`.
+    Optional(Box<Type>),
+    /// An array.
+    List(Box<Type>),
+    /// An array of distinct values.
+    Set(Box<Type>),
+    /// An object with keys of the first type, as text, and values of the second.
+    Map(Box<Type>, Box<Type>),
+    /// An object with fixed fields.
+    Record {
+        /// The record's name.
+        name: &'static str,
+        /// Its fields.
+        fields: Vec<Field>,
+    },
+    /// One of a fixed set of strings.
+    Enum {
+        /// The enum's name.
+        name: &'static str,
+        /// The strings.
+        variants: Vec<&'static str>,
+    },
+    /// A Rust type, by name, that only its own `Deserialize` can check.
+    Opaque(&'static str),
+}
+
+impl std::fmt::Display for Type {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Self::Bool => f.write_str("bool"),
+            Self::Int { .. } => f.write_str("int"),
+            Self::Float => f.write_str("float"),
+            Self::Decimal => f.write_str("decimal"),
+            Self::String => f.write_str("string"),
+            Self::Timestamp => f.write_str("timestamp"),
+            Self::Date => f.write_str("date"),
+            Self::Duration => f.write_str("duration"),
+            Self::Uuid => f.write_str("uuid"),
+            Self::Optional(inner) => write!(f, "{inner}?"),
+            Self::List(item) => write!(f, "[{item}]"),
+            Self::Set(item) => write!(f, "{{{item}}}"),
+            Self::Map(key, value) => write!(f, "{{{key}: {value}}}"),
+            Self::Record { name, .. } | Self::Enum { name, .. } | Self::Opaque(name) => f.write_str(name),
+        }
+    }
+}
