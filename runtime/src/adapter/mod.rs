@@ -1,0 +1,34 @@
+//! The traits that storage implements. Applications need this module only to write an adapter.
+//!
+//! | Trait | Holds | Default |
+//! |---|---|---|
+//! | [`EventStore`] | the log, the id mappings and the command ids: the only data that cannot be rebuilt | memory |
+//! | [`SnapshotStore`] | snapshots and event packs | memory |
+//! | [`SearchIndex`] | the values of searchable fields | memory |
+//! | [`SnapshotCache`], [`EventCache`] | copies that are checked against the log before use | none |
+//! | [`Coordinator`] | locks that spare processes from conflicts | none |
+//!
+//! Implement them with [`macro@async_trait`].
+
+mod cache;
+mod coordinator;
+mod error;
+mod events;
+mod search;
+mod snapshots;
+
+pub use async_trait::async_trait;
+pub use cache::{CachedEvent, EventCache, SnapshotCache};
+pub use coordinator::{Coordinator, Lock};
+pub use error::{StoreError, StoreErrorKind};
+pub use events::{
+    Batch, CommandKey, CommandRecord, Commit, Envelope, EventStore, Head, IndexWrite, Logged, Name, NameChange,
+    Position, Range, Tenure,
+};
+pub use search::{Condition, EXISTS, Entry, IndexState, IndexUpdate, Order, Search, SearchIndex, Test};
+pub use snapshots::{EventPack, Snapshot, SnapshotStore};
+
+/// A store that keeps events, snapshots and search indexes together, and so writes index rows in each commit.
+pub trait Store: EventStore + SnapshotStore + SearchIndex {}
+
+impl<S: EventStore + SnapshotStore + SearchIndex> Store for S {}

@@ -1,0 +1,43 @@
+//! Helpers for quoting users' text in error messages.
+
+const EXCERPT_CHARS: usize = 80;
+
+/// The start of `text`, on one line.
+pub(crate) fn excerpt(text: &str) -> String {
+    let mut shown = String::new();
+    for (count, character) in text.chars().enumerate() {
+        if count == EXCERPT_CHARS {
+            shown.push('…');
+            break;
+        }
+        if character.is_control() {
+            shown.extend(character.escape_default());
+        } else {
+            shown.push(character);
+        }
+    }
+    shown
+}
+
+/// The end of a message about an unknown name: the nearest known one, or else the choices.
+pub(crate) fn suggest<'a>(unknown: &str, known: impl IntoIterator<Item = &'a str>) -> String {
+    const MOST_LISTED: usize = 12;
+    let unknown = excerpt(unknown).to_lowercase();
+    let mut known: Vec<&str> = known.into_iter().collect();
+    known.sort_unstable();
+    known.dedup();
+
+    let distance = |name: &str| {
+        let name = name.to_lowercase();
+        let unprefixed = name.rsplit('.').next().unwrap_or_default();
+        strsim::osa_distance(&unknown, &name).min(strsim::osa_distance(&unknown, unprefixed))
+    };
+    let nearest = known.iter().map(|name| (distance(name), name)).min();
+    match nearest {
+        None => "; there are none".to_owned(),
+        Some((distance, name)) if distance <= unknown.chars().count().div_ceil(3) || known.len() > MOST_LISTED => {
+            format!("; did you mean `{name}`?")
+        }
+        Some(_) => format!("; expected one of `{}`", known.join("`, `")),
+    }
+}
