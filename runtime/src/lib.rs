@@ -11,6 +11,7 @@ mod ids;
 pub mod model;
 mod outcome;
 pub mod search;
+pub mod stores;
 mod text;
 mod wiring;
 

@@ -1,0 +1,141 @@
+//! The log, the id mappings and the command records of a memory store.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use crate::adapter::{Batch, CommandKey, Commit, Envelope, Head, Logged, Name, NameChange, Position, Range, Tenure};
+use crate::{EventId, SystemId};
+
+#[derive(Default)]
+pub(super) struct Log {
+    events: Vec<Arc<Envelope>>,
+    streams: HashMap<SystemId, Stream>,
+    tenures: Vec<Tenure>,
+    /// Each name's places in `tenures`.
+    holders: HashMap<Name, Vec<usize>>,
+    commands: HashMap<CommandKey, Arc<str>>,
+    last_of_types: HashMap<Arc<str>, Position>,
+    /// Filled when first asked for, since few applications look an event up by its id.
+    positions: HashMap<EventId, Position>,
+    positions_known: usize,
+}
+
+#[derive(Default)]
+struct Stream {
+    positions: Vec<Position>,
+    tenures: Vec<usize>,
+}
+
+impl Log {
+    pub fn len(&self) -> Position {
+        self.events.len() as Position
+    }
+
+    fn at(&self, position: Position) -> Option<&Arc<Envelope>> {
+        self.events.get(usize::try_from(position.checked_sub(1)?).ok()?)
+    }
+
+    pub fn head(&self, name: &Name) -> Head {
+        let Some(tenure) = self.holders.get(name).and_then(|places| places.last()).map(|&at| &self.tenures[at]) else {
+            return Head::default();
+        };
+        let (system_id, last) = match tenure.released {
+            Some((position, _)) => (None, Some(position)),
+            None => {
+                let stream = self.streams.get(&tenure.system_id);
+                (Some(tenure.system_id), stream.and_then(|stream| stream.positions.last().copied()))
+            }
+        };
+        Head { system_id, last_event: last.and_then(|position| self.at(position)).map(|event| event.id) }
+    }
+
+    pub fn check(&self, batch: &Batch) -> Commit {
+        let moved = batch.expected.iter().filter(|(name, head)| self.head(name) != *head);
+        let names: Vec<_> = moved.map(|(name, _)| name.clone()).collect();
+        let used = batch.unused_commands.iter().filter(|key| self.commands.contains_key(key));
+        let commands: Vec<_> = used.cloned().collect();
+        if names.is_empty() && commands.is_empty() {
+            Commit::Done { after: self.len() }
+        } else {
+            Commit::Conflict { names, commands }
+        }
+    }
+
+    pub fn append(&mut self, batch: &Batch) {
+        let after = self.len();
+        for change in &batch.name_changes {
+            self.change_name(change, after + change.offset);
+        }
+        let mut position = after;
+        for run in batch.events.chunk_by(|a, b| a.name.actor == b.name.actor) {
+            for event in run {
+                position += 1;
+                self.streams.entry(event.system_id).or_default().positions.push(position);
+            }
+            self.last_of_types.insert(run[0].name.actor.clone(), position);
+        }
+        self.events.extend_from_slice(&batch.events);
+        self.commands.extend(batch.commands.iter().map(|record| (record.key.clone(), record.body.clone())));
+    }
+
+    fn change_name(&mut self, change: &NameChange, position: Position) {
+        let NameChange { name, system_id, at, .. } = change.clone();
+        let places = self.holders.entry(name.clone()).or_default();
+        if change.taken {
+            places.push(self.tenures.len());
+            self.streams.entry(system_id).or_default().tenures.push(self.tenures.len());
+            self.tenures.push(Tenure { name, system_id, after: position, taken_at: at, released: None });
+        } else if let Some(&open) = places.last() {
+            self.tenures[open].released = Some((position, at));
+        }
+    }
+
+    pub fn read(&self, range: &Range) -> Vec<Logged> {
+        let until = range.until.min(self.len());
+        if range.after >= until {
+            return Vec::new();
+        }
+        let Some(system_id) = range.stream else {
+            return self.pick(range.after + 1..=until, range);
+        };
+        let all = self.streams.get(&system_id).map_or(&[][..], |stream| &stream.positions);
+        let [start, end] = [range.after, until].map(|bound| all.partition_point(|&position| position <= bound));
+        self.pick(all[start..end].iter().copied(), range)
+    }
+
+    fn pick(&self, positions: impl DoubleEndedIterator<Item = Position>, range: &Range) -> Vec<Logged> {
+        let wanted = positions.filter_map(|position| {
+            let event = self.at(position)?;
+            let is_wanted = range.actors.is_empty() || range.actors.contains(&event.name.actor);
+            is_wanted.then(|| Logged { position, event: event.clone() })
+        });
+        if range.backwards { wanted.rev().take(range.limit).collect() } else { wanted.take(range.limit).collect() }
+    }
+
+    pub fn position_of(&mut self, event: EventId) -> Option<Position> {
+        let known = std::mem::replace(&mut self.positions_known, self.events.len());
+        self.positions.extend(self.events[known..].iter().map(|event| event.id).zip(known as Position + 1..));
+        self.positions.get(&event).copied()
+    }
+
+    pub fn holders(&self, name: &Name) -> Vec<Tenure> {
+        self.tenures_at(self.holders.get(name))
+    }
+
+    pub fn names(&self, actor: SystemId) -> Vec<Tenure> {
+        self.tenures_at(self.streams.get(&actor).map(|stream| &stream.tenures))
+    }
+
+    fn tenures_at(&self, places: Option<&Vec<usize>>) -> Vec<Tenure> {
+        places.into_iter().flatten().map(|&place| self.tenures[place].clone()).collect()
+    }
+
+    pub fn command(&self, key: &CommandKey) -> Option<Arc<str>> {
+        self.commands.get(key).cloned()
+    }
+
+    /// The position of an actor type's last event, or 0.
+    pub fn last_of_type(&self, actor: &str) -> Position {
+        self.last_of_types.get(actor).copied().unwrap_or_default()
+    }
+}

@@ -1,0 +1,59 @@
+//! The snapshots and event packs of a memory store.
+
+use std::collections::HashMap;
+use std::sync::{MutexGuard, PoisonError};
+
+use async_trait::async_trait;
+
+use super::MemoryStore;
+use crate::SystemId;
+use crate::adapter::{EventPack, Snapshot, SnapshotStore, StoreError};
+
+#[derive(Default)]
+pub(super) struct Shelf {
+    snapshots: HashMap<SystemId, Vec<Snapshot>>,
+    packs: HashMap<SystemId, HashMap<String, EventPack>>,
+}
+
+impl MemoryStore {
+    fn shelf(&self) -> MutexGuard<'_, Shelf> {
+        self.0.snapshots.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+#[async_trait]
+impl SnapshotStore for MemoryStore {
+    async fn snapshots(&self, actor: &str, system_id: SystemId) -> Result<Vec<Snapshot>, StoreError> {
+        let shelf = self.shelf();
+        let held = shelf.snapshots.get(&system_id).into_iter().flatten();
+        Ok(held.filter(|snapshot| &*snapshot.actor == actor).cloned().collect())
+    }
+
+    async fn save_snapshots(&self, snapshots: &[Snapshot]) -> Result<(), StoreError> {
+        let mut shelf = self.shelf();
+        for snapshot in snapshots {
+            let held = shelf.snapshots.entry(snapshot.system_id).or_default();
+            held.retain(|old| old.slot != snapshot.slot || old.actor != snapshot.actor);
+            held.push(snapshot.clone());
+        }
+        Ok(())
+    }
+
+    async fn remove_snapshots(&self, actor: &str, system_id: SystemId, slots: &[String]) -> Result<(), StoreError> {
+        if let Some(held) = self.shelf().snapshots.get_mut(&system_id) {
+            held.retain(|old| &*old.actor != actor || !slots.contains(&old.slot));
+        }
+        Ok(())
+    }
+
+    async fn packs(&self, system_id: SystemId, after_version: u64) -> Result<Vec<EventPack>, StoreError> {
+        let shelf = self.shelf();
+        let held = shelf.packs.get(&system_id).into_iter().flat_map(HashMap::values);
+        Ok(held.filter(|pack| pack.last_version > after_version).cloned().collect())
+    }
+
+    async fn save_pack(&self, pack: &EventPack) -> Result<(), StoreError> {
+        self.shelf().packs.entry(pack.system_id).or_default().insert(pack.vector.clone(), pack.clone());
+        Ok(())
+    }
+}
