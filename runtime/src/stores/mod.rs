@@ -1,7 +1,15 @@
 //! The stores that come with Ensue. Each keeps events, snapshots and search indexes together.
 
 mod memory;
+#[cfg(any(feature = "sqlite", feature = "postgres"))]
+mod settings;
+#[cfg(any(feature = "sqlite", feature = "postgres"))]
+mod sql;
+#[cfg(feature = "sqlite")]
+mod sqlite;
 mod url;
 
 pub use memory::MemoryStore;
+#[cfg(feature = "sqlite")]
+pub use sqlite::{SqliteOptions, SqliteStore};
 pub(crate) use url::open;

@@ -16,6 +16,9 @@ pub(crate) async fn open(url: &str) -> Result<Arc<dyn Store>, StoreError> {
     match scheme.to_ascii_lowercase().as_str() {
         "memory" if matches!(rest, "" | "//") => Ok(Arc::new(MemoryStore::new())),
         "memory" => Err(misconfigured("the store URL `memory:` takes nothing after the colon")),
+        #[cfg(feature = "sqlite")]
+        "sqlite" => Ok(Arc::new(super::SqliteStore::open_with(url.parse()?).await?)),
+        #[cfg(not(feature = "sqlite"))]
         "sqlite" => Err(feature_is_off("sqlite")),
         "postgres" | "postgresql" => Err(feature_is_off("postgres")),
         _ => Err(misconfigured(format!("unknown store `{}:`; {FORMS}", crate::text::excerpt(scheme)))),

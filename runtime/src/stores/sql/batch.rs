@@ -1,0 +1,132 @@
+//! A batch as tables of columns, and the check of its conditions.
+
+use super::log::{HEAD, LENGTH, head_text, name_columns};
+use super::{Column, Database, Params, Result, Row, select_all};
+use crate::adapter::{Batch, CommandKey, Commit, Position, StoreError, StoreErrorKind};
+
+pub(crate) type Columns<'a> = Vec<(&'static str, Column<'a>)>;
+
+/// Both databases stop at a gigabyte in one value, and SQLite's form of a batch can be twice its size.
+const MOST_BYTES: usize = 400 << 20;
+
+/// Refuses what would not read back, before anything is sent.
+pub(crate) fn refuse_unstorable(batch: &Batch) -> Result<()> {
+    let refused = |message: &str| Err(StoreError::new(StoreErrorKind::Refused, message));
+    let of_events = batch
+        .events
+        .iter()
+        .flat_map(|event| [&*event.name.actor, &*event.name.id, &*event.event_type, &*event.data, &*event.meta]);
+    let mut bytes = 0;
+    for text in of_events.chain(batch.commands.iter().map(|record| &*record.body)) {
+        if text.contains('\0') {
+            return refused("an event holds U+0000 outside a JSON escape");
+        }
+        bytes += text.len();
+    }
+    if bytes > MOST_BYTES { refused("a commit holds more than 400 MiB") } else { Ok(()) }
+}
+
+pub(crate) fn expected(batch: &Batch) -> Columns<'_> {
+    let mut columns = name_columns(batch.expected.iter().map(|(name, _)| name));
+    columns.push(("head", Column::Text(batch.expected.iter().map(|(_, head)| head_text(head).into()).collect())));
+    columns
+}
+
+pub(crate) fn unused_commands(batch: &Batch) -> Columns<'_> {
+    command_keys(batch.unused_commands.iter())
+}
+
+pub(crate) fn commands(batch: &Batch) -> Columns<'_> {
+    let mut columns = command_keys(batch.commands.iter().map(|record| &record.key));
+    columns.push(("body", Column::texts(batch.commands.iter().map(|record| &*record.body))));
+    columns
+}
+
+fn command_keys<'a>(keys: impl Iterator<Item = &'a CommandKey> + Clone) -> Columns<'a> {
+    let mut columns = name_columns(keys.clone().map(|key| &key.name));
+    columns.push(("command_id", Column::texts(keys.map(|key| &*key.command_id))));
+    columns
+}
+
+pub(crate) fn events(batch: &Batch) -> Columns<'_> {
+    let events = || batch.events.iter();
+    let mut columns = name_columns(events().map(|event| &event.name));
+    columns.extend([
+        ("id", Column::displayed(events().map(|event| event.id))),
+        ("system_id", Column::displayed(events().map(|event| event.system_id))),
+        ("version", Column::numbers(events().map(|event| event.version))),
+        ("type", Column::texts(events().map(|event| &*event.event_type))),
+        ("revision", Column::numbers(events().map(|event| event.revision.into()))),
+        ("data", Column::texts(events().map(|event| &*event.data))),
+        ("created_at", Column::Time(events().map(|event| event.created_at).collect())),
+        ("meta", Column::texts(events().map(|event| &*event.meta))),
+    ]);
+    columns
+}
+
+/// The names that a batch takes, or those that it releases.
+///
+/// A store opens all the tenures first. Each release then ends its actor's latest that began no later than it.
+pub(crate) fn name_changes(batch: &Batch, taken: bool) -> Columns<'_> {
+    let changes = || batch.name_changes.iter().filter(move |change| change.taken == taken);
+    let mut columns = name_columns(changes().map(|change| &change.name));
+    columns.extend([
+        ("system_id", Column::displayed(changes().map(|change| change.system_id))),
+        ("events_before", Column::numbers(changes().map(|change| change.offset))),
+        ("changed_at", Column::Time(changes().map(|change| change.at).collect())),
+    ]);
+    columns
+}
+
+/// A query of a batch's conditions, whose rows go to [`Verdict::note`].
+pub(crate) fn select_verdict<'a, D: Database>(params: &mut Params<'a>, batch: &'a Batch) -> String {
+    let expected = D::table(params, expected(batch));
+    let mut sql =
+        format!("SELECT 'length', {LENGTH} UNION ALL SELECT 'name', n FROM {expected} AS asked WHERE head <> {HEAD}");
+    if !batch.unused_commands.is_empty() {
+        sql += &format!(
+            " UNION ALL SELECT 'command', n FROM {} AS asked WHERE (SELECT 1 FROM ensue_commands AS c WHERE \
+             c.actor = asked.actor AND c.actor_id = asked.actor_id AND c.command_id = asked.command_id) IS NOT NULL",
+            D::table(params, unused_commands(batch))
+        );
+    }
+    sql
+}
+
+/// The log's length, and the places in a batch of the conditions that failed.
+#[derive(Default)]
+pub(crate) struct Verdict {
+    length: Position,
+    names: Vec<usize>,
+    commands: Vec<usize>,
+}
+
+impl Verdict {
+    pub fn note(&mut self, row: &impl Row) -> Result<()> {
+        let number = row.number(1)?;
+        match row.text(0)? {
+            "name" => self.names.push(number as usize),
+            "command" => self.commands.push(number as usize),
+            _ => self.length = number,
+        }
+        Ok(())
+    }
+
+    pub fn of(self, batch: &Batch) -> Commit {
+        if self.names.is_empty() && self.commands.is_empty() {
+            return Commit::Done { after: self.length };
+        }
+        Commit::Conflict {
+            names: self.names.iter().filter_map(|&n| Some(batch.expected.get(n)?.0.clone())).collect(),
+            commands: self.commands.iter().filter_map(|&n| batch.unused_commands.get(n).cloned()).collect(),
+        }
+    }
+}
+
+/// Answers a batch that writes nothing.
+pub(crate) async fn check<D: Database>(db: &D, batch: &Batch) -> Result<Commit> {
+    let (mut params, mut verdict) = (Params::default(), Verdict::default());
+    let sql = select_verdict::<D>(&mut params, batch);
+    select_all(db, params.query(sql), |row| verdict.note(row)).await?;
+    Ok(verdict.of(batch))
+}

@@ -1,0 +1,102 @@
+//! Writes to the search indexes.
+//!
+//! A database index cannot hold a long key. So the column `key` holds its first [`PREFIX`] bytes, and `long_key` holds
+//! all of a key that fills the prefix and is otherwise empty. Rows sort by the two as they would by whole keys.
+
+use super::batch::Columns;
+use super::{Column, Database, Params, Result, Row, damaged, select_all};
+use crate::adapter::{Entry, IndexState, IndexUpdate};
+use crate::search::Key;
+
+pub(super) const PREFIX: usize = 256;
+
+/// True of every row, and the condition of the index by key. Only a statement that repeats it can use that index, so
+/// no planner takes it for a look-up by id.
+pub(super) const BY_KEY: &str = "length(key) <= 256";
+
+/// The state of an index as one value, for [`parse_state`].
+pub(super) const STATE: &str = "concat_ws(' ', fingerprint, position, CAST(live AS integer))";
+
+/// The values of the columns `key` and `long_key`.
+pub(super) fn split(key: &Key) -> (&[u8], &[u8]) {
+    let bytes = key.as_bytes();
+    bytes.get(..PREFIX).map_or((bytes, &[]), |prefix| (prefix, bytes))
+}
+
+/// Entries as two tables.
+pub(crate) struct KeyChanges<'a> {
+    /// The fields whose keys go: `actor`, `field` and `actor_id`.
+    pub cleared: Columns<'a>,
+    /// The keys that come: the same, with `key` and `long_key`.
+    pub added: Columns<'a>,
+}
+
+impl<'a> KeyChanges<'a> {
+    /// Takes each entry with the name of its index.
+    pub fn new(entries: &[(&'a str, &'a Entry)]) -> Self {
+        let fields = |rows: &[(&'a str, &'a Entry)]| {
+            vec![
+                ("actor", Column::texts(rows.iter().map(|(index, _)| *index))),
+                ("field", Column::texts(rows.iter().map(|(_, entry)| &*entry.field))),
+                ("actor_id", Column::texts(rows.iter().map(|(_, entry)| &*entry.id))),
+            ]
+        };
+        let (owners, (keys, long_keys)): (Vec<_>, (Vec<_>, Vec<_>)) =
+            entries.iter().flat_map(|&row| row.1.keys.iter().map(move |key| (row, split(key)))).unzip();
+        let mut added = fields(&owners);
+        added.extend([("key", Column::Bytes(keys)), ("long_key", Column::Bytes(long_keys))]);
+        Self { cleared: fields(entries), added }
+    }
+}
+
+fn state_text(state: &IndexState) -> String {
+    format!("{} {} {}", state.fingerprint.cast_signed(), state.position.cast_signed(), u8::from(state.live))
+}
+
+pub(super) fn parse_state(text: &str) -> Result<IndexState> {
+    let mut parts = text.split(' ');
+    let mut next = || parts.next().unwrap_or_default().parse().map(i64::cast_unsigned).map_err(damaged);
+    Ok(IndexState { fingerprint: next()?, position: next()?, live: next()? != 0 })
+}
+
+pub(crate) async fn state(db: &impl Database, index: &str) -> Result<Option<IndexState>> {
+    let mut params = Params::default();
+    let sql = format!("SELECT {STATE} FROM ensue_indexes WHERE actor = {}", params.text(index));
+    Ok(select_all(db, params.query(sql), |row| parse_state(row.text(0)?)).await?.pop())
+}
+
+pub(crate) async fn update<D: Database>(db: &D, update: &IndexUpdate) -> Result<bool> {
+    let index = &*update.index;
+    let mut params = Params::default();
+    let (actor, expected) =
+        (params.text(index), params.text(update.expected.as_ref().map(state_text).unwrap_or_default()));
+    let check = params.query(format!(
+        "SELECT 1 WHERE coalesce((SELECT {STATE} FROM ensue_indexes WHERE actor = {actor}), '') = {expected}"
+    ));
+
+    let mut params = Params::default();
+    let IndexState { fingerprint, position, live } = update.next;
+    let (actor, fingerprint, position) = (params.text(index), params.number(fingerprint), params.number(position));
+    let live = match live {
+        true => format!("NOT EXISTS (SELECT 1 FROM ensue_events WHERE position > {position} AND actor = {actor})"),
+        false => "FALSE".to_owned(),
+    };
+    let mut writes = vec![params.query(format!(
+        "INSERT INTO ensue_indexes (actor, fingerprint, position, live) \
+         VALUES ({actor}, {fingerprint}, {position}, {live}) ON CONFLICT (actor) \
+         DO UPDATE SET fingerprint = excluded.fingerprint, position = excluded.position, live = excluded.live"
+    ))];
+
+    if update.clear {
+        let mut params = Params::default();
+        let sql = format!("DELETE FROM ensue_keys WHERE actor = {} AND {BY_KEY}", params.text(index));
+        writes.push(params.query(sql));
+    }
+    if !update.entries.is_empty() {
+        let mut params = Params::default();
+        let entries: Vec<_> = update.entries.iter().map(|entry| (index, entry)).collect();
+        let sql = D::set_keys(&mut params, KeyChanges::new(&entries));
+        writes.push(params.query(sql));
+    }
+    db.write_if(check, writes).await
+}

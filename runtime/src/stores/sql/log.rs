@@ -1,0 +1,141 @@
+//! Reads of the log, the names and the command records.
+
+use std::sync::Arc;
+
+use super::{Column, Database, Params, Result, Row, damaged, select_all};
+use crate::adapter::{CommandKey, Envelope, Head, Logged, Name, Position, Range, Tenure};
+use crate::{EventId, SystemId};
+
+pub(crate) const LENGTH: &str = "(SELECT coalesce(max(position), 0) FROM ensue_events)";
+
+/// The head of the name in the row `asked`, in the form of [`head_text`].
+pub(super) const HEAD: &str = "coalesce((SELECT coalesce(holder, '') || ':' || coalesce(last_event, '') \
+    FROM ensue_heads AS h WHERE h.actor = asked.actor AND h.actor_id = asked.actor_id \
+    ORDER BY taken_after DESC LIMIT 1), ':')";
+
+/// In the order that [`decode_event`] reads them.
+pub(crate) const EVENT_COLUMNS: &str =
+    "position, id, actor, actor_id, system_id, version, type, revision, data, created_at, meta";
+
+pub(super) fn head_text(head: &Head) -> String {
+    let holder = head.system_id.map(|id| id.to_string()).unwrap_or_default();
+    holder + ":" + &head.last_event.map(|id| id.to_string()).unwrap_or_default()
+}
+
+fn parse_head(text: &str) -> Result<Head> {
+    let (holder, last_event) = text.split_once(':').unwrap_or_default();
+    Ok(Head {
+        system_id: (!holder.is_empty()).then(|| holder.parse()).transpose().map_err(damaged)?,
+        last_event: (!last_event.is_empty()).then(|| last_event.parse()).transpose().map_err(damaged)?,
+    })
+}
+
+pub(super) fn name_columns<'a>(names: impl Iterator<Item = &'a Name> + Clone) -> Vec<(&'static str, Column<'a>)> {
+    vec![
+        ("actor", Column::texts(names.clone().map(|name| &*name.actor))),
+        ("actor_id", Column::texts(names.map(|name| &*name.id))),
+    ]
+}
+
+pub(crate) async fn heads<D: Database>(db: &D, names: &[Name]) -> Result<(Position, Vec<Head>)> {
+    let mut params = Params::default();
+    let asked = D::table(&mut params, name_columns(names.iter()));
+    let sql = format!("SELECT {LENGTH}, NULL UNION ALL SELECT n, {HEAD} FROM {asked} AS asked");
+    let (mut length, mut heads) = (0, vec![Head::default(); names.len()]);
+    select_all(db, params.query(sql), |row| {
+        if row.is_null(1) {
+            length = row.number(0)?;
+        } else if let Some(head) = heads.get_mut(row.number(0)? as usize) {
+            *head = parse_head(row.text(1)?)?;
+        }
+        Ok(())
+    })
+    .await?;
+    Ok((length, heads))
+}
+
+/// The SQL that selects some columns of a range's events.
+///
+/// Two things hold PostgreSQL to the index that has them in order, whatever its statistics say. With `=` on the stream
+/// it may walk the whole log instead, and with a limit that it can see it may sort the rest of the stream for each page.
+pub(crate) fn select_events<'a, D: Database>(params: &mut Params<'a>, range: &'a Range, columns: &str) -> String {
+    let mut filter = format!("position > {} AND position <= {}", params.bound(range.after), params.bound(range.until));
+    let direction = if range.backwards { "DESC" } else { "ASC" };
+    let mut order = format!("position {direction}");
+    if let Some(stream) = range.stream {
+        filter += &format!(" AND system_id IN ({0}, {0})", params.text(stream.to_string()));
+        order = format!("system_id {direction}, {order}");
+    }
+    if !range.actors.is_empty() {
+        filter += &format!(" AND actor {}", D::is_in(params, Column::texts(range.actors.iter().map(|actor| &**actor))));
+    }
+    let limit = params.bound(range.limit as u64);
+    format!("SELECT {columns} FROM ensue_events WHERE {filter} ORDER BY {order} LIMIT (SELECT {limit})")
+}
+
+/// Decodes an event, sharing with the one before it the texts that they have in common.
+pub(crate) fn decode_event(row: &impl Row, before: Option<&Logged>) -> Result<Logged> {
+    let shared = |column, field: fn(&Envelope) -> &Arc<str>| -> Result<Arc<str>> {
+        let text = row.text(column)?;
+        let same = before.map(|before| field(&before.event)).filter(|old| ***old == *text);
+        Ok(same.map_or_else(|| text.into(), Arc::clone))
+    };
+    let event = Envelope {
+        id: row.parsed(1)?,
+        name: Name { actor: shared(2, |event| &event.name.actor)?, id: shared(3, |event| &event.name.id)? },
+        system_id: row.parsed(4)?,
+        version: row.number(5)?,
+        event_type: shared(6, |event| &event.event_type)?,
+        revision: row.int(7)?.try_into().map_err(damaged)?,
+        data: row.text(8)?.into(),
+        created_at: row.time(9)?,
+        meta: shared(10, |event| &event.meta)?,
+    };
+    Ok(Logged { position: row.number(0)?, event: Arc::new(event) })
+}
+
+pub(crate) async fn position_of(db: &impl Database, event: EventId) -> Result<Option<Position>> {
+    let mut params = Params::default();
+    let sql = format!("SELECT position FROM ensue_events WHERE id = {}", params.text(event.to_string()));
+    Ok(select_all(db, params.query(sql), |row| row.number(0)).await?.pop())
+}
+
+pub(crate) async fn holders(db: &impl Database, name: &Name) -> Result<Vec<Tenure>> {
+    let mut params = Params::default();
+    let filter = is_name(&mut params, name);
+    tenures(db, params, filter).await
+}
+
+pub(crate) async fn names(db: &impl Database, actor: SystemId) -> Result<Vec<Tenure>> {
+    let mut params = Params::default();
+    let filter = format!("system_id = {}", params.text(actor.to_string()));
+    tenures(db, params, filter).await
+}
+
+async fn tenures(db: &impl Database, params: Params<'_>, filter: String) -> Result<Vec<Tenure>> {
+    let sql = format!(
+        "SELECT actor, actor_id, system_id, taken_after, taken_at, released_by, released_at \
+         FROM ensue_names WHERE {filter} ORDER BY taken_after"
+    );
+    select_all(db, params.query(sql), |row| {
+        Ok(Tenure {
+            name: Name { actor: row.text(0)?.into(), id: row.text(1)?.into() },
+            system_id: row.parsed(2)?,
+            after: row.number(3)?,
+            taken_at: row.time(4)?,
+            released: if row.is_null(5) { None } else { Some((row.number(5)?, row.time(6)?)) },
+        })
+    })
+    .await
+}
+
+pub(crate) async fn command(db: &impl Database, key: &CommandKey) -> Result<Option<Arc<str>>> {
+    let mut params = Params::default();
+    let (name, id) = (is_name(&mut params, &key.name), params.text(&*key.command_id));
+    let sql = format!("SELECT body FROM ensue_commands WHERE {name} AND command_id = {id}");
+    Ok(select_all(db, params.query(sql), |row| row.text(0).map(Arc::from)).await?.pop())
+}
+
+fn is_name<'a>(params: &mut Params<'a>, name: &'a Name) -> String {
+    format!("actor = {} AND actor_id = {}", params.text(&*name.actor), params.text(&*name.id))
+}

@@ -1,0 +1,199 @@
+//! What the SQL stores share. Their tables have the same shape, so most statements are written once, here.
+//!
+//! Every read is a single statement: it sees one instant, and dropping it cannot leave a transaction open. Users' text
+//! reaches a database only as a parameter.
+
+pub(super) mod batch;
+pub(super) mod index;
+pub(super) mod log;
+mod query;
+pub(super) mod search;
+pub(super) mod snapshots;
+
+use std::ops::ControlFlow;
+use std::time::Duration;
+
+use tokio::sync::watch;
+
+pub(super) use self::query::{Column, Params, Query, Row, Value};
+use crate::adapter::{Position, StoreError, StoreErrorKind};
+
+pub(super) type Result<T> = std::result::Result<T, StoreError>;
+
+/// A database's dialect, and the ways to run a statement on it.
+pub(super) trait Database: Sync {
+    type Row: Row;
+
+    /// A prefix that keeps the planner from searching an index by the column that follows.
+    const UNINDEXED: &str;
+
+    /// A subquery whose rows are the columns side by side, with a column `n` that numbers them from 0.
+    fn table<'a>(params: &mut Params<'a>, columns: Vec<(&str, Column<'a>)>) -> String;
+
+    /// What follows an expression to test that it is in a list.
+    fn is_in<'a>(params: &mut Params<'a>, list: Column<'a>) -> String;
+
+    /// An aggregate of byte strings: each in hexadecimal, followed by a comma.
+    fn hex_list(bytes: &str) -> String;
+
+    /// SQL that replaces the keys of some fields.
+    fn set_keys<'a>(params: &mut Params<'a>, changes: index::KeyChanges<'a>) -> String;
+
+    /// Shows each row of a query to `visit`, as it arrives.
+    fn select(
+        &self,
+        query: Query<'_>,
+        visit: impl FnMut(&Self::Row) -> Result<ControlFlow<()>> + Send,
+    ) -> impl Future<Output = Result<()>> + Send;
+
+    /// Runs a statement without waiting for the disk.
+    fn write(&self, query: Query<'_>) -> impl Future<Output = Result<()>> + Send;
+
+    /// If `check` has a row, runs `writes`: all as one step with respect to commits, without waiting for the disk.
+    fn write_if(&self, check: Query<'_>, writes: Vec<Query<'_>>) -> impl Future<Output = Result<bool>> + Send;
+}
+
+/// All rows of a query, decoded.
+async fn select_all<D: Database, T: Send>(
+    db: &D,
+    query: Query<'_>,
+    mut decode: impl FnMut(&D::Row) -> Result<T> + Send,
+) -> Result<Vec<T>> {
+    let mut all = Vec::new();
+    db.select(query, |row| decode(row).map(|item| ControlFlow::Continue(all.push(item)))).await?;
+    Ok(all)
+}
+
+/// The migrations that a database of some format version still needs.
+pub(super) fn migrations_after(version: i64, all: &'static [&'static str]) -> Result<&'static [&'static str]> {
+    usize::try_from(version).ok().and_then(|done| all.get(done..)).ok_or_else(|| {
+        let known = all.len();
+        let message = format!("the database has format {version}, but this release of Ensue reads only up to {known}");
+        StoreError::new(StoreErrorKind::Unreadable, message)
+    })
+}
+
+pub(super) fn damaged(what: impl std::fmt::Display) -> StoreError {
+    StoreError::new(StoreErrorKind::Unreadable, format!("the database holds a damaged row: {what}"))
+}
+
+pub(super) fn busy(waited: Duration) -> StoreError {
+    StoreError::new(StoreErrorKind::Busy, format!("another writer kept the database busy for more than {waited:?}"))
+}
+
+/// Waits until a known log length passes `after`, but no longer than `poll`, since news of a commit may never come.
+pub(super) async fn wait_for_growth(length: &watch::Sender<Position>, after: Position, poll: Duration) {
+    let _ = tokio::time::timeout(poll, length.subscribe().wait_for(|&length| length > after)).await;
+}
+
+/// Implements the storage traits for a newtype over a [`Database`] that has the methods particular to it.
+macro_rules! implement_store {
+    ($store:ty) => {
+        const _: () = {
+            use std::sync::Arc;
+
+            use $crate::adapter::*;
+            use $crate::stores::sql::{Result, batch, index, log, search, snapshots};
+            use $crate::{EventId, SystemId};
+
+            #[async_trait]
+            impl EventStore for $store {
+                async fn commit(&self, batch: &Batch) -> Result<Commit> {
+                    if batch.is_read_only() {
+                        return batch::check(&*self.0, batch).await;
+                    }
+                    batch::refuse_unstorable(batch)?;
+                    let verdict = self.0.commit(batch).await?;
+                    if let Commit::Done { after } = verdict {
+                        self.0.length.send_replace(after + batch.events.len() as Position);
+                    }
+                    Ok(verdict)
+                }
+
+                async fn heads(&self, names: &[Name]) -> Result<(Position, Vec<Head>)> {
+                    log::heads(&*self.0, names).await
+                }
+
+                async fn read(&self, range: &Range) -> Result<Vec<Logged>> {
+                    self.0.read(range).await
+                }
+
+                async fn position_of(&self, event: EventId) -> Result<Option<Position>> {
+                    log::position_of(&*self.0, event).await
+                }
+
+                async fn holders(&self, name: &Name) -> Result<Vec<Tenure>> {
+                    log::holders(&*self.0, name).await
+                }
+
+                async fn names(&self, actor: SystemId) -> Result<Vec<Tenure>> {
+                    log::names(&*self.0, actor).await
+                }
+
+                async fn command(&self, key: &CommandKey) -> Result<Option<Arc<str>>> {
+                    log::command(&*self.0, key).await
+                }
+
+                async fn take_turn(&self) -> Result<()> {
+                    self.0.take_turn().await
+                }
+
+                async fn end_turn(&self) {
+                    self.0.end_turn().await;
+                }
+
+                async fn wait_for_events(&self, after: Position) {
+                    self.0.wait_for_events(after).await;
+                }
+
+                async fn close(&self) {
+                    self.0.close().await;
+                }
+            }
+
+            #[async_trait]
+            impl SnapshotStore for $store {
+                async fn snapshots(&self, actor: &str, system_id: SystemId) -> Result<Vec<Snapshot>> {
+                    snapshots::load(&*self.0, actor, system_id).await
+                }
+
+                async fn save_snapshots(&self, snapshots: &[Snapshot]) -> Result<()> {
+                    snapshots::save(&*self.0, snapshots).await
+                }
+
+                async fn remove_snapshots(&self, actor: &str, system_id: SystemId, slots: &[String]) -> Result<()> {
+                    snapshots::remove(&*self.0, actor, system_id, slots).await
+                }
+
+                async fn packs(&self, system_id: SystemId, after_version: u64) -> Result<Vec<EventPack>> {
+                    snapshots::load_packs(&*self.0, system_id, after_version).await
+                }
+
+                async fn save_pack(&self, pack: &EventPack) -> Result<()> {
+                    snapshots::save_pack(&*self.0, pack).await
+                }
+            }
+
+            #[async_trait]
+            impl SearchIndex for $store {
+                async fn index_state(&self, index: &str) -> Result<Option<IndexState>> {
+                    index::state(&*self.0, index).await
+                }
+
+                async fn update_index(&self, update: &IndexUpdate) -> Result<bool> {
+                    index::update(&*self.0, update).await
+                }
+
+                async fn search(&self, search: &Search) -> Result<(Option<IndexState>, Vec<String>)> {
+                    search::ids(&*self.0, search).await
+                }
+
+                async fn count(&self, search: &Search) -> Result<(Option<IndexState>, u64)> {
+                    search::count(&*self.0, search).await
+                }
+            }
+        };
+    };
+}
+
+pub(super) use implement_store;

@@ -1,0 +1,98 @@
+//! Statements, their parameters and their rows, in terms that name no database.
+
+use std::borrow::Cow;
+use std::fmt::Display;
+use std::str::FromStr;
+
+use jiff::Timestamp;
+
+use super::{Result, damaged};
+
+pub(crate) struct Query<'a> {
+    pub sql: String,
+    pub values: Vec<Value<'a>>,
+    /// Whether the best plan depends on the values, so that a plan kept from other values could be slow.
+    #[cfg_attr(not(feature = "postgres"), expect(dead_code, reason = "SQLite plans without looking at values"))]
+    pub plan_anew: bool,
+}
+
+pub(crate) enum Value<'a> {
+    Int(i64),
+    Text(Cow<'a, str>),
+    Bytes(&'a [u8]),
+    List(Column<'a>),
+}
+
+/// One value for each of many rows, sent as a single parameter so that the SQL is the same for any number.
+pub(crate) enum Column<'a> {
+    Int(Vec<i64>),
+    Text(Vec<Cow<'a, str>>),
+    Bytes(Vec<&'a [u8]>),
+    Time(Vec<Timestamp>),
+}
+
+impl<'a> Column<'a> {
+    /// Keeps all 64 bits of each number.
+    pub fn numbers(numbers: impl Iterator<Item = u64>) -> Self {
+        Self::Int(numbers.map(u64::cast_signed).collect())
+    }
+
+    pub fn texts(texts: impl Iterator<Item = &'a str>) -> Self {
+        Self::Text(texts.map(Cow::Borrowed).collect())
+    }
+
+    pub fn displayed(items: impl Iterator<Item = impl Display>) -> Self {
+        Self::Text(items.map(|item| item.to_string().into()).collect())
+    }
+}
+
+/// The parameters of a statement that is being written. Each method returns the placeholder of what it added.
+#[derive(Default)]
+pub(crate) struct Params<'a>(Vec<Value<'a>>);
+
+impl<'a> Params<'a> {
+    pub fn add(&mut self, value: Value<'a>) -> String {
+        self.0.push(value);
+        format!("${}", self.0.len())
+    }
+
+    /// A number to keep, with all its 64 bits.
+    pub fn number(&mut self, number: u64) -> String {
+        self.add(Value::Int(number.cast_signed()))
+    }
+
+    /// A number to compare with, cut down to the largest that SQL has.
+    pub fn bound(&mut self, number: u64) -> String {
+        self.add(Value::Int(number.try_into().unwrap_or(i64::MAX)))
+    }
+
+    pub fn text(&mut self, text: impl Into<Cow<'a, str>>) -> String {
+        self.add(Value::Text(text.into()))
+    }
+
+    pub fn bytes(&mut self, bytes: &'a [u8]) -> String {
+        self.add(Value::Bytes(bytes))
+    }
+
+    pub fn query(self, sql: impl Into<String>) -> Query<'a> {
+        Query { sql: sql.into(), values: self.0, plan_anew: false }
+    }
+}
+
+pub(crate) trait Row {
+    fn is_null(&self, column: usize) -> bool;
+    fn int(&self, column: usize) -> Result<i64>;
+    fn text(&self, column: usize) -> Result<&str>;
+
+    fn time(&self, column: usize) -> Result<Timestamp> {
+        self.parsed(column)
+    }
+
+    fn number(&self, column: usize) -> Result<u64> {
+        self.int(column).map(i64::cast_unsigned)
+    }
+
+    fn parsed<T: FromStr<Err: Display>>(&self, column: usize) -> Result<T> {
+        self.text(column)?.parse().map_err(damaged)
+    }
+}

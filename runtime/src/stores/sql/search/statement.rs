@@ -1,0 +1,212 @@
+//! The SQL of a search.
+//!
+//! Its rows have two columns: an id or a count, and the keys that the regexes need. A first row, with no id, carries
+//! the state of the index, so that both are read at one instant.
+
+use std::marker::PhantomData;
+use std::ops::Bound;
+
+use super::{narrows, patterns};
+use crate::adapter::{Condition, EXISTS, Order, Search, Test};
+use crate::search::Key;
+use crate::stores::sql::index::{BY_KEY, STATE, split};
+use crate::stores::sql::{Column, Database, Params, Query};
+
+/// Where the candidates come from.
+#[derive(Clone, Copy)]
+pub(super) enum Plan<'a> {
+    /// The ids that pass one condition, or else all ids.
+    From(Option<&'a Condition>),
+    /// The keys of the field to sort by, in order, until the page is full.
+    Walk,
+}
+
+/// In all its parts, `found` is the candidate.
+pub(super) struct Statement<'a, D> {
+    search: &'a Search,
+    params: Params<'a>,
+    actor: String,
+    dialect: PhantomData<D>,
+}
+
+impl<'a, D: Database> Statement<'a, D> {
+    pub fn new(search: &'a Search) -> Self {
+        let mut params = Params::default();
+        let actor = params.text(&*search.index);
+        Self { search, params, actor, dialect: PhantomData }
+    }
+
+    /// Each condition's place, and how many keys pass it, up to a cap.
+    pub fn sizes(mut self, conditions: &[&'a Condition], cap: u64) -> Query<'a> {
+        let cap = self.params.bound(cap);
+        let counts = conditions.iter().enumerate().map(|(place, condition)| {
+            let keys = self.keys_passing(condition);
+            format!("SELECT CAST({place} AS bigint), count(*) FROM (SELECT 1 FROM {keys} LIMIT {cap}) AS passing")
+        });
+        let sql = counts.collect::<Vec<_>>().join(" UNION ALL ");
+        Query { plan_anew: true, ..self.params.query(sql) }
+    }
+
+    /// All matches in any order, or else one row with their number.
+    pub fn all(mut self, plan: Plan<'a>, counted: bool) -> Query<'a> {
+        let matches = self.matches(if let Plan::From(driver) = plan { driver } else { None });
+        let columns = if counted { "CAST(count(*) AS text), ''".to_owned() } else { self.columns() };
+        self.finish(&format!("SELECT {columns} FROM {matches}"))
+    }
+
+    /// The matches in order.
+    pub fn page(mut self, plan: Plan<'a>, (offset, limit): (u64, u64)) -> Query<'a> {
+        let columns = self.columns();
+        let rows = match (plan, &self.search.order) {
+            (Plan::From(driver), None) => {
+                format!("SELECT {columns} FROM {} ORDER BY found.actor_id", self.matches(driver))
+            }
+            (Plan::From(driver), Some(order)) => {
+                let (matches, keys) = (self.matches(driver), self.keys_of_found(&order.field));
+                let direction = if order.descending { "DESC NULLS LAST" } else { "NULLS FIRST" };
+                format!(
+                    "SELECT {columns} FROM {matches} \
+                     ORDER BY (SELECT {WHOLE_KEY} FROM {keys} LIMIT 1) {direction}, found.actor_id"
+                )
+            }
+            (Plan::Walk, Some(order)) => self.walk(order, &columns, offset.saturating_add(limit)),
+            (Plan::Walk, None) => format!("SELECT {columns} FROM {} ORDER BY found.actor_id", self.matches(None)),
+        };
+        let (limit, offset) = (self.params.bound(limit), self.params.bound(offset));
+        self.finish(&format!("SELECT * FROM ({rows} LIMIT {limit} OFFSET {offset}) AS page"))
+    }
+
+    fn finish(self, rows: &str) -> Query<'a> {
+        let sql = format!("SELECT NULL, {STATE} FROM ensue_indexes WHERE actor = {} UNION ALL {rows}", self.actor);
+        Query { plan_anew: true, ..self.params.query(sql) }
+    }
+
+    /// The ids that have the field, in its order, and on the proper side of them those that lack it.
+    fn walk(&mut self, order: &'a Order, columns: &str, most: u64) -> String {
+        let on_field = || self.search.conditions.iter().filter(|condition| condition.field == order.field);
+        let may_be_missing = on_field().all(|condition| condition.holds(&[]));
+        let bounding: Vec<_> = on_field().filter(|condition| narrows(condition)).collect();
+        let most = self.params.bound(most);
+
+        let mut keys = self.keys_of_field(&order.field);
+        for condition in bounding {
+            keys += &format!(" AND {}", self.test(&condition.test, "key"));
+        }
+        let direction = if order.descending { "DESC" } else { "ASC" };
+        let sort = format!("ORDER BY key {direction}, long_key {direction}, actor_id");
+        let (exists, checks) = (self.exists(), self.checks(None));
+        let mut parts = vec![format!(
+            "SELECT {columns} FROM (SELECT actor_id, key, long_key FROM {keys}) AS found WHERE {exists}{checks} {sort}"
+        )];
+        if may_be_missing {
+            let (matches, keys) = (self.matches(None), self.keys_of_found(&order.field));
+            let missing = format!("SELECT {columns} FROM {matches} AND NOT {} ORDER BY found.actor_id", any(&keys));
+            parts.insert(usize::from(order.descending), missing);
+        }
+        let parts = parts.iter().map(|part| format!("SELECT * FROM ({part} LIMIT {most}) AS part"));
+        parts.collect::<Vec<_>>().join(" UNION ALL ")
+    }
+
+    fn columns(&mut self) -> String {
+        let lists = patterns(self.search).map(|condition| {
+            format!("coalesce((SELECT {} FROM {}), '')", D::hex_list(WHOLE_KEY), self.keys_of_found(&condition.field))
+        });
+        let lists = lists.collect::<Vec<_>>().join(" || ';' || ");
+        format!("found.actor_id, {} AS pattern_keys", if lists.is_empty() { "''" } else { &lists })
+    }
+
+    /// A `FROM` and a `WHERE` clause for the ids that pass all but the regexes.
+    fn matches(&mut self, driver: Option<&'a Condition>) -> String {
+        let checks = self.checks(driver);
+        let Some(driver) = driver else {
+            let (keys, empty) = (self.keys_of_field(EXISTS), self.params.bytes(&[]));
+            return format!("(SELECT actor_id FROM {keys} AND key = {empty}) AS found WHERE TRUE{checks}");
+        };
+        // The limit keeps the checks out of the subquery, so that a full page spares the rest of them.
+        let (keys, exists) = (self.keys_passing(driver), self.exists());
+        let all = i64::MAX;
+        format!("(SELECT DISTINCT actor_id FROM {keys} ORDER BY actor_id LIMIT {all}) AS found WHERE {exists}{checks}")
+    }
+
+    fn exists(&mut self) -> String {
+        any(&self.keys_of_found(EXISTS))
+    }
+
+    /// Every condition but the driver and the regexes, each after an `AND`.
+    fn checks(&mut self, driver: Option<&Condition>) -> String {
+        let mut sql = String::new();
+        for condition in &self.search.conditions {
+            if matches!(condition.test, Test::Matches(_))
+                || driver.is_some_and(|driver| std::ptr::eq(driver, condition))
+            {
+                continue;
+            }
+            let keys = self.keys_of_found(&condition.field);
+            let test = self.test(&condition.test, &format!("{}key", D::UNINDEXED));
+            let mut passes = any(&format!("{keys} AND {test}"));
+            if condition.or_missing {
+                passes = format!("({passes} OR NOT {})", any(&keys));
+            }
+            sql += &format!(" AND {}{passes}", if condition.negated { "NOT " } else { "" });
+        }
+        sql
+    }
+
+    fn keys_of_found(&mut self, field: &'a str) -> String {
+        let field = self.params.text(field);
+        format!("ensue_keys WHERE actor_id = found.actor_id AND actor = {} AND field = {field}", self.actor)
+    }
+
+    fn keys_of_field(&mut self, field: &'a str) -> String {
+        format!("ensue_keys WHERE actor = {} AND field = {} AND {BY_KEY}", self.actor, self.params.text(field))
+    }
+
+    fn keys_passing(&mut self, condition: &'a Condition) -> String {
+        format!("{} AND {}", self.keys_of_field(&condition.field), self.test(&condition.test, "key"))
+    }
+
+    fn test(&mut self, test: &'a Test, key: &str) -> String {
+        match test {
+            Test::OneOf(keys) => self.one_of(keys, key),
+            Test::Between(lower, upper) => {
+                format!("{} AND {}", self.limit(lower, '>', key), self.limit(upper, '<', key))
+            }
+            Test::Matches(_) => "TRUE".to_owned(),
+        }
+    }
+
+    fn one_of(&mut self, keys: &'a [Key], key: &str) -> String {
+        let (prefixes, mut long_keys): (Vec<_>, Vec<_>) = keys.iter().map(split).unzip();
+        let mut sql = match prefixes[..] {
+            [only] => format!("{key} = {}", self.params.bytes(only)),
+            _ => format!("{key} {}", D::is_in(&mut self.params, Column::Bytes(prefixes))),
+        };
+        long_keys.retain(|long_key| !long_key.is_empty());
+        if !long_keys.is_empty() {
+            let is_listed = D::is_in(&mut self.params, Column::Bytes(long_keys));
+            sql += &format!(" AND (length(long_key) = 0 OR long_key {is_listed})");
+        }
+        sql
+    }
+
+    fn limit(&mut self, bound: &'a Bound<Key>, side: char, key: &str) -> String {
+        let ((prefix, long_key), or_equal) = match bound {
+            Bound::Included(bound) => (split(bound), "="),
+            Bound::Excluded(bound) => (split(bound), ""),
+            Bound::Unbounded => return "TRUE".to_owned(),
+        };
+        let prefix = self.params.bytes(prefix);
+        if long_key.is_empty() {
+            return format!("{key} {side}{or_equal} {prefix}");
+        }
+        let long_key = self.params.bytes(long_key);
+        format!("{key} {side}= {prefix} AND ({key} <> {prefix} OR long_key {side}{or_equal} {long_key})")
+    }
+}
+
+const WHOLE_KEY: &str = "CASE WHEN length(long_key) = 0 THEN key ELSE long_key END";
+
+/// Whether there are such rows. A planner may turn `EXISTS` into a join of its own choosing, but not this.
+fn any(rows: &str) -> String {
+    format!("((SELECT 1 FROM {rows} LIMIT 1) IS NOT NULL)")
+}

@@ -1,0 +1,116 @@
+//! SQLite's side of the shared SQL. It has no arrays, so many rows travel as one JSON text.
+
+use std::fmt::Write;
+use std::ops::ControlFlow;
+
+use sqlx::sqlite::SqliteRow;
+
+use super::writer::Durability;
+use super::{Sqlite, driver};
+use crate::stores::sql::index::KeyChanges;
+use crate::stores::sql::{Column, Database, Params, Query, Result, Value};
+
+impl Database for Sqlite {
+    type Row = SqliteRow;
+
+    const UNINDEXED: &str = "+";
+
+    fn table<'a>(params: &mut Params<'a>, columns: Vec<(&str, Column<'a>)>) -> String {
+        let rows = columns.first().map_or(0, |(_, column)| len(column));
+        let mut json = String::new();
+        write_array(&mut json, 0..rows, |json, row| {
+            write_array(json, &columns, |json, (_, column)| write_value(json, column, row));
+        });
+        let mut sql = "(SELECT key AS n".to_owned();
+        for (place, (name, column)) in columns.iter().enumerate() {
+            let _ = write!(sql, ", {} AS {name}", decoded(column, &format!("value ->> '$[{place}]'")));
+        }
+        format!("{sql} FROM json_each({}))", params.text(json))
+    }
+
+    fn is_in<'a>(params: &mut Params<'a>, list: Column<'a>) -> String {
+        let value = decoded(&list, "value");
+        format!("IN (SELECT {value} FROM json_each({}))", params.add(Value::List(list)))
+    }
+
+    fn hex_list(bytes: &str) -> String {
+        format!("group_concat(hex({bytes}) || ',', '')")
+    }
+
+    fn set_keys<'a>(params: &mut Params<'a>, changes: KeyChanges<'a>) -> String {
+        let (cleared, added) = (Self::table(params, changes.cleared), Self::table(params, changes.added));
+        format!(
+            "DELETE FROM ensue_keys WHERE (actor_id, actor, field) IN (SELECT actor_id, actor, field FROM {cleared}); \
+             INSERT INTO ensue_keys (actor_id, actor, field, key, long_key) \
+             SELECT actor_id, actor, field, key, long_key FROM {added}"
+        )
+    }
+
+    async fn select(
+        &self,
+        query: Query<'_>,
+        visit: impl FnMut(&SqliteRow) -> Result<ControlFlow<()>> + Send,
+    ) -> Result<()> {
+        let mut connection = self.readers().acquire().await.map_err(driver::failure)?;
+        driver::select(&mut connection, &query, visit).await
+    }
+
+    async fn write(&self, query: Query<'_>) -> Result<()> {
+        self.write_if(Params::default().query("SELECT 1"), vec![query]).await.map(drop)
+    }
+
+    async fn write_if(&self, check: Query<'_>, writes: Vec<Query<'_>>) -> Result<bool> {
+        let (transaction, rows) = self.writer.begin(Durability::Rebuildable, check).await?;
+        if rows.is_empty() {
+            transaction.roll_back().await;
+            return Ok(false);
+        }
+        transaction.commit(writes).await.map(|()| true)
+    }
+}
+
+pub(super) fn json_list(column: &Column<'_>) -> String {
+    let mut json = String::new();
+    write_array(&mut json, 0..len(column), |json, row| write_value(json, column, row));
+    json
+}
+
+fn len(column: &Column<'_>) -> usize {
+    match column {
+        Column::Int(values) => values.len(),
+        Column::Text(values) => values.len(),
+        Column::Bytes(values) => values.len(),
+        Column::Time(values) => values.len(),
+    }
+}
+
+/// The SQL that undoes [`write_value`].
+fn decoded(column: &Column<'_>, value: &str) -> String {
+    if let Column::Bytes(_) = column { format!("unhex({value})") } else { value.to_owned() }
+}
+
+fn write_array<T>(json: &mut String, items: impl IntoIterator<Item = T>, mut write: impl FnMut(&mut String, T)) {
+    json.push('[');
+    for (place, item) in items.into_iter().enumerate() {
+        if place > 0 {
+            json.push(',');
+        }
+        write(json, item);
+    }
+    json.push(']');
+}
+
+fn write_value(json: &mut String, column: &Column<'_>, row: usize) {
+    // Writing to a string cannot fail.
+    let _ = match column {
+        Column::Int(values) => write!(json, "{}", values[row]),
+        Column::Text(values) => json.write_str(&serde_json::to_string(&values[row]).unwrap_or_default()),
+        Column::Time(values) => write!(json, "\"{:.6}\"", values[row]),
+        Column::Bytes(values) => {
+            let digits = values[row].iter().flat_map(|byte| [byte >> 4, byte & 15]);
+            json.push('"');
+            json.extend(digits.filter_map(|digit| char::from_digit(digit.into(), 16)));
+            json.write_char('"')
+        }
+    };
+}

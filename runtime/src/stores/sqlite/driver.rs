@@ -1,0 +1,104 @@
+//! Runs statements through sqlx, and says what its errors mean.
+
+use std::ops::ControlFlow;
+
+use futures_util::TryStreamExt;
+use futures_util::stream::BoxStream;
+use sqlx::sqlite::{SqliteQueryResult, SqliteRow};
+use sqlx::{AssertSqlSafe, Either, Executor, Row as _, SqliteConnection, ValueRef};
+
+use super::dialect::json_list;
+use crate::adapter::{StoreError, StoreErrorKind};
+use crate::stores::sql::{Query, Result, Row, Value, damaged};
+
+const PERMISSION: i32 = 3;
+const BUSY: i32 = 5;
+const LOCKED: i32 = 6;
+const READ_ONLY: i32 = 8;
+const CORRUPT: i32 = 11;
+const FULL: i32 = 13;
+const PROTOCOL: i32 = 15;
+const TOO_BIG: i32 = 18;
+const CONSTRAINT: i32 = 19;
+const NOT_A_DATABASE: i32 = 26;
+const WRITE_FAILED: i32 = 778;
+/// A statement that makes no sense here, such as one that names a missing table.
+pub(super) const SQL_ERROR: i32 = 1;
+
+/// The rows of one or more statements, with a mark at the end of each statement.
+pub(super) fn start<'c>(
+    connection: &'c mut SqliteConnection,
+    query: &Query<'_>,
+) -> BoxStream<'c, sqlx::Result<Either<SqliteQueryResult, SqliteRow>>> {
+    let mut bound = sqlx::query(AssertSqlSafe(&*query.sql));
+    for value in &query.values {
+        bound = match value {
+            Value::Int(number) => bound.bind(number),
+            Value::Text(text) => bound.bind(&**text),
+            Value::Bytes(bytes) => bound.bind(*bytes),
+            Value::List(column) => bound.bind(json_list(column)),
+        };
+    }
+    connection.fetch_many(bound)
+}
+
+pub(super) async fn select(
+    connection: &mut SqliteConnection,
+    query: &Query<'_>,
+    mut visit: impl FnMut(&SqliteRow) -> Result<ControlFlow<()>>,
+) -> Result<()> {
+    let mut steps = start(connection, query);
+    while let Some(step) = steps.try_next().await.map_err(failure)? {
+        if let Either::Right(row) = step
+            && visit(&row)?.is_break()
+        {
+            break;
+        }
+    }
+    Ok(())
+}
+
+/// SQLite's extended result code.
+pub(super) fn code(error: &sqlx::Error) -> Option<i32> {
+    error.as_database_error()?.code()?.parse().ok()
+}
+
+pub(super) fn failure(error: sqlx::Error) -> StoreError {
+    let cause = error.as_database_error().map_or_else(|| error.to_string(), |error| error.message().to_owned());
+    let (kind, message) = match code(&error).map(|code| code & 0xff) {
+        Some(BUSY | LOCKED | PROTOCOL) => (StoreErrorKind::Busy, "another process is keeping the database busy".into()),
+        None if matches!(error, sqlx::Error::PoolTimedOut) => {
+            (StoreErrorKind::Busy, "every connection that reads the database is busy".into())
+        }
+        Some(FULL) => (StoreErrorKind::Unavailable, "the disk that holds the database is full".into()),
+        Some(NOT_A_DATABASE) => (StoreErrorKind::Unreadable, "the file is not a SQLite database".into()),
+        Some(CORRUPT | SQL_ERROR) => (StoreErrorKind::Unreadable, format!("the database cannot be used: {cause}")),
+        Some(TOO_BIG | CONSTRAINT) => (StoreErrorKind::Refused, format!("the database refused a request: {cause}")),
+        Some(PERMISSION | READ_ONLY) => (StoreErrorKind::Unavailable, "the database is read-only".into()),
+        _ => (StoreErrorKind::Unavailable, format!("the database is unavailable: {cause}")),
+    };
+    StoreError::new(kind, message).with_source(error)
+}
+
+/// The failure of a `COMMIT`. Once its last frame is in the write-ahead log, recovery from a crash may apply it.
+pub(super) fn commit_failure(error: sqlx::Error) -> StoreError {
+    if code(&error).is_some_and(|code| code == WRITE_FAILED || matches!(code & 0xff, BUSY | FULL | CONSTRAINT)) {
+        return failure(error);
+    }
+    let message = format!("a commit may or may not have reached the disk: {error}");
+    StoreError::new(StoreErrorKind::OutcomeUnknown, message).with_source(error)
+}
+
+impl Row for SqliteRow {
+    fn is_null(&self, column: usize) -> bool {
+        self.try_get_raw(column).is_ok_and(|value| value.is_null())
+    }
+
+    fn int(&self, column: usize) -> Result<i64> {
+        self.try_get_unchecked(column).map_err(damaged)
+    }
+
+    fn text(&self, column: usize) -> Result<&str> {
+        self.try_get_unchecked(column).map_err(damaged)
+    }
+}

@@ -1,0 +1,94 @@
+//! The store in a SQLite file: one connection that writes, and a pool of them that read.
+//!
+//! The driver runs each connection on a thread of its own, and every statement and row pays for crossing to it. So a
+//! commit crosses twice whatever its size, and events come back many to a row.
+
+mod commit;
+mod dialect;
+mod driver;
+mod options;
+mod read;
+mod setup;
+mod turnstile;
+mod writer;
+
+use std::fmt::{self, Debug};
+use std::path::Path;
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::Duration;
+
+use sqlx::SqlitePool;
+use tokio::sync::watch;
+
+pub use self::options::SqliteOptions;
+use self::writer::Writer;
+use super::sql::{self, Result};
+use crate::adapter::{Position, StoreError};
+
+/// How soon a commit by another process is noticed.
+const POLL: Duration = Duration::from_millis(50);
+
+/// Keeps everything in a SQLite file, which several processes may share. Clones share their connections.
+#[derive(Clone)]
+pub struct SqliteStore(Arc<Sqlite>);
+
+struct Sqlite {
+    options: SqliteOptions,
+    writer: Writer,
+    readers: Mutex<SqlitePool>,
+    length: watch::Sender<Position>,
+}
+
+impl SqliteStore {
+    /// Opens a file with the default [`SqliteOptions`], and creates it if it is missing.
+    pub async fn open(path: impl AsRef<Path>) -> std::result::Result<Self, StoreError> {
+        Self::open_with(SqliteOptions::new(path)).await
+    }
+
+    /// Opens a file, and creates it if it is missing.
+    pub async fn open_with(options: SqliteOptions) -> std::result::Result<Self, StoreError> {
+        let options = options.checked()?;
+        let writer = Writer::new(setup::prepare(&options).await?, options.clone())?;
+        let readers = Mutex::new(options.reader_pool());
+        Ok(Self(Arc::new(Sqlite { options, writer, readers, length: watch::Sender::new(0) })))
+    }
+
+    /// The pool that the store reads through, for your own SQL on the same file. It closes when the runtime shuts down.
+    pub fn pool(&self) -> SqlitePool {
+        self.0.readers()
+    }
+}
+
+impl Debug for SqliteStore {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("SqliteStore").field(&self.0.options.path).finish()
+    }
+}
+
+sql::implement_store!(SqliteStore);
+
+impl Sqlite {
+    fn readers(&self) -> SqlitePool {
+        self.readers.lock().unwrap_or_else(PoisonError::into_inner).clone()
+    }
+
+    async fn take_turn(&self) -> Result<()> {
+        self.writer.take_turn().await
+    }
+
+    async fn end_turn(&self) {
+        self.writer.end_turn().await;
+    }
+
+    async fn wait_for_events(&self, after: Position) {
+        sql::wait_for_growth(&self.length, after, POLL).await;
+    }
+
+    /// A clone may still be in use, so the connections open again when next needed.
+    async fn close(&self) {
+        let unopened = self.options.reader_pool();
+        let readers = std::mem::replace(&mut *self.readers.lock().unwrap_or_else(PoisonError::into_inner), unopened);
+        readers.close().await;
+        self.writer.close().await;
+    }
+}

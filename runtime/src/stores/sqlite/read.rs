@@ -1,0 +1,79 @@
+//! Reads events a page to a row. U+0000 parts the fields, since no stored text holds it.
+
+use std::ops::ControlFlow;
+
+use super::Sqlite;
+use crate::adapter::{Logged, Range, StoreErrorKind};
+use crate::stores::sql::log::{EVENT_COLUMNS, decode_event, select_events};
+use crate::stores::sql::{Database, Params, Result, Row, damaged};
+
+const PAGE: usize = 2048;
+const FIELDS: usize = 11;
+
+struct Packed<'a>([&'a str; FIELDS]);
+
+impl Sqlite {
+    pub(super) async fn read(&self, range: &Range) -> Result<Vec<Logged>> {
+        let (mut events, mut page, mut page_size) = (Vec::new(), range.clone(), PAGE);
+        while events.len() < range.limit {
+            let before = events.len();
+            page.limit = page_size.min(range.limit - before);
+            match self.read_page(&page, &mut events).await {
+                // The page is longer than one value may be.
+                Err(error) if error.kind() == StoreErrorKind::Refused && page.limit > 1 => page_size = page.limit / 2,
+                Err(error) => return Err(error),
+                Ok(()) => match events.last() {
+                    Some(last) if events.len() - before == page.limit && range.backwards => {
+                        page.until = last.position - 1
+                    }
+                    Some(last) if events.len() - before == page.limit => page.after = last.position,
+                    _ => break,
+                },
+            }
+        }
+        Ok(events)
+    }
+
+    async fn read_page(&self, page: &Range, events: &mut Vec<Logged>) -> Result<()> {
+        let mut params = Params::default();
+        let rows = select_events::<Self>(&mut params, page, &format!("concat_ws(char(0), {EVENT_COLUMNS}) AS event"));
+        let query = params.query(format!("SELECT group_concat(event, char(0)) FROM ({rows})"));
+        let before = events.len();
+        self.select(query, |row| {
+            if !row.is_null(0) {
+                unpack(row.text(0)?, events)?;
+            }
+            Ok(ControlFlow::Continue(()))
+        })
+        .await?;
+        // SQLite keeps the order of what it concatenates, but does not promise to.
+        events[before..].sort_unstable_by_key(|event| if page.backwards { !event.position } else { event.position });
+        Ok(())
+    }
+}
+
+fn unpack(page: &str, events: &mut Vec<Logged>) -> Result<()> {
+    let mut fields = page.split('\0').peekable();
+    while fields.peek().is_some() {
+        let mut event = Packed([""; FIELDS]);
+        for field in &mut event.0 {
+            *field = fields.next().ok_or_else(|| damaged("an event holds U+0000"))?;
+        }
+        events.push(decode_event(&event, events.last())?);
+    }
+    Ok(())
+}
+
+impl Row for Packed<'_> {
+    fn is_null(&self, _column: usize) -> bool {
+        false
+    }
+
+    fn int(&self, column: usize) -> Result<i64> {
+        self.parsed(column)
+    }
+
+    fn text(&self, column: usize) -> Result<&str> {
+        Ok(self.0[column])
+    }
+}

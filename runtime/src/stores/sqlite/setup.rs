@@ -1,0 +1,69 @@
+//! Brings a file to the current format. Several processes may be doing so at once.
+
+use std::time::Duration;
+
+use sqlx::{AssertSqlSafe, Connection, Executor, SqliteConnection};
+use tokio::time::{Instant, sleep};
+
+use super::driver::failure;
+use super::{SqliteOptions, writer};
+use crate::adapter::{StoreError, StoreErrorKind};
+use crate::stores::sql::{self, Result};
+
+/// The first makes format 1, and each later one makes the next from the one before.
+const MIGRATIONS: &[&str] = &[include_str!("format-1.sql")];
+
+/// Returns a connection to write through.
+pub(super) async fn prepare(options: &SqliteOptions) -> Result<SqliteConnection> {
+    let deadline = Instant::now() + options.lock_timeout;
+    loop {
+        match attempt(options).await {
+            Ok(connection) => return Ok(connection),
+            // A change of journal mode reports a lock at once, without waiting for it.
+            Err(error) if error.kind() == StoreErrorKind::Busy && Instant::now() < deadline => {
+                sleep(Duration::from_millis(fastrand::u64(1..20))).await;
+            }
+            Err(error) => {
+                return Err(StoreError::new(error.kind(), options.cannot_open(&error).to_string()).with_source(error));
+            }
+        }
+    }
+}
+
+async fn attempt(options: &SqliteOptions) -> Result<SqliteConnection> {
+    let mut connection = writer::connect(options, true).await?;
+    match migrate(&mut connection).await {
+        Ok(()) => Ok(connection),
+        Err(error) => {
+            let _ = connection.close().await;
+            Err(error)
+        }
+    }
+}
+
+async fn migrate(connection: &mut SqliteConnection) -> Result<()> {
+    // Before any write, so that a newer format is left as it is.
+    let is_current = pending(connection).await?.is_empty();
+    let mode: String =
+        sqlx::query_scalar("PRAGMA journal_mode = WAL").fetch_one(&mut *connection).await.map_err(failure)?;
+    if mode != "wal" {
+        return Err(StoreError::new(StoreErrorKind::Misconfigured, "its file system cannot hold a write-ahead log"));
+    }
+    if is_current {
+        return Ok(());
+    }
+    connection.execute("BEGIN IMMEDIATE").await.map_err(failure)?;
+    let steps = pending(connection).await?.concat();
+    let script = format!("{steps} UPDATE ensue_format SET version = {}; COMMIT", MIGRATIONS.len());
+    connection.execute(AssertSqlSafe(script)).await.map(drop).map_err(failure)
+}
+
+async fn pending(connection: &mut SqliteConnection) -> Result<&'static [&'static str]> {
+    let mut number =
+        async |sql: &'static str| sqlx::query_scalar(sql).fetch_one(&mut *connection).await.map_err(failure);
+    let version = match number("SELECT count(*) FROM sqlite_schema WHERE name = 'ensue_format'").await? {
+        0 => 0,
+        _ => number("SELECT version FROM ensue_format").await?,
+    };
+    sql::migrations_after(version, MIGRATIONS)
+}
