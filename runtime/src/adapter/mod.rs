@@ -11,6 +11,8 @@
 //! Implement them with [`macro@async_trait`].
 
 mod cache;
+#[cfg(feature = "contract")]
+pub mod contract;
 mod coordinator;
 mod error;
 mod events;

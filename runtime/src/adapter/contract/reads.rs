@@ -1,0 +1,135 @@
+//! What an event store's reads return.
+
+use std::sync::Arc;
+
+use super::author::account;
+use super::{Author, poll_times};
+use crate::adapter::{EventStore, Logged, Position, Range, Tenure};
+
+type Store = Arc<dyn EventStore>;
+
+/// Checks the log, and the heads and tenures of every name, against what an author wrote.
+pub(super) async fn assert_holds(store: &dyn EventStore, author: &Author) {
+    assert_eq!(store.read(&Range::after(0, author.log.len() + 1)).await.unwrap(), author.log);
+    for Logged { position, event } in &author.log {
+        assert_eq!(store.position_of(event.id).await.unwrap(), Some(*position));
+    }
+    let names: Vec<_> = author.tenures.iter().rev().map(|tenure| tenure.name.clone()).collect();
+    let heads = names.iter().map(|name| author.head(name)).collect();
+    assert_eq!(store.heads(&names).await.unwrap(), (author.log.len() as Position, heads));
+    for Tenure { name, system_id, .. } in &author.tenures {
+        let those = |wanted: &dyn Fn(&Tenure) -> bool| author.tenures.iter().filter(|t| wanted(t)).cloned().collect();
+        let [holders, names]: [Vec<_>; 2] = [those(&|t| t.name == *name), those(&|t| t.system_id == *system_id)];
+        assert_eq!(store.holders(name).await.unwrap(), holders);
+        assert_eq!(store.names(*system_id).await.unwrap(), names);
+    }
+}
+
+pub async fn every_read_agrees_with_a_random_history(store: Store, other: Store) {
+    const ACTORS: [&str; 3] = ["bank.account", "bank.card", "shop.account"];
+    let (mut random, mut author) = (fastrand::Rng::with_seed(1), Author::default());
+    for round in 0..40 {
+        for _ in 0..random.usize(..10) {
+            let actor = ACTORS[random.usize(..3)];
+            let [name, to] = [(); 2].map(|()| Author::name(actor, &random.u8(..8).to_string()));
+            if name != to && author.head(&to).system_id.is_none() && random.bool() {
+                author.rename(&name, &to);
+            } else {
+                author.event(&name, "{}");
+            }
+        }
+        author.commit(if round % 3 == 0 { &*other } else { &*store }).await;
+    }
+    assert_holds(&*store, &author).await;
+
+    let length = author.log.len() as Position;
+    for _ in 0..300 {
+        let range = Range {
+            stream: random.bool().then(|| random.choice(&author.log).unwrap().event.system_id),
+            actors: ACTORS.into_iter().chain(["none"]).filter(|_| random.u8(..4) == 0).map(Arc::from).collect(),
+            after: if random.bool() { 0 } else { random.u64(..length + 5) },
+            until: if random.bool() { i64::MAX.unsigned_abs() } else { random.u64(..length + 5) },
+            limit: random.choice([0, 1, 2, 7, 1000, usize::MAX]).unwrap(),
+            backwards: random.bool(),
+        };
+        let mut expected = author.log.clone();
+        expected.retain(|Logged { position, event }| {
+            (range.after + 1..=range.until).contains(position)
+                && range.stream.is_none_or(|stream| stream == event.system_id)
+                && (range.actors.is_empty() || range.actors.contains(&event.name.actor))
+        });
+        if range.backwards {
+            expected.reverse();
+        }
+        expected.truncate(range.limit);
+        assert_eq!(other.read(&range).await.unwrap(), expected, "{range:?}");
+    }
+    assert_eq!(other.read(&Range::after(Position::MAX, 10)).await.unwrap(), []);
+}
+
+pub async fn readers_see_whole_batches(store: Store, other: Store) {
+    let names = ["A", "B", "C"].map(account);
+    let written = names.clone();
+    let writer = tokio::spawn(async move {
+        let mut author = Author::default();
+        for _ in 0..60 {
+            written.iter().fold(&mut author, |author, name| author.event(name, "{}")).commit(&*store).await;
+        }
+    });
+    loop {
+        let was_finished = writer.is_finished();
+        let (length, heads) = other.heads(&names).await.unwrap();
+        let log = other.read(&Range::after(0, 1000)).await.unwrap();
+        assert!(length % 3 == 0 && log.len() % 3 == 0, "part of a batch was seen");
+        assert!(log.iter().map(|logged| logged.position).eq(1..=log.len() as Position), "the log has a gap");
+        let last_batch = log[..length as usize].iter().skip(length.saturating_sub(3) as usize);
+        let last_events = heads.iter().filter_map(|head| head.last_event);
+        assert!(last_events.eq(last_batch.map(|logged| logged.event.id)), "heads and length are of different instants");
+        if was_finished {
+            writer.await.unwrap();
+            assert_eq!(length, 180);
+            return;
+        }
+    }
+}
+
+pub async fn dropped_reads_leave_the_store_usable(store: Store, other: Store) {
+    let (mut author, names) = (Author::default(), [account("A")]);
+    for polls in 1..=12 {
+        poll_times(polls, store.read(&Range::after(0, 1000))).await;
+        poll_times(polls, store.heads(&names)).await;
+        poll_times(polls, store.holders(&names[0])).await;
+        author.event(&names[0], "1").commit(&*other).await;
+        author.event(&names[0], "2").commit(&*store).await;
+        assert_holds(&*store, &author).await;
+    }
+}
+
+pub async fn a_waiter_wakes_when_the_log_grows(store: Store, other: Store) {
+    let mut author = Author::default();
+    for (length, writer) in [&store, &other, &other].into_iter().enumerate() {
+        let (length, waiting) = (length as Position, store.clone());
+        let waiter = tokio::spawn(async move {
+            while waiting.heads(&[]).await.unwrap().0 == length {
+                waiting.wait_for_events(length).await;
+            }
+        });
+        tokio::time::sleep(std::time::Duration::from_millis(20)).await;
+        author.event(&account("A"), "1").commit(&**writer).await;
+        waiter.await.unwrap();
+        // The log grew before this wait began, and will not grow again.
+        store.wait_for_events(length).await;
+    }
+}
+
+pub async fn closing_loses_nothing(store: Store, other: Store) {
+    let mut author = Author::default();
+    author.event(&account("A"), "1").commit(&*store).await;
+    assert_holds(&*store, &author).await;
+    store.close().await;
+    // Nothing is promised of the adapter that was closed.
+    if !Arc::ptr_eq(&store, &other) {
+        author.event(&account("A"), "2").commit(&*other).await;
+        assert_holds(&*other, &author).await;
+    }
+}
