@@ -1,7 +1,18 @@
 //! Finding actors by their `searchableBy` fields.
+//!
+//! A path such as `Account::BALANCE` makes a [`Query`], which [`Runtime::find`](crate::Runtime::find) runs.
 
+mod criteria;
+mod documents;
+mod event_criteria;
+mod find;
+mod indexes;
 mod key;
 mod path;
 
+pub(crate) use documents::changed_entries;
+pub(crate) use event_criteria::{EventCriteria, IndexedEvents};
+pub use find::Finding;
+pub(crate) use indexes::Indexes;
 pub use key::{Key, Ordered, Searchable};
-pub use path::Path;
+pub use path::{Path, Query};

@@ -72,6 +72,7 @@ impl<R: Any + Debug + Serialize + Send + Sync> AnyRejection for R {
 }
 
 pub(crate) type Decode = fn(&str) -> serde_json::Result<Box<dyn AnyMessage>>;
+pub(crate) type DecodeAny = fn(&str) -> serde_json::Result<Box<dyn Any>>;
 pub(crate) type Apply = fn(&mut dyn AnyState, &dyn AnyMessage) -> Result<(), Fault>;
 pub(crate) type ArmResult = Result<(), Stop<Arc<dyn AnyRejection>>>;
 pub(crate) type Run =
@@ -99,7 +100,7 @@ pub(crate) struct EventEntry {
     pub(crate) decode: Decode,
     pub(crate) apply: Apply,
     /// Decodes into the actor's `Event` enum.
-    pub(crate) decode_any: fn(&str) -> serde_json::Result<Box<dyn Any + Send>>,
+    pub(crate) decode_any: DecodeAny,
 }
 
 /// An actor type whose events another one folds in.

@@ -12,6 +12,7 @@ mod table;
 pub use context::Context;
 pub(crate) use context::{Dependencies, Emitted};
 pub use contract::{Applies, Arms, Fault, Handles, Message, State, Stop};
-pub(crate) use erased::{AnyMessage, AnyRejection, AnyState, CommandEntry, EventEntry, Wiring};
+pub(crate) use erased::{AnyMessage, AnyRejection, AnyState, Apply, CommandEntry, EventEntry, Wiring};
 pub use identifier::Identifier;
 pub use table::Table;
+pub(crate) use table::event_decoder;

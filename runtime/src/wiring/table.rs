@@ -1,12 +1,13 @@
 //! The dispatch table that `Actor::wire` fills, and the functions that erase its types.
 
 use std::any::{Any, TypeId, type_name};
+use std::collections::BTreeMap;
 use std::marker::PhantomData;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 use futures_util::future::BoxFuture;
 
-use super::erased::{ArmResult, Collect, Companion, SourceEntry};
+use super::erased::{ArmResult, Collect, Companion, DecodeAny, SourceEntry};
 use super::{
     AnyMessage, AnyRejection, AnyState, Applies, Arms, CommandEntry, Context, EventEntry, Fault, Handles, Message,
     State, Stop, Wiring,
@@ -205,4 +206,12 @@ fn run<'a, A: Handles<C>, C: Command>(
 fn apply<A: Applies<E>, E: Event>(state: &mut dyn AnyState, event: &dyn AnyMessage) -> Result<(), Fault> {
     let state = (state as &mut dyn Any).downcast_mut::<A>().ok_or_else(miswired::<A>)?;
     state.apply(cast(event)?)
+}
+
+/// The decoder of one of `A`'s events into `A::Event`. Statics cannot be generic, hence one map for all actors.
+pub(crate) fn event_decoder<A: Actor>(event_type: &str) -> Option<DecodeAny> {
+    static EVENTS: Mutex<BTreeMap<TypeId, Vec<EventEntry>>> = Mutex::new(BTreeMap::new());
+    let mut events = crate::guard::lock(&EVENTS);
+    let events = events.entry(TypeId::of::<A>()).or_insert_with(|| Wiring::of::<A>().events);
+    events.iter().find(|event| *event.event_type == *event_type).map(|event| event.decode_any)
 }

@@ -1,0 +1,214 @@
+//! Setting up a runtime.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use jiff::Timestamp;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use tokio::sync::Semaphore;
+
+use crate::adapter::{Coordinator, EventCache, EventStore, SearchIndex, SnapshotCache, SnapshotStore, Store};
+use crate::caches::Caches;
+use crate::clock::{Clock, TimeSource};
+use crate::core::Core;
+use crate::hot::Hot;
+use crate::lifecycle::Lifecycle;
+use crate::model::ActorModel;
+use crate::registry::{self, Registry, Upcaster};
+use crate::search::Indexes;
+use crate::snapshot::Snapshots;
+use crate::stores::{self, MemoryStore};
+use crate::wiring::{Dependencies, Wiring};
+use crate::{Actor, ErrorKind, Event, Result, Runtime, limits};
+
+/// Lists a runtime's actors, adapters and settings. See [`Runtime::builder`].
+#[must_use = "a builder does nothing until `connect` or `start`"]
+pub struct Builder {
+    actors: Vec<fn() -> Wiring>,
+    upcasters: Vec<Upcaster>,
+    dependencies: Dependencies,
+    store: Option<Arc<dyn Store>>,
+    event_store: Option<Arc<dyn EventStore>>,
+    snapshot_store: Option<Arc<dyn SnapshotStore>>,
+    search_index: Option<Arc<dyn SearchIndex>>,
+    snapshot_cache: Option<Arc<dyn SnapshotCache>>,
+    event_cache: Option<Arc<dyn EventCache>>,
+    coordinator: Option<Arc<dyn Coordinator>>,
+    node_id: Option<String>,
+    clock: TimeSource,
+    hot_actors: usize,
+    concurrent_handlers: u16,
+    commands_in_flight: u16,
+    command_timeout: Duration,
+}
+
+impl Builder {
+    pub(crate) fn new() -> Self {
+        Self {
+            actors: Vec::new(),
+            upcasters: Vec::new(),
+            dependencies: Dependencies::default(),
+            store: None,
+            event_store: None,
+            snapshot_store: None,
+            search_index: None,
+            snapshot_cache: None,
+            event_cache: None,
+            coordinator: None,
+            node_id: None,
+            clock: Arc::new(Timestamp::now),
+            hot_actors: 50_000,
+            concurrent_handlers: 8,
+            commands_in_flight: 4096,
+            command_timeout: Duration::from_secs(30),
+        }
+    }
+
+    /// Adds an actor type, with those that it emits to, aggregates or shares a topic with.
+    pub fn actor<A: Actor>(mut self) -> Self {
+        self.actors.push(Wiring::of::<A>);
+        self
+    }
+
+    /// Gives command handlers a value that they ask for by its type.
+    pub fn dependency<T: Send + Sync + 'static>(mut self, value: T) -> Self {
+        self.dependencies.insert(value);
+        self
+    }
+
+    /// Reads events stored at revision `from` of `E` as revision `from + 1`, on every read path.
+    ///
+    /// `Old` and `New` are any types with those JSON forms. Start-up wants one upcaster for each revision before the
+    /// present one. It must be pure, and changing it calls for a new `revision` of the actor.
+    pub fn upcast<E: Event, Old: DeserializeOwned, New: Serialize>(
+        mut self,
+        from: u32,
+        upcast: impl Fn(Old) -> New + Send + Sync + 'static,
+    ) -> Self {
+        self.upcasters.push(Upcaster::new::<E, _, _>(from, upcast));
+        self
+    }
+
+    /// Keeps events, snapshots and search indexes in one store. The next three methods each override one part.
+    pub fn store(self, store: impl Store) -> Self {
+        Self { store: Some(Arc::new(store)), ..self }
+    }
+
+    /// Sets where events, id mappings and command ids are kept.
+    pub fn event_store(self, store: impl EventStore) -> Self {
+        Self { event_store: Some(Arc::new(store)), ..self }
+    }
+
+    /// Sets where snapshots and event packs are kept.
+    pub fn snapshot_store(self, store: impl SnapshotStore) -> Self {
+        Self { snapshot_store: Some(Arc::new(store)), ..self }
+    }
+
+    /// Sets where search indexes are kept. Each search first brings such an index up to date from the log.
+    pub fn search_index(self, index: impl SearchIndex) -> Self {
+        Self { search_index: Some(Arc::new(index)), ..self }
+    }
+
+    /// Puts a cache in front of the snapshot store.
+    pub fn snapshot_cache(self, cache: impl SnapshotCache) -> Self {
+        Self { snapshot_cache: Some(Arc::new(cache)), ..self }
+    }
+
+    /// Puts a cache in front of the event store.
+    pub fn event_cache(self, cache: impl EventCache) -> Self {
+        Self { event_cache: Some(Arc::new(cache)), ..self }
+    }
+
+    /// Makes each command hold a lock on its addressee from load to commit, so that processes queue instead of
+    /// conflicting. Commands are serializable without it, and those of one hot actor are much faster.
+    pub fn coordinator(self, coordinator: impl Coordinator) -> Self {
+        Self { coordinator: Some(Arc::new(coordinator)), ..self }
+    }
+
+    /// Names this process in snapshots' vector clocks. The default is the host's name. Where that changes with each
+    /// deployment, set a stable one, or the clocks grow.
+    pub fn node_id(self, id: impl Into<String>) -> Self {
+        Self { node_id: Some(id.into()), ..self }
+    }
+
+    /// Replaces the system clock. Order never depends on it.
+    pub fn clock(self, now: impl Fn() -> Timestamp + Send + Sync + 'static) -> Self {
+        Self { clock: Arc::new(now), ..self }
+    }
+
+    /// Sets how many actors stay in memory, besides those in use. The default is 50,000.
+    pub fn hot_actors(self, count: usize) -> Self {
+        Self { hot_actors: count, ..self }
+    }
+
+    /// Sets how many command handlers run at once, at least one. The default is 8.
+    pub fn concurrent_handlers(self, count: u16) -> Self {
+        Self { concurrent_handlers: count.max(1), ..self }
+    }
+
+    /// Sets how many commands are between being sent and being answered before further ones wait, at least one. The
+    /// default is 4,096.
+    pub fn commands_in_flight(self, count: u16) -> Self {
+        Self { commands_in_flight: count.max(1), ..self }
+    }
+
+    /// Sets how long a command waits for its actors and retries conflicts before it fails as
+    /// [`Busy`](crate::ErrorKind::Busy), at most a day. A handler or a commit is never cut short. The default is 30 s.
+    pub fn command_timeout(self, timeout: Duration) -> Self {
+        Self { command_timeout: timeout.min(Duration::from_secs(86_400)), ..self }
+    }
+
+    /// The actor types so far, in order of name, for a program that describes itself before it opens a store.
+    pub fn model(&self) -> Vec<ActorModel> {
+        registry::with_companions(&self.actors).into_iter().map(|wiring| wiring.model).collect()
+    }
+
+    /// Opens a store by its URL, as [`Builder::store`] would take it, and starts.
+    ///
+    /// The URL is `memory:`, `sqlite://PATH` (created if missing) or, with the feature `postgres`, `postgres://…`.
+    pub async fn connect(mut self, url: &str) -> Result<Runtime> {
+        let registry = self.assemble()?;
+        self.store = Some(stores::open(url).await?);
+        self.launch(registry).await
+    }
+
+    /// Checks the actors against each other and starts. A part that no adapter was given for is kept in memory.
+    pub async fn start(mut self) -> Result<Runtime> {
+        let registry = self.assemble()?;
+        self.launch(registry).await
+    }
+
+    fn assemble(&mut self) -> Result<Registry> {
+        let node_id = self.node_id.iter().try_for_each(|id| limits::check_id("the node id", id));
+        node_id.map_err(|error| ErrorKind::Configuration.because(error.to_string()))?;
+        registry::assemble(&self.actors, std::mem::take(&mut self.upcasters), &self.dependencies)
+    }
+
+    async fn launch(self, registry: Registry) -> Result<Runtime> {
+        let store = self.store.unwrap_or_else(|| Arc::new(MemoryStore::default()));
+        let are_in_commits = self.event_store.is_none() && self.search_index.is_none();
+        let log = self.event_store.unwrap_or_else(|| Arc::clone(&store) as _);
+        let snapshot_store = self.snapshot_store.unwrap_or_else(|| Arc::clone(&store) as _);
+        let node = self.node_id.unwrap_or_else(|| gethostname::gethostname().to_string_lossy().into_owned());
+        let caches = Arc::new(Caches::new(self.snapshot_cache, self.event_cache));
+        let snapshots = Arc::new(Snapshots::new(snapshot_store, Arc::clone(&log), Arc::clone(&caches), node));
+        let capacity = self.commands_in_flight.into();
+        let core = Core {
+            lifecycle: Lifecycle::start(capacity, Arc::clone(&log), Arc::clone(&snapshots), Arc::clone(&caches)),
+            indexes: Indexes::new(self.search_index.unwrap_or(store), are_in_commits),
+            registry,
+            dependencies: Arc::new(self.dependencies),
+            clock: Clock::new(self.clock),
+            hot: Hot::new(self.hot_actors),
+            log,
+            snapshots,
+            caches,
+            coordinator: self.coordinator,
+            command_timeout: self.command_timeout,
+            handlers: Semaphore::new(self.concurrent_handlers.into()),
+        };
+        core.create_indexes().await?;
+        Ok(Runtime { core: Arc::new(core) })
+    }
+}

@@ -1,0 +1,123 @@
+//! One attempt at a command: each taker's guards, then its arms. Nothing here is visible to anybody else.
+
+use std::sync::Arc;
+
+use jiff::Timestamp;
+
+use super::effects::Effects;
+use super::repeat::Record;
+use super::{Proposed, Request, Turns};
+use crate::adapter::Name;
+use crate::core::Core;
+use crate::outcome::{Answer, Decided, Ruling};
+use crate::registry::Taker;
+use crate::wiring::{Context, Fault, Stop};
+use crate::{Error, ErrorKind};
+
+/// Why an attempt ended without an answer.
+pub(super) enum Interrupt {
+    /// Another command holds the turn of an actor that this one turned out to need.
+    TurnTaken,
+    Failed(Error),
+}
+
+impl<E: Into<Error>> From<E> for Interrupt {
+    fn from(error: E) -> Self {
+        Self::Failed(error.into())
+    }
+}
+
+pub(super) struct Decision<'a, 'core> {
+    pub(super) core: &'core Core,
+    pub(super) request: &'a Request,
+    pub(super) turns: &'a mut Turns<'core>,
+    pub(super) now: Timestamp,
+    pub(super) effects: Effects,
+    proposed: Proposed,
+}
+
+impl<'a, 'core> Decision<'a, 'core> {
+    pub(super) fn new(core: &'core Core, request: &'a Request, turns: &'a mut Turns<'core>) -> Self {
+        Self { core, request, turns, now: core.clock.now(), effects: Effects::default(), proposed: Proposed::default() }
+    }
+
+    pub(super) async fn decide(&mut self) -> Result<Answer, Interrupt> {
+        let request = self.request;
+        let mut rulings = Vec::with_capacity(1);
+        for (taker, name) in request.route.takers().zip(request.addressees()) {
+            let first_event = self.effects.events.len();
+            let (party, ruling) = self.ask(taker, &name).await?;
+            rulings.push((party, ruling, first_event..self.effects.events.len()));
+        }
+        self.check_invariants()?;
+
+        let states;
+        (self.proposed, states) = self.effects.propose(self.core);
+        let decided = rulings.into_iter().map(|(party, ruling, events)| {
+            let (before, after) = states[party].clone();
+            Decided { before, after, ruling, events }
+        });
+        let answer = Answer { decided: decided.collect(), events: self.proposed.proposal.events.clone() };
+        if request.options.command_id.is_some() {
+            self.proposed.proposal.record = Record::write(request, &answer)?;
+        }
+        Ok(answer)
+    }
+
+    /// Runs one taker. If any of its arms rejects, the events of its earlier arms are taken back.
+    async fn ask(&mut self, taker: &Taker, name: &Name) -> Result<(usize, Ruling), Interrupt> {
+        let party = self.join(&taker.kind, name).await?;
+        let (entry, message) = (taker.entry(), &*self.request.message);
+        let mut context = Context::new(self.now, Arc::clone(&self.core.dependencies));
+        let state = &*self.effects.parties[party].now.state;
+        let mut arms = (entry.select)(state, message, &context).map_err(|fault| self.failure(&fault))?;
+        if arms == 0 {
+            return Ok((party, Ruling::Unhandled));
+        }
+        let savepoint = self.effects.savepoint();
+        while arms != 0 {
+            let state = &*self.effects.parties[party].now.state;
+            let running = self.core.handlers.acquire().await;
+            let ran = (entry.run)(state, arms.trailing_zeros(), message, &mut context).await;
+            drop(running);
+            let refusal = match ran {
+                Ok(()) => self.emit_all(party, &mut context).await?.map(Ruling::IdTaken),
+                Err(Stop::Reject(rejection)) => Some(Ruling::Rejected(rejection)),
+                Err(Stop::Fault(fault)) => return Err(self.failure(&fault)),
+            };
+            if let Some(refusal) = refusal {
+                self.effects.roll_back(savepoint);
+                return Ok((party, refusal));
+            }
+            arms &= arms - 1;
+        }
+        Ok((party, Ruling::Accepted))
+    }
+
+    fn check_invariants(&self) -> Result<(), Interrupt> {
+        for party in self.effects.parties.iter().filter(|party| party.has_own_events()) {
+            if let Some(invariant) = party.now.state.invariant_broken().map_err(|fault| self.failure(&fault))? {
+                let (topic, actor) = (self.request.route.topic(), &party.now.name);
+                let message = format!("`{topic}` would break the invariant `{invariant}` of {actor}");
+                return Err(ErrorKind::InvariantBroken.because(message).into());
+            }
+        }
+        Ok(())
+    }
+
+    pub(super) fn failure(&self, fault: &Fault) -> Interrupt {
+        let Request { route, name, .. } = self.request;
+        ErrorKind::HandlerFailed.because(format!("`{}` failed on {name}: {fault}", route.topic())).into()
+    }
+
+    pub(super) fn into_proposed(mut self) -> Proposed {
+        self.proposed.proposal.reads = self.effects.reads;
+        self.proposed.proposal.key = self.request.key();
+        self.proposed
+    }
+
+    /// A proposal that stores nothing, and only asks whether what was read is current.
+    pub(super) fn into_check(self) -> Proposed {
+        Self { proposed: Proposed::default(), ..self }.into_proposed()
+    }
+}

@@ -1,0 +1,98 @@
+//! What a command has done so far, all of which can still be taken back.
+
+use std::sync::Arc;
+
+use jiff::Timestamp;
+
+use crate::SystemId;
+use crate::adapter::{Envelope, Head, Name, NameChange};
+use crate::clock::Clock;
+use crate::fold::Instance;
+
+#[derive(Default)]
+pub(super) struct Effects {
+    /// The actors that take the command or its events.
+    pub(super) parties: Vec<Party>,
+    pub(super) events: Vec<Arc<Envelope>>,
+    pub(super) name_changes: Vec<NameChange>,
+    /// Heads as they were before the command.
+    pub(super) reads: Vec<(Name, Head)>,
+    pub(super) bytes: usize,
+    /// The command's id, when the caller gave none.
+    pub(super) minted_id: Option<String>,
+}
+
+pub(super) struct Party {
+    pub(super) before: Arc<Instance>,
+    pub(super) now: Instance,
+}
+
+impl Party {
+    pub(super) fn has_own_events(&self) -> bool {
+        self.now.progress.version > self.before.progress.version
+    }
+}
+
+pub(super) struct Savepoint {
+    parties: usize,
+    /// Their states, unless all are still as they were read.
+    states: Vec<Instance>,
+    events: usize,
+    name_changes: usize,
+}
+
+impl Effects {
+    pub(super) fn savepoint(&self) -> Savepoint {
+        let changed = self.parties.iter().filter(|_| !self.events.is_empty());
+        Savepoint {
+            parties: self.parties.len(),
+            states: changed.map(|party| party.now.clone()).collect(),
+            events: self.events.len(),
+            name_changes: self.name_changes.len(),
+        }
+    }
+
+    /// What was read since stays read: the refusal rests on it.
+    pub(super) fn roll_back(&mut self, savepoint: Savepoint) {
+        self.parties.truncate(savepoint.parties);
+        self.events.truncate(savepoint.events);
+        self.name_changes.truncate(savepoint.name_changes);
+        let mut states = savepoint.states.into_iter();
+        for party in &mut self.parties {
+            party.now = states.next().unwrap_or_else(|| Instance::clone(&party.before));
+        }
+    }
+
+    /// The head that the command has given a name so far, if it has touched it.
+    pub(super) fn written_head(&self, name: &Name) -> Option<Head> {
+        if let Some(holder) = self.parties.iter().find(|party| party.now.name == *name) {
+            return Some(holder.now.progress.head);
+        }
+        let release = self.name_changes.iter().rfind(|change| change.name == *name)?;
+        let renaming = self.events.get(usize::try_from(release.offset).ok()?.checked_sub(1)?)?;
+        Some(Head { system_id: None, last_event: Some(renaming.id) })
+    }
+
+    pub(super) fn add_party(&mut self, before: Arc<Instance>) {
+        self.reads.push((before.name.clone(), before.progress.head));
+        let links = before.progress.links.iter();
+        self.reads.extend(links.map(|link| (link.name.clone(), link.head.unwrap_or_default())));
+        self.parties.push(Party { now: Instance::clone(&before), before });
+    }
+
+    /// The party's system id, which is made when it first needs one.
+    pub(super) fn claim(&mut self, party: usize, clock: &Clock, now: Timestamp) -> SystemId {
+        let instance = &mut self.parties[party].now;
+        if let Some(system_id) = instance.system_id() {
+            return system_id;
+        }
+        let (name, system_id) = (instance.name.clone(), SystemId(clock.mint(now, None)));
+        instance.progress.head = Head { system_id: Some(system_id), last_event: None };
+        self.change_name(name, system_id, true, now);
+        system_id
+    }
+
+    pub(super) fn change_name(&mut self, name: Name, system_id: SystemId, taken: bool, at: Timestamp) {
+        self.name_changes.push(NameChange { name, system_id, taken, offset: self.events.len() as u64, at });
+    }
+}

@@ -1,0 +1,121 @@
+//! Command ids: what is stored with a command that has one, and how a repeat is answered from that.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+use serde_json::value::RawValue;
+
+use super::Request;
+use crate::adapter::{Name, Range};
+use crate::core::Core;
+use crate::fold::Cut;
+use crate::outcome::{Answer, Decided, Ruling};
+use crate::text::excerpt;
+use crate::{Error, ErrorKind, EventId, Outcomes, Result, SystemId, limits};
+
+/// It holds no state: a repeat folds the log to just before and after the events.
+#[derive(Serialize, Deserialize)]
+pub(super) struct Record {
+    topic: String,
+    command: Box<RawValue>,
+    first_event: EventId,
+    results: Vec<RecordedResult>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct RecordedResult {
+    actor: Arc<str>,
+    system_id: Option<SystemId>,
+    outcome: RecordedRuling,
+    events: usize,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+enum RecordedRuling {
+    Accepted,
+    Rejected(Box<RawValue>),
+    IdTaken(String),
+    Unhandled,
+}
+
+impl Record {
+    /// `None` for a command that stored nothing.
+    pub(super) fn write(request: &Request, answer: &Answer) -> Result<Option<Arc<str>>> {
+        let Some(first) = answer.events.first() else { return Ok(None) };
+        let topic = request.route.topic();
+        let unstorable = |problem: &dyn std::fmt::Display| {
+            ErrorKind::Unstorable.because(format!("`{topic}` cannot be kept under its command id: {problem}"))
+        };
+        let raw =
+            |json: serde_json::Result<String>| json.and_then(RawValue::from_string).map_err(|error| unstorable(&error));
+        let command = raw(request.message.json())?;
+        limits::check_json(|| format!("the payload of `{topic}`"), command.get())?;
+        if !is_same_command(request, topic, &command) {
+            return Err(unstorable(&"its JSON reads back as another value"));
+        }
+        let result = |decided: &Decided| {
+            let outcome = match &decided.ruling {
+                Ruling::Accepted => RecordedRuling::Accepted,
+                Ruling::Rejected(rejection) => RecordedRuling::Rejected(raw(rejection.json())?),
+                Ruling::IdTaken(id) => RecordedRuling::IdTaken(id.clone()),
+                Ruling::Unhandled => RecordedRuling::Unhandled,
+            };
+            let (actor, system_id) = (Arc::clone(&decided.after.kind.name), decided.after.system_id());
+            Ok(RecordedResult { actor, system_id, outcome, events: decided.events.len() })
+        };
+        let results = answer.decided.iter().map(result).collect::<Result<_>>()?;
+        let record = Self { topic: topic.to_owned(), command, first_event: first.id, results };
+        serde_json::to_string(&record).map(|json| Some(json.into())).map_err(|error| unstorable(&error))
+    }
+}
+
+/// Compares values, not text, so that key order and a field added with a default make no difference.
+fn is_same_command(request: &Request, topic: &str, command: &RawValue) -> bool {
+    topic == request.route.topic()
+        && (request.route.owner.entry().decode)(command.get()).is_ok_and(|first| first.equals(&*request.message))
+}
+
+impl Core {
+    /// The first outcomes, if the request's command id has been applied.
+    pub(super) async fn repeat(&self, request: &Arc<Request>) -> Result<Option<Outcomes>> {
+        let Some(key) = request.key() else { return Ok(None) };
+        let Some(body) = self.log.command(&key).await? else { return Ok(None) };
+        let subject = format!("the command id `{}` of {}", excerpt(&key.command_id), key.name);
+        let damaged = |problem: &dyn std::fmt::Display| -> Error {
+            ErrorKind::Store.because(format!("{subject} was applied, but its outcome cannot be read: {problem}"))
+        };
+        let record: Record = serde_json::from_str(&body).map_err(|error| damaged(&error))?;
+        if !is_same_command(request, &record.topic, &record.command) {
+            let first = if record.topic == request.route.topic() { "another payload" } else { &record.topic };
+            return Err(ErrorKind::CommandIdReused.because(format!("{subject} was already used, for {first}")));
+        }
+
+        let first = self.log.position_of(record.first_event).await?;
+        let after = first.ok_or_else(|| damaged(&"its events are missing"))?.saturating_sub(1);
+        let count: usize = record.results.iter().map(|result| result.events).sum();
+        let events = self.log.read(&Range::after(after, count)).await?.into_iter();
+        let events = events.map(|logged| self.registry.present_form(logged.event)).collect::<Result<_>>()?;
+
+        let (mut answer, mut next_event) = (Answer { decided: Vec::new(), events }, 0);
+        for RecordedResult { actor, system_id, outcome, events } in record.results {
+            let events = next_event..next_event + events;
+            next_event = events.end;
+            let Some(kind) = self.registry.kind_stored_as(&actor) else { continue };
+            let ruling = match outcome {
+                RecordedRuling::Accepted => Ruling::Accepted,
+                RecordedRuling::Rejected(reason) => {
+                    Ruling::Rejected((kind.wiring.decode_rejection)(reason.get()).map_err(|error| damaged(&error))?)
+                }
+                RecordedRuling::IdTaken(id) => Ruling::IdTaken(id),
+                RecordedRuling::Unhandled => Ruling::Unhandled,
+            };
+            let (name, last) = (Name { actor, id: Arc::clone(&key.name.id) }, after + count as u64);
+            let mut replay = self.replay_to(kind, &name, system_id, Cut::Position(after), last).await?;
+            let before = Arc::new(replay.instance.clone());
+            while replay.step(self).await?.is_some() {}
+            answer.decided.push(Decided { before, after: Arc::new(replay.instance), ruling, events });
+        }
+        Ok(Some(answer.at(request, after).repeated()))
+    }
+}

@@ -1,0 +1,87 @@
+//! A command as its caller sent it, and the metadata that its events carry.
+
+use std::borrow::Cow;
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use crate::adapter::{CommandKey, Name};
+use crate::registry::Route;
+use crate::wiring::AnyMessage;
+use crate::{ErrorKind, Result, SystemId, limits};
+
+pub(crate) struct Request {
+    pub(crate) route: Arc<Route>,
+    /// The addressee, as an actor of the type that declares the command.
+    pub(crate) name: Name,
+    pub(crate) message: Box<dyn AnyMessage>,
+    pub(crate) options: Options,
+}
+
+#[derive(Default)]
+pub(crate) struct Options {
+    pub(crate) command_id: Option<String>,
+    pub(crate) correlation_id: Option<String>,
+    pub(crate) causation_id: Option<String>,
+    pub(crate) metadata: BTreeMap<String, String>,
+}
+
+impl Options {
+    pub(crate) fn check(&self) -> Result<()> {
+        let ids = [
+            ("the command id", &self.command_id),
+            ("the correlation id", &self.correlation_id),
+            ("the causation id", &self.causation_id),
+        ];
+        for (what, id) in ids {
+            id.iter().try_for_each(|id| limits::check_id(what, id))?;
+        }
+        let (bytes, limit) =
+            (self.metadata.iter().map(|(key, value)| key.len() + value.len()).sum::<usize>(), limits::METADATA_BYTES);
+        if bytes > limit {
+            return Err(
+                ErrorKind::TooLarge.because(format!("the metadata has {bytes} bytes, and the limit is {limit}"))
+            );
+        }
+        Ok(())
+    }
+}
+
+impl Request {
+    pub(super) fn key(&self) -> Option<CommandKey> {
+        let command_id = self.options.command_id.as_deref()?.into();
+        Some(CommandKey { name: self.name.clone(), command_id })
+    }
+
+    /// The name under which each taker is addressed.
+    pub(super) fn addressees(&self) -> impl Iterator<Item = Name> {
+        self.route.takers().map(|taker| Name { actor: Arc::clone(&taker.kind.name), id: Arc::clone(&self.name.id) })
+    }
+}
+
+/// The stored form of `Envelope::meta`. What can be derived is left out: the two ids default to the command's.
+#[derive(Default, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct Origin<'a> {
+    #[serde(rename = "_createdBy")]
+    pub(crate) created_by: Cow<'a, str>,
+    #[serde(rename = "_createdById")]
+    pub(crate) created_by_id: Option<SystemId>,
+    #[serde(rename = "_createdByVector")]
+    pub(crate) created_by_vector: String,
+    #[serde(rename = "_initiatedBy")]
+    pub(crate) initiated_by: Cow<'a, str>,
+    #[serde(rename = "_initiatedById")]
+    pub(crate) initiated_by_id: Cow<'a, str>,
+    #[serde(rename = "_correlationId", skip_serializing_if = "Option::is_none")]
+    pub(crate) correlation_id: Option<Cow<'a, str>>,
+    #[serde(rename = "_causationId", skip_serializing_if = "Option::is_none")]
+    pub(crate) causation_id: Option<Cow<'a, str>>,
+    #[serde(rename = "_metadata", skip_serializing_if = "has_no_entry")]
+    pub(crate) metadata: Cow<'a, BTreeMap<String, String>>,
+}
+
+fn has_no_entry(metadata: &BTreeMap<String, String>) -> bool {
+    metadata.is_empty()
+}

@@ -1,0 +1,87 @@
+//! The loop of a command: decide on the hot state, commit on the condition that it was current, else decide again.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use tokio::sync::OwnedSemaphorePermit;
+use tokio::time::{Instant, timeout_at};
+
+use super::decision::{Decision, Interrupt};
+use super::{Request, Turns};
+use crate::adapter::Name;
+use crate::commit::Verdict;
+use crate::core::Core;
+use crate::{Error, ErrorKind, Outcomes, Result, guard};
+
+/// Attempts made at once. Later ones wait a random moment, so that rivals fall out of step.
+const EAGER_ATTEMPTS: u32 = 8;
+
+impl Core {
+    pub(crate) async fn run(&self, request: Request) -> Result<Outcomes> {
+        if guard::is_deciding() {
+            return Err(ErrorKind::NestedSend.because(format!(
+                "a handler sent `{}`; it must emit an event to the other actor instead, or leave this to a reaction",
+                request.route.topic()
+            )));
+        }
+        request.options.check()?;
+        let admission = Arc::new(self.lifecycle.admit().await?);
+        let (request, deadline) = (Arc::new(request), Instant::now() + self.command_timeout);
+        let Some(coordinator) = &self.coordinator else {
+            return self.decide_until_committed(&request, &admission, deadline).await;
+        };
+        let lock =
+            timeout_at(deadline, coordinator.lock(&request.name)).await.map_err(|_| self.busy(&request.name))??;
+        let outcomes = self.decide_until_committed(&request, &admission, deadline).await;
+        lock.release().await;
+        outcomes
+    }
+
+    async fn decide_until_committed(
+        &self,
+        request: &Arc<Request>,
+        admission: &Arc<OwnedSemaphorePermit>,
+        deadline: Instant,
+    ) -> Result<Outcomes> {
+        let mut turns = Turns::new(self, request.addressees(), deadline);
+        // A repeat is found by losing the commit, unless its handler could reach outside and do its work twice.
+        let reaches_outside = request.route.takers().any(|taker| !taker.kind.wiring.dependencies.is_empty());
+        for attempt in 0u32.. {
+            turns.take().await?;
+            if (attempt > 0 || reaches_outside)
+                && let Some(repeat) = Box::pin(self.repeat(request)).await?
+            {
+                return Ok(repeat);
+            }
+            let mut decision = Decision::new(self, request, &mut turns);
+            let decided =
+                guard::deciding(decision.decide()).await.unwrap_or_else(|panic| Err(decision.failure(&panic)));
+            let (mut proposed, answer) = match decided {
+                Ok(answer) => (decision.into_proposed(), Ok(answer)),
+                Err(Interrupt::Failed(error)) if error.is_from_store() => return Err(error),
+                // A failure may come of a stale state, so it too is checked against the store.
+                Err(Interrupt::Failed(error)) => (decision.into_check(), Err(error)),
+                Err(Interrupt::TurnTaken) => continue,
+            };
+            proposed.proposal.is_retry = turns.has_lost();
+            proposed.proposal._admission = Some(Arc::clone(admission));
+            match turns.submit(proposed).wait().await {
+                Verdict::Committed { after } => return answer.map(|answer| answer.at(request, *after)),
+                Verdict::Failed(error) => return Err(error.clone()),
+                Verdict::Stale => turns.lose(),
+            }
+            if Instant::now() >= deadline {
+                break;
+            }
+            if attempt >= EAGER_ATTEMPTS {
+                tokio::time::sleep(Duration::from_millis(fastrand::u64(..u64::from(attempt.min(50))))).await;
+            }
+        }
+        Err(self.busy(&request.name))
+    }
+
+    pub(super) fn busy(&self, name: &Name) -> Error {
+        let timeout = self.command_timeout;
+        ErrorKind::Busy.because(format!("other commands kept {name} busy for {timeout:?}; nothing was stored"))
+    }
+}

@@ -1,0 +1,97 @@
+//! Joins proposals into one batch, and picks out those that a failure touches.
+
+use std::collections::HashSet;
+use std::sync::Arc;
+
+use hashlink::LinkedHashMap;
+
+use super::{Proposal, Verdict};
+use crate::adapter::{Batch, CommandKey, CommandRecord, Entry, Head, IndexWrite, Name, NameChange};
+
+/// Builds the batch. A proposal that contradicts an earlier one cannot hold, and is sent back at once.
+pub(super) fn join(proposals: Vec<Proposal>) -> (Batch, Vec<Proposal>) {
+    let mut batch = Batch::default();
+    let mut heads: LinkedHashMap<Name, Head> = LinkedHashMap::with_capacity(proposals.len());
+    let mut recorded: HashSet<CommandKey> = HashSet::new();
+    let mut joined = Vec::with_capacity(proposals.len());
+    for proposal in proposals {
+        let expected_before = batch.expected.len();
+        let is_consistent = proposal.reads.iter().all(|(name, read)| match heads.get(name) {
+            Some(head) => head == read,
+            None => {
+                heads.insert(name.clone(), *read);
+                batch.expected.push((name.clone(), *read));
+                true
+            }
+        });
+        if !is_consistent || proposal.key.as_ref().is_some_and(|key| recorded.contains(key)) {
+            for (name, _) in batch.expected.drain(expected_before..) {
+                heads.remove(&name);
+            }
+            proposal.settle(Verdict::Stale);
+            continue;
+        }
+        for (name, written) in &proposal.writes {
+            heads.replace(name.clone(), *written);
+        }
+        if let (Some(key), Some(body)) = (&proposal.key, &proposal.record) {
+            recorded.insert(key.clone());
+            batch.commands.push(CommandRecord { key: key.clone(), body: Arc::clone(body) });
+        }
+        let offset = batch.events.len() as u64;
+        let shifted = |change: &NameChange| NameChange { offset: offset + change.offset, ..change.clone() };
+        batch.name_changes.extend(proposal.name_changes.iter().map(shifted));
+        batch.events.extend(proposal.events.iter().cloned());
+        joined.push(proposal);
+    }
+    let keys: HashSet<&CommandKey> = joined.iter().filter_map(|proposal| proposal.key.as_ref()).collect();
+    batch.unused_commands = keys.into_iter().cloned().collect();
+    batch.indexes = join_indexes(joined.iter().flat_map(|proposal| &proposal.indexes));
+    (batch, joined)
+}
+
+/// One write for each index, with the last entry for each id and field.
+fn join_indexes<'a>(writes: impl Iterator<Item = &'a IndexWrite>) -> Vec<IndexWrite> {
+    let mut indexes: Vec<(&IndexWrite, LinkedHashMap<(&str, &str), &Entry>)> = Vec::new();
+    for write in writes {
+        let place = indexes.iter().position(|(first, _)| first.index == write.index).unwrap_or_else(|| {
+            indexes.push((write, LinkedHashMap::new()));
+            indexes.len() - 1
+        });
+        indexes[place].1.extend(write.entries.iter().map(|entry| ((&*entry.id, &*entry.field), entry)));
+    }
+    let joined = indexes.into_iter().map(|(first, entries)| IndexWrite {
+        index: Arc::clone(&first.index),
+        fingerprint: first.fingerprint,
+        entries: entries.values().copied().cloned().collect(),
+    });
+    joined.collect()
+}
+
+/// Splits off the proposals that read a stale name, reuse a command id, or ran ahead on one that did.
+pub(super) fn split_stale(
+    proposals: Vec<Proposal>,
+    names: Vec<Name>,
+    commands: Vec<CommandKey>,
+) -> (Vec<Proposal>, Vec<Proposal>) {
+    let mut stale: HashSet<Name> = names.into_iter().collect();
+    let used: HashSet<CommandKey> = commands.into_iter().collect();
+    proposals.into_iter().partition(|proposal| {
+        let is_stale = proposal.reads.iter().any(|(name, _)| stale.contains(name))
+            || proposal.key.as_ref().is_some_and(|key| used.contains(key));
+        if is_stale {
+            stale.extend(proposal.writes.iter().map(|(name, _)| name.clone()));
+        }
+        is_stale
+    })
+}
+
+/// Splits off the proposals that ran ahead on an earlier one's events.
+pub(super) fn split_dependent(proposals: Vec<Proposal>) -> (Vec<Proposal>, Vec<Proposal>) {
+    let mut written: HashSet<Name> = HashSet::new();
+    proposals.into_iter().partition(|proposal| {
+        let depends = proposal.reads.iter().any(|(name, _)| written.contains(name));
+        written.extend(proposal.writes.iter().map(|(name, _)| name.clone()));
+        depends
+    })
+}

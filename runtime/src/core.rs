@@ -1,0 +1,40 @@
+//! What the handles of one runtime share.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use tokio::sync::Semaphore;
+
+use crate::Result;
+use crate::adapter::{Coordinator, EventStore, Position};
+use crate::caches::Caches;
+use crate::clock::Clock;
+use crate::hot::Hot;
+use crate::lifecycle::Lifecycle;
+use crate::registry::Registry;
+use crate::search::Indexes;
+use crate::snapshot::Snapshots;
+use crate::wiring::Dependencies;
+
+pub(crate) struct Core {
+    pub(crate) registry: Registry,
+    pub(crate) dependencies: Arc<Dependencies>,
+    pub(crate) clock: Clock,
+    pub(crate) hot: Hot,
+    pub(crate) log: Arc<dyn EventStore>,
+    pub(crate) snapshots: Arc<Snapshots>,
+    pub(crate) caches: Arc<Caches>,
+    pub(crate) indexes: Indexes,
+    pub(crate) coordinator: Option<Arc<dyn Coordinator>>,
+    pub(crate) command_timeout: Duration,
+    /// Bounds the handlers that run at once.
+    pub(crate) handlers: Semaphore,
+    pub(crate) lifecycle: Lifecycle,
+}
+
+impl Core {
+    /// The position of the last committed event.
+    pub(crate) async fn log_end(&self) -> Result<Position> {
+        Ok(self.log.heads(&[]).await?.0)
+    }
+}

@@ -1,0 +1,87 @@
+//! The sources that an aggregating actor's state names, and their history.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use super::{Instance, Merge, Reader};
+use crate::adapter::{Envelope, Head, Name, Position};
+use crate::core::Core;
+use crate::{Result, SystemId, limits};
+
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct Link {
+    pub(crate) name: Name,
+    pub(crate) with_history: bool,
+    /// The source's head when the fold last caught up with it.
+    pub(crate) head: Option<Head>,
+    /// The state has only just come to name it.
+    #[serde(skip)]
+    is_new: bool,
+}
+
+impl Instance {
+    pub(crate) fn link(&self, name: &Name) -> Option<&Link> {
+        let links = &self.progress.links;
+        links.binary_search_by(|link| link.name.cmp(name)).ok().map(|index| &links[index])
+    }
+
+    pub(crate) fn set_link_head(&mut self, name: &Name, head: Head) {
+        if let Ok(index) = self.progress.links.binary_search_by(|link| link.name.cmp(name)) {
+            self.progress.links[index].head = Some(head);
+        }
+    }
+
+    /// Makes the links those that the state names now.
+    pub(super) fn relink(&mut self) {
+        if !self.kind.aggregates() {
+            return;
+        }
+        let (mut links, mut ids) = (Vec::new(), Vec::new());
+        for (source, actor) in self.kind.wiring.sources.iter().zip(&self.kind.source_names) {
+            (source.ids)(&*self.state, &mut ids);
+            let names = ids.drain(..).filter(|id| !id.is_empty() && limits::check_id("", id).is_ok());
+            let names = names.map(|id| Name { actor: Arc::clone(actor), id: id.into() });
+            links.extend(names.filter(|name| *name != self.name).map(|name| match self.link(&name) {
+                Some(link) if link.with_history == source.with_history => link.clone(),
+                _ => Link { name, with_history: source.with_history, head: None, is_new: true },
+            }));
+        }
+        links.sort_by(|a, b| a.name.cmp(&b.name).then(b.with_history.cmp(&a.with_history)));
+        links.dedup_by(|a, b| a.name == b.name);
+        self.progress.links = links;
+    }
+
+    /// The links made since the last call.
+    pub(crate) fn take_new_links(&mut self) -> Vec<Link> {
+        let new =
+            self.progress.links.iter_mut().filter_map(|link| std::mem::take(&mut link.is_new).then(|| link.clone()));
+        new.collect()
+    }
+
+    /// Reads, in log order, what newly linked sources did before the link and this actor has not read yet: the log up
+    /// to `until`, then `uncommitted`.
+    pub(crate) async fn read_history(
+        &mut self,
+        core: &Core,
+        sources: &HashMap<SystemId, Name>,
+        until: Position,
+        uncommitted: &[Arc<Envelope>],
+    ) -> Result<()> {
+        let mut merge = Merge::default();
+        sources.keys().for_each(|source| merge.add(Reader::of_stream(*source, 0, until)));
+        while let Some(logged) = merge.next(&*core.log).await? {
+            self.read_past_event(core, sources, &logged.event)?;
+        }
+        uncommitted.iter().try_for_each(|stored| self.read_past_event(core, sources, stored))
+    }
+
+    fn read_past_event(&mut self, core: &Core, sources: &HashMap<SystemId, Name>, stored: &Envelope) -> Result<()> {
+        let is_next = stored.version == self.progress.cursors.get(&stored.system_id).unwrap_or(&0) + 1;
+        match sources.get(&stored.system_id) {
+            Some(source) if is_next && self.link(source).is_some() => self.read_source(&core.registry, source, stored),
+            _ => Ok(()),
+        }
+    }
+}

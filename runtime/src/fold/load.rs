@@ -1,0 +1,192 @@
+//! Loads an actor from the store: as it is now, or as it was.
+
+use std::collections::{HashMap, HashSet};
+use std::sync::Arc;
+
+use jiff::Timestamp;
+
+use super::{Instance, Replay};
+use crate::adapter::{Head, Logged, Name, Position, Tenure};
+use crate::core::Core;
+use crate::registry::Kind;
+use crate::snapshot::Repair;
+use crate::{ErrorKind, Result, SystemId};
+
+/// Where a fold begins.
+pub(crate) struct Start {
+    pub(crate) instance: Instance,
+    /// The instance holds every event that counts, up to here.
+    pub(crate) position: Position,
+}
+
+/// A point in an actor's past.
+#[derive(Clone, Copy)]
+pub(crate) enum Cut {
+    /// Just after this position.
+    Position(Position),
+    /// Just before the actor's first event that is later than this.
+    Time(Timestamp),
+}
+
+impl Tenure {
+    /// Whether the name was this holder's just after a position.
+    pub(crate) fn holds_at(&self, position: Position) -> bool {
+        self.after <= position && self.released.is_none_or(|(released, _)| position < released)
+    }
+}
+
+impl Cut {
+    /// The tenure that was in force.
+    pub(crate) fn tenure(self, tenures: &[Tenure]) -> Option<&Tenure> {
+        match self {
+            Self::Position(position) => tenures.iter().find(|tenure| tenure.holds_at(position)),
+            Self::Time(time) => (tenures.iter().take_while(|tenure| tenure.taken_at <= time).last())
+                .filter(|tenure| tenure.released.is_none_or(|(_, released)| time < released)),
+        }
+    }
+}
+
+impl Core {
+    /// The actor with every committed event, and the log's length as of which that is exact.
+    ///
+    /// `known` is an earlier committed state to carry on from. It is returned itself when nothing has changed.
+    pub(crate) async fn load(
+        &self,
+        kind: &Arc<Kind>,
+        name: &Name,
+        mut known: Option<Arc<Instance>>,
+    ) -> Result<(Arc<Instance>, Position)> {
+        let mut repair = Repair::default();
+        loop {
+            let links = known.iter().flat_map(|instance| &instance.progress.links).map(|link| link.name.clone());
+            let names: Vec<Name> = std::iter::once(name.clone()).chain(links).collect();
+            let (end, heads) = self.log.heads(&names).await?;
+            let head = heads.first().copied().unwrap_or_default();
+            let heads: HashMap<Name, Head> = names.into_iter().zip(heads).collect();
+
+            let instance = match known.take().filter(|instance| instance.system_id() == head.system_id) {
+                Some(instance) if is_current(&instance, &heads) => instance,
+                earlier => {
+                    let start = match self.resume(earlier).await? {
+                        Some(start) => start,
+                        None => self.latest_start(kind, name, head, &mut repair).await?,
+                    };
+                    if start.position > end {
+                        // The snapshot was written after the heads were read.
+                        known = Some(Arc::new(start.instance));
+                        continue;
+                    }
+                    Arc::new(self.catch_up(start, name, end, &heads).await?)
+                }
+            };
+            if is_current(&instance, &heads) {
+                return Ok((self.snapshots.repair(instance, end, repair), end));
+            }
+            // It names sources whose heads were not among those read.
+            known = Some(instance);
+        }
+    }
+
+    /// `None` when the log no longer has the instance's last event, as after a restore from a backup.
+    pub(crate) async fn resume(&self, earlier: Option<Arc<Instance>>) -> Result<Option<Start>> {
+        let Some((anchor, instance)) = earlier.and_then(|instance| Some((instance.progress.anchor?, instance))) else {
+            return Ok(None);
+        };
+        let position = self.log.position_of(anchor).await?;
+        Ok(position.map(|position| Start { instance: Arc::unwrap_or_clone(instance), position }))
+    }
+
+    async fn catch_up(
+        &self,
+        mut start: Start,
+        name: &Name,
+        end: Position,
+        heads: &HashMap<Name, Head>,
+    ) -> Result<Instance> {
+        let head = heads.get(name).copied().unwrap_or_default();
+        self.caches.replay_cached_events(&mut start.instance, head).await?;
+
+        let progress = &start.instance.progress;
+        let unchanged =
+            progress.links.iter().filter(|link| link.head.is_some_and(|head| heads.get(&link.name) == Some(&head)));
+        let mut unchanged: HashSet<Name> = unchanged.map(|link| link.name.clone()).collect();
+        if progress.head == head {
+            unchanged.insert(start.instance.name.clone());
+        }
+        let mut read = self.caches.recorder(&start.instance);
+        let mut replay = Replay::open(self, start, end, unchanged).await?;
+        while let Some(logged) = replay.step(self).await? {
+            read.record(logged.event);
+        }
+        self.caches.cache_events(read);
+
+        let mut instance = replay.instance;
+        if instance.name != *name || (head.system_id.is_some() && instance.progress.head != head) {
+            return Err(ErrorKind::UnreadableEvent.because(format!(
+                "the events of {name} replay to {}; a handler that sets `{}` has changed, or the log is damaged",
+                instance.name, instance.kind.wiring.model.identified_by
+            )));
+        }
+        instance.progress.head = head;
+        instance.progress.links.iter_mut().for_each(|link| link.head = heads.get(&link.name).copied());
+        Ok(instance)
+    }
+
+    /// The actor before any event, under the first name that it had.
+    pub(crate) async fn first_start(&self, kind: &Arc<Kind>, name: &Name, holder: Option<SystemId>) -> Result<Start> {
+        let first = match holder {
+            Some(holder) => self.log.names(holder).await?.into_iter().next(),
+            None => None,
+        };
+        let name = first.map_or_else(|| name.clone(), |tenure| tenure.name);
+        Ok(Start {
+            instance: Instance::initial(kind, name, Head { system_id: holder, last_event: None })?,
+            position: 0,
+        })
+    }
+
+    /// Folds `holder` as far as `cut`. The replay can then go on to `until`.
+    pub(crate) async fn replay_to(
+        &self,
+        kind: &Arc<Kind>,
+        name: &Name,
+        holder: Option<SystemId>,
+        cut: Cut,
+        until: Position,
+    ) -> Result<Replay> {
+        let start = match self.start_before(kind, holder, cut, until).await? {
+            Some(start) => start,
+            None => self.first_start(kind, name, holder).await?,
+        };
+        let mut replay = Replay::open(self, start, until, HashSet::new()).await?;
+        let is_before_cut = |next: &Logged| match cut {
+            Cut::Position(position) => next.position <= position,
+            Cut::Time(time) => next.event.created_at <= time,
+        };
+        while replay.peek(self).await?.is_some_and(is_before_cut) {
+            replay.step(self).await?;
+        }
+        Ok(replay)
+    }
+
+    /// `holder` as it was at `cut`.
+    pub(crate) async fn load_at(
+        &self,
+        kind: &Arc<Kind>,
+        name: &Name,
+        holder: Option<SystemId>,
+        cut: Cut,
+    ) -> Result<Arc<Instance>> {
+        let until = match cut {
+            Cut::Position(position) => position,
+            Cut::Time(_) => self.log_end().await?,
+        };
+        Ok(Arc::new(self.replay_to(kind, name, holder, cut, until).await?.instance))
+    }
+}
+
+fn is_current(instance: &Instance, heads: &HashMap<Name, Head>) -> bool {
+    let Instance { name, progress, .. } = instance;
+    heads.get(name) == Some(&progress.head)
+        && progress.links.iter().all(|link| link.head.is_some() && heads.get(&link.name) == link.head.as_ref())
+}

@@ -1,0 +1,141 @@
+//! Checks a by-name command against its fields, so that an error names the field, and rewrites its numbers into the
+//! forms that serde reads exactly.
+
+use std::collections::HashSet;
+use std::fmt::Write;
+
+use serde_json::value::RawValue;
+
+use super::scalar::mismatch;
+use super::{Json, Scalar};
+use crate::model::{Field, Type};
+use crate::text::{excerpt, suggest};
+
+/// Returns the text for serde, or what is wrong. The caller has bounded the nesting.
+pub(crate) fn check_payload(text: &str, fields: &[Field]) -> Result<String, String> {
+    let mut checker = Checker { output: String::with_capacity(text.len()), path: String::new() };
+    match Json::parse(text)? {
+        Json::Object(members) => checker.record(&members, fields)?,
+        other => return Err(format!("expected an object, found {other}")),
+    }
+    Ok(checker.output)
+}
+
+struct Checker {
+    output: String,
+    path: String,
+}
+
+type Members<'a> = [(String, &'a RawValue)];
+
+impl Checker {
+    fn value(&mut self, raw: &RawValue, expected: &Type) -> Result<(), String> {
+        let json = Json::open(raw).map_err(|problem| self.here(&problem))?;
+        match (expected, &json) {
+            (Type::Opaque(_), _) | (Type::Optional(_), Json::Null) => self.output.push_str(raw.get()),
+            (Type::Optional(inner), _) => self.value(raw, inner)?,
+            (Type::List(item) | Type::Set(item), Json::Array(items)) => self.array(items, item)?,
+            (Type::Map(key, value), Json::Object(members)) => self.map(members, key, value)?,
+            (Type::Record { fields, .. }, Json::Object(members)) => self.record(members, fields)?,
+            (Type::List(_) | Type::Set(_) | Type::Map(..) | Type::Record { .. }, _) => {
+                return Err(self.here(&mismatch(expected, &json)));
+            }
+            _ => {
+                let _infallible = match Scalar::read(&json, expected).map_err(|problem| self.here(&problem))? {
+                    Scalar::Negative(value) => write!(self.output, "{value}"),
+                    Scalar::Natural(value) => write!(self.output, "{value}"),
+                    Scalar::Decimal(value) => write!(self.output, "\"{value}\""),
+                    Scalar::Other(_) => self.output.write_str(raw.get()),
+                };
+            }
+        }
+        Ok(())
+    }
+
+    fn array(&mut self, items: &[&RawValue], expected: &Type) -> Result<(), String> {
+        self.output.push('[');
+        for (index, item) in items.iter().enumerate() {
+            self.output.push_str(if index == 0 { "" } else { "," });
+            self.within(format_args!("[{index}]"), |checker| checker.value(item, expected))?;
+        }
+        self.output.push(']');
+        Ok(())
+    }
+
+    fn map(&mut self, members: &Members<'_>, key_type: &Type, value_type: &Type) -> Result<(), String> {
+        self.object(members, |checker, name| {
+            let key = match key_type {
+                Type::Opaque(_) => return Ok(value_type),
+                Type::Int { .. } => Json::Number(name),
+                Type::Bool if matches!(name, "true" | "false") => Json::Bool(name == "true"),
+                _ => Json::Text(name.to_owned()),
+            };
+            let read = Scalar::read(&key, key_type);
+            read.map(|_| value_type).map_err(|problem| checker.here(&format!("as a key, {problem}")))
+        })
+    }
+
+    fn record(&mut self, members: &Members<'_>, fields: &[Field]) -> Result<(), String> {
+        self.object(members, |checker, name| match fields.iter().find(|field| field.name == name) {
+            Some(field) => Ok(&field.value_type),
+            None => {
+                let advice = suggest(name, fields.iter().map(|field| field.name));
+                Err(format!("unknown field `{}`{advice}", checker.path))
+            }
+        })?;
+        let missing: Vec<String> = fields
+            .iter()
+            .filter(|field| field.required && members.iter().all(|(name, _)| name != field.name))
+            .map(|field| format!("`{}{}{}` ({})", self.path, self.dot(), field.name, field.value_type))
+            .collect();
+        match missing.len() {
+            0 => Ok(()),
+            1 => Err(format!("missing field {}", missing.concat())),
+            _ => Err(format!("missing fields {}", missing.join(", "))),
+        }
+    }
+
+    fn object<'t>(
+        &mut self,
+        members: &Members<'_>,
+        type_of: impl Fn(&Self, &str) -> Result<&'t Type, String>,
+    ) -> Result<(), String> {
+        let mut seen = HashSet::new();
+        self.output.push('{');
+        for (index, (name, raw)) in members.iter().enumerate() {
+            self.output.push_str(if index == 0 { "" } else { "," });
+            self.output.push_str(&serde_json::to_string(name).map_err(|error| error.to_string())?);
+            self.output.push(':');
+            let dot = self.dot();
+            self.within(format_args!("{dot}{}", excerpt(name)), |checker| {
+                if !seen.insert(name) {
+                    return Err(checker.here("it is given twice"));
+                }
+                let expected = type_of(checker, name)?;
+                checker.value(raw, expected)
+            })?;
+        }
+        self.output.push('}');
+        Ok(())
+    }
+
+    fn within(
+        &mut self,
+        step: std::fmt::Arguments<'_>,
+        check: impl FnOnce(&mut Self) -> Result<(), String>,
+    ) -> Result<(), String> {
+        let outer = self.path.len();
+        let _infallible = self.path.write_fmt(step);
+        check(self)?;
+        self.path.truncate(outer);
+        Ok(())
+    }
+
+    fn dot(&self) -> &'static str {
+        if self.path.is_empty() { "" } else { "." }
+    }
+
+    fn here(&self, problem: &str) -> String {
+        format!("field `{}`: {problem}", self.path)
+    }
+}

@@ -1,0 +1,86 @@
+//! The way in for commands, the background tasks, and the order in which they stop.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use futures_util::future::{join, select};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore, SetOnce, mpsc};
+
+use crate::adapter::EventStore;
+use crate::caches::Caches;
+use crate::commit::{Committer, Proposal};
+use crate::snapshot::Snapshots;
+use crate::{Error, ErrorKind, Result};
+
+pub(crate) struct Lifecycle {
+    /// Bounds the commands in flight, and with them the queue.
+    places: Arc<Semaphore>,
+    capacity: u32,
+    /// `None` tells the committer to stop, as dropping this does.
+    queue: mpsc::UnboundedSender<Option<Proposal>>,
+    is_closing: AtomicBool,
+    closed: Arc<SetOnce<()>>,
+}
+
+/// Reports the end of the background work, however it ends.
+struct Closing(Arc<SetOnce<()>>);
+
+impl Drop for Closing {
+    fn drop(&mut self) {
+        let _set_once = self.0.set(());
+    }
+}
+
+impl Lifecycle {
+    pub(crate) fn start(
+        capacity: u32,
+        log: Arc<dyn EventStore>,
+        snapshots: Arc<Snapshots>,
+        caches: Arc<Caches>,
+    ) -> Self {
+        let (queue, proposals) = mpsc::unbounded_channel();
+        let committer = Committer::new(Arc::clone(&log), Arc::clone(&snapshots), Arc::clone(&caches));
+        let committing = tokio::spawn(committer.run(proposals));
+        let closed = Arc::new(SetOnce::new());
+        let closing = Closing(Arc::clone(&closed));
+        tokio::spawn(async move {
+            let _closing = closing;
+            select(committing, Box::pin(join(snapshots.run(), caches.run()))).await;
+            snapshots.flush().await;
+            caches.flush().await;
+            log.close().await;
+        });
+        let places = Arc::new(Semaphore::new(capacity as usize));
+        Self { places, capacity, queue, is_closing: AtomicBool::new(false), closed }
+    }
+
+    /// Waits for a place among the commands in flight.
+    pub(crate) async fn admit(&self) -> Result<OwnedSemaphorePermit> {
+        self.check_open()?;
+        Arc::clone(&self.places).acquire_owned().await.map_err(|_| shut_down())
+    }
+
+    pub(crate) fn check_open(&self) -> Result<()> {
+        if self.is_closing.load(Ordering::Acquire) { Err(shut_down()) } else { Ok(()) }
+    }
+
+    pub(crate) fn propose(&self, proposal: Proposal) {
+        if let Err(mpsc::error::SendError(Some(proposal))) = self.queue.send(Some(proposal)) {
+            proposal.fail(shut_down());
+        }
+    }
+
+    pub(crate) async fn shut_down(&self) {
+        self.is_closing.store(true, Ordering::Release);
+        // The semaphore is fair, so commands that already wait for a place come first.
+        if let Ok(_all) = self.places.acquire_many(self.capacity).await {
+            self.places.close();
+            let _already_stopped = self.queue.send(None);
+        }
+        self.closed.wait().await;
+    }
+}
+
+fn shut_down() -> Error {
+    ErrorKind::ShutDown.because("the runtime has been shut down")
+}

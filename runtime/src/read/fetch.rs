@@ -1,0 +1,163 @@
+//! Fetching an actor's state, now or in the past.
+
+use std::any::Any;
+use std::ops::Deref;
+use std::sync::Arc;
+
+use futures_util::future::BoxFuture;
+use futures_util::{StreamExt, TryStreamExt, stream};
+use serde::Serialize;
+use serde_json::value::RawValue;
+
+use super::{Meta, Point};
+use crate::adapter::Name;
+use crate::core::Core;
+use crate::fold::Instance;
+use crate::registry::Kind;
+use crate::{Actor, ErrorKind, Recorded, Result, Runtime};
+
+/// The loads that one call keeps in flight.
+const CONCURRENT_LOADS: usize = 16;
+
+/// A state with the system's fields. It derefs to the state, and serializes as `{"state": …, "meta": …}`.
+#[derive(Debug, Serialize)]
+#[non_exhaustive]
+pub struct Fetched<S: ?Sized> {
+    /// The actor, or its JSON. An actor with no events has its initial state.
+    pub state: Arc<S>,
+    /// The system's fields.
+    pub meta: Meta,
+}
+
+impl<S: ?Sized> Clone for Fetched<S> {
+    fn clone(&self) -> Self {
+        Self { state: Arc::clone(&self.state), meta: self.meta.clone() }
+    }
+}
+
+impl<S: ?Sized> Deref for Fetched<S> {
+    type Target = S;
+
+    fn deref(&self) -> &S {
+        &self.state
+    }
+}
+
+/// An actor type, and the form in which a caller wants its states.
+pub(crate) struct Form<S: ?Sized> {
+    pub(crate) kind: Arc<Kind>,
+    convert: fn(&Instance) -> Result<Arc<S>>,
+}
+
+impl<A: Actor> Form<A> {
+    pub(crate) fn typed(core: &Core) -> Result<Self> {
+        Ok(Self { kind: Arc::clone(core.registry.kind::<A>()?), convert: typed_state })
+    }
+}
+
+impl Form<RawValue> {
+    pub(crate) fn json(core: &Core, actor: &str) -> Result<Self> {
+        let convert = |instance: &Instance| {
+            let json = instance.state.json().and_then(RawValue::from_string).map(Arc::from);
+            json.map_err(|error| ErrorKind::Unstorable.because(format!("{} has no JSON form: {error}", instance.name)))
+        };
+        Ok(Self { kind: Arc::clone(core.registry.kind_named(actor)?), convert })
+    }
+}
+
+impl<S: ?Sized> Form<S> {
+    pub(crate) fn present(&self, instance: Arc<Instance>) -> Result<Fetched<S>> {
+        Ok(Fetched { state: (self.convert)(&instance)?, meta: Meta(instance) })
+    }
+
+    pub(crate) async fn fetch_all(&self, core: &Core, ids: Vec<String>) -> Result<Vec<Fetched<S>>> {
+        let fetches = stream::iter(ids).map(|id| async move { core.fetch(&self.kind, &self.kind.address(&id)?).await });
+        let instances: Vec<Arc<Instance>> = fetches.buffered(CONCURRENT_LOADS).try_collect().await?;
+        instances.into_iter().map(|instance| self.present(instance)).collect()
+    }
+}
+
+pub(crate) fn typed_state<A: Actor>(instance: &Instance) -> Result<Arc<A>> {
+    let state: Arc<dyn Any + Send + Sync> = Arc::clone(&instance.state) as _;
+    state.downcast().map_err(|_| ErrorKind::UnknownActor.because(format!("{} is no `{}`", instance.name, A::NAME)))
+}
+
+impl Core {
+    pub(crate) async fn fetch(&self, kind: &Arc<Kind>, name: &Name) -> Result<Arc<Instance>> {
+        self.lifecycle.check_open()?;
+        let (instance, _) = self.refresh(kind, name, &self.hot.slot(name)).await?;
+        if kind.wiring.model.snapshot_on_read && instance.is_due_for_snapshot() {
+            return Ok(Box::pin(self.snapshot_on_read(&instance)).await.unwrap_or(instance));
+        }
+        Ok(instance)
+    }
+}
+
+impl Runtime {
+    /// The state of the actor with business id `id`, when awaited.
+    pub fn fetch<A: Actor>(&self, id: impl AsRef<str>) -> Fetching<A> {
+        Fetching { runtime: self.clone(), form: Form::typed(&self.core), id: id.as_ref().to_owned(), as_of: None }
+    }
+
+    /// [`Runtime::fetch`] by the name of the actor type.
+    pub fn fetch_json(&self, actor: &str, id: impl AsRef<str>) -> Fetching<RawValue> {
+        Fetching { runtime: self.clone(), form: Form::json(&self.core, actor), id: id.as_ref().to_owned(), as_of: None }
+    }
+
+    /// The states of several actors, in the order given. Each is current by itself; they are not one cut of the log.
+    pub async fn fetch_all<A: Actor>(&self, ids: impl IntoIterator<Item: AsRef<str>>) -> Result<Vec<Fetched<A>>> {
+        let ids = ids.into_iter().map(|id| id.as_ref().to_owned()).collect();
+        Form::typed(&self.core)?.fetch_all(&self.core, ids).await
+    }
+
+    /// The state that follows from applying an event to `state`, with nothing stored.
+    ///
+    /// An event that the type has no handler for changes nothing. Whose event it is goes unchecked.
+    pub fn apply<A: Actor>(&self, state: &A, event: &Recorded) -> Result<A> {
+        let (registry, stored) = (&self.core.registry, &event.0.event);
+        let kind = registry.kind::<A>()?;
+        let handler = match stored.name.actor == kind.name {
+            true => kind.decode(stored).map(|(entry, event)| Some((entry.apply, event)))?,
+            false => kind.source_handler(registry, stored)?,
+        };
+        let mut state = state.clone();
+        if let Some((apply, decoded)) = handler {
+            crate::guard::catch(|| apply(&mut state, &*decoded)).flatten().map_err(|fault| {
+                ErrorKind::HandlerFailed.because(format!("applying `{}` failed: {fault}", stored.event_type))
+            })?;
+        }
+        Ok(state)
+    }
+}
+
+/// A fetch that runs when awaited. See [`Runtime::fetch`].
+#[must_use = "nothing is fetched until this is awaited"]
+pub struct Fetching<S: ?Sized> {
+    runtime: Runtime,
+    form: Result<Form<S>>,
+    id: String,
+    as_of: Option<Point>,
+}
+
+impl<S: ?Sized> Fetching<S> {
+    /// Fetches the state as it was at a time, or just after an event, of whichever actor had the id then.
+    pub fn as_of(self, point: impl Into<Point>) -> Self {
+        Self { as_of: Some(point.into()), ..self }
+    }
+}
+
+impl<S: ?Sized + Send + Sync + 'static> IntoFuture for Fetching<S> {
+    type Output = Result<Fetched<S>>;
+    type IntoFuture = BoxFuture<'static, Self::Output>;
+
+    fn into_future(self) -> Self::IntoFuture {
+        Box::pin(async move {
+            let (core, form) = (&self.runtime.core, self.form?);
+            let name = form.kind.address(&self.id)?;
+            let Some(point) = self.as_of else { return form.present(core.fetch(&form.kind, &name).await?) };
+            let cut = core.cut(&point).await?;
+            let holder = cut.tenure(&core.log.holders(&name).await?).map(|tenure| tenure.system_id);
+            form.present(core.load_at(&form.kind, &name, holder, cut).await?)
+        })
+    }
+}

@@ -1,0 +1,110 @@
+//! The actor stream: one actor's state after each of its events.
+
+use std::sync::Arc;
+
+use futures_util::stream::{self, BoxStream, StreamExt, TryStreamExt};
+use jiff::SignedDuration;
+use serde::Serialize;
+use serde_json::value::RawValue;
+
+use super::window::{Bounds, Window, window_options};
+use super::{Form, Meta};
+use crate::fold::{Cut, Replay};
+use crate::{Actor, Recorded, Result, Runtime};
+
+/// A state in an actor's history. It serializes as `{"event": …, "state": …, "meta": …}`.
+#[derive(Debug, Serialize)]
+#[non_exhaustive]
+pub struct Step<S: ?Sized> {
+    /// The event that led to it. The first step, the baseline, has none.
+    pub event: Option<Recorded>,
+    /// The actor, or its JSON.
+    pub state: Arc<S>,
+    /// The system's fields.
+    pub meta: Meta,
+}
+
+impl Runtime {
+    /// The history of the actor that has business id `id`, or had it last, under all its names.
+    pub fn history<A: Actor>(&self, id: impl AsRef<str>) -> History<A> {
+        History::new(self, Form::typed(&self.core), id.as_ref())
+    }
+
+    /// [`Runtime::history`] by the name of the actor type.
+    pub fn history_json(&self, actor: &str, id: impl AsRef<str>) -> History<RawValue> {
+        History::new(self, Form::json(&self.core, actor), id.as_ref())
+    }
+}
+
+/// The options of an actor stream. See [`Runtime::history`].
+///
+/// Every event is applied. Types and filters only choose after which ones a step is yielded.
+#[must_use = "nothing is read until `stream` is polled"]
+pub struct History<S: ?Sized> {
+    runtime: Runtime,
+    form: Result<Form<S>>,
+    id: String,
+    window: Window,
+}
+
+struct Walk<S: ?Sized> {
+    runtime: Runtime,
+    form: Form<S>,
+    window: Window,
+    bounds: Bounds,
+    replay: Replay,
+}
+
+impl<S: ?Sized + Send + Sync + 'static> History<S> {
+    fn new(runtime: &Runtime, form: Result<Form<S>>, id: &str) -> Self {
+        Self { runtime: runtime.clone(), form, id: id.to_owned(), window: Window::default() }
+    }
+
+    window_options!();
+
+    /// The state just before the window, then the state after each event that the actor applies, its sources' included.
+    pub fn stream(self) -> BoxStream<'static, Result<Step<S>>> {
+        let steps = stream::once(self.open()).and_then(|walk| async move {
+            let baseline = walk.step(None)?;
+            Ok(stream::iter([Ok(baseline)]).chain(stream::try_unfold(walk, Walk::advance)))
+        });
+        steps.try_flatten().boxed()
+    }
+
+    async fn open(self) -> Result<Walk<S>> {
+        let Self { runtime, form, id, mut window } = self;
+        let (core, form) = (&runtime.core, form?);
+        let name = form.kind.address(&id)?;
+        let bounds = window.bounds(core).await?;
+        let holder = core.log.holders(&name).await?.last().map(|tenure| tenure.system_id);
+        let just_before = bounds.since_time.and_then(|time| time.checked_sub(SignedDuration::from_nanos(1)).ok());
+        let cut = just_before.map_or(Cut::Position(bounds.after), Cut::Time);
+        let replay = core.replay_to(&form.kind, &name, holder, cut, bounds.until).await?;
+        Ok(Walk { runtime, form, window, bounds, replay })
+    }
+}
+
+impl<S: ?Sized> Walk<S> {
+    fn step(&self, event: Option<Recorded>) -> Result<Step<S>> {
+        let fetched = self.form.present(Arc::new(self.replay.instance.clone()))?;
+        Ok(Step { event, state: fetched.state, meta: fetched.meta })
+    }
+
+    async fn advance(mut self) -> Result<Option<(Step<S>, Self)>> {
+        let core = Arc::clone(&self.runtime.core);
+        let until_time = self.bounds.until_time;
+        while self
+            .replay
+            .peek(&core)
+            .await?
+            .is_some_and(|next| until_time.is_none_or(|time| next.event.created_at <= time))
+        {
+            let applied = self.replay.instance.progress.applied;
+            let logged = self.replay.step(&core).await?.filter(|_| self.replay.instance.progress.applied > applied);
+            if let Some(event) = logged.map(|logged| self.window.admit(&core, logged)).transpose()?.flatten() {
+                return Ok(Some((self.step(Some(event))?, self)));
+            }
+        }
+        Ok(None)
+    }
+}

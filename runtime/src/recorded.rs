@@ -1,0 +1,210 @@
+//! A stored event as applications see it.
+
+use std::fmt::{self, Debug, Display};
+use std::str::FromStr;
+
+use jiff::Timestamp;
+use serde::ser::{Error as _, SerializeMap};
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
+use serde_json::value::RawValue;
+
+use crate::adapter::{Logged, Position};
+use crate::command::Origin;
+use crate::wiring::State;
+use crate::{Actor, Event, EventId, ParseError, SystemId, VectorClock};
+
+/// A place in the log, to resume reading from. Keep it as text and assume nothing about that text.
+///
+/// The default is the place before the first event.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Cursor(pub(crate) Position);
+
+impl Display for Cursor {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        Display::fmt(&self.0, f)
+    }
+}
+
+impl FromStr for Cursor {
+    type Err = ParseError;
+
+    fn from_str(text: &str) -> Result<Self, ParseError> {
+        let position = text.parse::<i64>().ok().and_then(|position| position.try_into().ok());
+        position.map(Self).ok_or_else(|| ParseError::new(text, "a cursor"))
+    }
+}
+
+impl Serialize for Cursor {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_str(self)
+    }
+}
+
+impl<'de> Deserialize<'de> for Cursor {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        String::deserialize(deserializer)?.parse().map_err(serde::de::Error::custom)
+    }
+}
+
+/// A durable event with its metadata, in the form that the model gives it now: renamed, upcast and with defaults.
+///
+/// It serializes with `id`, `type` and `data`, and its metadata under keys that start with `_`.
+#[derive(Clone, PartialEq, Eq)]
+pub struct Recorded(pub(crate) Logged);
+
+impl Recorded {
+    /// The event's id.
+    pub fn id(&self) -> EventId {
+        self.0.event.id
+    }
+
+    /// Its place in the log.
+    pub fn cursor(&self) -> Cursor {
+        Cursor(self.0.position)
+    }
+
+    /// Its type, such as `account.deposited`.
+    pub fn event_type(&self) -> &str {
+        &self.0.event.event_type
+    }
+
+    /// Its payload, as JSON text.
+    pub fn data(&self) -> &str {
+        &self.0.event.data
+    }
+
+    /// Its payload, if it is an `E`.
+    pub fn get<E: Event>(&self) -> Option<E> {
+        self.is::<E>().then(|| serde_json::from_str(self.data()).ok())?
+    }
+
+    /// Its payload, if it is one of the events that `A` declares.
+    pub fn event_of<A: Actor>(&self) -> Option<A::Event> {
+        let decode = crate::wiring::event_decoder::<A>(self.event_type()).filter(|_| self.is_of::<A>())?;
+        decode(self.data()).ok()?.downcast().ok().map(|event| *event)
+    }
+
+    /// Whether it is an `E`.
+    pub fn is<E: Event>(&self) -> bool {
+        self.is_of::<E::Actor>() && self.event_type().rsplit('.').next() == Some(E::NAME)
+    }
+
+    fn is_of<A: State>(&self) -> bool {
+        self.qualified() == (A::NAMESPACE, A::NAME)
+    }
+
+    fn qualified(&self) -> (&str, &str) {
+        let actor = &self.0.event.name.actor;
+        actor.rsplit_once('.').unwrap_or(("", actor))
+    }
+
+    /// The namespace of its actor.
+    pub fn namespace(&self) -> &str {
+        self.qualified().0
+    }
+
+    /// The type of its actor.
+    pub fn actor_type(&self) -> &str {
+        self.qualified().1
+    }
+
+    /// The business id that its actor had just before it.
+    pub fn actor_id(&self) -> &str {
+        &self.0.event.name.id
+    }
+
+    /// The system id of its actor.
+    pub fn system_id(&self) -> SystemId {
+        self.0.event.system_id
+    }
+
+    /// Its number among its actor's events, from 1.
+    pub fn sequence(&self) -> u64 {
+        self.0.event.version
+    }
+
+    /// When its command was decided, by the clock of the process that decided it.
+    pub fn created_on(&self) -> Timestamp {
+        self.0.event.created_at
+    }
+
+    /// The command and the actor that produced it.
+    pub fn provenance(&self) -> Provenance {
+        Provenance::read(&self.0.event.meta)
+    }
+}
+
+/// Where an event came from.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Provenance {
+    /// The type of the actor that emitted it.
+    pub created_by: String,
+    /// That actor's system id.
+    pub created_by_id: Option<SystemId>,
+    /// That actor's vector clock at the time.
+    pub created_by_vector: VectorClock,
+    /// The topic of the command.
+    pub initiated_by: String,
+    /// The command's id: the caller's, or a minted one.
+    pub initiated_by_id: String,
+    /// What ties a whole conversation together. It defaults to the command's id.
+    pub correlation_id: String,
+    /// What directly caused the command. It defaults to the command's id.
+    pub causation_id: String,
+    /// The caller's own entries.
+    pub metadata: std::collections::BTreeMap<String, String>,
+}
+
+impl Provenance {
+    pub(crate) fn read(meta: &str) -> Self {
+        let origin: Origin<'_> = serde_json::from_str(meta).unwrap_or_default();
+        let or_command =
+            |id: Option<std::borrow::Cow<'_, str>>| id.unwrap_or(origin.initiated_by_id.clone()).into_owned();
+        Self {
+            created_by: origin.created_by.into_owned(),
+            created_by_id: origin.created_by_id,
+            created_by_vector: origin.created_by_vector.parse().unwrap_or_default(),
+            initiated_by: origin.initiated_by.into_owned(),
+            correlation_id: or_command(origin.correlation_id),
+            causation_id: or_command(origin.causation_id),
+            initiated_by_id: origin.initiated_by_id.into_owned(),
+            metadata: origin.metadata.into_owned(),
+        }
+    }
+}
+
+impl Serialize for Recorded {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let data: &RawValue = serde_json::from_str(self.data()).map_err(S::Error::custom)?;
+        let provenance = self.provenance();
+        let mut map = serializer.serialize_map(None)?;
+        map.serialize_entry("id", &self.id())?;
+        map.serialize_entry("type", self.event_type())?;
+        map.serialize_entry("data", data)?;
+        map.serialize_entry("_namespace", self.namespace())?;
+        map.serialize_entry("_actorType", self.actor_type())?;
+        map.serialize_entry("_actorId", self.actor_id())?;
+        map.serialize_entry("_systemId", &self.system_id())?;
+        map.serialize_entry("_sequence", &self.sequence())?;
+        map.serialize_entry("_cursor", &self.cursor())?;
+        map.serialize_entry("_revision", &self.0.event.revision)?;
+        map.serialize_entry("_createdOn", &self.created_on())?;
+        map.serialize_entry("_createdBy", &provenance.created_by)?;
+        map.serialize_entry("_createdById", &provenance.created_by_id)?;
+        map.serialize_entry("_createdByVector", &provenance.created_by_vector.to_string())?;
+        map.serialize_entry("_createdByVersion", &provenance.created_by_vector.version())?;
+        map.serialize_entry("_initiatedBy", &provenance.initiated_by)?;
+        map.serialize_entry("_initiatedById", &provenance.initiated_by_id)?;
+        map.serialize_entry("_correlationId", &provenance.correlation_id)?;
+        map.serialize_entry("_causationId", &provenance.causation_id)?;
+        map.serialize_entry("_metadata", &provenance.metadata)?;
+        map.end()
+    }
+}
+
+impl Debug for Recorded {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} {} of {} ({})", self.event_type(), self.data(), self.0.event.name, self.id())
+    }
+}

@@ -1,0 +1,99 @@
+//! One actor type, ready to run.
+
+use std::borrow::Cow;
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use super::Registry;
+use super::assemble::Upcast;
+use crate::adapter::{Envelope, Name};
+use crate::text::excerpt;
+use crate::wiring::{AnyMessage, AnyState, Apply, EventEntry, Wiring};
+use crate::{Error, ErrorKind, Result, limits};
+
+pub(crate) struct Kind {
+    /// With its namespace, as the log has it.
+    pub(crate) name: Arc<str>,
+    pub(crate) wiring: Wiring,
+    /// Covers its sources' models too, since they decide how their events decode.
+    pub(crate) fingerprint: u64,
+    /// The stored name of each of `wiring.sources`.
+    pub(crate) source_names: Vec<Arc<str>>,
+    /// The path of each of `wiring.search_keys`.
+    pub(crate) search_paths: Vec<Arc<str>>,
+    pub(super) events_by_type: HashMap<String, usize>,
+    /// By event, and the revision that they start from.
+    pub(super) upcasts: HashMap<(usize, u32), Upcast>,
+}
+
+impl Kind {
+    pub(crate) fn short_name(&self) -> &'static str {
+        self.wiring.model.name
+    }
+
+    pub(crate) fn aggregates(&self) -> bool {
+        !self.source_names.is_empty()
+    }
+
+    /// Checks a caller's id.
+    pub(crate) fn address(&self, id: &str) -> Result<Name> {
+        limits::check_id("the id", id)?;
+        Ok(Name { actor: Arc::clone(&self.name), id: id.into() })
+    }
+
+    /// The state before any event. An id of another type, or in a second spelling, is refused.
+    pub(crate) fn initial(&self, id: &str) -> Result<Arc<dyn AnyState>> {
+        let problem = match (self.wiring.initial)(id) {
+            Ok(state) if state.business_id() == id => return Ok(state),
+            Ok(state) => format!("write it as `{}`", state.business_id()),
+            Err(fault) => fault.to_string(),
+        };
+        Err(ErrorKind::InvalidId.because(format!("`{}` is no id of `{}`: {problem}", excerpt(id), self.short_name())))
+    }
+
+    pub(crate) fn event_index(&self, stored_type: &str) -> Option<usize> {
+        self.events_by_type.get(stored_type).copied()
+    }
+
+    /// Reads one of this type's stored events in its present form.
+    pub(crate) fn decode(&self, stored: &Envelope) -> Result<(&EventEntry, Box<dyn AnyMessage>)> {
+        let unknown =
+            || unreadable(stored, "is unknown to this program; run the release that wrote it, or a later one");
+        let index = self.event_index(&stored.event_type).ok_or_else(unknown)?;
+        let entry = &self.wiring.events[index];
+        if stored.revision > entry.revision {
+            let problem = format!("has revision {}, and this program reads up to {}", stored.revision, entry.revision);
+            return Err(unreadable(stored, &problem));
+        }
+        let mut data = Cow::Borrowed(&*stored.data);
+        for revision in stored.revision..entry.revision {
+            let upcast = self.upcasts.get(&(index, revision)).ok_or_else(unknown)?;
+            let failed = |problem| unreadable(stored, &format!("cannot be upcast from revision {revision}: {problem}"));
+            data = Cow::Owned(upcast(&data).map_err(failed)?);
+        }
+        let event = (entry.decode)(&data).map_err(|error| {
+            let advice = "give a new field a default, or raise the event's revision and add an upcaster";
+            unreadable(stored, &format!("no longer decodes: {error}; {advice}"))
+        })?;
+        Ok((entry, event))
+    }
+
+    /// This type's handler for a source's event, with the decoded event, if it has one.
+    pub(crate) fn source_handler(
+        &self,
+        registry: &Registry,
+        stored: &Envelope,
+    ) -> Result<Option<(Apply, Box<dyn AnyMessage>)>> {
+        let handler = registry.kind_stored_as(&stored.name.actor).and_then(|source| {
+            let event = source.wiring.events[source.event_index(&stored.event_type)?].type_id;
+            let (.., apply) = self.wiring.source_events.iter().find(|(handled, ..)| *handled == event)?;
+            Some((source, *apply))
+        });
+        handler.map(|(source, apply)| Ok((apply, source.decode(stored)?.1))).transpose()
+    }
+}
+
+pub(crate) fn unreadable(stored: &Envelope, problem: &str) -> Error {
+    let Envelope { event_type, id, name, .. } = stored;
+    ErrorKind::UnreadableEvent.because(format!("event {id} of {name}, a `{}`, {problem}", excerpt(event_type)))
+}

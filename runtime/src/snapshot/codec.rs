@@ -1,0 +1,89 @@
+//! Between an instance and the snapshot that a store keeps.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+use serde_json::value::RawValue;
+use xxhash_rust::xxh3::Xxh3;
+
+use crate::adapter::{Name, Position, Snapshot};
+use crate::fold::{Instance, Lineage, Progress};
+use crate::registry::Kind;
+use crate::{SystemId, guard};
+
+#[derive(Serialize, Deserialize)]
+struct Meta<'a> {
+    fingerprint: String,
+    checksum: String,
+    #[serde(borrow)]
+    progress: &'a RawValue,
+}
+
+/// Fails when the state would not read back as it is, such as one that holds NaN.
+pub(super) fn encode(
+    instance: &Instance,
+    system_id: SystemId,
+    node: &str,
+    position: Position,
+) -> Result<Snapshot, String> {
+    let Lineage { vector, ancestor, .. } = &*instance.lineage;
+    let round_trip = || {
+        let state = instance.state.json()?;
+        let is_exact = (instance.kind.wiring.decode_state)(&state)?.equals(&*instance.state);
+        Ok::<_, serde_json::Error>(is_exact.then_some(state))
+    };
+    let state = guard::catch(round_trip).map_err(text)?.map_err(text)?.ok_or("its state does not read back equal")?;
+    let progress = serde_json::value::to_raw_value(&instance.progress).map_err(text)?;
+    let meta = Meta {
+        fingerprint: hex(instance.kind.fingerprint),
+        checksum: checksum(system_id, &state, &progress),
+        progress: &progress,
+    };
+    Ok(Snapshot {
+        actor: Arc::clone(&instance.kind.name),
+        system_id,
+        // Towers of Hanoi: slot n is reused every 2^(n+1) snapshots, so the gaps between those kept double with age.
+        slot: format!("{node}/{}", vector.get(node).trailing_zeros()),
+        vector: vector.to_string(),
+        ancestor: ancestor.to_string(),
+        position,
+        meta: serde_json::to_string(&meta).map_err(text)?,
+        state,
+    })
+}
+
+/// The error says why the snapshot cannot be used.
+pub(super) fn decode(kind: &Arc<Kind>, system_id: SystemId, snapshot: &Snapshot) -> Result<Instance, String> {
+    let meta: Meta<'_> = serde_json::from_str(&snapshot.meta).map_err(text)?;
+    if meta.fingerprint != hex(kind.fingerprint) {
+        return Err("another version of the model wrote it".to_owned());
+    }
+    if meta.checksum != checksum(system_id, &snapshot.state, meta.progress) {
+        return Err("its checksum is wrong".to_owned());
+    }
+    let progress: Progress = serde_json::from_str(meta.progress.get()).map_err(text)?;
+    let state = guard::catch(|| (kind.wiring.decode_state)(&snapshot.state)).map_err(text)?.map_err(text)?;
+    let lineage = Lineage {
+        vector: snapshot.vector.parse().map_err(text)?,
+        ancestor: snapshot.ancestor.parse().map_err(text)?,
+        version: progress.version,
+    };
+    let name = Name { actor: Arc::clone(&kind.name), id: state.business_id().as_ref().into() };
+    Ok(Instance { kind: Arc::clone(kind), name, state, progress, lineage: Arc::new(lineage), since_snapshot: 0 })
+}
+
+fn checksum(system_id: SystemId, state: &str, progress: &RawValue) -> String {
+    let mut hasher = Xxh3::new();
+    hasher.update(&u128::from(system_id).to_be_bytes());
+    hasher.update(state.as_bytes());
+    hasher.update(progress.get().as_bytes());
+    hex(hasher.digest())
+}
+
+fn hex(hash: u64) -> String {
+    format!("{hash:016x}")
+}
+
+fn text(error: impl ToString) -> String {
+    error.to_string()
+}
