@@ -52,7 +52,8 @@ pub(super) fn join(proposals: Vec<Proposal>) -> (Batch, Vec<Proposal>) {
 
 /// One write for each index, with the last entry for each id and field.
 fn join_indexes<'a>(writes: impl Iterator<Item = &'a IndexWrite>) -> Vec<IndexWrite> {
-    let mut indexes: Vec<(&IndexWrite, LinkedHashMap<(&str, &str), &Entry>)> = Vec::new();
+    type Entries<'a> = LinkedHashMap<(&'a str, &'a str), &'a Entry>;
+    let mut indexes: Vec<(&IndexWrite, Entries<'_>)> = Vec::new();
     for write in writes {
         let place = indexes.iter().position(|(first, _)| first.index == write.index).unwrap_or_else(|| {
             indexes.push((write, LinkedHashMap::new()));

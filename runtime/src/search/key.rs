@@ -75,8 +75,9 @@ macro_rules! ordered {
 }
 
 ordered! {
-    i8, i16, i32, i64, i128, isize => |value| Key::number(*value < 0, value.unsigned_abs() as u128, 0);
-    u8, u16, u32, u64, u128, usize => |value| Key::number(false, *value as u128, 0);
+    i128 => |value| Key::number(*value < 0, value.unsigned_abs(), 0);
+    u128 => |value| Key::number(false, *value, 0);
+    i8, i16, i32, i64, isize, u8, u16, u32, u64, usize => |value| (*value as i128).key();
     Decimal => |value| {
         let (digits, unit) = (value.mantissa().unsigned_abs(), 10u128.pow(value.scale()));
         let fraction = digits % unit * 10u128.pow(Decimal::MAX_SCALE.saturating_sub(value.scale()));
