@@ -1,5 +1,7 @@
 //! Setting up a runtime.
 
+use std::any::TypeId;
+use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -27,6 +29,7 @@ use crate::{Actor, ErrorKind, Event, Result, Runtime, limits};
 pub struct Builder {
     actors: Vec<fn() -> Wiring>,
     upcasters: Vec<Upcaster>,
+    thresholds: HashMap<TypeId, u64>,
     dependencies: Dependencies,
     store: Option<Arc<dyn Store>>,
     event_store: Option<Arc<dyn EventStore>>,
@@ -48,6 +51,7 @@ impl Builder {
         Self {
             actors: Vec::new(),
             upcasters: Vec::new(),
+            thresholds: HashMap::new(),
             dependencies: Dependencies::default(),
             store: None,
             event_store: None,
@@ -137,6 +141,12 @@ impl Builder {
         Self { clock: Arc::new(now), ..self }
     }
 
+    /// Overrides the model's `eventThreshold`, the number of events between snapshots, for one actor type.
+    pub fn event_threshold<A: Actor>(mut self, events: u64) -> Self {
+        self.thresholds.insert(TypeId::of::<A>(), events.max(1));
+        self
+    }
+
     /// Sets how many actors stay in memory, besides those in use. The default is 50,000.
     pub fn hot_actors(self, count: usize) -> Self {
         Self { hot_actors: count, ..self }
@@ -161,7 +171,15 @@ impl Builder {
 
     /// The actor types so far, in order of name, for a program that describes itself before it opens a store.
     pub fn model(&self) -> Vec<ActorModel> {
-        registry::with_companions(&self.actors).into_iter().map(|wiring| wiring.model).collect()
+        self.wirings().into_iter().map(|wiring| wiring.model).collect()
+    }
+
+    fn wirings(&self) -> Vec<Wiring> {
+        let mut wirings = registry::with_companions(&self.actors);
+        for Wiring { type_id, model, .. } in &mut wirings {
+            model.event_threshold = self.thresholds.get(type_id).copied().unwrap_or(model.event_threshold);
+        }
+        wirings
     }
 
     /// Opens a store by its URL, as [`Builder::store`] would take it, and starts.
@@ -182,7 +200,7 @@ impl Builder {
     fn assemble(&mut self) -> Result<Registry> {
         let node_id = self.node_id.iter().try_for_each(|id| limits::check_id("the node id", id));
         node_id.map_err(|error| ErrorKind::Configuration.because(error.to_string()))?;
-        registry::assemble(&self.actors, std::mem::take(&mut self.upcasters), &self.dependencies)
+        registry::assemble(self.wirings(), std::mem::take(&mut self.upcasters), &self.dependencies)
     }
 
     async fn launch(self, registry: Registry) -> Result<Runtime> {

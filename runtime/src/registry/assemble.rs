@@ -35,14 +35,13 @@ impl Upcaster {
     }
 }
 
-/// Builds the registry, or reports every problem at once.
+/// Builds the registry from the result of [`with_companions`], or reports every problem at once.
 pub(crate) fn assemble(
-    given: &[fn() -> Wiring],
+    wirings: Vec<Wiring>,
     mut upcasters: Vec<Upcaster>,
     dependencies: &Dependencies,
 ) -> Result<Registry> {
     let mut problems = Vec::new();
-    let wirings = with_companions(given);
     if wirings.is_empty() {
         problems.push("the runtime has no actor; add one with `.actor::<A>()`".to_owned());
     }
