@@ -1,6 +1,8 @@
 //! The stores that come with Ensue. Each keeps events, snapshots and search indexes together.
 
 mod memory;
+#[cfg(feature = "postgres")]
+mod postgres;
 #[cfg(any(feature = "sqlite", feature = "postgres"))]
 mod settings;
 #[cfg(any(feature = "sqlite", feature = "postgres"))]
@@ -10,6 +12,8 @@ mod sqlite;
 mod url;
 
 pub use memory::MemoryStore;
+#[cfg(feature = "postgres")]
+pub use postgres::{PostgresLocks, PostgresOptions, PostgresStore};
 #[cfg(feature = "sqlite")]
 pub use sqlite::{SqliteOptions, SqliteStore};
 pub(crate) use url::open;

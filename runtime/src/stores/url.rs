@@ -20,11 +20,15 @@ pub(crate) async fn open(url: &str) -> Result<Arc<dyn Store>, StoreError> {
         "sqlite" => Ok(Arc::new(super::SqliteStore::open_with(url.parse()?).await?)),
         #[cfg(not(feature = "sqlite"))]
         "sqlite" => Err(feature_is_off("sqlite")),
+        #[cfg(feature = "postgres")]
+        "postgres" | "postgresql" => Ok(Arc::new(super::PostgresStore::connect(url).await?)),
+        #[cfg(not(feature = "postgres"))]
         "postgres" | "postgresql" => Err(feature_is_off("postgres")),
         _ => Err(misconfigured(format!("unknown store `{}:`; {FORMS}", crate::text::excerpt(scheme)))),
     }
 }
 
+#[cfg(not(all(feature = "sqlite", feature = "postgres")))]
 fn feature_is_off(feature: &str) -> StoreError {
     misconfigured(format!(
         "this program was built without `{feature}:` stores; turn on the `{feature}` feature of `ensue`"

@@ -20,6 +20,8 @@ use crate::adapter::{Position, StoreError, StoreErrorKind};
 
 pub(super) type Result<T> = std::result::Result<T, StoreError>;
 
+pub(super) const BUSY: &str = "another writer kept the database busy past the lock timeout";
+
 /// A database's dialect, and the ways to run a statement on it.
 pub(super) trait Database: Sync {
     type Row: Row;
@@ -75,10 +77,6 @@ pub(super) fn migrations_after(version: i64, all: &'static [&'static str]) -> Re
 
 pub(super) fn damaged(what: impl std::fmt::Display) -> StoreError {
     StoreError::new(StoreErrorKind::Unreadable, format!("the database holds a damaged row: {what}"))
-}
-
-pub(super) fn busy(waited: Duration) -> StoreError {
-    StoreError::new(StoreErrorKind::Busy, format!("another writer kept the database busy for more than {waited:?}"))
 }
 
 /// Waits until a known log length passes `after`, but no longer than `poll`, since news of a commit may never come.

@@ -9,7 +9,7 @@ use sqlx::{AssertSqlSafe, Either, Executor, Row as _, SqliteConnection, ValueRef
 
 use super::dialect::json_list;
 use crate::adapter::{StoreError, StoreErrorKind};
-use crate::stores::sql::{Query, Result, Row, Value, damaged};
+use crate::stores::sql::{self, Query, Result, Row, Value, damaged};
 
 const PERMISSION: i32 = 3;
 const BUSY: i32 = 5;
@@ -66,7 +66,7 @@ pub(super) fn code(error: &sqlx::Error) -> Option<i32> {
 pub(super) fn failure(error: sqlx::Error) -> StoreError {
     let cause = error.as_database_error().map_or_else(|| error.to_string(), |error| error.message().to_owned());
     let (kind, message) = match code(&error).map(|code| code & 0xff) {
-        Some(BUSY | LOCKED | PROTOCOL) => (StoreErrorKind::Busy, "another process is keeping the database busy".into()),
+        Some(BUSY | LOCKED | PROTOCOL) => (StoreErrorKind::Busy, sql::BUSY.into()),
         None if matches!(error, sqlx::Error::PoolTimedOut) => {
             (StoreErrorKind::Busy, "every connection that reads the database is busy".into())
         }

@@ -13,7 +13,7 @@ use tokio::time::Instant;
 
 use super::turnstile::{Pass, Turnstile};
 use super::{SqliteOptions, driver};
-use crate::adapter::StoreErrorKind;
+use crate::adapter::{StoreError, StoreErrorKind};
 use crate::stores::sql::{self, Params, Query, Result};
 
 /// How long SQLite itself waits for a lock. Its pauses grow, so starting again often keeps them short.
@@ -81,7 +81,7 @@ impl Writer {
         mut query: Query<'_>,
     ) -> Result<(Transaction<'_>, Vec<SqliteRow>, Option<Pass>)> {
         let deadline = Instant::now() + self.options.lock_timeout;
-        let busy = || sql::busy(self.options.lock_timeout);
+        let busy = || StoreError::new(StoreErrorKind::Busy, sql::BUSY);
         let syncs = self.options.sync_commits && durability == Durability::Acknowledged;
         query.sql.insert_str(0, "BEGIN IMMEDIATE; ");
 

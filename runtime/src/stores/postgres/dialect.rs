@@ -1,0 +1,124 @@
+//! PostgreSQL's side of the shared SQL. Many rows travel as one array for each column.
+
+use std::ops::ControlFlow;
+
+use futures_util::TryStreamExt;
+use sqlx::pool::PoolConnection;
+use sqlx::postgres::PgRow;
+
+use super::Postgres;
+use super::driver::{self, cannot_connect, failure, within};
+use crate::stores::sql::index::KeyChanges;
+use crate::stores::sql::{Column, Database, Params, Query, Result, Value};
+
+/// Reading up to this many unwanted rows is cheaper than a new connection.
+const MOST_DISCARDED: usize = 2000;
+
+/// The placeholders of some columns, with commas between.
+pub(super) fn arrays<'a, 'n>(
+    params: &mut Params<'a>,
+    columns: impl IntoIterator<Item = (&'n str, Column<'a>)>,
+) -> String {
+    columns.into_iter().map(|(_, column)| params.add(Value::List(column))).collect::<Vec<_>>().join(", ")
+}
+
+impl Database for Postgres {
+    type Row = PgRow;
+
+    const UNINDEXED: &str = "";
+
+    fn table<'a>(params: &mut Params<'a>, columns: Vec<(&str, Column<'a>)>) -> String {
+        let names = columns.iter().map(|(name, _)| *name).collect::<Vec<_>>().join(", ");
+        let arrays = arrays(params, columns);
+        format!("(SELECT place - 1 AS n, {names} FROM unnest({arrays}) WITH ORDINALITY AS given ({names}, place))")
+    }
+
+    fn is_in<'a>(params: &mut Params<'a>, list: Column<'a>) -> String {
+        format!("= ANY ({})", params.add(Value::List(list)))
+    }
+
+    fn hex_list(bytes: &str) -> String {
+        format!("string_agg(encode({bytes}, 'hex') || ',', '')")
+    }
+
+    fn set_keys<'a>(params: &mut Params<'a>, changes: KeyChanges<'a>) -> String {
+        format!("SELECT ensue_set_keys(NULL, {})", arrays(params, changes.cleared.into_iter().chain(changes.added)))
+    }
+
+    async fn select(
+        &self,
+        query: Query<'_>,
+        mut visit: impl FnMut(&PgRow) -> Result<ControlFlow<()>> + Send,
+    ) -> Result<()> {
+        let (options, pool) = (&self.server.options, self.server.pool());
+        // After a restart of the server, every idle connection in the pool is dead.
+        let mut retries = pool.size() + 1;
+        loop {
+            let acquiring = within(options.connect_timeout, pool.acquire());
+            let mut connection = acquiring.await.map_err(|error| cannot_connect(options, error))?;
+            let mut started = false;
+            let reading = self.stream(&mut connection, &query, |row| {
+                started = true;
+                visit(row)
+            });
+            let error = match within(options.reply_timeout, reading).await {
+                Ok(outcome) => return outcome,
+                Err(error) => error,
+            };
+            if !driver::was_rolled_back(&error) {
+                connection.close_on_drop();
+            }
+            if started || retries == 0 || !driver::is_disconnection(&error) {
+                return Err(failure(error));
+            }
+            retries -= 1;
+        }
+    }
+
+    async fn write(&self, mut query: Query<'_>) -> Result<()> {
+        query.sql = format!("WITH written AS ({}) SELECT {SKIP_THE_DISK}", query.sql);
+        self.upkeep.run(&self.server, query).await.map(drop)
+    }
+
+    async fn write_if(&self, check: Query<'_>, mut writes: Vec<Query<'_>>) -> Result<bool> {
+        let plain = |sql: &str| Params::default().query(sql);
+        let lock = format!("SELECT pg_advisory_xact_lock({}), {SKIP_THE_DISK}", self.server.schema.write_lock);
+        let (lease, rows) = self.writer.lease(&self.server).await?.run(&[plain("BEGIN"), plain(&lock), check]).await?;
+        if rows.is_empty() {
+            writes.clear();
+        }
+        writes.push(plain("COMMIT"));
+        lease.run(&writes).await?.0.finish();
+        Ok(!rows.is_empty())
+    }
+}
+
+/// For this transaction only.
+const SKIP_THE_DISK: &str = "set_config('synchronous_commit', 'off', true)";
+
+impl Postgres {
+    /// The outer error is the driver's, and the inner one is `visit`'s.
+    async fn stream(
+        &self,
+        connection: &mut PoolConnection<sqlx::Postgres>,
+        query: &Query<'_>,
+        mut visit: impl FnMut(&PgRow) -> Result<ControlFlow<()>>,
+    ) -> sqlx::Result<Result<()>> {
+        let mut rows = driver::start(&mut **connection, &self.server.schema, query);
+        let outcome = loop {
+            let Some(row) = rows.try_next().await? else { return Ok(Ok(())) };
+            match visit(&row) {
+                Ok(ControlFlow::Continue(())) => {}
+                stopped => break stopped.map(drop),
+            }
+        };
+        for _ in 0..MOST_DISCARDED {
+            if rows.try_next().await?.is_none() {
+                return Ok(outcome);
+            }
+        }
+        drop(rows);
+        connection.close_on_drop();
+        Ok(outcome)
+    }
+}

@@ -1,0 +1,150 @@
+//! Runs statements through sqlx, and says what its errors mean.
+
+use std::io;
+use std::time::Duration;
+
+use futures_util::stream::BoxStream;
+use jiff::Timestamp;
+use sqlx::encode::IsNull;
+use sqlx::error::BoxDynError;
+use sqlx::postgres::types::Oid;
+use sqlx::postgres::{PgArgumentBuffer, PgDatabaseError, PgHasArrayType, PgRow, PgSeverity, PgTypeInfo};
+use sqlx::{Encode, Executor, Postgres, Row as _, Type, ValueRef};
+
+use super::PostgresOptions;
+use super::schema::Schema;
+use crate::adapter::{StoreError, StoreErrorKind};
+use crate::stores::sql::{self, Column, Query, Result, Row, Value, damaged};
+
+/// PostgreSQL counts microseconds from the year 2000.
+const EPOCH: i64 = 946_684_800_000_000;
+
+pub(super) fn start<'c>(
+    connection: impl Executor<'c, Database = Postgres> + 'c,
+    schema: &Schema,
+    query: &Query<'_>,
+) -> BoxStream<'c, sqlx::Result<PgRow>> {
+    let mut bound = sqlx::query(schema.qualify(&query.sql)).persistent(!query.plan_anew);
+    for value in &query.values {
+        bound = match value {
+            Value::Int(number) => bound.bind(number),
+            Value::Text(text) => bound.bind(&**text),
+            Value::Bytes(bytes) => bound.bind(*bytes),
+            Value::List(Column::Int(numbers)) => bound.bind(numbers),
+            Value::List(Column::Text(texts)) => bound.bind(texts.iter().map(|text| &**text).collect::<Vec<_>>()),
+            Value::List(Column::Bytes(bytes)) => bound.bind(bytes),
+            Value::List(Column::Time(times)) => bound.bind(times.iter().copied().map(Time).collect::<Vec<_>>()),
+        };
+    }
+    connection.fetch(bound)
+}
+
+/// Gives up on a server that has gone silent. This cancels nothing there.
+pub(super) async fn within<T>(limit: Duration, work: impl Future<Output = sqlx::Result<T>>) -> sqlx::Result<T> {
+    let silence = |_| io::Error::new(io::ErrorKind::TimedOut, format!("no answer within {limit:?}"));
+    tokio::time::timeout(limit, work).await.map_err(silence)?
+}
+
+pub(super) fn server_error(error: &sqlx::Error) -> Option<&PgDatabaseError> {
+    error.as_database_error()?.try_downcast_ref()
+}
+
+/// Whether the server itself undid the statement, and the connection lives on.
+pub(super) fn was_rolled_back(error: &sqlx::Error) -> bool {
+    server_error(error).is_some_and(|error| error.severity() == PgSeverity::Error && !error.code().starts_with("08"))
+}
+
+pub(super) fn is_disconnection(error: &sqlx::Error) -> bool {
+    match error {
+        sqlx::Error::Io(error) => error.kind() != io::ErrorKind::TimedOut,
+        sqlx::Error::Database(_) => !was_rolled_back(error),
+        _ => false,
+    }
+}
+
+pub(super) fn cause(error: &sqlx::Error) -> String {
+    match error {
+        sqlx::Error::Database(error) => error.message().to_owned(),
+        sqlx::Error::Io(error) if error.kind() == io::ErrorKind::UnexpectedEof => "the connection closed".to_owned(),
+        sqlx::Error::Io(error) => error.to_string(),
+        sqlx::Error::PoolTimedOut => "no connection could be had in time".to_owned(),
+        other => other.to_string(),
+    }
+}
+
+fn kind(error: &sqlx::Error) -> StoreErrorKind {
+    let Some(code) = server_error(error).map(PgDatabaseError::code) else {
+        return match error {
+            sqlx::Error::Configuration(_) | sqlx::Error::Tls(_) => StoreErrorKind::Misconfigured,
+            sqlx::Error::Encode(_) => StoreErrorKind::Refused,
+            sqlx::Error::RowNotFound | sqlx::Error::ColumnDecode { .. } => StoreErrorKind::Unreadable,
+            _ => StoreErrorKind::Unavailable,
+        };
+    };
+    match (code, code.get(..2).unwrap_or_default()) {
+        // A lock that is not available; a deadlock or a failure to serialize.
+        ("55P03", _) | (_, "40") => StoreErrorKind::Busy,
+        // A missing right; a reserved name; a bad login, database or schema.
+        ("42501" | "42939", _) | (_, "28" | "3D" | "3F") => StoreErrorKind::Misconfigured,
+        // Damaged data or indexes; a missing table, column or function.
+        ("XX001" | "XX002", _) | (_, "42") => StoreErrorKind::Unreadable,
+        // Bad data, a constraint, a limit or a trigger.
+        (_, "21" | "22" | "23" | "54" | "P0") => StoreErrorKind::Refused,
+        _ => StoreErrorKind::Unavailable,
+    }
+}
+
+pub(super) fn failure(error: sqlx::Error) -> StoreError {
+    let (kind, cause) = (kind(&error), cause(&error));
+    let message = match kind {
+        StoreErrorKind::Busy => sql::BUSY.to_owned(),
+        StoreErrorKind::Unreadable => format!("the database cannot be used: {cause}"),
+        StoreErrorKind::Unavailable => format!("the database is unavailable: {cause}"),
+        _ => format!("the database refused a request: {cause}"),
+    };
+    StoreError::new(kind, message).with_source(error)
+}
+
+pub(super) fn cannot_connect(options: &PostgresOptions, error: sqlx::Error) -> StoreError {
+    let message = format!("cannot connect to PostgreSQL at `{}`: {}", options.address(), cause(&error));
+    StoreError::new(kind(&error), message).with_source(error)
+}
+
+/// A `timestamptz`.
+struct Time(Timestamp);
+
+impl Type<Postgres> for Time {
+    fn type_info() -> PgTypeInfo {
+        PgTypeInfo::with_oid(Oid(1184))
+    }
+}
+
+impl PgHasArrayType for Time {
+    fn array_type_info() -> PgTypeInfo {
+        PgTypeInfo::with_oid(Oid(1185))
+    }
+}
+
+impl Encode<'_, Postgres> for Time {
+    fn encode_by_ref(&self, buffer: &mut PgArgumentBuffer) -> std::result::Result<IsNull, BoxDynError> {
+        Encode::<Postgres>::encode(self.0.as_microsecond() - EPOCH, buffer)
+    }
+}
+
+impl Row for PgRow {
+    fn is_null(&self, column: usize) -> bool {
+        self.try_get_raw(column).is_ok_and(|value| value.is_null())
+    }
+
+    fn int(&self, column: usize) -> Result<i64> {
+        self.try_get_unchecked(column).map_err(damaged)
+    }
+
+    fn text(&self, column: usize) -> Result<&str> {
+        self.try_get_unchecked(column).map_err(damaged)
+    }
+
+    fn time(&self, column: usize) -> Result<Timestamp> {
+        Timestamp::from_microsecond(self.int(column)?.saturating_add(EPOCH)).map_err(damaged)
+    }
+}

@@ -1,0 +1,79 @@
+//! Hears of other processes' commits through `LISTEN`. It is only a wake-up: waiters poll behind it.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::Duration;
+
+use tokio::sync::watch;
+use tokio::task::JoinHandle;
+
+use super::Server;
+use super::driver::failure;
+use super::session::Session;
+use crate::adapter::Position;
+use crate::stores::sql::log::LENGTH;
+use crate::stores::sql::{Params, Result, Row};
+
+const POLL_WHILE_LISTENING: Duration = Duration::from_secs(1);
+const POLL_WHILE_DEAF: Duration = Duration::from_millis(100);
+const RECONNECT_PAUSE: Duration = Duration::from_millis(500);
+
+#[derive(Default)]
+pub(super) struct Listener {
+    task: Mutex<Option<JoinHandle<()>>>,
+    listening: Arc<AtomicBool>,
+}
+
+impl Listener {
+    /// Sees that `length` is being kept up to date, and returns how long a waiter should rely on it.
+    pub fn start(&self, server: &Arc<Server>, length: &watch::Sender<Position>) -> Duration {
+        let mut task = self.task.lock().unwrap_or_else(PoisonError::into_inner);
+        if task.as_ref().is_none_or(JoinHandle::is_finished) {
+            let (server, length, listening) = (server.clone(), length.clone(), self.listening.clone());
+            *task = Some(tokio::spawn(async move {
+                loop {
+                    if let Err(error) = listen(&server, &length, &listening).await {
+                        tracing::debug!(%error, "cannot listen for commits; polling meanwhile");
+                    }
+                    listening.store(false, Ordering::Relaxed);
+                    tokio::time::sleep(RECONNECT_PAUSE).await;
+                }
+            }));
+        }
+        if self.listening.load(Ordering::Relaxed) { POLL_WHILE_LISTENING } else { POLL_WHILE_DEAF }
+    }
+
+    pub fn stop(&self) {
+        if let Some(task) = self.task.lock().unwrap_or_else(PoisonError::into_inner).take() {
+            task.abort();
+            self.listening.store(false, Ordering::Relaxed);
+        }
+    }
+}
+
+impl Drop for Listener {
+    fn drop(&mut self) {
+        self.stop();
+    }
+}
+
+/// Returns when the connection is lost.
+async fn listen(server: &Server, length: &watch::Sender<Position>, listening: &AtomicBool) -> Result<()> {
+    let mut session = Session::open(server).await?;
+    session.listener().map_err(failure)?.listen(&server.schema.channel).await.map_err(failure)?;
+
+    // For whatever was committed while nobody listened.
+    let mut rows = Vec::new();
+    session.fetch(server, &Params::default().query(format!("SELECT {LENGTH}")), &mut rows).await.map_err(failure)?;
+    for row in rows {
+        length.send_replace(row.number(0)?);
+    }
+
+    listening.store(true, Ordering::Relaxed);
+    while let Some(notification) = session.listener().map_err(failure)?.try_recv().await.map_err(failure)? {
+        if let Ok(announced) = notification.payload().parse() {
+            length.send_replace(announced);
+        }
+    }
+    Ok(())
+}

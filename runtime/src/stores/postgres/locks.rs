@@ -1,0 +1,122 @@
+//! Advisory locks as a coordinator.
+//!
+//! One task holds them all on one connection, and never blocks on any. So any number may be held or awaited at once
+//! without taking a connection from the store, and a caller that gives up cannot lose track of one.
+
+use std::collections::HashSet;
+use std::fmt::{self, Debug};
+use std::sync::{Arc, OnceLock};
+use std::time::Duration;
+
+use async_trait::async_trait;
+use tokio::sync::{mpsc, oneshot};
+use xxhash_rust::xxh3::xxh3_64;
+
+use super::Server;
+use super::session::Lane;
+use crate::adapter::{Coordinator, Lock, Name, StoreError, StoreErrorKind};
+use crate::stores::sql::{Params, Result};
+
+const LONGEST_PAUSE: Duration = Duration::from_millis(16);
+
+/// Locks actors with PostgreSQL's advisory locks. Get one from [`PostgresStore::locks`](super::PostgresStore::locks).
+///
+/// It opens one connection, which closes with its last clone. If that is lost, so are its locks.
+#[derive(Clone)]
+pub struct PostgresLocks {
+    server: Arc<Server>,
+    keeper: Arc<OnceLock<Requests>>,
+}
+
+type Requests = mpsc::UnboundedSender<Request>;
+
+enum Request {
+    /// The sender is for the lock to free itself through.
+    TryLock(u64, Requests, oneshot::Sender<Result<Option<Held>>>),
+    /// The reply is the dropping of the sender.
+    Unlock(u64, Option<oneshot::Sender<()>>),
+}
+
+struct Held {
+    key: u64,
+    keeper: Requests,
+    freed: Option<oneshot::Sender<()>>,
+}
+
+impl PostgresLocks {
+    pub(super) fn new(server: Arc<Server>) -> Self {
+        Self { server, keeper: Arc::default() }
+    }
+}
+
+impl Debug for PostgresLocks {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("PostgresLocks").field(&self.server.options).finish()
+    }
+}
+
+#[async_trait]
+impl Coordinator for PostgresLocks {
+    async fn lock(&self, name: &Name) -> Result<Box<dyn Lock>> {
+        let key = xxh3_64(format!("{}\0{}\0{}", self.server.schema.name, name.actor, name.id).as_bytes());
+        let keeper = self.keeper.get_or_init(|| {
+            let (sender, requests) = mpsc::unbounded_channel();
+            tokio::spawn(keep(self.server.clone(), requests));
+            sender
+        });
+        let mut pause = Duration::from_millis(1);
+        loop {
+            let (reply, answer) = oneshot::channel();
+            let _ = keeper.send(Request::TryLock(key, keeper.clone(), reply));
+            let stopped = |_| StoreError::new(StoreErrorKind::Unavailable, "the task that holds the locks has stopped");
+            if let Some(held) = answer.await.map_err(stopped)?? {
+                return Ok(Box::new(held));
+            }
+            tokio::time::sleep(pause.mul_f64(0.5 + fastrand::f64())).await;
+            pause = LONGEST_PAUSE.min(pause * 2);
+        }
+    }
+}
+
+#[async_trait]
+impl Lock for Held {
+    async fn release(mut self: Box<Self>) {
+        let (freed, done) = oneshot::channel();
+        self.freed = Some(freed);
+        drop(self);
+        let _ = done.await;
+    }
+}
+
+impl Drop for Held {
+    fn drop(&mut self) {
+        let _ = self.keeper.send(Request::Unlock(self.key, self.freed.take()));
+    }
+}
+
+async fn keep(server: Arc<Server>, mut requests: mpsc::UnboundedReceiver<Request>) {
+    // A session is granted a lock that it holds already, so rivals within this process are kept apart here.
+    let (lane, mut held) = (Lane::default(), HashSet::new());
+    while let Some(request) = requests.recv().await {
+        match request {
+            Request::TryLock(key, _, reply) if reply.is_closed() || held.contains(&key) => drop(reply.send(Ok(None))),
+            Request::TryLock(key, keeper, reply) => {
+                let granted = call(&lane, &server, "pg_try_advisory_lock", key).await;
+                let lock =
+                    granted.map(|granted| (granted && held.insert(key)).then(|| Held { key, keeper, freed: None }));
+                let _ = reply.send(lock);
+            }
+            Request::Unlock(key, _freed) => {
+                held.remove(&key);
+                // A failure closes the session, which frees the lock just as well.
+                let _ = call(&lane, &server, "pg_advisory_unlock", key).await;
+            }
+        }
+    }
+}
+
+async fn call(lane: &Lane, server: &Server, function: &str, key: u64) -> Result<bool> {
+    let mut params = Params::default();
+    let sql = format!("SELECT 1 WHERE {function}({})", params.number(key));
+    Ok(!lane.run(server, params.query(sql)).await?.is_empty())
+}
