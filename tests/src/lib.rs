@@ -1,1 +1,3 @@
-//! Ensue.
+//! What the tests that cross Ensue's crates share.
+
+pub mod servers;

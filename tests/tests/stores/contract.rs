@@ -29,3 +29,54 @@ mod sqlite {
 
     ensue::contract_tests!(event_store, snapshot_store, event_packs, search_index, index_inside_store => subject());
 }
+
+#[cfg(feature = "servers")]
+mod postgres {
+    use ensue::stores::{PostgresLocks, PostgresOptions, PostgresStore};
+    use ensue_tests::servers::Postgres;
+    use sqlx::postgres::PgPoolOptions;
+
+    use super::*;
+
+    /// One store on a pool of its own and one on the application's, both with defaults that would break a commit.
+    async fn stores() -> [PostgresStore; 2] {
+        let defaults = "options=-c%20default_transaction_isolation%3Dserializable%20-c%20synchronous_commit%3Doff";
+        let server = Postgres::shared();
+        let first = PostgresStore::connect(&format!("{}&pool_size=1&{defaults}", server.empty_store())).await.unwrap();
+        let pool = PgPoolOptions::new().max_connections(1).connect_lazy(&format!("{}?{defaults}", server.url()));
+        let second =
+            PostgresStore::connect_with(PostgresOptions::from_pool(pool.unwrap()).schema(first.schema())).await;
+        [first, second.unwrap()]
+    }
+
+    async fn subject() -> Subject<PostgresStore> {
+        let [first, second] = stores().await;
+        Subject::pair(first, second)
+    }
+
+    async fn locks() -> Subject<PostgresLocks> {
+        let [first, second] = stores().await;
+        Subject::pair(first.locks(), second.locks())
+    }
+
+    ensue::contract_tests!(event_store, snapshot_store, event_packs, search_index, index_inside_store => subject());
+    ensue::contract_tests!(coordinator => locks());
+}
+
+#[cfg(feature = "servers")]
+mod redis {
+    use ensue_tests::servers;
+
+    use super::*;
+
+    async fn subject() -> Subject<ensue_redis::Redis> {
+        let server = servers::Redis::shared();
+        let prefix = server.unused_prefix();
+        // No case may pass by waiting for a lock to expire.
+        let open =
+            || ensue_redis::Redis::new(&server.url()).unwrap().prefix(&prefix).lock_expiry(std::time::Duration::MAX);
+        Subject::pair(open(), open())
+    }
+
+    ensue::contract_tests!(snapshot_cache, event_cache, coordinator => subject());
+}
