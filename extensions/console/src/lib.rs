@@ -1,1 +1,40 @@
-//! Ensue.
+//! A command line for any Ensue application.
+//!
+//! ```no_run
+//! use ensue::Runtime;
+//! use ensue_console::Console;
+//!
+//! fn main() -> std::process::ExitCode {
+//!     let actors = Runtime::builder(); // and `.actor::<Account>()` for each type
+//!     Console::new(actors).default_store("sqlite://bank.db").run()
+//! }
+//! ```
+//!
+//! The program then has `--store URL`, `--json`, help that describes its model, and the subcommands `handle`, `fetch`,
+//! `history`, `events`, `find` and `batch`. Implement [`Subcommand`] to add another.
+
+mod batch;
+mod command_line;
+mod console;
+mod failure;
+mod help;
+mod json;
+mod lines;
+mod output;
+mod pairs;
+mod readable;
+mod session;
+mod stop;
+mod subcommand;
+mod subcommands;
+mod text;
+
+#[doc(hidden)]
+pub use batch::Request as BatchRequest;
+/// The argument parser, for a [`Subcommand`] to derive `clap::Args` with.
+pub use clap;
+pub use console::Console;
+pub use failure::{Failure, Status};
+pub use session::Session;
+pub use stop::Stop;
+pub use subcommand::Subcommand;

@@ -1,0 +1,8 @@
+//! The parts of the batch protocol.
+
+mod keys;
+mod progress;
+mod request;
+
+pub(crate) use progress::Progress;
+pub use request::Request;

@@ -1,0 +1,71 @@
+//! What a subcommand works with.
+
+use std::fmt::Display;
+
+use ensue::model::ActorModel;
+use ensue::{Builder, Runtime};
+use serde::Serialize;
+
+use crate::command_line::StoreChoice;
+use crate::output::Output;
+use crate::{Failure, Stop, text};
+
+/// A subcommand's way to the runtime, the model and standard output.
+pub struct Session {
+    /// Behind a lock only so that a session can be shared between threads.
+    builder: std::sync::Mutex<Option<Builder>>,
+    store: StoreChoice,
+    runtime: Option<Runtime>,
+    model: Vec<ActorModel>,
+    stop: Stop,
+    pub(crate) output: Output,
+}
+
+impl Session {
+    pub(crate) fn new(
+        builder: Builder,
+        store: StoreChoice,
+        model: Vec<ActorModel>,
+        output: Output,
+        stop: Stop,
+    ) -> Self {
+        Self { builder: Some(builder).into(), store, runtime: None, model, stop, output }
+    }
+
+    /// The runtime. The first call opens the store, so check the arguments before it.
+    pub async fn runtime(&mut self) -> Result<Runtime, Failure> {
+        if let Some(builder) = self.builder.get_mut().ok().and_then(Option::take) {
+            self.runtime = Some(match &self.store {
+                StoreChoice::Url(url) => self.stop.or(builder.connect(url)).await??,
+                StoreChoice::Builder => self.stop.or(builder.start()).await??,
+                StoreChoice::Missing => {
+                    return Err(Failure::usage(
+                        "no store is named; pass `--store sqlite://PATH` or `--store memory:`, or set `ENSUE_STORE`",
+                    ));
+                }
+            });
+        }
+        self.runtime.clone().ok_or_else(|| Failure::new("unavailable", "the store could not be opened"))
+    }
+
+    /// The actor types, in order of name. This opens no store.
+    pub fn model(&self) -> &[ActorModel] {
+        &self.model
+    }
+
+    /// Tells of Ctrl-C and SIGTERM.
+    pub fn stop(&self) -> &Stop {
+        &self.stop
+    }
+
+    /// Prints one line: `json` under `--json`, otherwise `readable`, with its control characters escaped.
+    pub fn print(&self, json: &impl Serialize, readable: impl Display) -> Result<(), Failure> {
+        self.output.show(json, |_| format!("{}\n", text::printable(&readable.to_string())))
+    }
+
+    pub(crate) async fn shut_down(self) {
+        if let Some(runtime) = self.runtime {
+            runtime.shutdown().await;
+        }
+    }
+}

@@ -1,0 +1,27 @@
+//! The subcommands that every application has, one a file.
+
+mod batch;
+mod events;
+mod fetch;
+mod find;
+mod handle;
+mod history;
+mod window;
+
+pub(crate) use fetch::Fetch;
+pub(crate) use find::Search;
+pub(crate) use handle::Envelope;
+
+use crate::subcommand::Entry;
+
+/// In the order of `--help`.
+pub(crate) fn built_in() -> Vec<Entry> {
+    vec![
+        Entry::of::<handle::Handle>(),
+        Entry::of::<Fetch>(),
+        Entry::of::<history::History>(),
+        Entry::of::<events::Events>(),
+        Entry::of::<find::Find>(),
+        Entry::of::<batch::Batch>(),
+    ]
+}
