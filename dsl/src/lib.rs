@@ -1,1 +1,74 @@
-//! Ensue.
+//! The compiler for Ensue's actor models.
+//!
+//! [`compile`] loads `.actor` files and their imports, parses each into a [`syntax`] tree, lowers the trees to a typed
+//! [`model`] and runs the [`check`]s on it. [`generate`] turns a model that has no errors into Rust.
+//!
+//! ```
+//! use ensue_dsl::{Memory, compile};
+//!
+//! let files = Memory::default().with("door.actor", "namespace home actor door { identifiedBy nmae name: string }");
+//! let compiled = compile(&["door.actor"], &files);
+//! assert_eq!(compiled.diagnostics[0].suggestion.as_deref(), Some("name"));
+//! ```
+
+pub mod builtins;
+mod canonical;
+pub mod check;
+mod diagnostic;
+pub mod fingerprint;
+pub mod generate;
+mod graph;
+pub mod limits;
+mod load;
+mod lower;
+pub mod model;
+pub mod names;
+mod render;
+mod source;
+pub mod syntax;
+
+use std::path::Path;
+
+pub use diagnostic::{Diagnostic, Location, Report, Severity};
+pub use load::{Disk, Loader, Memory};
+pub use source::{FileId, Source, Sources, Span, decode};
+
+/// All that the compiler learned from a set of files.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Compilation {
+    /// Every file that was read.
+    pub sources: Sources,
+    /// Their syntax trees, each after those that it imports.
+    pub files: Vec<syntax::File>,
+    /// The model. After an error it holds whatever could be understood.
+    pub model: model::Model,
+    /// Errors and warnings, by file and position.
+    pub diagnostics: Vec<Diagnostic>,
+}
+
+impl Compilation {
+    /// Whether the model is unfit to generate code from.
+    pub fn has_errors(&self) -> bool {
+        self.diagnostics.iter().any(Diagnostic::is_error)
+    }
+
+    /// The Rust for the model, or `None` after an error. `runtime` is the path of the `ensue` crate.
+    pub fn to_tokens(&self, runtime: proc_macro2::TokenStream) -> Option<proc_macro2::TokenStream> {
+        (!self.has_errors()).then(|| generate::Generator::new(&self.model, &self.sources, runtime).modules())
+    }
+}
+
+/// Compiles the files at `roots`, and all that they import, as one model.
+pub fn compile(roots: &[impl AsRef<Path>], loader: &dyn Loader) -> Compilation {
+    let mut report = Report::default();
+    let loaded = load::load(roots.iter().map(AsRef::as_ref), loader, &mut report);
+
+    // What is missing from a file that did not parse would be reported again as unknown names.
+    let mut echoes = Report::default();
+    let semantic = if report.has_errors() { &mut echoes } else { &mut report };
+    let mut model = lower::lower(&loaded, semantic);
+    check::check(&mut model, semantic);
+
+    Compilation { sources: loaded.sources, files: loaded.files, model, diagnostics: report.finish() }
+}

@@ -3,3 +3,11 @@
 pub use {jiff, rust_decimal, serde, serde_json, uuid};
 
 pub use crate::wiring::{Applies, Arms, Context, Fault, Handles, Identifier, Message, State, Stop, Table};
+
+pub use crate::external::sealed::{Emits, decision};
+pub use crate::ops::support::{NoFields, Settings, same_name};
+
+/// The operators and built-in methods of the model language.
+pub mod ops {
+    pub use crate::ops::{arithmetic::*, collections::*, numbers::*, text::*, time::*};
+}

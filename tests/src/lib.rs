@@ -1,3 +1,8 @@
 //! What the tests that cross Ensue's crates share.
 
 pub mod servers;
+
+/// The conformance models, written as `.actor` files.
+pub mod dsl {
+    ensue::actors!("models/conformance.actor");
+}

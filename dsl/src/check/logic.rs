@@ -1,0 +1,151 @@
+//! Guards as propositional formulas, to ask whether one can pass.
+//!
+//! An enum's value is a variable with one choice for each variant. Whatever else is not `&&`, `||` or `!` is an opaque
+//! variable with two. So "cannot pass" is always true, and "can pass" may not be.
+
+use std::collections::HashMap;
+
+use crate::canonical;
+use crate::model::{Arm, Expr, ExprKind, Literal, Model, Type};
+use crate::syntax::Operator;
+
+/// Steps of evaluation for one question, after which the answer is "it can".
+const EFFORT: usize = 5000;
+
+#[derive(Clone)]
+pub(super) enum Formula {
+    Constant(bool),
+    /// A variable has a choice.
+    Is(usize, usize),
+    Not(Box<Formula>),
+    All(Vec<Formula>),
+}
+
+impl Formula {
+    pub(super) fn negated(self) -> Self {
+        Self::Not(Box::new(self))
+    }
+
+    /// Its value, or else a variable that is still needed.
+    fn evaluate(&self, choices: &[Option<usize>], effort: &mut usize) -> Result<bool, usize> {
+        *effort = effort.saturating_sub(1);
+        match self {
+            Self::Constant(value) => Ok(*value),
+            Self::Is(variable, choice) => choices[*variable].map(|chosen| chosen == *choice).ok_or(*variable),
+            Self::Not(inner) => inner.evaluate(choices, effort).map(|value| !value),
+            Self::All(parts) => {
+                let mut outcome = Ok(true);
+                for part in parts {
+                    match part.evaluate(choices, effort) {
+                        Ok(false) => return Ok(false),
+                        value => outcome = outcome.and(value),
+                    }
+                }
+                outcome
+            }
+        }
+    }
+}
+
+pub(super) struct Logic<'a> {
+    model: &'a Model,
+    variables: HashMap<String, usize>,
+    /// How many choices each variable has.
+    domains: Vec<usize>,
+}
+
+impl<'a> Logic<'a> {
+    pub(super) fn new(model: &'a Model) -> Self {
+        Self { model, variables: HashMap::new(), domains: Vec::new() }
+    }
+
+    pub(super) fn guard(&mut self, arm: &Arm) -> Formula {
+        arm.guard.as_ref().map_or(Formula::Constant(true), |guard| self.formula(guard))
+    }
+
+    /// For each arm: its guard passes, and that of no exclusive arm before it does.
+    pub(super) fn selections(&mut self, arms: &[Arm]) -> Vec<Formula> {
+        let mut passed_over = Vec::new();
+        (arms.iter().take(crate::limits::ARMS))
+            .map(|arm| {
+                let guard = self.guard(arm);
+                let selected = Formula::All([guard.clone()].into_iter().chain(passed_over.iter().cloned()).collect());
+                passed_over.extend(arm.exclusive.then(|| guard.negated()));
+                selected
+            })
+            .collect()
+    }
+
+    pub(super) fn formula(&mut self, value: &Expr) -> Formula {
+        let ExprKind::Binary(left, operator, right) = &value.kind else {
+            return match &value.kind {
+                ExprKind::Literal(Literal::Bool(constant)) => Formula::Constant(*constant),
+                ExprKind::Not(inner) => self.formula(inner).negated(),
+                _ => self.is(canonical::expr(self.model, value), 2, 1),
+            };
+        };
+        match operator {
+            Operator::And => Formula::All(vec![self.formula(left), self.formula(right)]),
+            Operator::Or => Formula::All(vec![self.formula(left).negated(), self.formula(right).negated()]).negated(),
+            Operator::Equal => self.equal(left, right),
+            Operator::NotEqual => self.equal(left, right).negated(),
+            Operator::Less => self.relation(left, "<", right),
+            Operator::Greater => self.relation(right, "<", left),
+            // A NaN makes both `a < b` and `a >= b` false.
+            _ if left.ty == Type::Float => self.relation(left, operator.symbol(), right),
+            Operator::GreaterOrEqual => self.relation(left, "<", right).negated(),
+            _ => self.relation(right, "<", left).negated(),
+        }
+    }
+
+    fn equal(&mut self, left: &Expr, right: &Expr) -> Formula {
+        for (subject, other) in [(left, right), (right, left)] {
+            if let (ExprKind::Variant(name), Type::Enum(id)) = (&other.kind, &other.ty) {
+                let declared = &self.model[*id];
+                let choice = declared.names().position(|known| known == name).unwrap_or_default();
+                return self.is(canonical::expr(self.model, subject), declared.variants.len(), choice);
+            }
+        }
+        self.relation(left, "==", right)
+    }
+
+    fn relation(&mut self, left: &Expr, symbol: &str, right: &Expr) -> Formula {
+        self.is(format!("{} {symbol} {}", canonical::expr(self.model, left), canonical::expr(self.model, right)), 2, 1)
+    }
+
+    fn is(&mut self, subject: String, domain: usize, choice: usize) -> Formula {
+        let variable = *self.variables.entry(subject).or_insert_with(|| {
+            self.domains.push(domain);
+            self.domains.len() - 1
+        });
+        Formula::Is(variable, choice)
+    }
+
+    pub(super) fn can_hold(&self, formula: &Formula) -> bool {
+        self.search(formula, &mut vec![None; self.domains.len()], &mut { EFFORT })
+    }
+
+    /// Whether it can hold while the actor's `state` is the one of this index.
+    pub(super) fn can_hold_in(&self, formula: &Formula, state: usize) -> bool {
+        let subject = Expr::new(ExprKind::StateField("state".to_owned()), Type::Error, crate::Location::Nowhere);
+        let mut choices = vec![None; self.domains.len()];
+        if let Some(&variable) = self.variables.get(&canonical::expr(self.model, &subject)) {
+            choices[variable] = Some(state);
+        }
+        self.search(formula, &mut choices, &mut { EFFORT })
+    }
+
+    fn search(&self, formula: &Formula, choices: &mut [Option<usize>], effort: &mut usize) -> bool {
+        let variable = match formula.evaluate(choices, effort) {
+            Ok(value) => return value,
+            Err(_) if *effort == 0 => return true,
+            Err(variable) => variable,
+        };
+        let holds = (0..self.domains[variable]).any(|choice| {
+            choices[variable] = Some(choice);
+            self.search(formula, choices, effort)
+        });
+        choices[variable] = None;
+        holds
+    }
+}

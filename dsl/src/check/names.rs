@@ -1,0 +1,208 @@
+//! No two things in one scope share a name, in the model or in Rust.
+
+use std::collections::HashMap;
+use std::collections::hash_map::Entry;
+
+use proc_macro2::Ident;
+
+use crate::model::{ActorId, Enum, Field, MessageKind, Model, Name};
+use crate::{Location, Report, names};
+
+/// One scope, which holds each name's noun and place.
+struct Names<'a> {
+    report: &'a mut Report,
+    written: HashMap<String, (&'static str, Location)>,
+    rust: HashMap<String, Name>,
+}
+
+impl<'a> Names<'a> {
+    fn new(report: &'a mut Report) -> Self {
+        Self { report, written: HashMap::new(), rust: HashMap::new() }
+    }
+
+    /// Claims a name as written. False when it was taken.
+    fn claim(&mut self, noun: &'static str, name: &Name) -> bool {
+        let (first_noun, first) = match self.written.entry(name.text.clone()) {
+            Entry::Occupied(taken) => *taken.get(),
+            Entry::Vacant(free) => {
+                free.insert((noun, name.location));
+                return true;
+            }
+        };
+        let message = if noun == first_noun {
+            format!("{noun} `{name}` is declared twice")
+        } else {
+            format!("`{name}` names both a {first_noun} and a {noun}")
+        };
+        let (first, second) =
+            if first.span() > name.location.span() { (name.location, first) } else { (first, name.location) };
+        self.report.error("duplicate_name", second, message).related(first, "first declared here");
+        false
+    }
+
+    fn claim_rust(&mut self, name: &Name, ident: &Ident) {
+        if !names::is_spellable(&name.text) {
+            self.report
+                .error("invalid_name", name.location, format!("`{name}` cannot be a name"))
+                .help("after any underscores, a name starts with a letter");
+        } else if let Some(first) = self.rust.insert(ident.to_string(), name.clone()) {
+            self.report
+                .error(
+                    "rust_name_clash",
+                    name.location,
+                    format!("`{first}` and `{name}` both become `{ident}` in Rust"),
+                )
+                .related(first.location, "the other is declared here")
+                .help("rename one of them");
+        }
+    }
+
+    fn declare(&mut self, noun: &'static str, name: &Name, ident: &Ident) {
+        if self.claim(noun, name) {
+            self.claim_rust(name, ident);
+        }
+    }
+
+    /// Former names go last, so that the blame falls on the `was`.
+    fn claim_former<'n>(&mut self, former: impl Iterator<Item = &'n Name>) {
+        for name in former {
+            if let Some((_, first)) = self.written.insert(name.text.clone(), ("former name", name.location)) {
+                self.report
+                    .error(
+                        "duplicate_name",
+                        name.location,
+                        format!("what was stored as `{name}` could be read in two ways"),
+                    )
+                    .related(first, "the name is also used here")
+                    .help("a name that `was` mentions can never be used again");
+            }
+        }
+    }
+}
+
+fn check_fields(fields: &[Field], report: &mut Report) {
+    let mut names = Names::new(report);
+    fields.iter().for_each(|field| names.declare("field", &field.name, &field.ident));
+    names.claim_former(fields.iter().flat_map(|field| &field.was));
+}
+
+fn check_variants(declared: &Enum, report: &mut Report) {
+    let mut names = Names::new(report);
+    let noun = if declared.name.text.contains('.') { "state" } else { "value" };
+    declared.variants.iter().for_each(|variant| names.declare(noun, &variant.name, &names::camel(&variant.name.text)));
+    names.claim_former(declared.variants.iter().flat_map(|variant| &variant.was));
+}
+
+pub(super) fn check_top_level(model: &Model, report: &mut Report) {
+    let mut names = Names::new(report);
+    model
+        .namespaces
+        .iter()
+        .for_each(|namespace| names.claim_rust(&namespace.name, &names::snake(&namespace.name.text)));
+
+    let mut names = Names::new(report);
+    model.records.iter().for_each(|record| names.declare("type", &record.name, &record.rust.name()));
+    for declared in model.enums.iter().filter(|declared| !declared.name.text.contains('.')) {
+        names.declare("type", &declared.name, &declared.rust.name());
+    }
+
+    let mut names = Names::new(report);
+    model.actors.iter().for_each(|actor| names.declare("actor", &actor.name, &names::snake(&actor.name.text)));
+
+    let mut titles = HashMap::new();
+    for scenario in &model.scenarios {
+        if let Some(first) = titles.insert((scenario.actor, &scenario.title.text), scenario.title.location) {
+            report
+                .error("duplicate_name", scenario.title.location, "two scenarios have this title")
+                .related(first, "first used here");
+        }
+    }
+    model.records.iter().for_each(|record| check_fields(&record.fields, report));
+    model.enums.iter().for_each(|declared| check_variants(declared, report));
+}
+
+pub(super) fn check_state(model: &Model, id: ActorId, report: &mut Report) {
+    let actor = &model[id];
+    check_fields(&actor.fields, report);
+    let mut names = Names::new(report);
+    actor
+        .searchable
+        .iter()
+        .for_each(|path| names.declare("searchable path", &path.name, &names::shouty(&path.name.text)));
+    let mut names = Names::new(report);
+    for source in &actor.sources {
+        names.claim("source", &Name::new(&model[source.actor].name.text, source.location));
+    }
+}
+
+pub(super) fn check_messages(model: &Model, id: ActorId, report: &mut Report) {
+    let actor = &model[id];
+    let mut structs = Names::new(report);
+    structs.rust.insert(actor.rust.name().to_string(), actor.name.clone());
+    for kind in [MessageKind::Command, MessageKind::Event, MessageKind::Rejection] {
+        let messages = actor.messages(kind);
+        structs.written.clear();
+        if kind == MessageKind::Rejection {
+            structs.rust.clear();
+        }
+        for message in messages {
+            if structs.claim(kind.noun(), &message.name) && !actor.external {
+                structs.claim_rust(&message.name, &message.rust.name());
+            }
+        }
+        structs.claim_former(messages.iter().flat_map(|message| &message.was));
+        messages.iter().for_each(|message| check_fields(&message.fields, structs.report));
+    }
+}
+
+pub(super) fn check_handlers(model: &Model, id: ActorId, report: &mut Report) {
+    let actor = &model[id];
+
+    // A guard's bare name may be a state or a predicate.
+    let mut names = Names::new(report);
+    for state in actor.states.iter().flat_map(|&states| &model[states].variants) {
+        names.written.insert(state.name.text.clone(), ("state", state.name.location));
+    }
+    actor
+        .predicates
+        .iter()
+        .for_each(|predicate| names.declare("predicate", &predicate.name, &names::snake(&predicate.name.text)));
+    actor.predicates.iter().for_each(|predicate| check_fields(&predicate.parameters, report));
+
+    let mut names = Names::new(report);
+    for invariant in &actor.invariants {
+        names.claim("invariant", &invariant.name);
+    }
+
+    for kind in [MessageKind::Command, MessageKind::Event] {
+        let mut variants = Names::new(report);
+        variants.rust.extend(
+            actor.messages(kind).iter().map(|own| (names::camel(&own.name.text).to_string(), own.name.clone())),
+        );
+        for handler in actor.handlers_of(kind).filter(|handler| handler.message.actor != id) {
+            let topic = Name::new(model.topic(handler.message), handler.location);
+            if variants.claim("handler", &topic) && kind == MessageKind::Command {
+                variants.claim_rust(&topic, &names::camel(&topic.text));
+            }
+        }
+    }
+
+    let mut methods = Names::new(report);
+    let extern_predicates = actor.predicates.iter().filter(|predicate| predicate.body.is_none());
+    methods.rust.extend(
+        extern_predicates.map(|predicate| (names::snake(&predicate.name.text).to_string(), predicate.name.clone())),
+    );
+    for handler in &actor.handlers {
+        let Some(external) = &handler.external else { continue };
+        methods.claim_rust(&Name::new(model.topic(handler.message), handler.location), &external.method);
+        let mut parameters = Names::new(methods.report);
+        parameters.rust.extend(
+            ["command", "decision"]
+                .map(|fixed| (fixed.to_owned(), Name::new(format!("the {fixed}"), handler.location))),
+        );
+        handler
+            .dependencies
+            .iter()
+            .for_each(|(name, _)| parameters.declare("dependency", name, &names::snake(&name.text)));
+    }
+}

@@ -1,0 +1,50 @@
+//! Warns of what is declared and can never matter.
+
+use std::collections::HashSet;
+
+use super::transitions::{named_states, new_state};
+use crate::Report;
+use crate::model::{Actor, Handler, MessageKind, Model};
+
+pub(super) fn check(model: &Model, report: &mut Report) {
+    let emitted: HashSet<_> =
+        model.actors.iter().flat_map(|actor| &actor.handlers).flat_map(Handler::emitted).collect();
+    for id in model.actor_ids().filter(|&id| !model[id].external) {
+        for event in model
+            .message_ids(id, MessageKind::Event)
+            .filter(|event| !emitted.contains(event))
+            .map(|event| &model[event])
+        {
+            if !event.retired && !event.shared {
+                report
+                    .warning("unused_event", event.name.location, format!("event `{}` is never emitted", event.name))
+                    .help("write `retired event` if it is only replayed, or `shared event` if an actor outside this model emits it");
+            }
+        }
+        let actor = &model[id];
+        for source in &actor.sources {
+            if !actor.handlers_of(MessageKind::Event).any(|handler| handler.message.actor == source.actor) {
+                let name = &model[source.actor].name;
+                report
+                    .warning("unused_source", source.location, format!("`{}` handles no event of `{name}`", actor.name))
+                    .help(format!("add a handler such as `on {name}.event {{ ... }}`"));
+            }
+        }
+        check_states(model, actor, report);
+    }
+}
+
+fn check_states(model: &Model, actor: &Actor, report: &mut Report) {
+    let Some(states) = actor.states else { return };
+    if actor.handlers_of(MessageKind::Event).any(|handler| handler.external.is_some()) {
+        return;
+    }
+    let assigned = actor.handlers.iter().flat_map(Handler::statements).filter_map(new_state).map(named_states);
+    let Some(entered) = assigned.collect::<Option<Vec<_>>>() else { return };
+    let entered: HashSet<_> = entered.into_iter().flatten().collect();
+    for state in model[states].variants.iter().skip(1).filter(|state| !entered.contains(state.name.text.as_str())) {
+        report
+            .warning("unreached_state", state.name.location, format!("state `{}` is never reached", state.name))
+            .help(format!("no event handler has `self.state = {}`", state.name));
+    }
+}

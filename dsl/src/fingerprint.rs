@@ -1,0 +1,126 @@
+//! Hashes of what decides an actor's folded state and search keys, so that stale snapshots retire by themselves.
+//!
+//! Layout, comments, the order of members, the names of variables, commands and invariants do not count.
+
+use std::collections::{BTreeSet, HashSet};
+
+use xxhash_rust::xxh3::xxh3_64;
+
+use crate::canonical;
+use crate::model::{ActorId, Expr, ExprKind, Field, MessageKind, Model, Name, Statement, Type};
+
+/// The fingerprint of the fields and settings.
+pub fn state(model: &Model, id: ActorId) -> u64 {
+    let (actor, mut facts) = (&model[id], Facts::new(model, id));
+    let identified_by = actor.identified_by.as_ref().map_or("", |name| &name.text);
+    facts.add(format!("actor {identified_by} {}", actor.revision));
+    for field in &actor.fields {
+        let field = facts.field(field);
+        facts.add(format!("state {field}"));
+    }
+    for path in &actor.searchable {
+        facts.add(format!("searchable {}", path.name));
+    }
+    for source in &actor.sources {
+        let by = source.by.as_ref().map_or("", |path| &path.name.text);
+        facts.add(format!("source {} {by} {}", model[source.actor].name, source.with_history));
+    }
+    facts.hash()
+}
+
+/// The fingerprint of the events, their handlers and the predicates that those use.
+pub fn handlers(model: &Model, id: ActorId) -> u64 {
+    let mut facts = Facts::new(model, id);
+    for handler in model[id].handlers_of(MessageKind::Event) {
+        let (event, topic) = (&model[handler.message], model.topic(handler.message));
+        facts.add(format!("event {topic} {} {} {}", event.revision, former(&event.was), handler.external.is_some()));
+        for field in &event.fields {
+            let field = facts.field(field);
+            facts.add(format!("payload {topic} {field}"));
+        }
+        for (index, arm) in handler.arms.iter().enumerate() {
+            let guard = arm.guard.as_ref().map(|guard| canonical::expr(model, guard)).unwrap_or_default();
+            facts.add(format!("arm {topic} {index} {} {guard} {}", arm.exclusive, canonical::block(model, &arm.body)));
+            facts
+                .pending
+                .extend(arm.guard.iter().chain(Statement::flatten(&arm.body).flat_map(Statement::expressions)));
+        }
+    }
+    facts.hash()
+}
+
+/// One number for both halves.
+pub fn actor(model: &Model, id: ActorId) -> u64 {
+    xxh3_64([state(model, id), handlers(model, id)].map(u64::to_le_bytes).as_flattened())
+}
+
+/// A set of lines, so that the order of declarations does not count.
+struct Facts<'a> {
+    model: &'a Model,
+    actor: ActorId,
+    lines: BTreeSet<String>,
+    /// Expressions whose types and predicates are still to be added.
+    pending: Vec<&'a Expr>,
+    reached: HashSet<(&'static str, &'a str)>,
+}
+
+impl<'a> Facts<'a> {
+    fn new(model: &'a Model, actor: ActorId) -> Self {
+        Self { model, actor, lines: BTreeSet::new(), pending: Vec::new(), reached: HashSet::new() }
+    }
+
+    fn add(&mut self, line: String) {
+        self.lines.insert(line);
+    }
+
+    fn field(&mut self, field: &'a Field) -> String {
+        self.reach(&field.ty);
+        let ty = if let Type::Rust(rust) = &field.ty { canonical::tokens(&rust.0) } else { self.model.show(&field.ty) };
+        format!("{} {ty} {} {}", field.name, former(&field.was), canonical::default(self.model, field))
+    }
+
+    /// The order inside a record or an enum counts, since it is the order of their values in a set.
+    fn reach(&mut self, ty: &Type) {
+        let model = self.model;
+        match ty {
+            Type::Record(id) if self.reached.insert(("type", &model[*id].name.text)) => {
+                let fields: Vec<_> = model[*id].fields.iter().map(|field| self.field(field)).collect();
+                self.add(format!("record {} {}", model[*id].name, fields.join(",")));
+            }
+            Type::Enum(id) if self.reached.insert(("type", &model[*id].name.text)) => {
+                let variants: Vec<_> =
+                    model[*id].variants.iter().map(|it| format!("{} {}", it.name, former(&it.was))).collect();
+                self.add(format!("enum {} {}", model[*id].name, variants.join(",")));
+            }
+            _ => ty.parts().for_each(|part| self.reach(part)),
+        }
+    }
+
+    fn hash(mut self) -> u64 {
+        let model = self.model;
+        while let Some(value) = self.pending.pop() {
+            self.reach(&value.ty);
+            self.pending.extend(value.children());
+            if let ExprKind::Predicate(name, _) = &value.kind
+                && self.reached.insert(("predicate", name))
+            {
+                let body = model[self.actor]
+                    .predicates
+                    .iter()
+                    .find(|it| it.name.text == *name)
+                    .and_then(|it| it.body.as_ref());
+                self.add(format!(
+                    "predicate {name} {}",
+                    body.map(|body| canonical::expr(model, body)).unwrap_or_default()
+                ));
+                self.pending.extend(body);
+            }
+        }
+        xxh3_64(Vec::from_iter(self.lines).join("\n").as_bytes())
+    }
+}
+
+fn former(names: &[Name]) -> String {
+    let sorted: BTreeSet<_> = names.iter().map(|name| name.text.as_str()).collect();
+    format!("[{}]", Vec::from_iter(sorted).join(" "))
+}

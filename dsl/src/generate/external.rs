@@ -1,0 +1,225 @@
+//! Where a model meets Rust: the `Extern` trait, and the proof that an `extern actor` is restated rightly.
+
+use proc_macro2::{Ident, TokenStream};
+use quote::quote;
+
+use super::types::is_copy;
+use super::{Generator, doc};
+use crate::model::{ActorId, Field, Handler, MessageId, MessageKind, Name, Predicate, Type};
+use crate::names;
+
+impl Generator<'_> {
+    /// The trait with a method for each `extern` member, and what each such command may emit.
+    pub(super) fn extern_trait(&self, id: ActorId) -> TokenStream {
+        let (private, actor) = (&self.private, &self.model[id]);
+        let predicates = actor.predicates.iter().filter(|it| it.body.is_none()).map(|it| self.predicate_method(it));
+        let methods: Vec<_> =
+            predicates.chain(actor.handlers.iter().filter_map(|it| self.handler_method(id, it))).collect();
+        if methods.is_empty() {
+            return TokenStream::new();
+        }
+        let state = self.path(&actor.rust);
+        let permissions = actor.handlers.iter().flat_map(|handler| {
+            let (state, command) = (&state, self.path(&self.model[handler.message].rust));
+            let events = handler.emits.iter().map(|&event| self.path(&self.model[event].rust));
+            events.map(move |event| quote!(impl #private::Emits<#state, #command> for #event {}))
+        });
+        let message = format!("the `extern` members of actor `{}` have no implementation", actor.name);
+        let written: String = methods.iter().map(|method| format!("    {} {{ ... }}\n", method.written)).collect();
+        let note = escape_braces(&format!(
+            "write, with the types of `{}` and `ensue::external` in scope:\nimpl Extern for {state} {{\n{written}}}",
+            self.module_name()
+        ));
+        let (doc, methods) = (
+            doc("", || format!("The parts of `{}` that are written in Rust.", actor.name)),
+            methods.iter().map(|method| &method.tokens),
+        );
+        quote! {
+            #doc
+            #[diagnostic::on_unimplemented(message = #message, note = #note)]
+            pub trait Extern { #(#methods)* }
+
+            #(#permissions)*
+        }
+    }
+
+    fn module_name(&self) -> String {
+        self.module.iter().map(ToString::to_string).collect::<Vec<_>>().join("::")
+    }
+
+    fn predicate_method(&self, predicate: &Predicate) -> Method {
+        let name = names::snake(&predicate.name.text);
+        let parameters = predicate.parameters.iter().map(|Field { ident, ty, .. }| {
+            let rust = self.ty(ty);
+            match ty {
+                Type::String => quote!(#ident: &::core::primitive::str),
+                _ if is_copy(ty) => quote!(#ident: #rust),
+                _ => quote!(#ident: &#rust),
+            }
+        });
+        let signature = quote!(fn #name(&self #(, #parameters)*) -> ::core::primitive::bool);
+        let doc = doc(&predicate.doc, || format!("Decides predicate `{}`.", predicate.name));
+        Method { written: plain(&signature), tokens: quote!(#doc #signature;) }
+    }
+
+    fn handler_method(&self, id: ActorId, handler: &Handler) -> Option<Method> {
+        let (runtime, external, message) = (&self.runtime, handler.external.as_ref()?, &self.model[handler.message]);
+        let (name, ty, state) = (&external.method, self.path(&message.rust), self.path(&self.model[id].rust));
+        let doc = doc(&message.doc, || format!("Handles `{}`.", self.model.topic(handler.message)));
+        let (head, output) = if handler.message.kind == MessageKind::Command {
+            let dependencies = handler
+                .dependencies
+                .iter()
+                .map(|(name, ty)| (names::snake(&name.text), self.path(ty)))
+                .map(|(name, ty)| quote!(#name: &#ty));
+            (
+                quote!(fn #name(&self, command: &#ty, decision: &mut #runtime::external::Decision<'_, #state, #ty> #(, #dependencies)*)),
+                quote!(::core::result::Result<(), #runtime::external::Stop<Rejection>>),
+            )
+        } else {
+            (quote!(fn #name(&mut self, event: &#ty)), quote!(::core::result::Result<(), #runtime::external::Fault>))
+        };
+        Some(if external.is_async {
+            let tokens = quote!(#doc #head -> impl ::core::future::Future<Output = #output> + ::core::marker::Send;);
+            Method { written: plain(&quote!(async #head -> #output)), tokens }
+        } else {
+            Method { written: plain(&quote!(#head -> #output)), tokens: quote!(#doc #head -> #output;) }
+        })
+    }
+
+    pub(super) fn call_extern_predicate(&self, predicate: &Predicate, parameters: &[Ident]) -> TokenStream {
+        let name = names::snake(&predicate.name.text);
+        let arguments = predicate
+            .parameters
+            .iter()
+            .zip(parameters)
+            .map(|(field, name)| if is_copy(&field.ty) { quote!(*#name) } else { quote!(#name) });
+        quote!(<Self as Extern>::#name(self, #(#arguments),*))
+    }
+
+    /// The body of `run` or `apply` for an `extern` handler.
+    pub(super) fn call_extern(&self, handler: &Handler) -> Option<TokenStream> {
+        let (private, external) = (&self.private, handler.external.as_ref()?);
+        let name = &external.method;
+        if handler.message.kind == MessageKind::Event {
+            return Some(quote!(<Self as Extern>::#name(self, message)));
+        }
+        let types = handler.dependencies.iter().map(|(_, ty)| self.path(ty));
+        let values: Vec<_> =
+            (0..handler.dependencies.len()).map(|index| quote::format_ident!("dependency{index}")).collect();
+        let wait = external.is_async.then(|| quote!(.await));
+        Some(quote! {
+            #(let #values = context.dependency::<#types>()?;)*
+            <Self as Extern>::#name(self, message, &mut #private::decision(context), #(&*#values),*) #wait
+        })
+    }
+
+    /// Makes rustc compare an `extern actor` with the Rust types that it names.
+    pub(super) fn restatement(&self, id: ActorId) -> TokenStream {
+        let (private, actor) = (&self.private, &self.model[id]);
+        let state = self.path(&actor.rust);
+        let name = self.same_name(&quote!(<#state as #private::State>::NAME), &actor.name, &state);
+        let messages =
+            [MessageKind::Command, MessageKind::Event].into_iter().flat_map(|kind| self.model.message_ids(id, kind));
+        messages.map(|message| self.restated_message(message, &state)).chain([name]).collect()
+    }
+
+    fn restated_message(&self, id: MessageId, state: &TokenStream) -> TokenStream {
+        let (runtime, private, message) = (&self.runtime, &self.private, &self.model[id]);
+        let (ty, topic) = (self.path(&message.rust), self.model.topic(id));
+        let fields = message.fields.iter().map(|field| {
+            let (ident, shown) = (&field.ident, escape_braces(&self.model.show(&field.ty)));
+            let complaint =
+                format!("`{topic}` is restated with `{}: {shown}`, but in Rust that field is `{{Self}}`", field.name);
+            self.same_type(&self.ty(&field.ty), &quote!(&message.#ident), &field.name, &complaint)
+        });
+        let marker = |ty: TokenStream| quote!(::core::marker::PhantomData<#ty>);
+        let witness = |ty: TokenStream| quote!(&::core::marker::PhantomData::<#ty>);
+        let complaint = format!("the Rust type of `{topic}` belongs to another actor");
+        let owner = self.same_type(
+            &marker(state.clone()),
+            &witness(quote!(<#ty as #private::Message>::Actor)),
+            &message.name,
+            &complaint,
+        );
+        let shared = (id.kind == MessageKind::Command && message.shared).then(|| {
+            let complaint = format!("several actors take `{topic}`, so it must be declared as shared in Rust too");
+            self.same_type(
+                &marker(quote!(#runtime::Outcomes)),
+                &witness(quote!(<#ty as #runtime::Command>::Reply)),
+                &message.name,
+                &complaint,
+            )
+        });
+        let name = self.same_name(&quote!(<#ty as #private::Message>::NAME), &message.name, &ty);
+        quote!(const _: fn(&#ty) = |message| { #owner #shared #(#fields)* }; #name)
+    }
+
+    /// A block that compiles only if `value` is a reference to a `ty`.
+    fn same_type(&self, ty: &TokenStream, value: &TokenStream, at: &Name, complaint: &str) -> TokenStream {
+        let message = format!("{}: {complaint}", escape_braces(&self.describe(at)));
+        quote!({
+            #[diagnostic::on_unimplemented(message = #message)]
+            trait __Restated {}
+            impl __Restated for #ty {}
+            fn restated(_: &impl __Restated) {}
+            restated(#value);
+        })
+    }
+
+    fn same_name(&self, actual: &TokenStream, name: &Name, ty: &TokenStream) -> TokenStream {
+        let (private, text) = (&self.private, &name.text);
+        let message = format!("{}: the name that `{}` has in Rust is not `{text}`", self.describe(name), plain(ty));
+        quote!(
+            const _: () = ::core::assert!(#private::same_name(#actual, #text), "{}", #message);
+        )
+    }
+
+    fn describe(&self, name: &Name) -> String {
+        name.location.span().map(|span| self.sources.describe(span)).unwrap_or_default()
+    }
+}
+
+struct Method {
+    /// Its declaration in the trait.
+    tokens: TokenStream,
+    /// Its signature as a user would write it.
+    written: String,
+}
+
+fn escape_braces(text: &str) -> String {
+    text.replace('{', "{{").replace('}', "}}")
+}
+
+/// Prints a signature or a type with each path cut to its last segment, and spaced as rustfmt would.
+fn plain(tokens: &TokenStream) -> String {
+    use proc_macro2::{Spacing, TokenTree};
+
+    let (mut text, mut word, mut in_separator) = (String::new(), String::new(), false);
+    for tree in tokens.clone() {
+        let piece = match tree {
+            TokenTree::Ident(keyword) if keyword == "fn" || keyword == "async" || keyword == "mut" => {
+                format!("{keyword} ")
+            }
+            TokenTree::Ident(name) => {
+                word = name.to_string();
+                continue;
+            }
+            TokenTree::Punct(mark) if mark.as_char() == ':' && (in_separator || mark.spacing() == Spacing::Joint) => {
+                in_separator = !in_separator;
+                word.clear();
+                continue;
+            }
+            TokenTree::Punct(mark) => match mark.as_char() {
+                '-' => " -".to_owned(),
+                spaced @ (',' | ':') => format!("{spaced} "),
+                '>' if text.ends_with('-') => "> ".to_owned(),
+                other => other.to_string(),
+            },
+            TokenTree::Group(group) => format!("({})", plain(&group.stream())),
+            TokenTree::Literal(literal) => literal.to_string(),
+        };
+        text = text + &std::mem::take(&mut word) + &piece;
+    }
+    text + &word
+}

@@ -1,0 +1,319 @@
+//! An actor: its state and settings, then its messages and handlers.
+
+use proc_macro2::Ident;
+
+use super::{ActorId, Construct, EnumId, Expr, Field, MessageId, MessageKind, Name, RustPath, Statement, Type};
+use crate::{Location, names};
+
+/// One kind of actor.
+///
+/// The fields up to `revision` are its state half and the rest its handlers half. The generator can emit either alone.
+#[derive(Clone, Debug)]
+pub struct Actor {
+    /// The prefix of its topics.
+    pub name: Name,
+    /// The namespace that keys its storage.
+    pub namespace: String,
+    /// Its doc comment.
+    pub doc: String,
+    /// The struct of its state.
+    pub rust: RustPath,
+    /// Whether it is defined elsewhere, and here only for other actors to name it and its messages.
+    pub external: bool,
+    /// The fields of its state, `state` included.
+    pub fields: Vec<Field>,
+    /// The field that holds the business id.
+    pub identified_by: Option<Name>,
+    /// The type of its `state` field, when it declares `states`.
+    pub states: Option<EnumId>,
+    /// The paths of `searchableBy`.
+    pub searchable: Vec<Path>,
+    /// The actors whose events it folds in.
+    pub sources: Vec<Source>,
+    /// `eventThreshold`
+    pub event_threshold: Option<u64>,
+    /// `snapshotOnRead`
+    pub snapshot_on_read: bool,
+    /// `storeEventPack`
+    pub store_event_pack: bool,
+    /// Stands in the fingerprint for Rust code that the compiler cannot see.
+    pub revision: u64,
+
+    /// The commands that it declares.
+    pub commands: Vec<Message>,
+    /// The events that it declares.
+    pub events: Vec<Message>,
+    /// Its reasons for refusing a command.
+    pub rejections: Vec<Message>,
+    /// The enum of its events.
+    pub event_type: RustPath,
+    /// The type of its rejections.
+    pub rejection_type: RustPath,
+    /// Its named conditions.
+    pub predicates: Vec<Predicate>,
+    /// What must hold after every command.
+    pub invariants: Vec<Invariant>,
+    /// One for each command that it takes, each event that it declares and each event of a source that it handles.
+    pub handlers: Vec<Handler>,
+    /// The other actors that take one of its commands. The checks fill this in.
+    pub takers: Vec<ActorId>,
+    /// The changes of `state` that can be seen. The checks fill this in.
+    pub transitions: Vec<Transition>,
+}
+
+impl Actor {
+    /// An actor with no members, whose `Event` and `Rejection` types stand beside its struct.
+    pub fn new(name: Name, namespace: String, rust: RustPath) -> Self {
+        Self {
+            name,
+            namespace,
+            doc: String::new(),
+            external: false,
+            fields: Vec::new(),
+            identified_by: None,
+            states: None,
+            searchable: Vec::new(),
+            sources: Vec::new(),
+            event_threshold: None,
+            snapshot_on_read: false,
+            store_event_pack: false,
+            revision: 1,
+            commands: Vec::new(),
+            events: Vec::new(),
+            rejections: Vec::new(),
+            event_type: rust.sibling(names::camel("event")),
+            rejection_type: rust.sibling(names::camel("rejection")),
+            predicates: Vec::new(),
+            invariants: Vec::new(),
+            handlers: Vec::new(),
+            takers: Vec::new(),
+            transitions: Vec::new(),
+            rust,
+        }
+    }
+
+    /// The field that holds the business id.
+    pub fn id_field(&self) -> Option<&Field> {
+        Field::find(&self.fields, &self.identified_by.as_ref()?.text)
+    }
+
+    /// Its commands, events or rejections.
+    pub fn messages(&self, kind: MessageKind) -> &[Message] {
+        match kind {
+            MessageKind::Command => &self.commands,
+            MessageKind::Event => &self.events,
+            MessageKind::Rejection => &self.rejections,
+        }
+    }
+
+    /// Its commands, events or rejections, to change.
+    pub fn messages_mut(&mut self, kind: MessageKind) -> &mut Vec<Message> {
+        match kind {
+            MessageKind::Command => &mut self.commands,
+            MessageKind::Event => &mut self.events,
+            MessageKind::Rejection => &mut self.rejections,
+        }
+    }
+
+    /// Its handlers for commands, or for events.
+    pub fn handlers_of(&self, kind: MessageKind) -> impl Iterator<Item = &Handler> {
+        self.handlers.iter().filter(move |handler| handler.message.kind == kind)
+    }
+}
+
+/// A way from a state or a message to the values inside it.
+#[derive(Clone, Debug)]
+pub struct Path {
+    /// Field names joined by dots.
+    pub name: Name,
+    /// How to get there.
+    pub steps: Vec<PathStep>,
+    /// The type of each value found.
+    pub ty: Type,
+}
+
+impl Path {
+    /// Whether it crosses a list or a set.
+    pub fn is_many(&self) -> bool {
+        self.steps.contains(&PathStep::Each)
+    }
+}
+
+/// One step of a [`Path`].
+#[derive(Clone, Debug, PartialEq)]
+pub enum PathStep {
+    /// Into a field.
+    Field(Ident),
+    /// Into an optional, when it holds a value.
+    Present,
+    /// Into every item of a list or a set.
+    Each,
+}
+
+/// An actor type whose events another one folds in.
+#[derive(Clone, Debug)]
+pub struct Source {
+    /// That type.
+    pub actor: ActorId,
+    /// Where it is named.
+    pub location: Location,
+    /// Where the state holds the ids to follow. `None` follows the actor of the same id.
+    pub by: Option<Path>,
+    /// Whether a source's earlier events are applied when it is linked.
+    pub with_history: bool,
+}
+
+/// A command, an event or a rejection.
+#[derive(Clone, Debug)]
+pub struct Message {
+    /// Its name, without the actor's.
+    pub name: Name,
+    /// Its doc comment.
+    pub doc: String,
+    /// Its struct; for a rejection, only the last segment counts and names the variant.
+    pub rust: RustPath,
+    /// Its payload.
+    pub fields: Vec<Field>,
+    /// A command that several actors take, or an event that actors outside this model emit.
+    pub shared: bool,
+    /// An event that is still replayed but no longer emitted.
+    pub retired: bool,
+    /// Names that an event was stored under before.
+    pub was: Vec<Name>,
+    /// The revision of an event's payload.
+    pub revision: u32,
+}
+
+impl Message {
+    /// A message with no documentation and no past.
+    pub fn new(name: Name, rust: RustPath, fields: Vec<Field>) -> Self {
+        Self { name, doc: String::new(), rust, fields, shared: false, retired: false, was: Vec::new(), revision: 1 }
+    }
+}
+
+/// What an actor does with one command or event.
+#[derive(Clone, Debug)]
+pub struct Handler {
+    /// The command or event.
+    pub message: MessageId,
+    /// Where the handler names it.
+    pub location: Location,
+    /// The arms, in order. An `extern` handler has none.
+    pub arms: Vec<Arm>,
+    /// The method that an `extern` handler leaves to Rust.
+    pub external: Option<External>,
+    /// What its Rust code takes from the builder: a parameter's name and its type.
+    pub dependencies: Vec<(Name, RustPath)>,
+    /// The events that its Rust code may emit.
+    pub emits: Vec<MessageId>,
+}
+
+impl Handler {
+    /// A handler with no Rust code.
+    pub fn new(message: MessageId, location: Location, arms: Vec<Arm>) -> Self {
+        Self { message, location, arms, external: None, dependencies: Vec::new(), emits: Vec::new() }
+    }
+
+    /// Every statement of every arm, nested ones included.
+    pub fn statements(&self) -> impl Iterator<Item = &Statement> {
+        self.arms.iter().flat_map(|arm| Statement::flatten(&arm.body))
+    }
+
+    /// Every event that it may emit, perhaps more than once.
+    pub fn emitted(&self) -> impl Iterator<Item = MessageId> {
+        let emitted = self.statements().filter_map(|statement| match statement {
+            Statement::Emit { event, .. } => Some(event.message),
+            _ => None,
+        });
+        self.emits.iter().copied().chain(emitted)
+    }
+}
+
+/// A method of an actor's `Extern` trait.
+#[derive(Clone, Debug)]
+pub struct External {
+    /// Its name.
+    pub method: Ident,
+    /// Whether it returns a future.
+    pub is_async: bool,
+}
+
+/// A guard and what happens when it passes.
+#[derive(Clone, Debug)]
+pub struct Arm {
+    /// Where it starts.
+    pub location: Location,
+    /// `None` always passes.
+    pub guard: Option<Expr>,
+    /// Whether passing keeps the later arms from being tried.
+    pub exclusive: bool,
+    /// What it does.
+    pub body: Vec<Statement>,
+}
+
+/// A named condition on the state and its parameters.
+#[derive(Clone, Debug)]
+pub struct Predicate {
+    /// Its name.
+    pub name: Name,
+    /// Its doc comment.
+    pub doc: String,
+    /// Its parameters, which its body reads as [`ExprKind::Parameter`](super::ExprKind::Parameter).
+    pub parameters: Vec<Field>,
+    /// `None` when it is `extern`.
+    pub body: Option<Expr>,
+}
+
+/// A condition that holds after every command.
+#[derive(Clone, Debug)]
+pub struct Invariant {
+    /// Its name.
+    pub name: Name,
+    /// The condition.
+    pub condition: Expr,
+}
+
+/// An arrow of the state diagram.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Transition {
+    /// The state that it leaves, or `None` for any.
+    pub from: Option<String>,
+    /// The event that causes it.
+    pub event: MessageId,
+    /// The state that it enters.
+    pub to: String,
+}
+
+/// A test of one actor.
+#[derive(Clone, Debug)]
+pub struct Scenario {
+    /// Its title.
+    pub title: Name,
+    /// The actor.
+    pub actor: ActorId,
+    /// The actor's business id.
+    pub id: Option<Expr>,
+    /// What happens and what is expected, in order.
+    pub steps: Vec<(Location, Step)>,
+}
+
+/// One step of a [`Scenario`].
+#[derive(Clone, Debug)]
+pub enum Step {
+    /// Sets the clock.
+    At(Expr),
+    /// Applies an event, perhaps from the source with this id.
+    Given(Construct, Option<Expr>),
+    /// Sends a command.
+    When(Construct),
+    /// Expects exactly these events, each perhaps for the actor with this id.
+    Emitted(Vec<(Construct, Option<Expr>)>),
+    /// Expects a rejection, with any data when none is given.
+    Rejected(Construct),
+    /// Expects a failure whose message holds this text.
+    Failed(String),
+    /// Expects that no guard passes.
+    Unhandled,
+    /// Expects a condition to hold of the state.
+    Expect(Expr),
+}

@@ -1,0 +1,235 @@
+//! Given, when, then: tests of one actor's decisions, with no store and no executor.
+//!
+//! ```text
+//! Scenario::<Account>::new()
+//!     .given(Deposited { amount: 50 })
+//!     .when(Withdraw { amount: 80 })
+//!     .then_rejected(Rejection::InsufficientFunds { balance: 50 });
+//! ```
+//!
+//! An expectation that is not met panics with a diff.
+
+mod decide;
+mod diff;
+mod expected;
+
+use std::any::TypeId;
+use std::sync::Arc;
+
+use decide::Verdict;
+pub use expected::{Expected, ExpectedEvents, to};
+use jiff::Timestamp;
+
+use crate::wiring::{Applies, Context, Dependencies, Handles, State, Wiring};
+use crate::{Actor, Command, Event};
+
+/// 2026-01-01T00:00:00Z.
+const START: Timestamp = Timestamp::constant(1_767_225_600, 0);
+
+/// One actor, with the events that it has been given and the commands that it has accepted.
+pub struct Scenario<A> {
+    state: A,
+    wiring: Wiring,
+    now: Timestamp,
+    dependencies: Dependencies,
+    /// The line of a `.actor` file that the current step comes from.
+    written_at: Option<&'static str>,
+}
+
+impl<A: Actor> Default for Scenario<A> {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl<A: Actor> Scenario<A> {
+    /// An actor with no events. Its id is `1`, or the UUID that ends in 1, and its clock stands at the start of 2026.
+    #[track_caller]
+    pub fn new() -> Self {
+        Self::with_id(if A::initial("1").is_ok() { "1" } else { "00000000-0000-0000-0000-000000000001" })
+    }
+
+    /// An actor with this business id and no events.
+    #[track_caller]
+    pub fn with_id(id: impl ToString) -> Self {
+        let id = id.to_string();
+        match A::initial(&id) {
+            Ok(state) => Self {
+                state,
+                wiring: Wiring::of::<A>(),
+                now: START,
+                dependencies: Dependencies::default(),
+                written_at: None,
+            },
+            Err(fault) => fail(None, &format!("`{id}` cannot identify a `{}`: {fault}", A::NAME)),
+        }
+    }
+
+    /// Sets the clock for the commands that follow.
+    #[must_use]
+    pub fn at(self, now: Timestamp) -> Self {
+        Self { now, ..self }
+    }
+
+    /// Supplies a value that command handlers take by its type.
+    #[must_use]
+    pub fn dependency<T: Send + Sync + 'static>(mut self, value: T) -> Self {
+        self.dependencies.insert(value);
+        self
+    }
+
+    /// Applies an event: one of the actor's own, or one of a source that it follows.
+    #[must_use]
+    #[track_caller]
+    pub fn given<E: Event>(mut self, event: E) -> Self
+    where
+        A: Applies<E>,
+    {
+        if let Err(fault) = self.state.apply(&event) {
+            self.fail(&format!("the given {event:?} does not apply: {fault}"));
+        }
+        self
+    }
+
+    /// Applies an event of the source with business id `id`, if the state names that source.
+    #[must_use]
+    #[track_caller]
+    pub fn given_from<E: Event>(self, id: impl ToString, event: E) -> Self
+    where
+        A: Applies<E>,
+    {
+        if decide::hears(&self.wiring, &self.state, TypeId::of::<E::Actor>(), &id.to_string()) {
+            self.given(event)
+        } else {
+            self
+        }
+    }
+
+    /// Sends a command. An `async` handler is waited for on this thread; one that needs an executor, for its timers
+    /// or its sockets, takes [`Scenario::when_async`].
+    pub fn when<C: Command>(self, command: C) -> Decided<A>
+    where
+        A: Handles<C>,
+    {
+        decide::block_on(self.when_async(command))
+    }
+
+    /// Sends a command from an `async` test.
+    pub async fn when_async<C: Command>(mut self, command: C) -> Decided<A>
+    where
+        A: Handles<C>,
+    {
+        let context = Context::new(self.now, Arc::new(self.dependencies.clone()));
+        let verdict = decide::decide(&self.wiring, &mut self.state, &command, context).await;
+        Decided { scenario: self, verdict }
+    }
+
+    /// The state as it stands.
+    pub fn state(&self) -> &A {
+        &self.state
+    }
+
+    /// Expects the state to equal `expected`.
+    #[track_caller]
+    pub fn then_state(self, expected: &A) -> Self {
+        if !State::same(&self.state, expected) {
+            self.fail(&format!("the state differs\n{}", diff::diff(&show_state(expected), &show_state(&self.state))));
+        }
+        self
+    }
+
+    #[doc(hidden)]
+    #[must_use]
+    pub fn written_at(self, position: &'static str) -> Self {
+        Self { written_at: Some(position), ..self }
+    }
+
+    #[doc(hidden)]
+    #[track_caller]
+    pub fn expect(&self, holds: bool, text: &str) {
+        if !holds {
+            self.fail(&format!("`{text}` does not hold of\n{}", show_state(&self.state)));
+        }
+    }
+
+    #[track_caller]
+    fn fail(&self, message: &str) -> ! {
+        fail(self.written_at, message)
+    }
+}
+
+/// A scenario whose command has run. Each expectation hands the scenario back, for its state or another command.
+#[must_use = "a command's outcome is checked only by a `then_` method"]
+pub struct Decided<A: Actor> {
+    scenario: Scenario<A>,
+    verdict: Verdict<A::Rejection>,
+}
+
+impl<A: Actor> Decided<A> {
+    /// Expects that the command was accepted, with any events.
+    #[track_caller]
+    pub fn then_accepted(self) -> Scenario<A> {
+        let met = matches!(self.verdict, Verdict::Accepted(_));
+        self.judge(met, "accepted")
+    }
+
+    /// Expects exactly these events, in order: one event, a tuple of them, or `()` for none. An event for another
+    /// actor is written with [`to`].
+    #[track_caller]
+    pub fn then_emitted<E: ExpectedEvents>(self, events: E) -> Scenario<A> {
+        let expected = events.into_list();
+        let met = matches!(&self.verdict, Verdict::Accepted(emitted) if *emitted == expected);
+        self.judge(met, &Verdict::<A::Rejection>::Accepted(expected).to_string())
+    }
+
+    /// Expects this rejection.
+    #[track_caller]
+    pub fn then_rejected(self, expected: A::Rejection) -> Scenario<A>
+    where
+        A::Rejection: PartialEq,
+    {
+        let met = matches!(&self.verdict, Verdict::Rejected(reason) if *reason == expected);
+        self.judge(met, &Verdict::Rejected(expected).to_string())
+    }
+
+    /// Expects a rejection whose JSON form has this `code`, with any data.
+    #[track_caller]
+    pub fn then_rejected_as(self, code: &str) -> Scenario<A> {
+        let has_code = |reason| serde_json::to_value(reason).is_ok_and(|json| json["code"] == code || json == code);
+        let met = matches!(&self.verdict, Verdict::Rejected(reason) if has_code(reason));
+        self.judge(met, &format!("rejected as `{code}`"))
+    }
+
+    /// Expects that no guard passed.
+    #[track_caller]
+    pub fn then_unhandled(self) -> Scenario<A> {
+        let met = matches!(self.verdict, Verdict::Unhandled);
+        self.judge(met, &Verdict::<()>::Unhandled.to_string())
+    }
+
+    /// Expects a failure, such as an overflow or a broken invariant, whose message contains `text`.
+    #[track_caller]
+    pub fn then_failed(self, text: &str) -> Scenario<A> {
+        let met = matches!(&self.verdict, Verdict::Failed(fault) if fault.to_string().contains(text));
+        self.judge(met, &format!("failed with a message that contains `{text}`"))
+    }
+
+    #[track_caller]
+    fn judge(self, met: bool, expected: &str) -> Scenario<A> {
+        if !met {
+            self.scenario.fail(&format!("the outcome differs\n{}", diff::diff(expected, &self.verdict.to_string())));
+        }
+        self.scenario
+    }
+}
+
+fn show_state(state: &impl State) -> String {
+    let pretty = |json: String| serde_json::to_string_pretty(&serde_json::from_str::<serde_json::Value>(&json)?);
+    state.to_json().and_then(pretty).unwrap_or_else(|error| format!("a state that is not JSON: {error}"))
+}
+
+#[track_caller]
+#[expect(clippy::panic, reason = "this is how a test fails")]
+fn fail(written_at: Option<&str>, message: &str) -> ! {
+    panic!("{}{message}", written_at.map(|position| format!("{position}: ")).unwrap_or_default())
+}
