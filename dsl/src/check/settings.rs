@@ -106,7 +106,7 @@ fn check_source(model: &Model, id: ActorId, source: &Source, report: &mut Report
         }
         (Some(path), _) if !paths::identifies(model, source.actor, &path.ty) => {
             let message =
-                format!("`{}` holds `{}`, but the id of a `{name}` is {wanted}", path.name, model.show(&path.ty));
+                format!("`{}` holds `{}`, but the id of `{name}` is {wanted}", path.name, model.show(&path.ty));
             report
                 .error("invalid_source", path.name.location, message)
                 .related(source.location, "it links to this source");

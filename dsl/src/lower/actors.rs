@@ -106,11 +106,7 @@ impl<'a> Lowerer<'a> {
             (EnumId(self.model.enums.len()), Span { end: member.span.start + "states".len(), ..member.span });
         let actor = &mut self.model[id];
         actor.states = Some(enum_id);
-        let doc = if member.doc.is_empty() {
-            format!("The stage that a `{}` is in.", actor.name)
-        } else {
-            member.doc.clone()
-        };
+        let doc = if member.doc.is_empty() { "The stage that the actor is in.".to_owned() } else { member.doc.clone() };
         actor
             .fields
             .push(Field { doc: doc.clone(), ..Field::new(model::Name::new("state", keyword), Type::Enum(enum_id)) });

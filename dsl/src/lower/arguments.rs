@@ -64,7 +64,9 @@ impl Lowerer<'_> {
                 confused = true;
                 continue;
             };
-            let value = self.typed(&argument.value, &fields[index].ty);
+            let field = &fields[index];
+            let value = self.expr(&argument.value, Some(&field.ty));
+            let value = self.coerce_for(value, &field.ty, Some(field));
             if let Some(first) = given[index].replace(value) {
                 let span = argument.label.as_ref().map_or(argument.value.span, |label| label.span);
                 self.report

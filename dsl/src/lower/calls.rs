@@ -138,7 +138,7 @@ impl Lowerer<'_> {
         let message = format!("this is `{}`, so it may have no `{}`", self.show(&base.ty), name.text);
         self.report
             .error("type_mismatch", base.location, message)
-            .help(format!("read it with `?.{}`, or unwrap it first with `if let` or `??`", name.text));
+            .help("write `?.` in place of `.`, or unwrap it first with `if let` or `??`");
     }
 
     /// The method that a call names, with its arguments.

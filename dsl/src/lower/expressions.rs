@@ -60,6 +60,11 @@ impl Lowerer<'_> {
 
     /// A value fits its own type, the optional of that, and `decimal` if it is an `int`.
     pub(super) fn coerce(&mut self, value: Expr, ty: &Type) -> Expr {
+        self.coerce_for(value, ty, None)
+    }
+
+    /// As [`Self::coerce`], pointing at the field that asks for `ty` when the value does not fit.
+    pub(super) fn coerce_for(&mut self, value: Expr, ty: &Type, field: Option<&Field>) -> Expr {
         let location = value.location;
         match (&value.ty, ty) {
             (found, _) if found == ty || found.is_error() || ty.is_error() => value,
@@ -75,7 +80,11 @@ impl Lowerer<'_> {
                 let shown = if matches!(value.kind, ExprKind::None) { "none".to_owned() } else { self.show(found) };
                 let message = format!("expected `{}`, found `{shown}`", self.show(ty));
                 let help = self.conversion(&value, ty);
-                self.report.error("type_mismatch", location, message).help = help;
+                let error = self.report.error("type_mismatch", location, message);
+                error.help = help;
+                error
+                    .related
+                    .extend(field.map(|field| (field.name.location, format!("`{}` gets its type here", field.name))));
                 failed(location)
             }
         }

@@ -134,7 +134,7 @@ impl Lowerer<'_> {
                 let help = if in_state {
                     format!("the field of the state is `self.{name}`")
                 } else {
-                    format!("`let {name} = {name}` makes a copy that can be changed")
+                    format!("`let {name} = {name}` makes a copy that can be; to change every item of a list, use `map`")
                 };
                 ("not_assignable", format!("`{name}` cannot be changed"), help)
             }

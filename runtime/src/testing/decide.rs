@@ -49,8 +49,8 @@ pub(super) async fn decide<A: Handles<C>, C: Command>(
                 events.push(Expected(emitted));
             }
         }
-        match next.broken_invariant()? {
-            Some(name) => Err(Stop::Fault(Fault::new(format!("invariant `{name}` does not hold")))),
+        match if events.is_empty() { None } else { next.broken_invariant()? } {
+            Some(name) => Err(Stop::Fault(Fault::new(format!("it would break the invariant `{name}`")))),
             None => Ok(()),
         }
     };

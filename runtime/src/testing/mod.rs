@@ -61,7 +61,7 @@ impl<A: Actor> Scenario<A> {
                 dependencies: Dependencies::default(),
                 written_at: None,
             },
-            Err(fault) => fail(None, &format!("`{id}` cannot identify a `{}`: {fault}", A::NAME)),
+            Err(fault) => fail(None, &format!("`{id}` is no id of `{}`: {fault}", A::NAME)),
         }
     }
 
