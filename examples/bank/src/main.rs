@@ -1,2 +1,16 @@
-//! A bank.
-fn main() {}
+//! Bank accounts in a SQLite file. With no arguments it runs a payday; `--help` lists the rest.
+
+mod payday;
+
+use ensue::Runtime;
+use ensue_console::Console;
+
+ensue::actors!("bank.actor");
+
+fn main() -> std::process::ExitCode {
+    Console::new(Runtime::builder().actor::<bank::account::Account>())
+        .about("A small bank")
+        .default_store("sqlite://bank.db")
+        .default_subcommand::<payday::Payday>()
+        .run()
+}
