@@ -30,10 +30,13 @@ impl Core {
         let Some(coordinator) = &self.coordinator else {
             return self.decide_until_committed(&request, &admission, deadline).await;
         };
-        let lock =
-            timeout_at(deadline, coordinator.lock(&request.name)).await.map_err(|_| self.busy(&request.name))??;
+        let lock = timeout_at(deadline, coordinator.lock(&request.name)).await.map_err(|_| self.busy(&request.name))?;
         let outcomes = self.decide_until_committed(&request, &admission, deadline).await;
-        lock.release().await;
+        match lock {
+            Ok(lock) => lock.release().await,
+            // The commit is conditional anyway.
+            Err(error) => tracing::warn!(%error, "the coordinator failed; a command ran without its lock"),
+        }
         outcomes
     }
 

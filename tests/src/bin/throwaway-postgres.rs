@@ -18,7 +18,8 @@ fn main() -> ExitCode {
             std::thread::park();
         }
     };
-    match Command::new(&program).args(arguments).env("POSTGRES_URL", server.url()).env("NEW_STORE", new_store).status() {
+    match Command::new(&program).args(arguments).env("POSTGRES_URL", server.url()).env("NEW_STORE", new_store).status()
+    {
         Ok(status) => status.code().and_then(|code| u8::try_from(code).ok()).map_or(ExitCode::FAILURE, ExitCode::from),
         Err(error) => {
             eprintln!("cannot run `{}`: {error}", program.display());

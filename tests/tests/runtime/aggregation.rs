@@ -1,0 +1,117 @@
+//! Actors that fold in other actors' events.
+
+use ensue::search::Query;
+use futures_util::future::try_join_all;
+
+use crate::fleet::archive::{Archive, Provoke, Study};
+use crate::fleet::crew::{Crew, Dismiss, Draft, Drill, Enlist, Report, Reported};
+use crate::fleet::gauge::Gauge;
+use crate::fleet::unit::{Bump, Bumped, Retag, Unit};
+use crate::support::*;
+
+async fn a_sources_event_counts_only_while_the_state_names_it(place: Place) {
+    let runtime = place.runtime().await;
+    bump(&runtime, "u", 1).await;
+    accepted(runtime.send("c", Enlist { tag: "u".into() }).await);
+    let counted = bump(&runtime, "u", 10).await;
+    bump(&runtime, "stranger", 100).await;
+    assert_eq!(accepted(runtime.send("c", Dismiss { tag: "u".into() }).await).state.level, 10);
+    bump(&runtime, "u", 1_000).await;
+
+    let crew = place.runtime().await.fetch::<Crew>("c").await.unwrap();
+    assert_eq!((crew.level, crew.meta.events_applied()), (10, 3));
+    assert_eq!(to_json(&crew.meta)["_related"]["unit"]["_lastEventId"], to_json(&counted.events[0].id()));
+}
+
+async fn an_emitted_event_reaches_its_emitter_only_through_a_link(place: Place) {
+    let runtime = place.runtime().await;
+    assert_eq!(accepted(runtime.send("c", Drill { tag: "u".into(), by: 1 }).await).state.level, 0);
+    assert_eq!(accepted(runtime.send("c", Draft { tag: "u".into(), by: 10 }).await).state.level, 11);
+    assert_eq!(accepted(runtime.send("c", Drill { tag: "u".into(), by: 100 }).await).state.level, 111);
+    assert_eq!(place.runtime().await.fetch::<Crew>("c").await.unwrap().level, 111);
+    assert_eq!(runtime.find(Unit::LEVEL.eq(122)).await.unwrap(), ["u"]);
+}
+
+async fn history_is_applied_at_the_link_and_only_once(place: Place) {
+    let runtime = place.runtime().await;
+    let study = async |tag: Option<&str>| accepted(runtime.send("a", Study { tag: tag.map(Into::into) }).await);
+    bump(&runtime, "old", 1).await;
+    accepted(runtime.send("old", Retag { tag: "u".into() }).await);
+    assert_eq!(study(Some("u")).await.state.level, 1);
+    study(None).await;
+    bump(&runtime, "u", 10).await;
+    assert_eq!(runtime.fetch::<Archive>("a").await.unwrap().level, 1);
+    assert_eq!(accepted(runtime.send("a", Provoke { tag: "u".into(), by: 100 }).await).state.level, 111);
+    assert_eq!(place.runtime().await.fetch::<Archive>("a").await.unwrap().level, 111);
+}
+
+async fn a_name_means_whoever_held_it_at_that_place_in_the_log(place: Place) {
+    let runtime = place.runtime().await;
+    accepted(runtime.send("c", Enlist { tag: "u".into() }).await);
+    bump(&runtime, "u", 1).await;
+    accepted(runtime.send("u", Retag { tag: "gone".into() }).await);
+    bump(&runtime, "gone", 10).await;
+    bump(&runtime, "heir", 100).await;
+    accepted(runtime.send("heir", Retag { tag: "u".into() }).await);
+    bump(&runtime, "u", 1_000).await;
+    for runtime in [runtime, place.runtime().await] {
+        assert_eq!(runtime.fetch::<Crew>("c").await.unwrap().level, 1_001);
+    }
+}
+
+async fn a_sources_event_that_fails_is_left_out_whole_and_reported(place: Place) {
+    let runtime = place.runtime().await;
+    for by in [1, 10_000_000, 2] {
+        bump(&runtime, "u", by).await;
+    }
+    let gauge = runtime.fetch::<Gauge>("u").await.unwrap();
+    assert_eq!((gauge.readings, gauge.level), (2, 3_000_000_000_000));
+    assert_eq!((gauge.meta.events_applied(), gauge.meta.events_left_out()), (2, 1));
+}
+
+async fn a_view_gets_its_id_with_its_first_snapshot_and_is_found_without_one(place: Place) {
+    let runtime = place.start(|builder| builder.event_threshold::<Gauge>(3)).await;
+    bump(&runtime, "u", 1).await;
+    bump(&runtime, "v", 1).await;
+    assert_eq!(runtime.find(Query::<Gauge>::all()).await.unwrap(), ["u", "v"]);
+    assert_eq!(runtime.fetch::<Gauge>("u").await.unwrap().meta.system_id(), None);
+    bump(&runtime, "u", 1).await;
+    bump(&runtime, "u", 1).await;
+    let gauge = runtime.fetch::<Gauge>("u").await.unwrap();
+    assert_eq!((gauge.meta.vector().version(), gauge.meta.system_id().is_some()), (1, true));
+    runtime.shutdown().await;
+
+    let (restarted, probe) = place.probed(|builder| builder).await;
+    assert_eq!(restarted.system_id::<Gauge>("u", None).await.unwrap(), gauge.meta.system_id());
+    assert_eq!((restarted.fetch::<Gauge>("u").await.unwrap().readings, probe.events_read()), (3, 0));
+}
+
+async fn a_decision_on_a_busy_source_is_serializable(place: Place) {
+    let runtimes = [place.runtime().await, place.runtime().await];
+    accepted(runtimes[0].send("c", Enlist { tag: "u".into() }).await);
+    let send = |n: usize| match n % 5 {
+        0 => spawn(runtimes[n % 2].send("c", Report {}).outcomes()),
+        _ => spawn(runtimes[n % 2].send("u", Bump { by: 1 }).outcomes()),
+    };
+    try_join_all((0..200).map(send)).await.unwrap();
+
+    let (mut bumps, mut reports) = (0, 0);
+    for event in log(&runtimes[0]).await {
+        bumps += i64::from(event.is::<Bumped>());
+        if let Some(Reported { level }) = event.get() {
+            assert_eq!(level, bumps);
+            reports += 1;
+        }
+    }
+    assert_eq!((bumps, reports), (160, 40));
+}
+
+in_every_place!(
+    a_sources_event_counts_only_while_the_state_names_it,
+    an_emitted_event_reaches_its_emitter_only_through_a_link,
+    history_is_applied_at_the_link_and_only_once,
+    a_name_means_whoever_held_it_at_that_place_in_the_log,
+    a_sources_event_that_fails_is_left_out_whole_and_reported,
+    a_view_gets_its_id_with_its_first_snapshot_and_is_found_without_one,
+    a_decision_on_a_busy_source_is_serializable,
+);

@@ -1,0 +1,22 @@
+//! The runtime's guarantees, on every store.
+
+#![allow(clippy::unwrap_used, clippy::panic, reason = "a test fails by panicking")]
+
+#[macro_use]
+mod support;
+
+mod adapters;
+mod aggregation;
+mod commands;
+mod concurrency;
+mod faults;
+mod input;
+mod names;
+mod oracle;
+mod probe;
+mod search;
+mod snapshots;
+mod streams;
+
+ensue::actors!("lab.actor");
+ensue::actors!("fleet.actor");

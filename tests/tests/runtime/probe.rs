@@ -1,0 +1,203 @@
+//! A real store behind a wrapper that watches its commits and can make them go wrong.
+
+use std::collections::VecDeque;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, Mutex};
+
+use ensue::adapter::*;
+use ensue::{EventId, SystemId};
+use tokio::sync::{Semaphore, watch};
+
+type Result<T> = std::result::Result<T, StoreError>;
+
+/// What happens to the next commit that writes.
+#[derive(Clone, Copy)]
+pub enum Mishap {
+    Fails,
+    LosesItsAcknowledgement,
+    Panics,
+    WaitsForRelease,
+    WaitsThenFails,
+}
+
+/// A store refuses any batch in which an event holds this.
+pub const POISON: &str = "poison";
+
+#[derive(Clone)]
+pub struct Probe {
+    store: Arc<dyn Store>,
+    shared: Arc<Shared>,
+}
+
+struct Shared {
+    mishaps: Mutex<VecDeque<Mishap>>,
+    waiting: watch::Sender<usize>,
+    released: Semaphore,
+    batches: Mutex<Vec<Batch>>,
+    events_read: AtomicUsize,
+    index_updates: AtomicUsize,
+}
+
+impl Probe {
+    pub fn new(store: Arc<dyn Store>) -> Self {
+        let shared = Shared {
+            mishaps: Mutex::default(),
+            waiting: watch::Sender::new(0),
+            released: Semaphore::new(0),
+            batches: Mutex::default(),
+            events_read: AtomicUsize::new(0),
+            index_updates: AtomicUsize::new(0),
+        };
+        Self { store, shared: Arc::new(shared) }
+    }
+
+    pub fn next_commit(&self, mishap: Mishap) {
+        self.shared.mishaps.lock().unwrap().push_back(mishap);
+    }
+
+    pub async fn until_a_commit_waits(&self) {
+        self.shared.waiting.subscribe().wait_for(|waiting| *waiting > 0).await.unwrap();
+    }
+
+    pub fn release(&self) {
+        self.shared.waiting.send_modify(|waiting| *waiting -= 1);
+        self.shared.released.add_permits(1);
+    }
+
+    /// The number of events in each batch that was stored.
+    pub fn batches(&self) -> Vec<usize> {
+        self.shared.batches.lock().unwrap().iter().map(|batch| batch.events.len()).collect()
+    }
+
+    /// Commits what was stored through this probe to another store too.
+    pub async fn copy_to(&self, other: &dyn EventStore) {
+        let batches = self.shared.batches.lock().unwrap().clone();
+        for batch in batches {
+            assert!(matches!(other.commit(&batch).await, Ok(Commit::Done { .. })));
+        }
+    }
+
+    /// The count since the last call.
+    pub fn events_read(&self) -> usize {
+        self.shared.events_read.swap(0, Ordering::SeqCst)
+    }
+
+    /// The count since the last call.
+    pub fn index_updates(&self) -> usize {
+        self.shared.index_updates.swap(0, Ordering::SeqCst)
+    }
+
+    async fn wait_for_release(&self) {
+        self.shared.waiting.send_modify(|waiting| *waiting += 1);
+        self.shared.released.acquire().await.unwrap().forget();
+    }
+}
+
+#[async_trait]
+impl EventStore for Probe {
+    async fn commit(&self, batch: &Batch) -> Result<Commit> {
+        if batch.events.iter().any(|event| event.data.contains(POISON)) {
+            return Err(StoreError::new(StoreErrorKind::Refused, "a poisoned event"));
+        }
+        let mishap = if batch.is_read_only() { None } else { self.shared.mishaps.lock().unwrap().pop_front() };
+        if let Some(Mishap::WaitsForRelease | Mishap::WaitsThenFails) = mishap {
+            self.wait_for_release().await;
+        }
+        match mishap {
+            Some(Mishap::Fails | Mishap::WaitsThenFails) => {
+                return Err(StoreError::new(StoreErrorKind::Unavailable, "the disk is gone"));
+            }
+            Some(Mishap::Panics) => panic!("a bug in the store"),
+            _ => {}
+        }
+        let commit = self.store.commit(batch).await?;
+        if matches!(commit, Commit::Done { .. }) && !batch.is_read_only() {
+            self.shared.batches.lock().unwrap().push(batch.clone());
+        }
+        match mishap {
+            Some(Mishap::LosesItsAcknowledgement) => Err(StoreError::new(StoreErrorKind::OutcomeUnknown, "cut off")),
+            _ => Ok(commit),
+        }
+    }
+
+    async fn heads(&self, names: &[Name]) -> Result<(Position, Vec<Head>)> {
+        self.store.heads(names).await
+    }
+
+    async fn read(&self, range: &Range) -> Result<Vec<Logged>> {
+        let events = self.store.read(range).await?;
+        self.shared.events_read.fetch_add(events.len(), Ordering::SeqCst);
+        Ok(events)
+    }
+
+    async fn position_of(&self, event: EventId) -> Result<Option<Position>> {
+        self.store.position_of(event).await
+    }
+
+    async fn holders(&self, name: &Name) -> Result<Vec<Tenure>> {
+        self.store.holders(name).await
+    }
+
+    async fn names(&self, actor: SystemId) -> Result<Vec<Tenure>> {
+        self.store.names(actor).await
+    }
+
+    async fn command(&self, key: &CommandKey) -> Result<Option<Arc<str>>> {
+        self.store.command(key).await
+    }
+
+    async fn take_turn(&self) -> Result<()> {
+        self.store.take_turn().await
+    }
+
+    async fn end_turn(&self) {
+        self.store.end_turn().await;
+    }
+
+    async fn close(&self) {
+        self.store.close().await;
+    }
+}
+
+#[async_trait]
+impl SnapshotStore for Probe {
+    async fn snapshots(&self, actor: &str, system_id: SystemId) -> Result<Vec<Snapshot>> {
+        self.store.snapshots(actor, system_id).await
+    }
+
+    async fn save_snapshots(&self, snapshots: &[Snapshot]) -> Result<()> {
+        self.store.save_snapshots(snapshots).await
+    }
+
+    async fn remove_snapshots(&self, actor: &str, system_id: SystemId, slots: &[String]) -> Result<()> {
+        self.store.remove_snapshots(actor, system_id, slots).await
+    }
+
+    async fn packs(&self, system_id: SystemId, after_version: u64) -> Result<Vec<EventPack>> {
+        self.store.packs(system_id, after_version).await
+    }
+
+    async fn save_pack(&self, pack: &EventPack) -> Result<()> {
+        self.store.save_pack(pack).await
+    }
+}
+
+#[async_trait]
+impl SearchIndex for Probe {
+    async fn index_state(&self, index: &str) -> Result<Option<IndexState>> {
+        self.store.index_state(index).await
+    }
+
+    async fn update_index(&self, update: &IndexUpdate) -> Result<bool> {
+        self.shared.index_updates.fetch_add(1, Ordering::SeqCst);
+        self.store.update_index(update).await
+    }
+
+    async fn search(&self, search: &Search) -> Result<(Option<IndexState>, Vec<String>)> {
+        self.store.search(search).await
+    }
+
+    async fn count(&self, search: &Search) -> Result<(Option<IndexState>, u64)> {
+        self.store.count(search).await
+    }
+}
