@@ -31,6 +31,7 @@ pub fn state(model: &Model, id: ActorId) -> u64 {
 /// The fingerprint of the events, their handlers and the predicates that those use.
 pub fn handlers(model: &Model, id: ActorId) -> u64 {
     let mut facts = Facts::new(model, id);
+    model[id].rust_effects.iter().for_each(|method| facts.add(canonical::tokens(method)));
     for handler in model[id].handlers_of(MessageKind::Event) {
         let (event, topic) = (&model[handler.message], model.topic(handler.message));
         facts.add(format!("event {topic} {} {} {}", event.revision, former(&event.was), handler.external.is_some()));

@@ -14,6 +14,7 @@
 pub mod builtins;
 mod canonical;
 pub mod check;
+pub mod derive;
 mod diagnostic;
 pub mod fingerprint;
 pub mod generate;

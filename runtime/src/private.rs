@@ -4,6 +4,8 @@ pub use {jiff, rust_decimal, serde, serde_json, uuid};
 
 pub use crate::wiring::{Applies, Arms, Context, Fault, Handles, Identifier, Message, State, Stop, Table};
 
+pub use crate::derived::*;
+pub use crate::emit::{Applied, Emit, Ended, Refusal};
 pub use crate::external::sealed::{Emits, decision};
 pub use crate::ops::support::{NoFields, Settings, same_name};
 

@@ -1,5 +1,6 @@
 //! What the tests that cross Ensue's crates share.
 
+pub mod derive;
 pub mod servers;
 
 /// The conformance models, written as `.actor` files.

@@ -9,6 +9,8 @@ mod settings;
 mod transitions;
 mod usage;
 
+pub(crate) use names::{check_fields, check_variants};
+
 use crate::Report;
 use crate::model::{ActorId, MessageKind, Model};
 

@@ -80,13 +80,13 @@ impl<'a> Names<'a> {
     }
 }
 
-fn check_fields(fields: &[Field], report: &mut Report) {
+pub(crate) fn check_fields(fields: &[Field], report: &mut Report) {
     let mut names = Names::new(report);
     fields.iter().for_each(|field| names.declare("field", &field.name, &field.ident));
     names.claim_former(fields.iter().flat_map(|field| &field.was));
 }
 
-fn check_variants(declared: &Enum, report: &mut Report) {
+pub(crate) fn check_variants(declared: &Enum, report: &mut Report) {
     let mut names = Names::new(report);
     let noun = if declared.name.text.contains('.') { "state" } else { "value" };
     declared.variants.iter().for_each(|variant| names.declare(noun, &variant.name, &names::camel(&variant.name.text)));

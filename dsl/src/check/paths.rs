@@ -45,11 +45,13 @@ fn follow<'a>(model: &'a Model, mut fields: &'a [Field], segments: &[&str]) -> R
     Ok(Path { name: Name::new(segments.join("."), start), steps, ty: reached.cloned().unwrap_or(Type::Error) })
 }
 
+pub(crate) fn plurals(name: &str) -> [String; 3] {
+    [format!("{name}s"), format!("{name}es"), format!("{}ies", name.strip_suffix('y').unwrap_or(name))]
+}
+
 /// For an actor `vehicle`: `vehicle.id`, `vehicles.id`, `vehicle_id` and `vehicle_ids`, in snake or camel case.
 fn conventional<'a>(model: &'a Model, fields: &'a [Field], actor: &str) -> impl Iterator<Item = Path> + use<'a> {
-    let plurals =
-        [format!("{actor}s"), format!("{actor}es"), format!("{}ies", actor.strip_suffix('y').unwrap_or(actor))];
-    let records = [actor.to_owned()].into_iter().chain(plurals).map(|name| (name, Some("id")));
+    let records = [actor.to_owned()].into_iter().chain(plurals(actor)).map(|name| (name, Some("id")));
     let ids = [format!("{actor}_id"), format!("{actor}_ids")].map(|name| (name, None));
     records
         .chain(ids)

@@ -27,7 +27,7 @@ impl Generator<'_> {
             MessageKind::Command => self.handles(id, handler),
             _ => self.applies(id, handler),
         });
-        let wiring = self.wiring(id);
+        let (wiring, rust_wiring) = (self.wiring(id), &actor.rust_wiring);
         quote! {
             #quiet
             impl #runtime::Actor for #state {
@@ -37,6 +37,7 @@ impl Generator<'_> {
                 fn wire(table: &mut #private::Table<Self>) {
                     <Self as #private::Settings>::wire(table);
                     #wiring
+                    #rust_wiring
                 }
 
                 fn broken_invariant(&self) -> ::core::result::Result<::core::option::Option<&'static ::core::primitive::str>, #private::Fault> {

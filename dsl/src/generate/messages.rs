@@ -5,7 +5,7 @@ use quote::{format_ident, quote};
 
 use super::types::impl_display;
 use super::{Generator, doc};
-use crate::model::{ActorId, Message, MessageId, MessageKind, Type};
+use crate::model::{ActorId, Message, MessageId, MessageKind, RustType, Type};
 use crate::names;
 
 impl Generator<'_> {
@@ -41,6 +41,8 @@ impl Generator<'_> {
         let (runtime, private, message) = (&self.runtime, &self.private, &self.model[id]);
         let (ty, actor) = (self.path(&message.rust), self.path(&self.model[id.actor].rust));
         let (name, doc, fields) = (&message.name.text, &message.doc, self.describe_fields(&message.fields));
+        let written = message.fields_from.as_ref().map(|RustType(ty)| quote!(<#ty as #private::Record>::fields()));
+        let fields = written.unwrap_or(fields);
         let role = if id.kind == MessageKind::Command {
             let reply = if message.shared { quote!(#runtime::Outcomes) } else { quote!(#runtime::Outcome<#actor>) };
             quote!(impl #runtime::Command for #ty { type Reply = #reply; })

@@ -4,6 +4,7 @@
 //! that it needs no prelude and no name of the user's can capture it.
 
 mod bodies;
+mod derived;
 mod expressions;
 mod external;
 mod handlers;
@@ -11,9 +12,11 @@ mod messages;
 mod scenarios;
 mod state;
 mod types;
+mod values;
 
 use proc_macro2::{Ident, TokenStream};
 use quote::quote;
+pub(crate) use values::Case;
 
 use crate::model::{ActorId, MessageKind, Model, Namespace, RustPath};
 use crate::{Location, Sources, names};

@@ -4,8 +4,16 @@ use proc_macro2::TokenStream;
 use quote::quote;
 
 use super::{Generator, doc, quiet};
-use crate::model::{Actor, ActorId, Path, PathStep, Source};
+use crate::model::{Actor, ActorId, Path, PathStep, RustType, Source};
 use crate::{fingerprint, names};
+
+/// The expressions that make, write and read a state, and any further statements for its `Settings::wire`.
+pub(super) struct Codec {
+    pub(super) blank: TokenStream,
+    pub(super) write: TokenStream,
+    pub(super) read: TokenStream,
+    pub(super) wiring: TokenStream,
+}
 
 impl Generator<'_> {
     pub(super) fn state_struct(&self, id: ActorId) -> TokenStream {
@@ -16,11 +24,25 @@ impl Generator<'_> {
 
     /// `State`, `Settings` and the search paths, for a struct that has `Default` and serde's traits.
     pub fn state_impls(&self, id: ActorId) -> TokenStream {
+        let private = &self.private;
+        let codec = Codec {
+            blank: quote!(<Self as ::core::default::Default>::default()),
+            write: quote!(#private::serde_json::to_string(self)),
+            read: quote!(#private::serde_json::from_str(json)),
+            wiring: TokenStream::new(),
+        };
+        self.state_impls_with(id, &codec)
+    }
+
+    pub(super) fn state_impls_with(&self, id: ActorId, Codec { blank, write, read, wiring }: &Codec) -> TokenStream {
         let (private, actor) = (&self.private, &self.model[id]);
         let Some(id_field) = actor.id_field() else { return TokenStream::new() };
         let (state, id_ident) = (self.path(&actor.rust), &id_field.ident);
-        let (namespace, name, idents) =
-            (&actor.namespace, &actor.name.text, actor.fields.iter().map(|field| &field.ident));
+        let (namespace, name, id_type) = (&actor.namespace, &actor.name.text, self.ty(&id_field.ty));
+        let differences = actor.fields.iter().map(|field| {
+            let (ident, ty) = (&field.ident, self.ty(&field.ty));
+            quote!(<#ty as ::core::cmp::PartialEq>::ne(&self.#ident, &other.#ident))
+        });
         let (settings, paths, quiet) = (self.settings(id), self.search_paths(actor), quiet());
         quote! {
             #quiet
@@ -29,32 +51,33 @@ impl Generator<'_> {
                 const NAME: &'static ::core::primitive::str = #name;
 
                 fn initial(id: &::core::primitive::str) -> ::core::result::Result<Self, #private::Fault> {
-                    let mut state = <Self as ::core::default::Default>::default();
-                    state.#id_ident = #private::Identifier::from_id(id)?;
+                    let mut state = #blank;
+                    state.#id_ident = <#id_type as #private::Identifier>::from_id(id)?;
                     ::core::result::Result::Ok(state)
                 }
 
                 fn id(&self) -> ::std::borrow::Cow<'_, ::core::primitive::str> {
-                    #private::Identifier::to_id(&self.#id_ident)
+                    <#id_type as #private::Identifier>::to_id(&self.#id_ident)
                 }
 
                 fn same(&self, other: &Self) -> ::core::primitive::bool {
-                    #(if self.#idents != other.#idents { return false; })*
+                    #(if #differences { return false; })*
                     true
                 }
 
                 fn to_json(&self) -> #private::serde_json::Result<::std::string::String> {
-                    #private::serde_json::to_string(self)
+                    #write
                 }
 
                 fn from_json(json: &::core::primitive::str) -> #private::serde_json::Result<Self> {
-                    #private::serde_json::from_str(json)
+                    #read
                 }
             }
 
             #quiet
             impl #private::Settings for #state {
                 fn wire(table: &mut #private::Table<Self>) {
+                    #wiring
                     #settings
                 }
             }
@@ -73,8 +96,8 @@ impl Generator<'_> {
         let states =
             actor.states.map(|states| self.model[states].names()).map(|names| quote!(table.states(&[#(#names),*]);));
         let searchable = actor.searchable.iter().map(|path| {
-            let (ty, text, many) = (self.ty(&path.ty), &path.name.text, path.is_many());
-            let walk = walk(path, quote!(keys.push(#runtime::search::Searchable::key(value));));
+            let (ty, text, many) = (self.ty(&path.ty), &path.name.text, self.many(path));
+            let walk = self.walk(path, quote!(keys.push(<#ty as #runtime::search::Searchable>::key(value));));
             quote!(table.searchable::<#ty>(#text, #many, |value, keys| { #walk });)
         });
         let sources = actor.sources.iter().map(|source| self.source(source));
@@ -92,7 +115,10 @@ impl Generator<'_> {
         let (private, actor, with_history) =
             (&self.private, self.path(&self.model[source.actor].rust), source.with_history);
         let ids = match &source.by {
-            Some(path) => walk(path, quote!(ids.push(#private::ops::id(value));)),
+            Some(path) => {
+                let ty = self.ty(&path.ty);
+                self.walk(path, quote!(ids.push(<#ty as #private::Identifier>::to_id(value).into_owned());))
+            }
             None => quote!(ids.push(#private::State::id(value).into_owned());),
         };
         quote!(table.source::<#actor>(#with_history, |value, ids| { #ids });)
@@ -101,19 +127,29 @@ impl Generator<'_> {
     fn search_paths(&self, actor: &Actor) -> TokenStream {
         let (runtime, state) = (&self.runtime, self.path(&actor.rust));
         let constants = actor.searchable.iter().map(|path| {
-            let (text, ty, many) = (&path.name.text, self.ty(&path.ty), path.is_many());
+            let (text, ty, many) = (&path.name.text, self.ty(&path.ty), self.many(path));
             let (name, doc) = (names::shouty(text), doc("", || format!("Searches by `{text}`.")));
             quote!(#doc pub const #name: #runtime::search::Path<Self, #ty, #many> = #runtime::search::Path::new(#text);)
         });
-        quote!(#[allow(dead_code, reason = "searches may go by name instead")] impl #state { #(#constants)* })
+        quote!(#[allow(dead_code, private_interfaces, reason = "searches may go by name instead")] impl #state { #(#constants)* })
     }
-}
 
-/// Runs `visit` on every value at the end of a path. Both start from a reference called `value`.
-fn walk(path: &Path, visit: TokenStream) -> TokenStream {
-    path.steps.iter().rev().fold(visit, |inner, step| match step {
-        PathStep::Field(field) => quote!(let value = &value.#field; #inner),
-        PathStep::Present => quote!(if let ::core::option::Option::Some(value) = value { #inner }),
-        PathStep::Each => quote!(for value in value { #inner }),
-    })
+    /// A constant that says whether a path crosses a list or a set.
+    fn many(&self, path: &Path) -> TokenStream {
+        let (private, known) = (&self.private, path.is_many());
+        let types =
+            path.steps.iter().filter_map(|step| if let PathStep::Inside(ty) = step { Some(&ty.0) } else { None });
+        quote!({ #known #(|| <#types as #private::Reach>::MANY)* })
+    }
+
+    /// Runs `visit` on every value at the end of a path. Both start from a reference called `value`.
+    fn walk(&self, path: &Path, visit: TokenStream) -> TokenStream {
+        let private = &self.private;
+        path.steps.iter().rev().fold(visit, |inner, step| match step {
+            PathStep::Field(field) => quote!(let value = &value.#field; #inner),
+            PathStep::Present => quote!(if let ::core::option::Option::Some(value) = value { #inner }),
+            PathStep::Each => quote!(for value in value { #inner }),
+            PathStep::Inside(RustType(ty)) => quote!(<#ty as #private::Reach>::each(value, &mut |value| { #inner });),
+        })
+    }
 }

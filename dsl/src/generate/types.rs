@@ -113,7 +113,11 @@ impl Generator<'_> {
             let (name, doc, ty) = (&field.name.text, &field.doc, self.ty(&field.ty));
             let default = field.default.as_ref().map(|_| quote!(.with_default()));
             let index = field.indexed.then(|| quote!(.with_index()));
-            quote!(#runtime::model::Field::new(#name, #doc, <#ty as #runtime::model::Describe>::describe()) #default #index)
+            let described = match field.ty {
+                Type::Rust(_) | Type::Error => self.describe_rust(&ty),
+                _ => quote!(<#ty as #runtime::model::Describe>::describe()),
+            };
+            quote!(#runtime::model::Field::new(#name, #doc, #described) #default #index)
         });
         quote!(::std::vec![#(#described),*])
     }
@@ -125,8 +129,10 @@ impl Generator<'_> {
             .then(|| quote!(#[derive(::core::cmp::PartialOrd, ::core::cmp::Ord, ::core::hash::Hash)]));
         let structure = self.structure(&name, &quote!(#doc #order), &record.fields);
         let (default, fields) = (self.impl_default(&name, &record.fields), self.describe_fields(&record.fields));
+        let members = self.members(&name, record.fields.iter());
         quote! {
             #structure
+            #members
             #default
             impl #runtime::model::Describe for #name {
                 fn describe() -> #runtime::model::Type {

@@ -1,8 +1,10 @@
 //! An actor: its state and settings, then its messages and handlers.
 
-use proc_macro2::Ident;
+use proc_macro2::{Ident, TokenStream};
 
-use super::{ActorId, Construct, EnumId, Expr, Field, MessageId, MessageKind, Name, RustPath, Statement, Type};
+use super::{
+    ActorId, Construct, EnumId, Expr, Field, MessageId, MessageKind, Name, RustPath, RustType, Statement, Type,
+};
 use crate::{Location, names};
 
 /// One kind of actor.
@@ -59,6 +61,10 @@ pub struct Actor {
     pub takers: Vec<ActorId>,
     /// The changes of `state` that can be seen. The checks fill this in.
     pub transitions: Vec<Transition>,
+    /// The Rust methods that its event handlers run, for the fingerprint.
+    pub rust_effects: Vec<TokenStream>,
+    /// Rust statements that add to the `table` of `Actor::wire` what only rustc can work out.
+    pub rust_wiring: TokenStream,
 }
 
 impl Actor {
@@ -88,6 +94,8 @@ impl Actor {
             handlers: Vec::new(),
             takers: Vec::new(),
             transitions: Vec::new(),
+            rust_effects: Vec::new(),
+            rust_wiring: TokenStream::new(),
             rust,
         }
     }
@@ -148,6 +156,8 @@ pub enum PathStep {
     Present,
     /// Into every item of a list or a set.
     Each,
+    /// Into the values that this Rust type holds, through whatever optionals, lists and sets rustc finds it to be.
+    Inside(RustType),
 }
 
 /// An actor type whose events another one folds in.
@@ -174,6 +184,8 @@ pub struct Message {
     pub rust: RustPath,
     /// Its payload.
     pub fields: Vec<Field>,
+    /// A struct that the user wrote, whose fields are the payload in place of `fields`.
+    pub fields_from: Option<RustType>,
     /// A command that several actors take, or an event that actors outside this model emit.
     pub shared: bool,
     /// An event that is still replayed but no longer emitted.
@@ -187,7 +199,17 @@ pub struct Message {
 impl Message {
     /// A message with no documentation and no past.
     pub fn new(name: Name, rust: RustPath, fields: Vec<Field>) -> Self {
-        Self { name, doc: String::new(), rust, fields, shared: false, retired: false, was: Vec::new(), revision: 1 }
+        Self {
+            name,
+            doc: String::new(),
+            rust,
+            fields,
+            fields_from: None,
+            shared: false,
+            retired: false,
+            was: Vec::new(),
+            revision: 1,
+        }
     }
 }
 

@@ -6,7 +6,7 @@ use std::fmt::Write;
 
 use serde_json::value::RawValue;
 
-use super::scalar::mismatch;
+use super::scalar::{is_rounded_as_float, mismatch};
 use super::{Json, Scalar};
 use crate::model::{Field, Type};
 use crate::text::{excerpt, suggest};
@@ -21,6 +21,16 @@ pub(crate) fn check_payload(text: &str, fields: &[Field]) -> Result<String, Stri
     Ok(checker.output)
 }
 
+/// The first fraction that a float cannot hold. Serde reads each as a float, even where a decimal is wanted.
+fn rounded_number(raw: &RawValue) -> Option<&str> {
+    match Json::open(raw).ok()? {
+        Json::Number(text) => is_rounded_as_float(text).then_some(text),
+        Json::Array(items) => items.into_iter().find_map(rounded_number),
+        Json::Object(members) => members.into_iter().find_map(|(_, value)| rounded_number(value)),
+        Json::Null | Json::Bool(_) | Json::Text(_) => None,
+    }
+}
+
 struct Checker {
     output: String,
     path: String,
@@ -32,7 +42,16 @@ impl Checker {
     fn value(&mut self, raw: &RawValue, expected: &Type) -> Result<(), String> {
         let json = Json::open(raw).map_err(|problem| self.here(&problem))?;
         match (expected, &json) {
-            (Type::Opaque(_), _) | (Type::Optional(_), Json::Null) => self.output.push_str(raw.get()),
+            (Type::Opaque(name), _) => {
+                if let Some(number) = rounded_number(raw) {
+                    let problem = format!("inside a `{name}`, the number `{}` could be rounded", excerpt(number));
+                    return Err(
+                        self.here(&format!("{problem}; give a decimal as a string, or a float in fewer digits"))
+                    );
+                }
+                self.output.push_str(raw.get());
+            }
+            (Type::Optional(_), Json::Null) => self.output.push_str(raw.get()),
             (Type::Optional(inner), _) => self.value(raw, inner)?,
             (Type::List(item) | Type::Set(item), Json::Array(items)) => self.array(items, item)?,
             (Type::Map(key, value), Json::Object(members)) => self.map(members, key, value)?,

@@ -77,6 +77,16 @@ pub(super) fn mismatch(expected: &Type, found: &Json<'_>) -> String {
     format!("expected {expected}, found {found}")
 }
 
+/// Whether a number with a fraction or an exponent has digits that the nearest float lacks.
+pub(super) fn is_rounded_as_float(text: &str) -> bool {
+    let digits = |text: &str| {
+        let mantissa = text.split(['e', 'E']).next().unwrap_or_default();
+        mantissa.replace(['-', '.'], "").trim_matches('0').to_owned()
+    };
+    text.contains(['.', 'e', 'E'])
+        && text.parse::<f64>().is_ok_and(|float| digits(&format!("{float:e}")) != digits(text))
+}
+
 fn finite(value: &f64) -> bool {
     value.is_finite()
 }

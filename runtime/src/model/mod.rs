@@ -1,6 +1,7 @@
 //! What a running program can learn about its model, to print help, build forms or check input.
 
 mod describe;
+mod shape;
 
 pub use describe::Describe;
 

@@ -59,6 +59,7 @@ pub type Arms = u64;
 ///
 /// The runtime calls `select` once, then `run` for each selected arm in order, and applies an arm's events before the
 /// next arm runs.
+#[diagnostic::on_unimplemented(message = "`{Self}` does not take the command `{C}`")]
 pub trait Handles<C: Command>: Actor {
     /// Evaluates the guards, up to the first exclusive one that passes. No arm means `unhandled`.
     fn select(&self, command: &C, context: &Context) -> Result<Arms, Fault>;

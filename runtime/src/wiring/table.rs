@@ -43,6 +43,7 @@ impl Wiring {
         };
         let mut table = Table { wiring, actor: PhantomData };
         A::wire(&mut table);
+        table.wiring.fingerprints.extend(table.wiring.model.shapes());
         table.wiring
     }
 }

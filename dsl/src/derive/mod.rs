@@ -1,0 +1,64 @@
+//! The front end for annotated structs. It lowers Rust tokens to the model that `.actor` files lower to.
+//!
+//! A struct and its handlers reach different macros, so each lowers, checks and generates one half of an actor. After a
+//! mistake each still generates what it can, so that rustc does not bury the mistake under its consequences.
+
+mod calls;
+mod fields;
+mod guards;
+mod handlers;
+mod messages;
+mod methods;
+mod options;
+mod paths;
+mod state;
+mod tokens;
+mod values;
+
+pub use handlers::handlers;
+use proc_macro2::TokenStream;
+use quote::quote_spanned;
+pub use state::actor;
+pub(crate) use tokens::{at, generic_arguments, member_key};
+pub use values::{rejection, value};
+
+use crate::{Diagnostic, Report};
+
+/// The diagnostics as tokens that make rustc show them, then the code.
+fn finish(report: Report, code: TokenStream) -> TokenStream {
+    report.finish().iter().map(raise).chain([code]).collect()
+}
+
+fn raise(diagnostic: &Diagnostic) -> TokenStream {
+    // The shared checks give their advice in the syntax of `.actor` files.
+    let help = match diagnostic.code {
+        "missing_identifier" => Some("put `#[actor(id)]` on one field"),
+        "unreachable_arm" => Some(
+            "put narrower arms first, or give the earlier one `exclusive = false`; `when = false` switches an arm off",
+        ),
+        "invalid_source" => Some("to reach another of its type, return an `ensue::To` from a command"),
+        _ => diagnostic.help.as_deref(),
+    };
+    let text = help.iter().fold(diagnostic.message.clone(), |message, help| format!("{message}\nhelp: {help}"));
+    let span = diagnostic.location.tokens();
+    if diagnostic.is_error() {
+        return syn::Error::new(span, text).into_compile_error();
+    }
+    quote_spanned! {span=>
+        const _: () = {
+            #[deprecated(note = #text)]
+            const MODEL: () = ();
+            MODEL
+        };
+    }
+}
+
+/// Reports generic parameters, and says whether there were any.
+fn refuse_generics(generics: &syn::Generics, subject: &str, report: &mut Report) -> bool {
+    if let Some(first) = generics.params.first() {
+        report
+            .error("misplaced", syn::spanned::Spanned::span(first), format!("{subject} cannot be generic"))
+            .help("what is stored needs one form; use a concrete type");
+    }
+    !generics.params.is_empty()
+}
