@@ -68,7 +68,7 @@ impl CommandLine {
     }
 
     fn store_option(&self) -> Option<Arg> {
-        let mut help = "The store: memory:, sqlite://PATH or postgres://HOST/DATABASE".to_owned();
+        let mut help = "memory:, sqlite://PATH or postgres://…".to_owned();
         match &self.store {
             StoreChoice::Builder => return None,
             StoreChoice::Url(url) if !may_hold_password(url) => help += &format!(" [default: {url}]"),
@@ -103,4 +103,19 @@ fn print(error: &clap::Error, words: &[OsString]) -> Status {
         error.print()
     };
     if error.use_stderr() { Status::BadInput } else { Status::Success }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_store_from_the_builder_cannot_be_overridden() {
+        let subcommands = crate::subcommands::built_in();
+        let line = CommandLine { store: StoreChoice::Builder, subcommands, ..CommandLine::default() };
+        let invocation = line.parse(&[], vec!["app".into(), "events".into()]).unwrap();
+        assert!(matches!(invocation.store, StoreChoice::Builder));
+        let refusal = line.command(&[]).try_get_matches_from(["app", "--store", "memory:", "events"]).unwrap_err();
+        assert_eq!(refusal.kind(), clap::error::ErrorKind::UnknownArgument);
+    }
 }

@@ -18,7 +18,8 @@ pub(crate) fn events(model: &[ActorModel]) -> String {
 pub(crate) fn searchable(model: &[ActorModel]) -> String {
     sections(model, |actor| {
         let paths = actor.searchable.iter();
-        paths.map(|field| format!("  {NAME}{}{NAME:#}  {}\n", field.path, shape(&field.value_type))).collect()
+        let width = paths.clone().map(|field| field.path.len()).max().unwrap_or_default();
+        paths.map(|field| format!("  {NAME}{:width$}{NAME:#}  {}\n", field.path, shape(&field.value_type))).collect()
     })
 }
 

@@ -32,12 +32,12 @@ pub(crate) fn outcome(result: &Node, id: &str) -> String {
 /// A fetched state under its name.
 pub(crate) fn state(actor: &str, id: &str, fetched: &Node) -> String {
     let events = match fetched["meta"]["_eventsApplied"].text() {
-        "0" => "no events".to_owned(),
-        "1" => "1 event".to_owned(),
-        count => format!("{count} events"),
+        "0" => "before any event".to_owned(),
+        "1" => "after 1 event".to_owned(),
+        count => format!("after {count} events"),
     };
     let state = &fetched["state"];
-    format!("{} {FAINT}after {events}{FAINT:#}\n{}", title(actor, id), fields(state, state))
+    format!("{} {FAINT}{events}{FAINT:#}\n{}", title(actor, id), fields(state, state))
 }
 
 /// An event of the log: its cursor, time, actor, type and payload.
@@ -50,9 +50,7 @@ pub(crate) fn event(event: &Node) -> String {
 
 /// The fields that differ between two states, to go under an event.
 pub(crate) fn changes(before: &Node, after: &Node) -> String {
-    let changed = after.members().iter().filter(|(name, value)| before[name] != *value);
-    let line = |(name, value): &(String, Node)| format!("        {}  {}\n", word(name), change(&before[name], value));
-    changed.map(line).collect()
+    table(8, after.members().iter().filter(|(name, value)| before[name] != *value), before)
 }
 
 fn title(actor: &str, id: &str) -> String {
@@ -64,10 +62,14 @@ fn message(event: &Node) -> String {
 }
 
 fn fields(state: &Node, original: &Node) -> String {
-    let width = state.members().iter().map(|(name, _)| name.chars().count()).max().unwrap_or_default();
-    let line =
-        |(name, value): &(String, Node)| format!("  {:width$}  {}\n", word(name), change(&original[name], value));
-    state.members().iter().map(line).collect()
+    table(2, state.members().iter(), original)
+}
+
+fn table<'a>(indent: usize, fields: impl Iterator<Item = &'a (String, Node)> + Clone, original: &Node) -> String {
+    let width = fields.clone().map(|(name, _)| name.chars().count()).max().unwrap_or_default();
+    fields
+        .map(|(name, value)| format!("{:indent$}{:width$}  {}\n", "", word(name), change(&original[name], value)))
+        .collect()
 }
 
 fn change(before: &Node, after: &Node) -> String {

@@ -145,7 +145,7 @@ fn help_describes_the_model_and_opens_no_store() {
         ("--help", "account, by number: An account that charges"),
         ("handle --help", "  product.list name=<string> price=<int> stock=<int> tags=<[string]>"),
         ("events --help", "  vehicle.moved miles=<int>"),
-        ("find --help", "  maker.rating  int"),
+        ("find --help", "  maker.rating   int"),
     ] {
         let help = finish(command(arguments).current_dir(&folder).env("ENSUE_STORE", "sqlite://store.db"), b"");
         assert!(help.succeeded().out.contains(line), "{arguments}");

@@ -12,7 +12,7 @@ pub(crate) struct Fetch {
     pub(crate) actor: String,
     /// The actor's id
     pub(crate) id: String,
-    /// The state just after an event (its id or cursor), or at a time such as 2026-12-31T23:59:00Z
+    /// An event's id or cursor, or a time such as 2026-12-31T23:59:00Z
     #[arg(long, value_name = "POINT")]
     pub(crate) as_of: Option<Point>,
 }

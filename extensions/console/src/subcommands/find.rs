@@ -13,7 +13,7 @@ use crate::{Failure, Session, Status, Subcommand, help, pairs, readable};
 pub(super) struct Find {
     #[command(flatten)]
     search: Search,
-    /// Conditions that must all hold, such as holder=Ada 'balance>=100' 'holder~^A', or one JSON object
+    /// Conditions such as name=Ada 'total>=100' 'name~^A', or one JSON object
     criteria: Vec<String>,
 }
 

@@ -12,7 +12,7 @@ use crate::{Failure, Session, Status, Subcommand, help, lines, pairs, readable};
 pub(super) struct Handle {
     #[command(flatten)]
     envelope: Envelope,
-    /// The command's fields: field=value pairs, one JSON object, or - to read JSON from standard input
+    /// field=value pairs, one JSON object, or - for JSON on standard input
     payload: Vec<String>,
 }
 

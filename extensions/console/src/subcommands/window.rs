@@ -7,7 +7,7 @@ pub(super) struct Window {
     /// Only events of this type, as ACTOR.EVENT; may be repeated
     #[arg(long = "type", value_name = "TYPE")]
     pub(super) types: Vec<String>,
-    /// Start after an event (its id or cursor), or at a time such as 2026-12-31T23:59:00Z
+    /// Start after an event's id or cursor, or at a time such as 2026-12-31T23:59:00Z
     #[arg(long, value_name = "POINT")]
     pub(super) since: Option<Point>,
     /// End at an event or a time, which is included
