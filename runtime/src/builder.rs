@@ -14,6 +14,7 @@ use crate::adapter::{Coordinator, EventCache, EventStore, SearchIndex, SnapshotC
 use crate::caches::Caches;
 use crate::clock::{Clock, TimeSource};
 use crate::core::Core;
+use crate::follow::Enrolment;
 use crate::hot::Hot;
 use crate::lifecycle::Lifecycle;
 use crate::model::ActorModel;
@@ -31,6 +32,7 @@ pub struct Builder {
     upcasters: Vec<Upcaster>,
     thresholds: HashMap<TypeId, u64>,
     dependencies: Dependencies,
+    pub(crate) followers: Enrolment,
     store: Option<Arc<dyn Store>>,
     event_store: Option<Arc<dyn EventStore>>,
     snapshot_store: Option<Arc<dyn SnapshotStore>>,
@@ -53,6 +55,7 @@ impl Builder {
             upcasters: Vec::new(),
             thresholds: HashMap::new(),
             dependencies: Dependencies::default(),
+            followers: Enrolment::default(),
             store: None,
             event_store: None,
             snapshot_store: None,
@@ -200,6 +203,7 @@ impl Builder {
     fn assemble(&mut self) -> Result<Registry> {
         let node_id = self.node_id.iter().try_for_each(|id| limits::check_id("the node id", id));
         node_id.map_err(|error| ErrorKind::Configuration.because(error.to_string()))?;
+        self.followers.check()?;
         registry::assemble(self.wirings(), std::mem::take(&mut self.upcasters), &self.dependencies)
     }
 
@@ -209,10 +213,12 @@ impl Builder {
         let log = self.event_store.unwrap_or_else(|| Arc::clone(&store) as _);
         let snapshot_store = self.snapshot_store.unwrap_or_else(|| Arc::clone(&store) as _);
         let node = self.node_id.unwrap_or_else(|| gethostname::gethostname().to_string_lossy().into_owned());
+        let followers = self.followers.followers(&node);
         let caches = Arc::new(Caches::new(self.snapshot_cache, self.event_cache));
         let snapshots = Arc::new(Snapshots::new(snapshot_store, Arc::clone(&log), Arc::clone(&caches), node));
         let capacity = self.commands_in_flight.into();
         let core = Core {
+            followers,
             lifecycle: Lifecycle::start(capacity, Arc::clone(&log), Arc::clone(&snapshots), Arc::clone(&caches)),
             indexes: Indexes::new(self.search_index.unwrap_or(store), are_in_commits),
             registry,
@@ -227,6 +233,8 @@ impl Builder {
             handlers: Semaphore::new(self.concurrent_handlers.into()),
         };
         core.create_indexes().await?;
-        Ok(Runtime { core: Arc::new(core) })
+        let runtime = Runtime::owning(core);
+        self.followers.start(&runtime).await?;
+        Ok(runtime)
     }
 }

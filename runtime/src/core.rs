@@ -9,6 +9,7 @@ use crate::Result;
 use crate::adapter::{Coordinator, EventStore, Position};
 use crate::caches::Caches;
 use crate::clock::Clock;
+use crate::follow::Followers;
 use crate::hot::Hot;
 use crate::lifecycle::Lifecycle;
 use crate::registry::Registry;
@@ -29,6 +30,7 @@ pub(crate) struct Core {
     pub(crate) command_timeout: Duration,
     /// Bounds the handlers that run at once.
     pub(crate) handlers: Semaphore,
+    pub(crate) followers: Followers,
     pub(crate) lifecycle: Lifecycle,
 }
 

@@ -25,6 +25,8 @@ pub enum ErrorKind {
     UnknownActor,
     /// The log has no event with that id, or the model no event of that type.
     UnknownEvent,
+    /// This runtime has no such projection, reaction or view.
+    UnknownProjection,
     /// A business id, command id, correlation id or causation id is empty, too long or malformed.
     InvalidId,
     /// A payload is not JSON, or has a missing, unknown or mistyped field.
@@ -66,6 +68,7 @@ impl ErrorKind {
             Self::UnknownTopic => "unknown_topic",
             Self::UnknownActor => "unknown_actor",
             Self::UnknownEvent => "unknown_event",
+            Self::UnknownProjection => "unknown_projection",
             Self::InvalidId => "invalid_id",
             Self::InvalidPayload => "invalid_payload",
             Self::InvalidQuery => "invalid_query",

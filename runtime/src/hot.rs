@@ -4,6 +4,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex};
 
 use hashlink::LinkedHashMap;
+use tracing::Instrument;
 
 use crate::Result;
 use crate::adapter::Name;
@@ -12,6 +13,7 @@ use crate::core::Core;
 use crate::fold::Instance;
 use crate::guard::lock;
 use crate::registry::Kind;
+use crate::telemetry::LoadMeters;
 
 /// An actor in use cannot be evicted. After meeting this many, eviction waits for the next insertion.
 const MOST_SKIPPED: usize = 4;
@@ -20,6 +22,7 @@ pub(crate) struct Hot {
     slots: Mutex<LinkedHashMap<Name, Arc<Slot>>>,
     capacity: usize,
     loads: AtomicU64,
+    meters: LoadMeters,
 }
 
 #[derive(Default)]
@@ -69,7 +72,7 @@ impl Slot {
 
 impl Hot {
     pub(crate) fn new(capacity: usize) -> Self {
-        Self { slots: Mutex::default(), capacity, loads: AtomicU64::new(0) }
+        Self { slots: Mutex::default(), capacity, loads: AtomicU64::new(0), meters: LoadMeters::new() }
     }
 
     /// The count of loads begun so far, which serves as a clock.
@@ -103,7 +106,10 @@ impl Core {
         let seen = slot.tip();
         seen.settle().await;
         let loaded_at = self.hot.loads.fetch_add(1, Ordering::SeqCst) + 1;
-        let (instance, _) = Box::pin(self.load(kind, name, seen.standing().cloned())).await?;
+        let known = seen.standing().cloned();
+        self.hot.meters.record(known.is_some());
+        let span = tracing::debug_span!("load", actor = kind.short_name(), id = &*name.id, hot = known.is_some());
+        let (instance, _) = Box::pin(self.load(kind, name, known).instrument(span)).await?;
 
         let mut tip = lock(&slot.tip);
         let same_ticket = tip.ticket.as_ref().map(Arc::as_ptr) == seen.ticket.as_ref().map(Arc::as_ptr);

@@ -1,9 +1,9 @@
 //! The way in for commands, the background tasks, and the order in which they stop.
 
+use std::pin::pin;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
 
-use futures_util::future::{join, select};
+use futures_util::future::{Either, join, select};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, SetOnce, mpsc};
 
 use crate::adapter::EventStore;
@@ -18,14 +18,14 @@ pub(crate) struct Lifecycle {
     capacity: u32,
     /// `None` tells the committer to stop, as dropping this does.
     queue: mpsc::UnboundedSender<Option<Proposal>>,
-    is_closing: AtomicBool,
+    closing: SetOnce<()>,
     closed: Arc<SetOnce<()>>,
 }
 
 /// Reports the end of the background work, however it ends.
-struct Closing(Arc<SetOnce<()>>);
+struct Ending(Arc<SetOnce<()>>);
 
-impl Drop for Closing {
+impl Drop for Ending {
     fn drop(&mut self) {
         let _set_once = self.0.set(());
     }
@@ -42,16 +42,16 @@ impl Lifecycle {
         let committer = Committer::new(Arc::clone(&log), Arc::clone(&snapshots), Arc::clone(&caches));
         let committing = tokio::spawn(committer.run(proposals));
         let closed = Arc::new(SetOnce::new());
-        let closing = Closing(Arc::clone(&closed));
+        let ending = Ending(Arc::clone(&closed));
         tokio::spawn(async move {
-            let _closing = closing;
+            let _ending = ending;
             select(committing, Box::pin(join(snapshots.run(), caches.run()))).await;
             snapshots.flush().await;
             caches.flush().await;
             log.close().await;
         });
         let places = Arc::new(Semaphore::new(capacity as usize));
-        Self { places, capacity, queue, is_closing: AtomicBool::new(false), closed }
+        Self { places, capacity, queue, closing: SetOnce::new(), closed }
     }
 
     /// Waits for a place among the commands in flight.
@@ -61,7 +61,7 @@ impl Lifecycle {
     }
 
     pub(crate) fn check_open(&self) -> Result<()> {
-        if self.is_closing.load(Ordering::Acquire) { Err(shut_down()) } else { Ok(()) }
+        if self.is_closing() { Err(shut_down()) } else { Ok(()) }
     }
 
     pub(crate) fn propose(&self, proposal: Proposal) {
@@ -70,8 +70,25 @@ impl Lifecycle {
         }
     }
 
-    pub(crate) async fn shut_down(&self) {
-        self.is_closing.store(true, Ordering::Release);
+    /// Refuses new calls, and tells whatever follows the log to stop.
+    pub(crate) fn begin_closing(&self) {
+        let _set_once = self.closing.set(());
+    }
+
+    pub(crate) fn is_closing(&self) -> bool {
+        self.closing.initialized()
+    }
+
+    /// Cuts a wait short when the runtime begins to close.
+    pub(crate) async fn unless_closing<T>(&self, wait: impl Future<Output = T>) -> Option<T> {
+        match select(pin!(self.closing.wait()), pin!(wait)).await {
+            Either::Left(_) => None,
+            Either::Right((value, _)) => Some(value),
+        }
+    }
+
+    /// Finishes the commands that were admitted, then the background work.
+    pub(crate) async fn drain(&self) {
         // The semaphore is fair, so commands that already wait for a place come first.
         if let Ok(_all) = self.places.acquire_many(self.capacity).await {
             self.places.close();

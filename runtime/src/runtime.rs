@@ -3,9 +3,9 @@
 use std::fmt;
 use std::sync::Arc;
 
-use crate::Builder;
 use crate::core::Core;
 use crate::model::ActorModel;
+use crate::{Builder, Cursor, Result};
 
 /// Runs actors against a store. Clones share one runtime.
 ///
@@ -14,9 +14,28 @@ use crate::model::ActorModel;
 #[derive(Clone)]
 pub struct Runtime {
     pub(crate) core: Arc<Core>,
+    /// The runtime's own tasks hold none, so that they end with the application's last handle.
+    _owner: Option<Arc<Owner>>,
+}
+
+struct Owner(Arc<Core>);
+
+impl Drop for Owner {
+    fn drop(&mut self) {
+        self.0.lifecycle.begin_closing();
+    }
 }
 
 impl Runtime {
+    pub(crate) fn owning(core: Core) -> Self {
+        let core = Arc::new(core);
+        Self { _owner: Some(Arc::new(Owner(Arc::clone(&core)))), core }
+    }
+
+    pub(crate) fn for_a_task(&self) -> Self {
+        Self { core: Arc::clone(&self.core), _owner: None }
+    }
+
     /// Begins to set one up.
     pub fn builder() -> Builder {
         Builder::new()
@@ -27,11 +46,19 @@ impl Runtime {
         self.core.registry.kinds.iter().map(|kind| &kind.wiring.model)
     }
 
+    /// The place of the last committed event.
+    pub async fn cursor(&self) -> Result<Cursor> {
+        self.core.lifecycle.check_open()?;
+        self.core.log_end().await.map(Cursor)
+    }
+
     /// Refuses new calls, finishes the commands already sent, writes the snapshots that are due and closes the store.
     ///
-    /// Every acknowledged command is durable without this.
+    /// Subscriptions end, and projections get five seconds to finish their event. Every acknowledged command is durable without this.
     pub async fn shutdown(&self) {
-        self.core.lifecycle.shut_down().await;
+        self.core.lifecycle.begin_closing();
+        self.core.followers.stop().await;
+        self.core.lifecycle.drain().await;
     }
 }
 

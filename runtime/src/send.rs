@@ -74,7 +74,7 @@ impl<R> Sending<R> {
         Sending { runtime: self.runtime, request: self.request, reply: PhantomData }
     }
 
-    fn with(mut self, set: impl FnOnce(&mut Options)) -> Self {
+    pub(crate) fn with(mut self, set: impl FnOnce(&mut Options)) -> Self {
         if let Ok(request) = &mut self.request {
             set(&mut request.options);
         }

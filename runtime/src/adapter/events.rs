@@ -8,7 +8,8 @@ use async_trait::async_trait;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use super::{Entry, StoreError};
+use super::checkpoints::unsupported;
+use super::{Checkpoint, CheckpointTransaction, Entry, StoreError};
 use crate::{EventId, SystemId};
 
 /// A place in the log. Events are numbered from 1 in commit order with no gap, and 0 is before the first.
@@ -244,6 +245,24 @@ pub trait EventStore: Send + Sync + 'static {
     /// Returns when the log may have grown past a position. Returning early is harmless.
     async fn wait_for_events(&self, _after: Position) {
         tokio::time::sleep(Duration::from_millis(50)).await;
+    }
+
+    /// A checkpoint by its name. A store without the checkpoint methods cannot run projections, reactions or views.
+    async fn checkpoint(&self, _name: &str) -> Result<Option<Checkpoint>, StoreError> {
+        Err(unsupported("checkpoints, which projections, reactions and views need"))
+    }
+
+    /// Writes a checkpoint durably if the stored revision is one less, counting none as 0. Returns whether it was.
+    async fn save_checkpoint(&self, _checkpoint: &Checkpoint) -> Result<bool, StoreError> {
+        Err(unsupported("checkpoints, which projections, reactions and views need"))
+    }
+
+    /// As `save_checkpoint`, in a transaction that is left open. Its commit need not wait for the disk.
+    async fn begin_checkpoint(
+        &self,
+        _checkpoint: &Checkpoint,
+    ) -> Result<Option<Box<dyn CheckpointTransaction + '_>>, StoreError> {
+        Err(unsupported("transactions for a projection to write in"))
     }
 
     /// Releases connections. The runtime calls it last.

@@ -2,7 +2,7 @@
 //!
 //! | Trait | Holds | Default |
 //! |---|---|---|
-//! | [`EventStore`] | the log, the id mappings and the command ids: the only data that cannot be rebuilt | memory |
+//! | [`EventStore`] | the log, id mappings, command ids and checkpoints: the only data that cannot be rebuilt | memory |
 //! | [`SnapshotStore`] | snapshots and event packs | memory |
 //! | [`SearchIndex`] | the values of searchable fields | memory |
 //! | [`SnapshotCache`], [`EventCache`] | copies that are checked against the log before use | none |
@@ -11,6 +11,7 @@
 //! Implement them with [`macro@async_trait`].
 
 mod cache;
+mod checkpoints;
 #[cfg(feature = "contract")]
 pub mod contract;
 mod coordinator;
@@ -21,6 +22,7 @@ mod snapshots;
 
 pub use async_trait::async_trait;
 pub use cache::{CachedEvent, EventCache, SnapshotCache};
+pub use checkpoints::{Checkpoint, CheckpointTransaction};
 pub use coordinator::{Coordinator, Lock};
 pub use error::{StoreError, StoreErrorKind};
 pub use events::{

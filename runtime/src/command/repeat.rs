@@ -86,7 +86,7 @@ impl Core {
             ErrorKind::Store.because(format!("{subject} was applied, but its outcome cannot be read: {problem}"))
         };
         let record: Record = serde_json::from_str(&body).map_err(|error| damaged(&error))?;
-        if !is_same_command(request, &record.topic, &record.command) {
+        if !request.options.repeats_any_payload && !is_same_command(request, &record.topic, &record.command) {
             let first = if record.topic == request.route.topic() { "another payload" } else { &record.topic };
             return Err(ErrorKind::CommandIdReused.because(format!("{subject} was already used, for {first}")));
         }

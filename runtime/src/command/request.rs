@@ -22,6 +22,8 @@ pub(crate) struct Request {
 #[derive(Default)]
 pub(crate) struct Options {
     pub(crate) command_id: Option<String>,
+    /// The id was derived by a reaction, which may compute another payload when it runs again.
+    pub(crate) repeats_any_payload: bool,
     pub(crate) correlation_id: Option<String>,
     pub(crate) causation_id: Option<String>,
     pub(crate) metadata: BTreeMap<String, String>,

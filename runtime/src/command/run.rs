@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use tokio::sync::OwnedSemaphorePermit;
 use tokio::time::{Instant, timeout_at};
+use tracing::Instrument;
 
 use super::decision::{Decision, Interrupt};
 use super::{Request, Turns};
@@ -18,6 +19,15 @@ const EAGER_ATTEMPTS: u32 = 8;
 
 impl Core {
     pub(crate) async fn run(&self, request: Request) -> Result<Outcomes> {
+        let (request, started) = (Arc::new(request), Instant::now());
+        let (topic, id, command_id) = (request.route.topic(), &*request.name.id, request.options.command_id.as_deref());
+        let span = tracing::debug_span!("command", topic, id, command_id);
+        let outcomes = self.admit_and_run(&request).instrument(span).await;
+        request.route.meters.record(&outcomes, started.elapsed());
+        outcomes
+    }
+
+    async fn admit_and_run(&self, request: &Arc<Request>) -> Result<Outcomes> {
         if guard::is_deciding() {
             return Err(ErrorKind::NestedSend.because(format!(
                 "a handler sent `{}`; it must emit an event to the other actor instead, or leave this to a reaction",
@@ -26,12 +36,12 @@ impl Core {
         }
         request.options.check()?;
         let admission = Arc::new(self.lifecycle.admit().await?);
-        let (request, deadline) = (Arc::new(request), Instant::now() + self.command_timeout);
+        let deadline = Instant::now() + self.command_timeout;
         let Some(coordinator) = &self.coordinator else {
-            return self.decide_until_committed(&request, &admission, deadline).await;
+            return self.decide_until_committed(request, &admission, deadline).await;
         };
         let lock = timeout_at(deadline, coordinator.lock(&request.name)).await.map_err(|_| self.busy(&request.name))?;
-        let outcomes = self.decide_until_committed(&request, &admission, deadline).await;
+        let outcomes = self.decide_until_committed(request, &admission, deadline).await;
         match lock {
             Ok(lock) => lock.release().await,
             // The commit is conditional anyway.
@@ -73,6 +83,7 @@ impl Core {
                 Verdict::Failed(error) => return Err(error.clone()),
                 Verdict::Stale => turns.lose(),
             }
+            request.route.meters.retries.increment(1);
             if Instant::now() >= deadline {
                 break;
             }

@@ -8,12 +8,14 @@ use std::time::Duration;
 use futures_util::FutureExt;
 use tokio::sync::mpsc;
 use tokio::time::Instant;
+use tracing::Instrument;
 
 use super::{Proposal, Verdict, plan};
 use crate::adapter::{Batch, Commit, EventStore, Position, StoreError, StoreErrorKind};
 use crate::caches::Caches;
 use crate::guard::describe_panic;
 use crate::snapshot::Snapshots;
+use crate::telemetry::CommitMeters;
 
 /// A batch takes no further proposal once it has this many events or bytes.
 const BATCH_EVENTS: usize = 10_000;
@@ -25,13 +27,14 @@ pub(crate) struct Committer {
     log: Arc<dyn EventStore>,
     snapshots: Arc<Snapshots>,
     caches: Arc<Caches>,
+    meters: CommitMeters,
     /// Set while this runtime keeps other writers waiting.
     turn_ends: Option<Instant>,
 }
 
 impl Committer {
     pub(crate) fn new(log: Arc<dyn EventStore>, snapshots: Arc<Snapshots>, caches: Arc<Caches>) -> Self {
-        Self { log, snapshots, caches, turn_ends: None }
+        Self { log, snapshots, caches, meters: CommitMeters::new(), turn_ends: None }
     }
 
     /// Commits until the queue is closed and empty, or hands it `None`.
@@ -74,7 +77,10 @@ impl Committer {
             if proposals.is_empty() {
                 continue;
             }
-            match self.write(&batch).await {
+            let (started, commands, events) = (Instant::now(), proposals.len(), batch.events.len());
+            let written = self.write(&batch).instrument(tracing::debug_span!("commit", commands, events)).await;
+            self.meters.record(&written, commands, events, started.elapsed());
+            match written {
                 Ok(Commit::Done { after }) => self.acknowledge(proposals, after).await,
                 Ok(Commit::Conflict { names, commands }) => {
                     let is_contended = !names.is_empty();

@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use futures_util::stream::{self, BoxStream, StreamExt, TryStreamExt};
+use futures_util::stream::{self, BoxStream, StreamExt};
 
 use super::window::{Bounds, Window, window_options};
-use crate::adapter::{Logged, Name};
+use crate::adapter::Name;
 use crate::fold::{Merge, Reader};
 use crate::registry::Kind;
 use crate::search::{EventCriteria, IndexedEvents};
@@ -30,12 +30,12 @@ impl Runtime {
 /// The actors named by several calls add up. All other options narrow the stream.
 #[must_use = "nothing is read until `stream` is polled"]
 pub struct Events {
-    runtime: Runtime,
-    window: Window,
+    pub(super) runtime: Runtime,
+    pub(super) window: Window,
     actor_types: Vec<Arc<str>>,
     actors: Vec<Name>,
     criteria: Option<Arc<EventCriteria>>,
-    newest_first: bool,
+    pub(super) newest_first: bool,
 }
 
 impl Events {
@@ -81,7 +81,14 @@ impl Events {
 
     /// The events. A mistake in the options is the stream's first and only item.
     pub fn stream(self) -> BoxStream<'static, Result<Recorded>> {
-        stream::once(self.open()).map_ok(|walk| stream::try_unfold(walk, Walk::advance)).try_flatten().boxed()
+        let events = stream::try_unfold((self, None), |(events, walk)| async move {
+            let mut walk = match walk {
+                Some(walk) => walk,
+                None => events.open().await?,
+            };
+            Ok(walk.next(&events).await?.map(|event| (event, (events, Some(walk)))))
+        });
+        events.boxed()
     }
 
     fn add(mut self, kind: Result<Arc<Kind>>, id: Option<&str>) -> Self {
@@ -102,14 +109,14 @@ impl Events {
         self
     }
 
-    async fn open(mut self) -> Result<Walk> {
+    pub(super) async fn open(&self) -> Result<Walk> {
         let core = &self.runtime.core;
         let bounds = self.window.bounds(core).await?;
         let Bounds { after, until, .. } = bounds;
         let is_whole_log = self.actor_types.is_empty() && self.actors.is_empty();
         if let Some(criteria) = self.criteria.as_ref().filter(|criteria| is_whole_log && criteria.uses_index()) {
             let source = Source::Index(IndexedEvents::new(Arc::clone(criteria), after, until, self.newest_first));
-            return Ok(Walk { events: self, bounds, source });
+            return Ok(Walk { bounds, source });
         }
 
         let mut merge = if self.newest_first { Merge::backwards() } else { Merge::default() };
@@ -126,7 +133,7 @@ impl Events {
                 merge.add(Reader::of_stream(holder.system_id, after, until));
             }
         }
-        Ok(Walk { events: self, bounds, source: Source::Log(merge) })
+        Ok(Walk { bounds, source: Source::Log(merge) })
     }
 }
 
@@ -135,37 +142,33 @@ enum Source {
     Index(IndexedEvents),
 }
 
-struct Walk {
-    events: Events,
-    bounds: Bounds,
+/// One pass over a stretch of the log.
+pub(super) struct Walk {
+    pub(super) bounds: Bounds,
     source: Source,
 }
 
 impl Walk {
-    async fn next_stored(&mut self) -> Result<Option<Logged>> {
-        let core = &self.events.runtime.core;
-        match &mut self.source {
-            Source::Log(merge) => merge.next(&*core.log).await,
-            Source::Index(indexed) => indexed.next(core).await,
-        }
-    }
-
-    async fn advance(mut self) -> Result<Option<(Recorded, Self)>> {
-        while let Some(logged) = self.next_stored().await? {
+    pub(super) async fn next(&mut self, options: &Events) -> Result<Option<Recorded>> {
+        let Events { runtime, window, criteria, .. } = options;
+        loop {
+            let next = match &mut self.source {
+                Source::Log(merge) => merge.next(&*runtime.core.log).await?,
+                Source::Index(indexed) => indexed.next(&runtime.core).await?,
+            };
+            let Some(logged) = next else { return Ok(None) };
             // Times need not ascend, so each event is tested and none ends the stream.
             let (time, Bounds { since_time, until_time, .. }) = (logged.event.created_at, &self.bounds);
             if since_time.is_some_and(|since| time < since) || until_time.is_some_and(|until| time > until) {
                 continue;
             }
-            let Events { runtime, window, criteria, .. } = &self.events;
             if criteria.as_ref().is_some_and(|criteria| !criteria.is_about(&logged.event)) {
                 continue;
             }
             let event = window.admit(&runtime.core, logged)?;
             if let Some(event) = event.filter(|event| criteria.iter().all(|criteria| criteria.hold_for(event.data()))) {
-                return Ok(Some((event, self)));
+                return Ok(Some(event));
             }
         }
-        Ok(None)
     }
 }

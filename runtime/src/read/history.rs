@@ -72,7 +72,7 @@ impl<S: ?Sized + Send + Sync + 'static> History<S> {
     }
 
     async fn open(self) -> Result<Walk<S>> {
-        let Self { runtime, form, id, mut window } = self;
+        let Self { runtime, form, id, window } = self;
         let (core, form) = (&runtime.core, form?);
         let name = form.kind.address(&id)?;
         let bounds = window.bounds(core).await?;

@@ -5,6 +5,7 @@ mod fetch;
 mod history;
 mod meta;
 mod names;
+mod subscribe;
 mod window;
 
 pub use events::Events;

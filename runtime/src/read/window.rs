@@ -76,6 +76,8 @@ pub(super) struct Window {
     /// Each with its actor type's stored name.
     pub(super) types: Vec<(Arc<str>, Arc<str>)>,
     pub(super) filters: Vec<Filter>,
+    /// Where a subscription or a projection has read to, and how far it reads next. They narrow the rest.
+    pub(super) stretch: Option<(Position, Position)>,
     /// The first mistake in the options, which the stream yields.
     pub(super) error: Option<Error>,
 }
@@ -100,8 +102,8 @@ impl Window {
         }
     }
 
-    pub(super) async fn bounds(&mut self, core: &Core) -> Result<Bounds> {
-        self.error.take().map_or(Ok(()), Err)?;
+    pub(super) async fn bounds(&self, core: &Core) -> Result<Bounds> {
+        self.error.clone().map_or(Ok(()), Err)?;
         core.lifecycle.check_open()?;
         let mut bounds = Bounds { after: 0, until: core.log_end().await?, since_time: None, until_time: None };
         if let Some(since) = &self.since {
@@ -115,6 +117,9 @@ impl Window {
                 Cut::Position(position) => bounds.until = bounds.until.min(position),
                 Cut::Time(time) => bounds.until_time = Some(time),
             }
+        }
+        if let Some((after, until)) = self.stretch {
+            (bounds.after, bounds.until) = (bounds.after.max(after), bounds.until.min(until));
         }
         Ok(bounds)
     }

@@ -9,6 +9,7 @@ use serde::de::DeserializeOwned;
 use xxhash_rust::xxh3::Xxh3;
 
 use super::{Kind, Registry, Route, Taker};
+use crate::telemetry::CommandMeters;
 use crate::wiring::{Dependencies, Wiring};
 use crate::{ErrorKind, Event, Result, guard};
 
@@ -197,7 +198,7 @@ fn routes(kinds: &[Arc<Kind>], problems: &mut Vec<String>) -> HashMap<String, Ar
                 ));
             }
         }
-        routes.insert(topic.to_owned(), Arc::new(Route { owner, others }));
+        routes.insert(topic.to_owned(), Arc::new(Route { owner, others, meters: CommandMeters::new(topic) }));
     }
     routes
 }

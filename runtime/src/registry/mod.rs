@@ -11,6 +11,7 @@ pub(crate) use assemble::{Upcaster, assemble, with_companions};
 pub(crate) use kind::{Kind, unreadable};
 
 use crate::adapter::Envelope;
+use crate::telemetry::CommandMeters;
 use crate::text::{excerpt, suggest};
 use crate::wiring::{AnyMessage, CommandEntry};
 use crate::{Actor, Command, ErrorKind, Event, Result, json, limits};
@@ -30,6 +31,7 @@ pub(crate) struct Route {
     pub(crate) owner: Taker,
     /// The others, in order of name.
     others: Vec<Taker>,
+    pub(crate) meters: CommandMeters,
 }
 
 pub(crate) struct Taker {

@@ -13,7 +13,7 @@ use crate::adapter::{EventStore, Name, Position, SnapshotStore};
 use crate::caches::Caches;
 use crate::fold::{Instance, Lineage};
 use crate::guard::lock;
-use crate::{Result, SystemId, VectorClock};
+use crate::{Result, SystemId, VectorClock, telemetry};
 
 /// How long snapshots gather, so that they take the store's write lock from commands seldom.
 const LINGER: Duration = Duration::from_millis(25);
@@ -160,6 +160,7 @@ impl Snapshots {
         }
         if !snapshots.is_empty() {
             self.store.save_snapshots(&snapshots).await?;
+            telemetry::count_snapshots(snapshots.len());
         }
         snapshots.into_iter().for_each(|snapshot| self.caches.cache_snapshot(snapshot));
         Ok(())

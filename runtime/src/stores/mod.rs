@@ -16,4 +16,7 @@ pub use memory::MemoryStore;
 pub use postgres::{PostgresLocks, PostgresOptions, PostgresStore};
 #[cfg(feature = "sqlite")]
 pub use sqlite::{SqliteOptions, SqliteStore};
+/// The release of sqlx that the SQL stores use, for projections that write in their transactions.
+#[cfg(any(feature = "sqlite", feature = "postgres"))]
+pub use sqlx;
 pub(crate) use url::open;

@@ -6,6 +6,8 @@ mod author;
 #[doc(hidden)]
 pub mod caches;
 #[doc(hidden)]
+pub mod checkpoints;
+#[doc(hidden)]
 pub mod commits;
 #[doc(hidden)]
 pub mod indexes;
@@ -103,6 +105,8 @@ fn noise(seed: u64, bytes: usize) -> String {
 /// | Part | For |
 /// |---|---|
 /// | `event_store` | an [`EventStore`](crate::adapter::EventStore) |
+/// | `checkpoints` | one that also keeps checkpoints |
+/// | `checkpoint_transactions` | one that lends their transactions to projections |
 /// | `snapshot_store` | a [`SnapshotStore`](crate::adapter::SnapshotStore) |
 /// | `event_packs` | one that also keeps packs |
 /// | `search_index` | any [`SearchIndex`](crate::adapter::SearchIndex) |
@@ -144,6 +148,15 @@ macro_rules! contract_tests {
             a_waiter_wakes_when_the_log_grows
             closing_loses_nothing
         );
+    };
+    (@checkpoints $subject:expr) => {
+        $crate::contract_tests!(@cases $subject, checkpoints:
+            a_checkpoint_is_saved_only_over_the_revision_before
+            one_of_rival_saves_wins
+        );
+    };
+    (@checkpoint_transactions $subject:expr) => {
+        $crate::contract_tests!(@cases $subject, checkpoints: a_transaction_counts_only_once_it_commits);
     };
     (@snapshot_store $subject:expr) => {
         $crate::contract_tests!(@cases $subject, snapshots:

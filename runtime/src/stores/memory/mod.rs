@@ -14,9 +14,10 @@ use tokio::sync::Notify;
 use self::index::Index;
 use self::log::Log;
 use crate::adapter::{
-    Batch, CommandKey, Commit, EventStore, Head, IndexState, IndexUpdate, Logged, Name, Position, Range, Search,
-    SearchIndex, StoreError, Tenure,
+    Batch, Checkpoint, CommandKey, Commit, EventStore, Head, IndexState, IndexUpdate, Logged, Name, Position, Range,
+    Search, SearchIndex, StoreError, Tenure,
 };
+use crate::guard::lock;
 use crate::{EventId, SystemId};
 
 /// Keeps everything in memory, until its last clone is dropped. Clones share their data.
@@ -27,6 +28,7 @@ pub struct MemoryStore(Arc<Shared>);
 struct Shared {
     data: RwLock<Data>,
     snapshots: Mutex<snapshots::Shelf>,
+    checkpoints: Mutex<HashMap<String, Checkpoint>>,
     grown: Notify,
 }
 
@@ -98,6 +100,19 @@ impl EventStore for MemoryStore {
 
     async fn command(&self, key: &CommandKey) -> Result<Option<Arc<str>>, StoreError> {
         Ok(self.data().log.command(key))
+    }
+
+    async fn checkpoint(&self, name: &str) -> Result<Option<Checkpoint>, StoreError> {
+        Ok(lock(&self.0.checkpoints).get(name).cloned())
+    }
+
+    async fn save_checkpoint(&self, checkpoint: &Checkpoint) -> Result<bool, StoreError> {
+        let mut checkpoints = lock(&self.0.checkpoints);
+        let is_next = checkpoints.get(&checkpoint.name).map_or(0, |stored| stored.revision) + 1 == checkpoint.revision;
+        if is_next {
+            checkpoints.insert(checkpoint.name.clone(), checkpoint.clone());
+        }
+        Ok(is_next)
     }
 
     async fn wait_for_events(&self, after: Position) {

@@ -38,6 +38,13 @@ CREATE TABLE ensue_commands (
     PRIMARY KEY (actor, actor_id, command_id)
 );
 
+CREATE TABLE ensue_checkpoints (
+    name     text COLLATE "C" PRIMARY KEY,
+    revision bigint NOT NULL,
+    position bigint NOT NULL,
+    body     text NOT NULL
+);
+
 CREATE TABLE ensue_snapshots (
     system_id text COLLATE "C",
     actor     text COLLATE "C",

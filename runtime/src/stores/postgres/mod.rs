@@ -3,6 +3,7 @@
 //! Reads go through a pool, which may be the application's. Writes, notifications and locks each have a connection of
 //! their own: they need settings and state that must not leak into a pool, and must never wait for one.
 
+mod checkpoints;
 mod commit;
 mod dialect;
 mod driver;

@@ -4,6 +4,7 @@
 //! reaches a database only as a parameter.
 
 pub(super) mod batch;
+pub(super) mod checkpoints;
 pub(super) mod index;
 pub(super) mod log;
 mod query;
@@ -91,7 +92,7 @@ macro_rules! implement_store {
             use std::sync::Arc;
 
             use $crate::adapter::*;
-            use $crate::stores::sql::{Result, batch, index, log, search, snapshots};
+            use $crate::stores::sql::{Result, batch, checkpoints, index, log, search, snapshots};
             use $crate::{EventId, SystemId};
 
             #[async_trait]
@@ -142,6 +143,21 @@ macro_rules! implement_store {
 
                 async fn wait_for_events(&self, after: Position) {
                     self.0.wait_for_events(after).await;
+                }
+
+                async fn checkpoint(&self, name: &str) -> Result<Option<Checkpoint>> {
+                    checkpoints::load(&*self.0, name).await
+                }
+
+                async fn save_checkpoint(&self, checkpoint: &Checkpoint) -> Result<bool> {
+                    match self.0.begin_if(checkpoints::swap(checkpoint), true).await? {
+                        Some(transaction) => transaction.commit().await.map(|()| true),
+                        None => Ok(false),
+                    }
+                }
+
+                async fn begin_checkpoint(&self, checkpoint: &Checkpoint) -> Result<checkpoints::Begun<'_>> {
+                    self.0.begin_if(checkpoints::swap(checkpoint), false).await
                 }
 
                 async fn close(&self) {

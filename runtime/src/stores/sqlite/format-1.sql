@@ -38,6 +38,13 @@ CREATE TABLE ensue_commands (
     PRIMARY KEY (actor, actor_id, command_id)
 );
 
+CREATE TABLE ensue_checkpoints (
+    name     TEXT PRIMARY KEY,
+    revision INTEGER NOT NULL,
+    position INTEGER NOT NULL,
+    body     TEXT NOT NULL
+);
+
 CREATE TABLE ensue_snapshots (
     system_id TEXT NOT NULL,
     actor     TEXT NOT NULL,

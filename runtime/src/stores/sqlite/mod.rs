@@ -3,6 +3,7 @@
 //! The driver runs each connection on a thread of its own, and every statement and row pays for crossing to it. So a
 //! commit crosses twice whatever its size, and events come back many to a row.
 
+mod checkpoints;
 mod commit;
 mod dialect;
 mod driver;

@@ -151,6 +151,10 @@ impl Link {
 }
 
 impl Transaction<'_> {
+    pub fn connection(&mut self) -> &mut SqliteConnection {
+        &mut self.link.connection
+    }
+
     /// Runs some statements and commits, or else rolls back.
     pub async fn commit(mut self, mut queries: Vec<Query<'_>>) -> Result<()> {
         let mut last = queries.pop().unwrap_or_else(|| Params::default().query("SELECT 1"));

@@ -1,0 +1,96 @@
+//! Asking after projections, waiting for them and rebuilding them. Any process that lists one can do all three.
+
+use std::time::Duration;
+
+use tokio::time::{Instant, timeout_at};
+
+use super::enrolment::Follower;
+use super::lease::Lease;
+use super::{Role, Status};
+use crate::adapter::Position;
+use crate::{Cursor, ErrorKind, Result, Runtime};
+
+/// How often a wait asks the store about a runner in another process.
+const POLL: Duration = Duration::from_millis(20);
+/// How often a rebuild tries to get its write in between the runner's.
+const ATTEMPTS: usize = 1000;
+
+impl Runtime {
+    /// Where each projection, reaction and view stands, in the order that the builder was given them.
+    pub async fn projections(&self) -> Result<Vec<Status>> {
+        self.core.lifecycle.check_open()?;
+        let mut all = Vec::new();
+        for follower in &self.core.followers.all {
+            all.push(self.status(follower).await?.1);
+        }
+        let end = self.core.log_end().await?;
+        all.iter_mut().for_each(|status| status.lag = end.saturating_sub(status.cursor.0));
+        Ok(all)
+    }
+
+    /// Waits until a projection, reaction or view has dealt with the event at `cursor`, so that a caller reads its own
+    /// writes. When `timeout` passes first, the error is [`Busy`](ErrorKind::Busy) and says what holds it up.
+    pub async fn wait_for(&self, name: &str, cursor: &Cursor, timeout: Duration) -> Result<()> {
+        let (follower, started) = (self.core.followers.named(name)?, Instant::now());
+        loop {
+            self.core.lifecycle.check_open()?;
+            let moved = follower.moved.notified();
+            let (position, status) = self.status(follower).await?;
+            if position.is_some_and(|position| position >= cursor.0) {
+                return Ok(());
+            }
+            if started.elapsed() >= timeout {
+                let cause = match (status.failure, status.node) {
+                    (Some(failure), _) => format!("it fails {}", failure.message),
+                    (None, None) => "no process runs it".to_owned(),
+                    (None, Some(_)) => format!("it is {} events behind", cursor.0.saturating_sub(status.cursor.0)),
+                };
+                return Err(ErrorKind::Busy.because(format!("`{name}` did not catch up within {timeout:?}: {cause}")));
+            }
+            let _moved_or_due = timeout_at(Instant::now() + POLL, moved).await;
+        }
+    }
+
+    /// Has a projection reset and read the log again from its start, in whichever process runs it. For a view it does
+    /// so in this process. It returns once that is ordered; [`Runtime::wait_for`] waits for the result.
+    ///
+    /// A reaction cannot be rebuilt, since that would repeat its side effects.
+    pub async fn rebuild(&self, name: &str) -> Result<()> {
+        self.core.lifecycle.check_open()?;
+        let follower = self.core.followers.named(name)?;
+        match &follower.view {
+            Some(view) => view.discard(),
+            None if follower.role == Role::Reaction => {
+                let message = format!("`{name}` is a reaction, and a rebuild would repeat its side effects");
+                return Err(ErrorKind::InvalidQuery.because(message));
+            }
+            None => self.order_reset(name).await?,
+        }
+        follower.poked.notify_one();
+        Ok(())
+    }
+
+    async fn order_reset(&self, name: &str) -> Result<()> {
+        for _ in 0..ATTEMPTS {
+            let lease = Lease { must_reset: true, ..Lease::read(&*self.core.log, name).await?.moved_to(0) };
+            if self.core.log.save_checkpoint(&lease.next_checkpoint(name)).await? {
+                return Ok(());
+            }
+        }
+        Err(ErrorKind::Busy.because(format!("the runner of `{name}` kept writing its checkpoint")))
+    }
+
+    /// The position is `None` while its read model is not even empty. The lag is left to the caller.
+    async fn status(&self, follower: &Follower) -> Result<(Option<Position>, Status)> {
+        let (position, node, failure) = match follower.view.as_ref().map(|view| view.standing()) {
+            Some(standing) => (standing.position, Some(self.core.followers.holder.node.clone()), standing.failure),
+            None => {
+                let Lease { position, must_reset, holder, failure, .. } =
+                    Lease::read(&*self.core.log, &follower.name).await?;
+                (Some(position).filter(|_| !must_reset), holder.map(|holder| holder.node), failure)
+            }
+        };
+        let (name, cursor) = (follower.name.clone(), Cursor(position.unwrap_or(0)));
+        Ok((position, Status { name, role: follower.role, cursor, lag: 0, node, failure }))
+    }
+}

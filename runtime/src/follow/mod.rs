@@ -1,0 +1,32 @@
+//! What follows the log in the background: projections, reactions and in-memory views.
+//!
+//! | | Is for | Runs | Delivery |
+//! |---|---|---|---|
+//! | [`Projection<Connection>`](Projection) | tables in the store's own database | in one process at a time | exactly once |
+//! | [`Projection`] | a read model anywhere else | in one process at a time | at least once |
+//! | [`Reaction`] | commands, and other side effects | in one process at a time | once in effect; never rebuilt |
+//! | [`View`] | a read model in memory | in every process | exactly once |
+//!
+//! Each is given to the [`Builder`](crate::Builder) under a name, sees events in commit order, and after a failure
+//! holds its place and tries again, after a pause that doubles from 0.1 to 30 seconds.
+
+mod control;
+mod enrolment;
+mod lease;
+mod projection;
+mod reaction;
+mod runner;
+mod seat;
+mod status;
+mod view;
+mod view_runner;
+
+pub use async_trait::async_trait;
+pub(crate) use enrolment::{Enrolment, Followers};
+pub use projection::Projection;
+pub use reaction::Reaction;
+pub use status::{Failure, Role, Status};
+pub use view::View;
+
+/// Whatever goes wrong in a projection, a reaction or a view.
+pub type BoxError = Box<dyn std::error::Error + Send + Sync>;

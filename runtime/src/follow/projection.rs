@@ -1,0 +1,90 @@
+//! The trait for read models that outlive the process.
+
+use std::any::{Any, TypeId, type_name};
+use std::marker::PhantomData;
+
+use async_trait::async_trait;
+
+use super::{BoxError, Role};
+use crate::{Builder, Events, Recorded, Runtime};
+
+/// A read model that is built from the log, and can be built again. Side effects belong in a
+/// [`Reaction`](super::Reaction) instead.
+///
+/// With `C` the store's own connection, `SqliteConnection` or `PgConnection`, it writes in the transaction that moves
+/// its checkpoint, and so sees each event exactly once. A transaction may be rolled back, so it must keep all of its
+/// state in the database. With `C = ()` it writes anywhere, and may see events again after a crash.
+#[async_trait]
+pub trait Projection<C: Send + 'static = ()>: Send + 'static {
+    /// Narrows the events that it gets. The default is all.
+    fn events(&self, all: Events) -> Events {
+        all
+    }
+
+    /// Makes the read model empty. It runs before the first event, and again for each rebuild.
+    async fn reset(&mut self, connection: &mut C) -> Result<(), BoxError>;
+
+    /// Takes the next event.
+    async fn apply(&mut self, connection: &mut C, event: &Recorded) -> Result<(), BoxError>;
+}
+
+impl Builder {
+    /// Runs a projection from the start of the log. Its checkpoint is kept under `name`, so a new name starts anew.
+    pub fn projection<C: Send + 'static>(mut self, name: &str, projection: impl Projection<C>) -> Self {
+        self.followers.add(name, Role::Projection, Box::new(Typed(projection, PhantomData)));
+        self
+    }
+}
+
+pub(super) type Connection<'a> = &'a mut (dyn Any + Send);
+
+/// A projection or a reaction, as its runner sees it.
+#[async_trait]
+pub(super) trait Consumer: Send {
+    fn events(&self, all: Events) -> Events;
+
+    fn is_transactional(&self) -> bool {
+        false
+    }
+
+    /// The error says what it needs instead.
+    fn check(&self, _connection: Connection<'_>) -> Result<(), BoxError> {
+        Ok(())
+    }
+
+    async fn reset(&mut self, _connection: Connection<'_>) -> Result<(), BoxError> {
+        Ok(())
+    }
+
+    async fn apply(&mut self, runtime: &Runtime, connection: Connection<'_>, event: &Recorded) -> Result<(), BoxError>;
+}
+
+struct Typed<P, C>(P, PhantomData<fn(C)>);
+
+#[async_trait]
+impl<C: Send + 'static, P: Projection<C>> Consumer for Typed<P, C> {
+    fn events(&self, all: Events) -> Events {
+        self.0.events(all)
+    }
+
+    fn is_transactional(&self) -> bool {
+        TypeId::of::<C>() != TypeId::of::<()>()
+    }
+
+    fn check(&self, connection: Connection<'_>) -> Result<(), BoxError> {
+        typed::<C>(connection).map(drop)
+    }
+
+    async fn reset(&mut self, connection: Connection<'_>) -> Result<(), BoxError> {
+        self.0.reset(typed(connection)?).await
+    }
+
+    async fn apply(&mut self, _: &Runtime, connection: Connection<'_>, event: &Recorded) -> Result<(), BoxError> {
+        self.0.apply(typed(connection)?, event).await
+    }
+}
+
+fn typed<C: 'static>(connection: Connection<'_>) -> Result<&mut C, BoxError> {
+    let name = type_name::<C>().rsplit("::").next().unwrap_or_default();
+    connection.downcast_mut().ok_or_else(|| format!("it writes to a `{name}`, which this store does not have").into())
+}

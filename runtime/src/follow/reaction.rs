@@ -1,0 +1,87 @@
+//! Reactions: an event leads to commands, once in effect.
+
+use std::collections::HashMap;
+use std::marker::PhantomData;
+use std::sync::{Arc, Mutex};
+
+use async_trait::async_trait;
+
+use super::projection::{Connection, Consumer};
+use super::{BoxError, Role};
+use crate::guard::lock;
+use crate::{Builder, Command, Event, Events, Recorded, Runtime, Sending};
+
+impl Builder {
+    /// Calls `react` for each `E` that is committed from now on, by any process. It never sees the events from before
+    /// its `name` was first used with the store, and a rebuild never runs it again.
+    ///
+    /// After a crash it may be called again for an event. What it sends through its [`Reaction`] then applies once; any
+    /// other side effect must tolerate the repeat.
+    pub fn reaction<E: Event, F>(mut self, name: &str, react: impl Fn(E, Reaction) -> F + Send + 'static) -> Self
+    where
+        F: Future<Output = Result<(), BoxError>> + Send + 'static,
+    {
+        self.followers.add(name, Role::Reaction, Box::new(Reactor { name: name.into(), react, event: PhantomData }));
+        self
+    }
+}
+
+/// One event's occasion to send commands. See [`Builder::reaction`].
+#[derive(Debug)]
+pub struct Reaction {
+    runtime: Runtime,
+    name: Arc<str>,
+    cause: Recorded,
+    /// How many commands it has sent, by topic and addressee.
+    sent: Mutex<HashMap<(String, String), u32>>,
+}
+
+impl Reaction {
+    /// The event, with its metadata.
+    pub fn event(&self) -> &Recorded {
+        &self.cause
+    }
+
+    /// The runtime, to fetch and search with.
+    pub fn runtime(&self) -> &Runtime {
+        &self.runtime
+    }
+
+    /// Sends a command whose id derives from the reaction and the event, so that a second run gets the first outcome.
+    /// It carries the event's correlation id, and the event's id as its causation id.
+    ///
+    /// A rejection leaves no record, so a second run may be accepted. Where a refusal has consequences, have the actor
+    /// emit an event for it, and react to that.
+    pub fn send<C: Command>(&self, id: impl AsRef<str>, command: C) -> Sending<C::Reply> {
+        let (topic, event) = (format!("{}.{}", C::PREFIX, C::NAME), self.cause.id());
+        let mut sent = lock(&self.sent);
+        let count = sent.entry((topic.clone(), id.as_ref().to_owned())).and_modify(|count| *count += 1).or_insert(1);
+        (self.runtime.send(id, command).command_id(format!("{}/{event}/{topic}/{count}", self.name)))
+            .correlation_id(self.cause.provenance().correlation_id)
+            .causation_id(event.to_string())
+            .with(|options| options.repeats_any_payload = true)
+    }
+}
+
+struct Reactor<E, R> {
+    name: Arc<str>,
+    react: R,
+    event: PhantomData<fn(E)>,
+}
+
+#[async_trait]
+impl<E: Event, R, F> Consumer for Reactor<E, R>
+where
+    R: Fn(E, Reaction) -> F + Send,
+    F: Future<Output = Result<(), BoxError>> + Send,
+{
+    fn events(&self, all: Events) -> Events {
+        all.of_type::<E>()
+    }
+
+    async fn apply(&mut self, runtime: &Runtime, _: Connection<'_>, event: &Recorded) -> Result<(), BoxError> {
+        let (runtime, name) = (runtime.clone(), Arc::clone(&self.name));
+        let payload = event.get().ok_or("its payload does not decode")?;
+        (self.react)(payload, Reaction { runtime, name, cause: event.clone(), sent: Mutex::default() }).await
+    }
+}

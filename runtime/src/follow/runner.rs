@@ -1,0 +1,198 @@
+//! Runs one projection or reaction: while it holds the lease, it applies pages of events and moves the checkpoint.
+
+use std::panic::AssertUnwindSafe;
+use std::sync::Arc;
+use std::time::Duration;
+
+use futures_util::FutureExt;
+use tokio::time::{Instant, sleep, timeout_at};
+
+use super::enrolment::Follower;
+use super::lease::Lease;
+use super::projection::{Connection, Consumer};
+use super::seat::{Break, Seat};
+use super::{BoxError, Failure};
+use crate::adapter::Position;
+use crate::{Error, Recorded, Runtime, guard, telemetry};
+
+/// The positions that one step looks at.
+pub(super) const STRETCH: Position = 1000;
+/// The pause before a store that failed, or a lease that is held, is tried again.
+pub(super) const RETRY: Duration = Duration::from_millis(250);
+/// Once caught up, it lets events gather this long, so that checkpoints stay a small share of the store's writes.
+const GATHER: Duration = Duration::from_millis(10);
+/// The time that a step aims for. On SQLite, commits wait for a transaction.
+const STEP: Duration = Duration::from_millis(25);
+/// A transaction that is open for longer is rolled back.
+const LONGEST_TRANSACTION: Duration = Duration::from_secs(2);
+
+pub(super) struct Runner {
+    runtime: Runtime,
+    consumer: Box<dyn Consumer>,
+    seat: Seat,
+    /// The events that a step takes, adjusted so that it lasts about [`STEP`].
+    pace: usize,
+}
+
+/// The calls of one step, where `None` is the reset, and the position that they lead to.
+struct Step {
+    calls: Vec<Option<Recorded>>,
+    until: Position,
+}
+
+/// A step that stopped early: how many of its calls succeeded, and what went wrong with the next.
+type Setback = Option<(usize, String)>;
+
+impl Runner {
+    pub(super) fn new(runtime: Runtime, follower: Arc<Follower>, consumer: Box<dyn Consumer>) -> Self {
+        Self { seat: Seat::new(Arc::clone(&runtime.core), follower), runtime, consumer, pace: 1 }
+    }
+
+    pub(super) async fn run(mut self) {
+        let core = Arc::clone(&self.runtime.core);
+        while !core.lifecycle.is_closing() {
+            if let Err(Break::Store(error)) = self.lead_or_watch().await
+                && !core.lifecycle.is_closing()
+            {
+                tracing::warn!(%error, "a projection cannot use the store, and will try again");
+                core.lifecycle.unless_closing(sleep(RETRY)).await;
+            }
+        }
+        self.seat.release().await;
+    }
+
+    async fn lead_or_watch(&mut self) -> Result<(), Break> {
+        let core = Arc::clone(&self.runtime.core);
+        let leads = self.seat.claim().await?;
+        while !core.lifecycle.is_closing() {
+            let (after, end) = (self.seat.lease.position, core.log_end().await?);
+            telemetry::set_projection_lag(&self.seat.follower.name, end.saturating_sub(after));
+            if !leads {
+                core.lifecycle.unless_closing(sleep(self.seat.beat().min(RETRY))).await;
+                break;
+            }
+            if after >= end && !self.seat.lease.must_reset {
+                self.seat.idle(core.log.wait_for_events(after)).await?;
+                continue;
+            }
+            self.step(end).await?;
+            let lease = &self.seat.lease;
+            match lease.failure.as_ref().map(Failure::pause).or((lease.position == end).then_some(GATHER)) {
+                Some(pause) => self.seat.idle(sleep(pause)).await?,
+                None => tokio::task::yield_now().await,
+            }
+        }
+        Ok(())
+    }
+
+    async fn step(&mut self, end: Position) -> Result<(), Break> {
+        let step = match self.plan(end).await {
+            Ok(step) => step,
+            Err(error) if error.is_retryable() => return Err(error.into()),
+            Err(error) => return self.fail(None, &error.to_string()).await,
+        };
+        let started = Instant::now();
+        let setback = match self.consumer.is_transactional() {
+            true => self.in_transaction(&step).await?,
+            false => self.directly(&step).await?,
+        };
+        match setback {
+            None if started.elapsed() > STEP => self.pace = self.pace.div_ceil(2),
+            None => self.pace = self.pace.max(step.calls.len() * 2),
+            // What succeeded was rolled back. It is done again by itself, and then the failure comes first.
+            Some((done, _)) if done > 0 && self.consumer.is_transactional() => self.pace = done.div_ceil(2),
+            Some((done, problem)) => self.fail(step.calls.get(done).and_then(Option::as_ref), &problem).await?,
+        }
+        Ok(())
+    }
+
+    /// Fails only when the very next event cannot be read.
+    async fn plan(&mut self, end: Position) -> Result<Step, Error> {
+        let after = self.seat.lease.position;
+        if self.seat.lease.must_reset {
+            return Ok(Step { calls: vec![None], until: after });
+        }
+        let until = end.min(after + STRETCH);
+        let (mut events, error) = self.consumer.events(self.runtime.events()).page(after, until).await;
+        let is_whole = error.is_none() && events.len() <= self.pace;
+        events.truncate(self.pace);
+        let until = match (events.last(), error) {
+            (None, Some(error)) => return Err(error),
+            (Some(last), _) if !is_whole => last.0.position,
+            _ => until,
+        };
+        Ok(Step { calls: events.into_iter().map(Some).collect(), until })
+    }
+
+    /// At least once: the checkpoint moves after the calls.
+    async fn directly(&mut self, step: &Step) -> Result<Setback, Break> {
+        let (mut reached, mut setback) = (None, None);
+        for (done, event) in step.calls.iter().enumerate() {
+            let mut nothing = ();
+            let calling = call(&mut *self.consumer, &self.runtime, &mut nothing, event.as_ref());
+            if let Err(problem) = self.seat.while_alive(calling).await? {
+                setback = Some((done, problem));
+                break;
+            }
+            reached = event.as_ref().map(|event| event.0.position);
+            if self.runtime.core.lifecycle.is_closing() && done + 1 < step.calls.len() {
+                setback = Some((done + 1, String::new()));
+                break;
+            }
+        }
+        if let Some(position) = if setback.is_none() { Some(step.until) } else { reached } {
+            self.seat.save(self.seat.lease.moved_to(position)).await?;
+        }
+        Ok(setback)
+    }
+
+    /// Exactly once: the checkpoint moves in the transaction of the calls.
+    async fn in_transaction(&mut self, step: &Step) -> Result<Setback, Break> {
+        let next = self.seat.lease.moved_to(step.until);
+        let checkpoint = next.next_checkpoint(&self.seat.follower.name);
+        let mut transaction = self.runtime.core.log.begin_checkpoint(&checkpoint).await?.ok_or(Break::Overtaken)?;
+        let deadline = Instant::now() + LONGEST_TRANSACTION;
+        for (done, event) in step.calls.iter().enumerate() {
+            let calling = call(&mut *self.consumer, &self.runtime, transaction.connection(), event.as_ref());
+            // Marked as a handler, which may send no command: on SQLite that would wait for this very transaction.
+            let guarded = guard::deciding(calling).map(|caught| caught.unwrap_or_else(|panic| Err(panic.to_string())));
+            let is_late = || Err(format!("it kept its transaction open for more than {LONGEST_TRANSACTION:?}"));
+            // A reset may have a great deal to delete.
+            let called = match event {
+                Some(_) => timeout_at(deadline, guarded).await.unwrap_or_else(|_| is_late()),
+                None => guarded.await,
+            };
+            if let Err(problem) = called {
+                return Ok(Some((done, problem)));
+            }
+        }
+        match transaction.commit().await.map_err(Error::from) {
+            Ok(()) => self.seat.saved(next),
+            Err(error) => return Ok(Some((step.calls.len().saturating_sub(1), error.to_string()))),
+        }
+        Ok(None)
+    }
+
+    async fn fail(&mut self, event: Option<&Recorded>, problem: &str) -> Result<(), Break> {
+        if self.runtime.core.lifecycle.is_closing() {
+            return Ok(());
+        }
+        let lease = &self.seat.lease;
+        let failure = Some(Failure::after(lease.failure.as_ref(), &self.seat.follower.name, event, problem));
+        self.seat.save(Lease { failure, ..lease.clone() }).await
+    }
+}
+
+async fn call(
+    consumer: &mut dyn Consumer,
+    runtime: &Runtime,
+    connection: Connection<'_>,
+    event: Option<&Recorded>,
+) -> Result<(), String> {
+    let calling = match event {
+        Some(event) => consumer.apply(runtime, connection, event),
+        None => consumer.reset(connection),
+    };
+    let called: Result<Result<(), BoxError>, _> = AssertUnwindSafe(calling).catch_unwind().await;
+    called.map_err(|panic| guard::describe_panic(&*panic).to_string())?.map_err(|error| error.to_string())
+}

@@ -1,0 +1,60 @@
+//! The trait for read models that live in memory.
+
+use std::any::{Any, type_name};
+use std::sync::{Arc, PoisonError};
+
+use super::BoxError;
+use super::view_runner::Held;
+use crate::{Builder, ErrorKind, Events, Recorded, Result, Runtime};
+
+/// A read model in memory, which every process builds for itself.
+pub trait View: Default + Send + Sync + 'static {
+    /// Raise this when `events`, `apply` or the snapshot's form changes, so that older snapshots are not restored.
+    const REVISION: u32 = 1;
+
+    /// Narrows the events that it gets. The default is all.
+    fn events(all: Events) -> Events {
+        all
+    }
+
+    /// Makes a new value ready for the first event of the log.
+    fn reset(&mut self) {
+        *self = Self::default();
+    }
+
+    /// Takes the next event.
+    fn apply(&mut self, event: &Recorded) -> Result<(), BoxError>;
+
+    /// Its state as text, which the store keeps so that a start need not read the whole log. The default is none.
+    fn snapshot(&self) -> Option<String> {
+        None
+    }
+
+    /// Takes on the state of a snapshot. After an error the view is built from the log instead.
+    fn restore(&mut self, _snapshot: &str) -> Result<(), BoxError> {
+        Err("it has no `restore`".into())
+    }
+}
+
+impl Builder {
+    /// Keeps a view in memory. Its snapshot is kept under `name`.
+    pub fn view<V: View>(mut self, name: &str) -> Self {
+        self.followers.add_view(name, Arc::new(Held::<V>::default()));
+        self
+    }
+}
+
+impl Runtime {
+    /// Reads a view as far as it has come, which [`Runtime::wait_for`] can make sure of. It cannot move on meanwhile.
+    pub fn read_view<V: View, T>(&self, read: impl FnOnce(&V) -> T) -> Result<T> {
+        let name = type_name::<V>().rsplit("::").next().unwrap_or_default();
+        let mut views = self.core.followers.all.iter().filter_map(|follower| follower.view.as_deref());
+        let held = views.find_map(|view| (view as &dyn Any).downcast_ref::<Held<V>>()).ok_or_else(|| {
+            ErrorKind::UnknownProjection.because(format!("`{name}` is not in this runtime; add `.view::<{name}>(…)`"))
+        })?;
+        let view = held.view.read().unwrap_or_else(PoisonError::into_inner);
+        view.as_ref()
+            .map(read)
+            .ok_or_else(|| ErrorKind::Unavailable.because(format!("the view `{name}` is being built")))
+    }
+}

@@ -1,0 +1,97 @@
+//! Following the log as it grows. A subscriber reads the log itself, at its own pace, so commands never wait for one
+//! and nothing queues up for it. Notifications only wake it.
+
+use std::time::Duration;
+
+use futures_util::stream::{self, BoxStream, StreamExt, TryStreamExt};
+
+use super::Events;
+use super::events::Walk;
+use crate::adapter::Position;
+use crate::fold::Cut;
+use crate::{Error, ErrorKind, Event, Recorded, Result};
+
+/// The pause before a store that failed is tried again.
+const RETRY: Duration = Duration::from_millis(250);
+
+struct Subscription {
+    options: Events,
+    /// Every event up to here has been yielded or passed over.
+    after: Position,
+    walk: Option<Walk>,
+}
+
+impl Events {
+    /// The stored events and then each new one as it is committed, by any process, with no gap and no repeat.
+    ///
+    /// It waits out a store that is unavailable. It ends at shutdown, after any other error, or at an `until` that is an
+    /// event or a cursor. For new events only, start it `since` [`Runtime::cursor`](crate::Runtime::cursor).
+    pub fn subscribe(mut self) -> BoxStream<'static, Result<Recorded>> {
+        if self.newest_first {
+            self.window.note::<()>(Err(ErrorKind::InvalidQuery.because("a subscription cannot run newest first")));
+        }
+        stream::try_unfold(Subscription { options: self, after: 0, walk: None }, Subscription::advance).boxed()
+    }
+
+    /// [`Events::subscribe`] to the events of type `E`, each with its payload.
+    pub fn subscribe_to<E: Event>(self) -> BoxStream<'static, Result<(E, Recorded)>> {
+        let typed = |event: Recorded| std::future::ready(Ok(event.get().map(|payload| (payload, event))));
+        self.of_type::<E>().subscribe().try_filter_map(typed).boxed()
+    }
+
+    /// The events in a stretch of the log, up to the first that cannot be read.
+    pub(crate) async fn page(mut self, after: Position, until: Position) -> (Vec<Recorded>, Option<Error>) {
+        (self.window.stretch, self.newest_first) = (Some((after, until)), false);
+        let (mut stream, mut events) = (self.stream(), Vec::new());
+        loop {
+            match stream.try_next().await {
+                Ok(Some(event)) => events.push(event),
+                end => return (events, end.err()),
+            }
+        }
+    }
+}
+
+impl Subscription {
+    async fn advance(mut self) -> Result<Option<(Recorded, Self)>> {
+        let core = self.options.runtime.core.clone();
+        loop {
+            match core.lifecycle.unless_closing(self.next()).await {
+                Some(Ok(Some(event))) => return Ok(Some((event, self))),
+                Some(Err(error)) if error.is_retryable() => {
+                    tracing::warn!(%error, "a subscription cannot read the log, and will try again");
+                    self.walk = None;
+                    core.lifecycle.unless_closing(tokio::time::sleep(RETRY)).await;
+                }
+                Some(Err(error)) if !core.lifecycle.is_closing() => return Err(error),
+                _ => return Ok(None),
+            }
+        }
+    }
+
+    async fn next(&mut self) -> Result<Option<Recorded>> {
+        loop {
+            let walk = match &mut self.walk {
+                Some(walk) => walk,
+                None => {
+                    self.options.window.stretch = Some((self.after, Position::MAX));
+                    self.walk.insert(self.options.open().await?)
+                }
+            };
+            if let Some(event) = walk.next(&self.options).await? {
+                self.after = event.0.position;
+                return Ok(Some(event));
+            }
+            self.after = self.after.max(walk.bounds.until);
+            self.walk = None;
+
+            let core = &self.options.runtime.core;
+            if let Some(until) = &self.options.window.until
+                && matches!(core.cut(until).await?, Cut::Position(last) if last <= self.after)
+            {
+                return Ok(None);
+            }
+            core.log.wait_for_events(self.after).await;
+        }
+    }
+}

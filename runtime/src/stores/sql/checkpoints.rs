@@ -1,0 +1,39 @@
+//! Checkpoints.
+
+use super::{Database, Params, Query, Result, Row, select_all};
+use crate::adapter::{Checkpoint, CheckpointTransaction};
+
+/// `None` when the checkpoint had another revision.
+pub(crate) type Begun<'a> = Option<Box<dyn CheckpointTransaction + 'a>>;
+
+pub(crate) async fn load(db: &impl Database, name: &str) -> Result<Option<Checkpoint>> {
+    let mut params = Params::default();
+    let sql = format!("SELECT revision, position, body FROM ensue_checkpoints WHERE name = {}", params.text(name));
+    let rows = select_all(db, params.query(sql), |row| {
+        Ok(Checkpoint {
+            name: name.into(),
+            revision: row.number(0)?,
+            position: row.number(1)?,
+            body: row.text(2)?.into(),
+        })
+    });
+    Ok(rows.await?.pop())
+}
+
+/// A statement that has a row if it wrote the checkpoint.
+pub(crate) fn swap(checkpoint: &Checkpoint) -> Query<'_> {
+    let mut params = Params::default();
+    let (name, revision) = (params.text(&checkpoint.name), params.number(checkpoint.revision));
+    let (position, body) = (params.number(checkpoint.position), params.text(&checkpoint.body));
+    params.query(if checkpoint.revision == 1 {
+        format!(
+            "INSERT INTO ensue_checkpoints (name, revision, position, body) \
+             VALUES ({name}, {revision}, {position}, {body}) ON CONFLICT DO NOTHING RETURNING revision"
+        )
+    } else {
+        format!(
+            "UPDATE ensue_checkpoints SET revision = {revision}, position = {position}, body = {body} \
+             WHERE name = {name} AND revision = {revision} - 1 RETURNING revision"
+        )
+    })
+}
