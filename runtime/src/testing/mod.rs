@@ -214,6 +214,11 @@ impl<A: Actor> Decided<A> {
         self.judge(met, &format!("failed with a message that contains `{text}`"))
     }
 
+    #[doc(hidden)]
+    pub fn written_at(self, position: &'static str) -> Self {
+        Self { scenario: self.scenario.written_at(position), ..self }
+    }
+
     #[track_caller]
     fn judge(self, met: bool, expected: &str) -> Scenario<A> {
         if !met {
