@@ -26,6 +26,13 @@ pub struct CachedEvent {
     pub text: String,
 }
 
+impl CachedEvent {
+    /// An event's text under its version.
+    pub fn new(version: u64, text: impl Into<String>) -> Self {
+        Self { version, text: text.into() }
+    }
+}
+
 /// Holds each actor's recent events.
 #[async_trait]
 pub trait EventCache: Send + Sync + 'static {

@@ -38,3 +38,41 @@ fn feature_is_off(feature: &str) -> StoreError {
 pub(super) fn misconfigured(message: impl Into<String>) -> StoreError {
     StoreError::new(StoreErrorKind::Misconfigured, message)
 }
+
+#[cfg(test)]
+#[cfg(feature = "sqlite")]
+mod tests {
+    use super::*;
+
+    #[tokio::test]
+    async fn a_bad_url_names_its_fault_and_creates_nothing() {
+        let folder = tempfile::tempdir().unwrap();
+        let root = format!("sqlite://{}", folder.path().display());
+        for (url, words) in [
+            ("", "has no scheme"),
+            ("bank.db", "has no scheme"),
+            ("user@host:secret", "has no scheme"),
+            ("mysql://user:secret@localhost/bank", "unknown store `mysql:`"),
+            ("memory:secret", "nothing after the colon"),
+            ("sqlite://", "needs the path of a file"),
+            ("sqlite::memory:", "use `memory:`"),
+            (&root, "it is a folder"),
+            (&format!("{root}/missing/a.db"), "missing` does not exist"),
+            (&format!("{root}/a%ff.db"), "not UTF-8"),
+            (&format!("{root}/a.db?pool_size=0"), "`pool_size` must be from 1 to 1000, not `0`"),
+            (&format!("{root}/a.db?pool_size=many"), "a whole number"),
+            (&format!("{root}/a.db?lock_timeout=-1s"), "a time such as"),
+            (&format!("{root}/a.db?synchronous=off"), "`full` or `normal`"),
+            (&format!("{root}/a.db?lock_timout=1s"), "did you mean `lock_timeout`?"),
+            #[cfg(not(feature = "postgres"))]
+            ("postgresql://user:secret@127.0.0.1/bank", "the `postgres` feature"),
+            #[cfg(feature = "postgres")]
+            ("postgresql://user:secret@127.0.0.1:port/bank", "invalid port"),
+        ] {
+            let error = open(url).await.map(drop).unwrap_err();
+            assert_eq!(error.kind(), StoreErrorKind::Misconfigured, "{url}: {error}");
+            assert!(error.to_string().contains(words) && !format!("{error:?}").contains("secret"), "{url}: {error:?}");
+        }
+        assert_eq!(std::fs::read_dir(folder.path()).unwrap().count(), 0);
+    }
+}

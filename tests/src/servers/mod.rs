@@ -11,6 +11,10 @@ mod redis;
 #[cfg(feature = "servers")]
 mod supervisor;
 
+use std::sync::Arc;
+
+use ensue::adapter::{Store, StoreError};
+use ensue::stores::{MemoryStore, SqliteStore};
 #[cfg(feature = "servers")]
 pub use postgres::Postgres;
 #[cfg(feature = "servers")]
@@ -46,6 +50,16 @@ impl EmptyStore {
     pub fn url(&self) -> &str {
         &self.url
     }
+}
+
+/// Opens the store at a URL with no runtime on top of it.
+pub async fn open(url: &str) -> Result<Arc<dyn Store>, StoreError> {
+    Ok(match url.split(':').next() {
+        Some("memory") => Arc::new(MemoryStore::new()),
+        #[cfg(feature = "servers")]
+        Some("postgres") => Arc::new(ensue::stores::PostgresStore::connect(url).await?),
+        _ => Arc::new(SqliteStore::open_with(url.parse()?).await?),
+    })
 }
 
 /// Runs each named `async fn(url: &str)` as a test on memory, SQLite and, with the feature `servers`, PostgreSQL.

@@ -3,3 +3,14 @@
 #![expect(clippy::unwrap_used, reason = "the helpers of tests may panic as tests do")]
 
 mod contract;
+mod databases;
+mod faulty;
+#[cfg(feature = "servers")]
+mod postgres;
+mod processes;
+#[cfg(feature = "servers")]
+mod redis;
+#[cfg(feature = "servers")]
+mod servers;
+mod sqlite;
+mod support;

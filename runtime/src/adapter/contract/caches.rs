@@ -6,7 +6,7 @@ use super::{AWKWARD, noise};
 use crate::adapter::{CachedEvent, EventCache, SnapshotCache};
 
 fn event(version: u64, text: &str) -> CachedEvent {
-    CachedEvent { version, text: text.into() }
+    CachedEvent::new(version, text)
 }
 
 pub async fn the_last_snapshot_put_is_returned(cache: Arc<dyn SnapshotCache>, other: Arc<dyn SnapshotCache>) {

@@ -63,7 +63,11 @@ async fn select_all<D: Database, T: Send>(
     mut decode: impl FnMut(&D::Row) -> Result<T> + Send,
 ) -> Result<Vec<T>> {
     let mut all = Vec::new();
-    db.select(query, |row| decode(row).map(|item| ControlFlow::Continue(all.push(item)))).await?;
+    db.select(query, |row| {
+        all.push(decode(row)?);
+        Ok(ControlFlow::Continue(()))
+    })
+    .await?;
     Ok(all)
 }
 

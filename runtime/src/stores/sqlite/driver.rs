@@ -25,6 +25,8 @@ const WRITE_FAILED: i32 = 778;
 /// A statement that makes no sense here, such as one that names a missing table.
 pub(super) const SQL_ERROR: i32 = 1;
 
+pub(super) const NO_DATABASE: &str = "the file is not a SQLite database";
+
 /// The rows of one or more statements, with a mark at the end of each statement.
 pub(super) fn start<'c>(
     connection: &'c mut SqliteConnection,
@@ -71,7 +73,7 @@ pub(super) fn failure(error: sqlx::Error) -> StoreError {
             (StoreErrorKind::Busy, "every connection that reads the database is busy".into())
         }
         Some(FULL) => (StoreErrorKind::Unavailable, "the disk that holds the database is full".into()),
-        Some(NOT_A_DATABASE) => (StoreErrorKind::Unreadable, "the file is not a SQLite database".into()),
+        Some(NOT_A_DATABASE) => (StoreErrorKind::Unreadable, NO_DATABASE.into()),
         Some(CORRUPT | SQL_ERROR) => (StoreErrorKind::Unreadable, format!("the database cannot be used: {cause}")),
         Some(TOO_BIG | CONSTRAINT) => (StoreErrorKind::Refused, format!("the database refused a request: {cause}")),
         Some(PERMISSION | READ_ONLY) => (StoreErrorKind::Unavailable, "the database is read-only".into()),

@@ -5,10 +5,11 @@ use std::time::Duration;
 use sqlx::{AssertSqlSafe, Connection, Executor, SqliteConnection};
 use tokio::time::{Instant, sleep};
 
-use super::driver::failure;
+use super::driver::{NO_DATABASE, failure};
 use super::{SqliteOptions, writer};
 use crate::adapter::{StoreError, StoreErrorKind};
 use crate::stores::sql::{self, Result};
+use crate::stores::url::misconfigured;
 
 /// The first makes format 1, and each later one makes the next from the one before.
 const MIGRATIONS: &[&str] = &[include_str!("format-1.sql")];
@@ -31,6 +32,10 @@ pub(super) async fn prepare(options: &SqliteOptions) -> Result<SqliteConnection>
 }
 
 async fn attempt(options: &SqliteOptions) -> Result<SqliteConnection> {
+    // SQLite takes a file of one byte for an empty database, and would write over it.
+    if options.path.metadata().is_ok_and(|file| file.len() == 1) {
+        return Err(StoreError::new(StoreErrorKind::Unreadable, NO_DATABASE));
+    }
     let mut connection = writer::connect(options, true).await?;
     match migrate(&mut connection).await {
         Ok(()) => Ok(connection),
@@ -44,10 +49,16 @@ async fn attempt(options: &SqliteOptions) -> Result<SqliteConnection> {
 async fn migrate(connection: &mut SqliteConnection) -> Result<()> {
     // Before any write, so that a newer format is left as it is.
     let is_current = pending(connection).await?.is_empty();
-    let mode: String =
-        sqlx::query_scalar("PRAGMA journal_mode = WAL").fetch_one(&mut *connection).await.map_err(failure)?;
-    if mode != "wal" {
-        return Err(StoreError::new(StoreErrorKind::Misconfigured, "its file system cannot hold a write-ahead log"));
+    let mut pragma = async |sql: &'static str| -> Result<String> {
+        sqlx::query_scalar(sql).fetch_one(&mut *connection).await.map_err(failure)
+    };
+    // In any other, text would sort differently from every other store's.
+    let encoding = pragma("PRAGMA encoding").await?;
+    if encoding != "UTF-8" {
+        return Err(misconfigured(format!("the database's encoding is `{encoding}`, and Ensue needs `UTF-8`")));
+    }
+    if pragma("PRAGMA journal_mode = WAL").await? != "wal" {
+        return Err(misconfigured("its file system cannot hold a write-ahead log"));
     }
     if is_current {
         return Ok(());

@@ -193,3 +193,66 @@ impl Transaction<'_> {
         self.slot.link = self.link.rolled_back().await;
     }
 }
+
+#[cfg(test)]
+#[cfg(feature = "contract")]
+mod tests {
+    use super::*;
+    use crate::adapter::contract::Author;
+    use crate::adapter::{Commit, EventStore, Range, SnapshotStore};
+    use crate::stores::SqliteStore;
+
+    async fn pragma(store: &SqliteStore, pragma: &'static str) -> i64 {
+        let mut slot = store.0.writer.slot.lock().await;
+        sqlx::query_scalar(pragma).fetch_one(&mut slot.link.as_mut().unwrap().connection).await.unwrap()
+    }
+
+    #[tokio::test]
+    async fn only_commits_wait_for_the_disk_unless_told_not_to() {
+        let (full, normal) = (2, 1);
+        for (setting, of_commits) in [("", full), ("?synchronous=normal", normal)] {
+            let folder = tempfile::tempdir().unwrap();
+            let url = format!("sqlite://{}/store.db{setting}", folder.path().display());
+            let store = SqliteStore::open_with(url.parse().unwrap()).await.unwrap();
+            for id in ["A", "B"] {
+                store.commit(&Author::default().event(&Author::name("account", id), "1").batch()).await.unwrap();
+                assert_eq!(pragma(&store, "PRAGMA synchronous").await, of_commits);
+                store.remove_snapshots("account", 1.into(), &["slot".into()]).await.unwrap();
+                assert_eq!(pragma(&store, "PRAGMA synchronous").await, normal);
+            }
+        }
+    }
+
+    #[tokio::test]
+    async fn a_full_disk_fails_commits_until_there_is_room() {
+        let folder = tempfile::tempdir().unwrap();
+        let store = SqliteStore::open(folder.path().join("store.db")).await.unwrap();
+        let (mut author, name) = (Author::default(), Author::name("account", "A"));
+        store.commit(&author.event(&name, "1").batch()).await.unwrap();
+
+        // SQLite reports this cap just as it does a full disk.
+        pragma(&store, "PRAGMA max_page_count = 1").await;
+        let batch = author.event(&name, "2").event(&name, &"3".repeat(100_000)).batch();
+        let error = store.commit(&batch).await.unwrap_err();
+        assert!(error.kind() == StoreErrorKind::Unavailable && error.to_string().contains("is full"), "{error:?}");
+        assert_eq!(store.read(&Range::after(0, 10)).await.unwrap().len(), 1);
+
+        pragma(&store, "PRAGMA max_page_count = 1000").await;
+        assert_eq!(store.commit(&batch).await.unwrap(), Commit::Done { after: 1 });
+    }
+
+    #[tokio::test]
+    async fn a_commit_statement_that_fails_leaves_no_transaction_open() {
+        let folder = tempfile::tempdir().unwrap();
+        let store = SqliteStore::open(folder.path().join("store.db")).await.unwrap();
+        let fail_at_commit = "CREATE TABLE parents (id PRIMARY KEY); \
+            CREATE TABLE orphans (parent REFERENCES parents DEFERRABLE INITIALLY DEFERRED); \
+            CREATE TRIGGER orphan AFTER INSERT ON ensue_events WHEN new.data = '0' \
+            BEGIN INSERT INTO orphans VALUES (1); END";
+        store.pool().execute(fail_at_commit).await.unwrap();
+
+        let batch = |data| Author::default().event(&Author::name("account", "A"), data).batch();
+        assert_eq!(store.commit(&batch("0")).await.unwrap_err().kind(), StoreErrorKind::Refused);
+        assert_eq!(store.commit(&batch("1")).await.unwrap(), Commit::Done { after: 0 });
+    }
+}

@@ -1,0 +1,156 @@
+//! What is particular to PostgreSQL.
+
+mod faults;
+mod proxy;
+
+use std::net::TcpListener;
+use std::time::Duration;
+
+use ensue::adapter::{Coordinator, EventStore, StoreErrorKind};
+use ensue::stores::{PostgresOptions, PostgresStore};
+use ensue_tests::servers::Postgres;
+use futures_util::future::try_join_all;
+use sqlx::postgres::PgPoolOptions;
+use tokio::time::timeout;
+
+use crate::support::{Depositor, Sql, account, assert_error, eventually, length, open, refusal};
+
+/// Runs PL/pgSQL within each commit, as its events are inserted.
+async fn on_each_commit(sql: &mut Sql, body: &str) {
+    sql.run(&format!(
+        "CREATE FUNCTION hook() RETURNS trigger LANGUAGE plpgsql SET search_path FROM CURRENT \
+         AS $$ BEGIN {body}; RETURN NULL; END $$; \
+         CREATE TRIGGER hook AFTER INSERT ON ensue_events EXECUTE FUNCTION hook()"
+    ))
+    .await;
+}
+
+#[tokio::test]
+async fn a_bad_url_names_its_fault_but_never_the_password() {
+    let silent = TcpListener::bind("127.0.0.1:0").unwrap();
+    let (silent_at, real) = (silent.local_addr().unwrap(), Postgres::shared().url());
+    let (_, real_at) = real.split_once('@').unwrap();
+    for (url, kind, words) in [
+        (format!("postgres://ensue:secret@{real_at}"), StoreErrorKind::Misconfigured, "password authentication failed"),
+        (format!("{real}_absent"), StoreErrorKind::Misconfigured, "\"postgres_absent\" does not exist"),
+        (format!("{real}?sslmode=require"), StoreErrorKind::Misconfigured, "TLS"),
+        (format!("{real}?shema=bank"), StoreErrorKind::Misconfigured, "did you mean `schema`?"),
+        (format!("{real}?schema="), StoreErrorKind::Misconfigured, "1 to 63 bytes"),
+        (format!("{real}?schema={}", "s".repeat(64)), StoreErrorKind::Misconfigured, "1 to 63 bytes"),
+        (format!("{real}?pool_size=0"), StoreErrorKind::Misconfigured, "`pool_size`"),
+        (format!("postgres://u:secret@{silent_at}/db?connect_timeout=100ms"), StoreErrorKind::Unavailable, "100ms"),
+    ] {
+        let error = refusal(&url).await;
+        assert_error(&error, kind, words);
+        assert!(!format!("{error:?}").contains("secret"), "{error:?}");
+    }
+    for password in ["secret/x", "1/secret", "1?secret", "1?x=secret", "1#secret", "secret@127.0.0.1:port/"] {
+        let error = format!("postgres://user:{password}@127.0.0.1/db").parse::<PostgresOptions>().unwrap_err();
+        assert_error(&error, StoreErrorKind::Misconfigured, "is not valid");
+        assert!(!format!("{error:?}").contains("secret"), "{error:?}");
+    }
+    let options: PostgresOptions = "postgresql://user:secret@127.0.0.1/db?user=a@b&password=secret".parse().unwrap();
+    assert!(!format!("{options:?}").contains("secret"));
+}
+
+#[tokio::test]
+async fn a_schema_may_have_an_awkward_name() {
+    let store =
+        PostgresStore::connect(&format!("{}?schema=ensue_%22%3B %C3%89'--", Postgres::shared().url())).await.unwrap();
+    assert_eq!(store.schema(), "ensue_\"; É'--");
+    assert_eq!(Depositor::default().deposit(&store).await.unwrap(), 1);
+    assert_eq!(length(&store).await, 1);
+}
+
+#[tokio::test]
+async fn an_ordinary_role_needs_only_its_own_schema() {
+    let (server, url) = (Postgres::shared(), Postgres::shared().empty_store());
+    Sql::beside(&url).await.run("CREATE ROLE clerk LOGIN PASSWORD 'pw'; CREATE SCHEMA AUTHORIZATION clerk").await;
+    let as_clerk = format!("{}?user=clerk&password=pw", server.url());
+    let store = PostgresStore::connect(&as_clerk).await.unwrap();
+    assert_eq!((store.schema(), Depositor::default().deposit(&store).await.unwrap()), ("clerk", 1));
+    assert_error(
+        &refusal(&format!("{as_clerk}&schema=other")).await,
+        StoreErrorKind::Misconfigured,
+        "permission denied",
+    );
+}
+
+#[tokio::test]
+async fn the_applications_pool_is_left_open_and_as_it_was() {
+    let url = Postgres::shared().empty_store();
+    let (database, schema) = url.split_once("?schema=").unwrap();
+    let pool = PgPoolOptions::new().max_connections(1).connect(database).await.unwrap();
+    let store = PostgresStore::connect_with(PostgresOptions::from_pool(pool.clone()).schema(schema)).await.unwrap();
+
+    let in_use = pool.acquire().await.unwrap();
+    Depositor::default().deposit(&store).await.unwrap();
+    drop(in_use);
+    assert_eq!(length(&store).await, 1);
+    store.close().await;
+    let changed = sqlx::query_scalar::<_, String>("SELECT name FROM pg_settings WHERE source = 'session'");
+    assert_eq!(changed.fetch_all(&pool).await.unwrap(), [""; 0]);
+}
+
+#[tokio::test]
+async fn a_commit_waits_for_the_disk_whatever_the_default() {
+    for (default, used) in [("off", "on"), ("remote_apply", "remote_apply")] {
+        let url = Postgres::shared().empty_store();
+        let store = open(&format!("{url}&options[synchronous_commit]={default}&options[statement_timeout]=5000")).await;
+        let mut sql = Sql::beside(&url).await;
+        sql.run("CREATE TABLE seen (settings text)").await;
+        let settings = "current_setting('synchronous_commit') || ' ' || current_setting('statement_timeout')";
+        on_each_commit(&mut sql, &format!("INSERT INTO seen VALUES ({settings})")).await;
+
+        store.remove_snapshots("account", 1.into(), &["slot".into()]).await.unwrap();
+        Depositor::default().deposit(&*store).await.unwrap();
+        assert_eq!(sql.texts("SELECT settings FROM seen").await, [format!("{used} 0")]);
+    }
+}
+
+#[tokio::test]
+async fn a_commit_is_announced_and_closing_ends_every_session() {
+    let url = Postgres::shared().empty_store();
+    let (store, mut sql) = (open(&format!("{url}&application_name=follower")).await, Sql::beside(&url).await);
+    let sessions = "SELECT query FROM pg_stat_activity WHERE application_name = 'follower'";
+    Depositor::default().deposit(&*open(&url).await).await.unwrap();
+    Depositor::default().deposit(&*open(&Postgres::shared().empty_store()).await).await.unwrap();
+
+    // A wait that is ready when first polled has heard of the commit, and has not merely timed out.
+    let has_heard = async |after| futures_util::FutureExt::now_or_never(store.wait_for_events(after)).is_some();
+    eventually(async || has_heard(0).await).await;
+    assert!(!has_heard(1).await);
+    let mut author = ensue::adapter::contract::Author::default();
+    open(&url).await.commit(&author.event(&account("B"), "1").batch()).await.unwrap();
+    eventually(async || has_heard(1).await).await;
+
+    store.commit(&author.event(&account("B"), "2").batch()).await.unwrap();
+    assert_eq!(length(&*store).await, 3);
+    assert!(sql.texts(sessions).await.len() >= 3);
+    store.close().await;
+    eventually(async || sql.texts(sessions).await.is_empty()).await;
+}
+
+#[tokio::test]
+async fn locks_take_nothing_from_the_stores_pool() {
+    let store = PostgresStore::connect(&format!("{}&pool_size=1", Postgres::shared().empty_store())).await.unwrap();
+    let (ours, theirs) = (store.locks(), store.locks());
+    let names: Vec<_> = (0..50).map(|n| account(&n.to_string())).collect();
+    let held = try_join_all(names.iter().map(|name| ours.lock(name))).await.unwrap();
+    let mut waiting = Box::pin(try_join_all(names.iter().map(|name| theirs.lock(name))));
+    assert!(timeout(Duration::from_millis(50), &mut waiting).await.is_err());
+
+    Depositor::default().deposit(&store).await.unwrap();
+    assert_eq!(length(&store).await, 1);
+    drop(held);
+    assert_eq!(waiting.await.unwrap().len(), 50);
+}
+
+#[test]
+fn a_store_may_be_dropped_after_its_runtime() {
+    let runtime = tokio::runtime::Runtime::new().unwrap();
+    let store = runtime.block_on(open(&Postgres::shared().empty_store()));
+    assert_eq!(runtime.block_on(Depositor::default().deposit(&*store)).unwrap(), 1);
+    drop(runtime);
+    drop(store);
+}
