@@ -2,6 +2,7 @@
 
 pub mod derive;
 pub mod servers;
+pub mod totals;
 
 /// The conformance models, written as `.actor` files.
 pub mod dsl {

@@ -14,9 +14,14 @@ mod input;
 mod names;
 mod oracle;
 mod probe;
+mod projections;
+mod reactions;
 mod search;
 mod snapshots;
+mod sql_projections;
 mod streams;
+mod subscriptions;
+mod views;
 
 ensue::actors!("lab.actor");
 ensue::actors!("fleet.actor");

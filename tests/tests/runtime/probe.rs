@@ -1,7 +1,7 @@
 //! A real store behind a wrapper that watches its commits and can make them go wrong.
 
 use std::collections::VecDeque;
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
 
 use ensue::adapter::*;
@@ -36,6 +36,8 @@ struct Shared {
     batches: Mutex<Vec<Batch>>,
     events_read: AtomicUsize,
     index_updates: AtomicUsize,
+    is_cut_off: AtomicBool,
+    refusals: AtomicUsize,
 }
 
 impl Probe {
@@ -47,6 +49,8 @@ impl Probe {
             batches: Mutex::default(),
             events_read: AtomicUsize::new(0),
             index_updates: AtomicUsize::new(0),
+            is_cut_off: AtomicBool::new(false),
+            refusals: AtomicUsize::new(0),
         };
         Self { store, shared: Arc::new(shared) }
     }
@@ -87,6 +91,24 @@ impl Probe {
         self.shared.index_updates.swap(0, Ordering::SeqCst)
     }
 
+    /// Makes reads of events and all use of checkpoints fail, or work again.
+    pub fn cut_off(&self, is_cut_off: bool) {
+        self.shared.is_cut_off.store(is_cut_off, Ordering::SeqCst);
+    }
+
+    /// The count of calls that failed for that.
+    pub fn refusals(&self) -> usize {
+        self.shared.refusals.load(Ordering::SeqCst)
+    }
+
+    fn check_reachable(&self) -> Result<()> {
+        if self.shared.is_cut_off.load(Ordering::SeqCst) {
+            self.shared.refusals.fetch_add(1, Ordering::SeqCst);
+            return Err(StoreError::new(StoreErrorKind::Unavailable, "cut off"));
+        }
+        Ok(())
+    }
+
     async fn wait_for_release(&self) {
         self.shared.waiting.send_modify(|waiting| *waiting += 1);
         self.shared.released.acquire().await.unwrap().forget();
@@ -125,6 +147,7 @@ impl EventStore for Probe {
     }
 
     async fn read(&self, range: &Range) -> Result<Vec<Logged>> {
+        self.check_reachable()?;
         let events = self.store.read(range).await?;
         self.shared.events_read.fetch_add(events.len(), Ordering::SeqCst);
         Ok(events)
@@ -152,6 +175,20 @@ impl EventStore for Probe {
 
     async fn end_turn(&self) {
         self.store.end_turn().await;
+    }
+
+    async fn wait_for_events(&self, after: Position) {
+        self.store.wait_for_events(after).await;
+    }
+
+    async fn checkpoint(&self, name: &str) -> Result<Option<Checkpoint>> {
+        self.check_reachable()?;
+        self.store.checkpoint(name).await
+    }
+
+    async fn save_checkpoint(&self, checkpoint: &Checkpoint) -> Result<bool> {
+        self.check_reachable()?;
+        self.store.save_checkpoint(checkpoint).await
     }
 
     async fn close(&self) {

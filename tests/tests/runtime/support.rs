@@ -3,9 +3,11 @@
 use std::fmt::Debug;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
+use std::time::Duration;
 
 use ensue::adapter::Store;
 use ensue::external::{Decision, Fault, Stop};
+use ensue::follow::Status;
 use ensue::stores::{MemoryStore, SqliteOptions, SqliteStore};
 use ensue::{Accepted, Actor, Builder, ErrorKind, Outcome, Recorded, Runtime, SignedDuration, Timestamp};
 use ensue_tests::servers::EmptyStore;
@@ -48,12 +50,7 @@ impl Place {
 
     /// An empty store of the same kind.
     pub fn another(&self) -> Self {
-        let store = match self.url.split(':').next() {
-            Some("sqlite") => EmptyStore::sqlite(),
-            #[cfg(feature = "servers")]
-            Some("postgres") => EmptyStore::postgres(),
-            _ => EmptyStore::memory(),
-        };
+        let store = empty_store_like(&self.url);
         let place = Self::at(store.url());
         Self { _owned: Some(store), ..place }
     }
@@ -91,6 +88,15 @@ impl Place {
 
     pub async fn runtime(&self) -> Runtime {
         self.start(|builder| builder).await
+    }
+}
+
+pub fn empty_store_like(url: &str) -> EmptyStore {
+    match url.split(':').next() {
+        Some("sqlite") => EmptyStore::sqlite(),
+        #[cfg(feature = "servers")]
+        Some("postgres") => EmptyStore::postgres(),
+        _ => EmptyStore::memory(),
     }
 }
 
@@ -226,4 +232,33 @@ pub fn to_json(value: &impl serde::Serialize) -> serde_json::Value {
 
 pub async fn poll_once<F: Future + Unpin>(future: &mut F) -> std::task::Poll<F::Output> {
     std::future::poll_fn(|context| future.poll_unpin(context).into()).await
+}
+
+/// Far longer than anything here should take.
+pub const PATIENCE: Duration = Duration::from_secs(120);
+
+pub async fn eventually<T>(mut attempt: impl AsyncFnMut() -> Option<T>) -> T {
+    let attempts = async {
+        loop {
+            match attempt().await {
+                Some(value) => return value,
+                None => tokio::time::sleep(Duration::from_millis(5)).await,
+            }
+        }
+    };
+    tokio::time::timeout(PATIENCE, attempts).await.expect("it never happened")
+}
+
+pub async fn caught_up(runtime: &Runtime, name: &str) {
+    runtime.wait_for(name, &runtime.cursor().await.unwrap(), PATIENCE).await.unwrap();
+}
+
+pub async fn status(runtime: &Runtime, name: &str) -> Status {
+    runtime.projections().await.unwrap().into_iter().find(|status| status.name == name).unwrap()
+}
+
+/// The status once it has failed so many times in a row.
+pub async fn failing(runtime: &Runtime, name: &str, attempts: u32) -> Status {
+    let has_failed = |status: &Status| status.failure.as_ref().is_some_and(|failure| failure.attempts >= attempts);
+    eventually(async || Some(status(runtime, name).await).filter(has_failed)).await
 }
