@@ -1,4 +1,24 @@
-//! Event-sourced actors.
+//! Event-sourced actors: declare state, commands and events, and get a typed, durable, searchable system.
+//!
+//! Write a model in a `.actor` file for [`actors!`], or on a struct with [`macro@Actor`] and [`handlers`]. Then give
+//! its actors to [`Runtime::builder`], and [`send`](Runtime::send), [`fetch`](Runtime::fetch) and
+//! [`find`](Runtime::find).
+//!
+//! # Guarantees
+//!
+//! - An actor's state is its events applied in commit order. No clock, snapshot or cache changes that.
+//! - A command is stored whole or not at all, and is durable by the time that it is answered.
+//! - Commands on one store are serializable, across processes too. So a handler may run more than once.
+//! - A command with a [command id](Sending::command_id) applies once.
+//! - Every read sees every acknowledged command, and nothing that is not committed.
+//!
+//! # Features
+//!
+//! | Feature | Adds |
+//! |---|---|
+//! | `sqlite`, the default | The SQLite store, with SQLite bundled |
+//! | `postgres` | The PostgreSQL store, with TLS through rustls |
+//! | `contract` | The tests that an [adapter] must pass |
 
 extern crate self as ensue;
 
