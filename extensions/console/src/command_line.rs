@@ -31,6 +31,7 @@ pub(crate) enum StoreChoice {
 
 pub(crate) struct Invocation {
     pub(crate) run: Run,
+    pub(crate) runs_projections: bool,
     pub(crate) arguments: ArgMatches,
     pub(crate) store: StoreChoice,
     pub(crate) json: bool,
@@ -49,7 +50,13 @@ impl CommandLine {
         let entry = self.subcommands.iter().find(|entry| entry.name == name).ok_or(Status::BadInput)?;
         let named = matches.try_get_one::<String>("store").ok().flatten();
         let store = named.cloned().map_or_else(|| self.store.clone(), StoreChoice::Url);
-        Ok(Invocation { run: entry.run, arguments, store, json: matches.get_flag("json") })
+        Ok(Invocation {
+            run: entry.run,
+            runs_projections: entry.runs_projections,
+            arguments,
+            store,
+            json: matches.get_flag("json"),
+        })
     }
 
     fn command(&self, model: &[ActorModel]) -> Command {
@@ -78,7 +85,7 @@ impl CommandLine {
     }
 }
 
-fn program_name() -> String {
+pub(crate) fn program_name() -> String {
     let path = std::path::PathBuf::from(std::env::args_os().next().unwrap_or_default());
     path.file_stem().unwrap_or_default().to_string_lossy().into_owned()
 }

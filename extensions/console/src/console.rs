@@ -97,8 +97,12 @@ impl Console {
             Ok(stop) => stop,
             Err(error) => return output.report(&Failure::io("listen for signals", &error)),
         };
-        let mut session = Session::new(self.builder, invocation.store, model, output, stop);
+        let builder = if invocation.runs_projections { self.builder } else { self.builder.run_projections(false) };
+        let mut session = Session::new(builder, invocation.store, model, output, stop);
         let ended: Result<Status, Failure> = (invocation.run)(&invocation.arguments, &mut session).await;
+        if invocation.runs_projections && ended.is_ok() {
+            session.settle().await;
+        }
         session.shut_down().await;
         ended.map_or_else(|failure| output.report(&failure), ExitCode::from)
     }

@@ -103,6 +103,7 @@ impl From<ensue::Error> for Failure {
             ErrorKind::UnknownTopic
             | ErrorKind::UnknownActor
             | ErrorKind::UnknownEvent
+            | ErrorKind::UnknownProjection
             | ErrorKind::InvalidId
             | ErrorKind::InvalidPayload
             | ErrorKind::InvalidQuery

@@ -11,7 +11,8 @@
 //! ```
 //!
 //! The program then has `--store URL`, `--json`, help that describes its model, and the subcommands `handle`, `fetch`,
-//! `history`, `events`, `find` and `batch`. Implement [`Subcommand`] to add another.
+//! `history`, `events`, `find`, `batch`, `projections` and `rebuild`. The feature `serve` adds an HTTP API and a web
+//! inspector. Implement [`Subcommand`] to add another.
 
 mod batch;
 mod command_line;
@@ -23,7 +24,10 @@ mod lines;
 mod output;
 mod pairs;
 mod readable;
+#[cfg(feature = "serve")]
+pub mod serve;
 mod session;
+mod settle;
 mod stop;
 mod subcommand;
 mod subcommands;

@@ -8,7 +8,7 @@ use serde::Serialize;
 
 use crate::command_line::StoreChoice;
 use crate::output::Output;
-use crate::{Failure, Stop, text};
+use crate::{Failure, Stop, settle, text};
 
 /// A subcommand's way to the runtime, the model and standard output.
 pub struct Session {
@@ -61,6 +61,13 @@ impl Session {
     /// Prints one line: `json` under `--json`, otherwise `readable`, with its control characters escaped.
     pub fn print(&self, json: &impl Serialize, readable: impl Display) -> Result<(), Failure> {
         self.output.show(json, |_| format!("{}\n", text::printable(&readable.to_string())))
+    }
+
+    pub(crate) async fn settle(&self) {
+        let Some(runtime) = &self.runtime else { return };
+        if let Ok(Err(error)) = self.stop.or(settle::reactions(runtime)).await {
+            tracing::warn!("{}; the next run carries on from there", text::printable(&error.to_string()));
+        }
     }
 
     pub(crate) async fn shut_down(self) {

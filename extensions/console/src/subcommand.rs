@@ -32,6 +32,10 @@ pub trait Subcommand: clap::Args + 'static {
     /// The word that selects it.
     const NAME: &str;
 
+    /// Whether the application's projections, reactions and views run meanwhile. If they do, the console waits up to
+    /// ten seconds afterwards for the reactions to finish.
+    const RUNS_PROJECTIONS: bool = true;
+
     /// Does the work. The console reports a failure, and shuts the runtime down either way.
     ///
     /// A signal does not cancel it: whatever may take long goes through [`Stop`](crate::Stop).
@@ -51,12 +55,14 @@ pub(crate) struct Entry {
     pub(crate) name: &'static str,
     pub(crate) command: fn(&[ActorModel]) -> Command,
     pub(crate) run: Run,
+    pub(crate) runs_projections: bool,
 }
 
 impl Entry {
     pub(crate) fn of<S: Subcommand>() -> Self {
         Self {
             name: S::NAME,
+            runs_projections: S::RUNS_PROJECTIONS,
             command: |model| S::describe(S::augment_args(Command::new(S::NAME)), model),
             run: |arguments, session| match S::from_arg_matches(arguments) {
                 Ok(subcommand) => Box::pin(subcommand.run(session)),

@@ -40,6 +40,7 @@ impl Events {
 
 impl Subcommand for Events {
     const NAME: &str = "events";
+    const RUNS_PROJECTIONS: bool = false;
 
     async fn run(self, session: &mut Session) -> Result<Status, Failure> {
         let criteria = self.criteria(session.model())?;

@@ -25,6 +25,7 @@ impl Fetch {
 
 impl Subcommand for Fetch {
     const NAME: &str = "fetch";
+    const RUNS_PROJECTIONS: bool = false;
 
     async fn run(self, session: &mut Session) -> Result<Status, Failure> {
         let runtime = session.runtime().await?;

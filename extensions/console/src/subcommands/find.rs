@@ -70,6 +70,7 @@ impl Search {
 
 impl Subcommand for Find {
     const NAME: &str = "find";
+    const RUNS_PROJECTIONS: bool = false;
 
     async fn run(self, session: &mut Session) -> Result<Status, Failure> {
         let actor = &self.search.actor;

@@ -19,6 +19,7 @@ pub(super) struct History {
 
 impl Subcommand for History {
     const NAME: &str = "history";
+    const RUNS_PROJECTIONS: bool = false;
 
     async fn run(self, session: &mut Session) -> Result<Status, Failure> {
         let mut history = session.runtime().await?.history_json(&self.actor, &self.id);

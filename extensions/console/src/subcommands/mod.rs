@@ -6,6 +6,7 @@ mod fetch;
 mod find;
 mod handle;
 mod history;
+mod projections;
 mod window;
 
 pub(crate) use fetch::Fetch;
@@ -23,5 +24,9 @@ pub(crate) fn built_in() -> Vec<Entry> {
         Entry::of::<events::Events>(),
         Entry::of::<find::Find>(),
         Entry::of::<batch::Batch>(),
+        Entry::of::<projections::Projections>(),
+        Entry::of::<projections::Rebuild>(),
+        #[cfg(feature = "serve")]
+        Entry::of::<crate::serve::Serve>(),
     ]
 }

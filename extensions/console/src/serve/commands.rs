@@ -1,0 +1,79 @@
+//! `POST /commands/{topic}/{id}`.
+
+use axum::body::{Body, HttpBody};
+use axum::http::{HeaderMap, StatusCode, header};
+use ensue::Handled;
+use ensue::limits::PAYLOAD_BYTES;
+use futures_util::TryStreamExt;
+
+use super::request::Asked;
+use super::{Answer, Problem, State, page};
+use crate::subcommands::Envelope;
+
+pub(super) async fn send(api: State, asked: Asked, headers: HeaderMap, body: Body) -> Answer {
+    if api.is_read_only {
+        return Err(Problem::new(StatusCode::FORBIDDEN, "read_only", "this server is read-only"));
+    }
+    let too_slow = |_| Problem::new(StatusCode::REQUEST_TIMEOUT, "too_slow", "the body did not arrive in time");
+    let body = tokio::time::timeout(api.client_timeout, read(body)).await.map_err(too_slow)??;
+    asked.allow(&[])?;
+    let topic = asked.segment("topic");
+    let envelope = Envelope {
+        id: asked.id()?.to_owned(),
+        topic: topic.to_owned(),
+        command_id: header_text(&headers, "Idempotency-Key")?.map(unquoted),
+        correlation_id: header_text(&headers, "Correlation-Id")?.map(str::to_owned),
+        causation_id: header_text(&headers, "Causation-Id")?.map(str::to_owned),
+        metadata: Vec::new(),
+    };
+    let outcomes = envelope.send(&api.runtime, payload(&headers, &body)?).await?;
+    if outcomes.results().iter().any(Handled::is_accepted) {
+        page::json(&outcomes)
+    } else {
+        Err(Problem::refused(topic, &outcomes))
+    }
+}
+
+async fn read(body: Body) -> Result<Vec<u8>, Problem> {
+    let too_large = || {
+        Problem::new(StatusCode::PAYLOAD_TOO_LARGE, "too_large", format!("a body has at most {PAYLOAD_BYTES} bytes"))
+    };
+    if body.size_hint().lower() > PAYLOAD_BYTES as u64 {
+        return Err(too_large());
+    }
+    let (mut chunks, mut bytes) = (body.into_data_stream(), Vec::new());
+    while let Some(chunk) = chunks.try_next().await.map_err(|_| Problem::invalid("the body is cut short"))? {
+        if bytes.len() + chunk.len() > PAYLOAD_BYTES {
+            return Err(too_large());
+        }
+        bytes.extend_from_slice(&chunk);
+    }
+    Ok(bytes)
+}
+
+/// A form on another site cannot send this content type.
+fn payload<'a>(headers: &HeaderMap, body: &'a [u8]) -> Result<&'a str, Problem> {
+    let media_type = header_text(headers, header::CONTENT_TYPE.as_str())?.and_then(|value| value.split(';').next());
+    if !media_type.map_or(body.is_empty(), |name| name.trim().eq_ignore_ascii_case("application/json")) {
+        let detail = "send a command with `Content-Type: application/json`";
+        return Err(Problem::new(StatusCode::UNSUPPORTED_MEDIA_TYPE, "unsupported_media_type", detail));
+    }
+    let text =
+        str::from_utf8(body).map_err(|error| Problem::invalid(format_args!("the body is not UTF-8: {error}")))?;
+    Ok(if text.is_empty() { "{}" } else { text.trim_start_matches('\u{feff}') })
+}
+
+pub(super) fn header_text<'a>(headers: &'a HeaderMap, name: &str) -> Result<Option<&'a str>, Problem> {
+    let mut values = headers.get_all(name).iter();
+    let value = values.next().map(|value| str::from_utf8(value.as_bytes())).transpose();
+    match (value, values.next()) {
+        (Ok(value), None) => Ok(value),
+        (Ok(_), Some(_)) => Err(Problem::invalid(format_args!("the header `{name}` is given twice"))),
+        (Err(_), _) => Err(Problem::invalid(format_args!("the header `{name}` is not UTF-8"))),
+    }
+}
+
+/// The header's specification quotes the key, and most clients do not.
+fn unquoted(key: &str) -> String {
+    serde_json::from_str(key).unwrap_or_else(|_| key.to_owned())
+}

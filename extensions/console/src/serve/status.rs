@@ -1,0 +1,32 @@
+//! `GET /health`, `/metrics` and `/projections`.
+
+use std::time::Duration;
+
+use axum::http::{StatusCode, header};
+use axum::response::IntoResponse;
+use serde_json::json;
+
+use super::request::Asked;
+use super::{Answer, Problem, State, page};
+
+const HEALTH_TIMEOUT: Duration = Duration::from_secs(5);
+
+/// It needs no token, so it does not pass on the store's own words.
+pub(super) async fn health(api: State) -> Answer {
+    match tokio::time::timeout(HEALTH_TIMEOUT, api.runtime.cursor()).await {
+        Ok(Ok(_)) => page::json(&json!({ "status": "ok" })),
+        _ => Err(Problem::new(StatusCode::SERVICE_UNAVAILABLE, "unavailable", "the store does not answer")),
+    }
+}
+
+pub(super) async fn metrics(api: State) -> Answer {
+    let missing =
+        || Problem::not_found("unknown_route", "this application serves its metrics elsewhere, or not at all");
+    let render = api.metrics.as_ref().ok_or_else(missing)?;
+    Ok(([(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], render()).into_response())
+}
+
+pub(super) async fn projections(api: State, asked: Asked) -> Answer {
+    asked.allow(&[])?;
+    page::json(&json!({ "items": api.runtime.projections().await? }))
+}
