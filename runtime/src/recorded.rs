@@ -1,5 +1,7 @@
 //! A stored event as applications see it.
 
+use std::borrow::Cow;
+use std::collections::BTreeMap;
 use std::fmt::{self, Debug, Display};
 use std::str::FromStr;
 
@@ -130,7 +132,18 @@ impl Recorded {
 
     /// The command and the actor that produced it.
     pub fn provenance(&self) -> Provenance {
-        Provenance::read(&self.0.event.meta)
+        let origin = Origin::read(&self.0.event.meta);
+        let or_command = |id: Option<Cow<'_, str>>| id.unwrap_or(origin.initiated_by_id.clone()).into_owned();
+        Provenance {
+            created_by: origin.created_by.unwrap_or(self.actor_type().into()).into_owned(),
+            created_by_id: origin.created_by_id.unwrap_or(self.system_id()),
+            created_by_vector: origin.created_by_vector.parse().unwrap_or_default(),
+            initiated_by: origin.initiated_by.into_owned(),
+            correlation_id: or_command(origin.correlation_id),
+            causation_id: or_command(origin.causation_id),
+            initiated_by_id: origin.initiated_by_id.into_owned(),
+            metadata: origin.metadata.into_owned(),
+        }
     }
 }
 
@@ -141,7 +154,7 @@ pub struct Provenance {
     /// The type of the actor that emitted it.
     pub created_by: String,
     /// That actor's system id.
-    pub created_by_id: Option<SystemId>,
+    pub created_by_id: SystemId,
     /// That actor's vector clock at the time.
     pub created_by_vector: VectorClock,
     /// The topic of the command.
@@ -153,25 +166,7 @@ pub struct Provenance {
     /// What directly caused the command. It defaults to the command's id.
     pub causation_id: String,
     /// The caller's own entries.
-    pub metadata: std::collections::BTreeMap<String, String>,
-}
-
-impl Provenance {
-    pub(crate) fn read(meta: &str) -> Self {
-        let origin: Origin<'_> = serde_json::from_str(meta).unwrap_or_default();
-        let or_command =
-            |id: Option<std::borrow::Cow<'_, str>>| id.unwrap_or(origin.initiated_by_id.clone()).into_owned();
-        Self {
-            created_by: origin.created_by.into_owned(),
-            created_by_id: origin.created_by_id,
-            created_by_vector: origin.created_by_vector.parse().unwrap_or_default(),
-            initiated_by: origin.initiated_by.into_owned(),
-            correlation_id: or_command(origin.correlation_id),
-            causation_id: or_command(origin.causation_id),
-            initiated_by_id: origin.initiated_by_id.into_owned(),
-            metadata: origin.metadata.into_owned(),
-        }
-    }
+    pub metadata: BTreeMap<String, String>,
 }
 
 impl Serialize for Recorded {

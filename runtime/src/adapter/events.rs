@@ -9,7 +9,7 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use super::checkpoints::unsupported;
-use super::{Checkpoint, CheckpointTransaction, Entry, StoreError};
+use super::{Checkpoint, CheckpointTransaction, Entry, Payloads, StoreError};
 use crate::{EventId, SystemId};
 
 /// A place in the log. Events are numbered from 1 in commit order with no gap, and 0 is before the first.
@@ -218,6 +218,12 @@ pub trait EventStore: Send + Sync + 'static {
 
     /// Events in log order.
     async fn read(&self, range: &Range) -> Result<Vec<Logged>, StoreError>;
+
+    /// What [`EventStore::read`] returns for a forward range of one stream, cut down to what a replay needs. A store
+    /// overrides this to make long replays faster.
+    async fn payloads(&self, range: &Range) -> Result<Option<Payloads>, StoreError> {
+        Ok(Payloads::of(&self.read(range).await?))
+    }
 
     /// Where an event is, if the log holds it.
     async fn position_of(&self, event: EventId) -> Result<Option<Position>, StoreError>;

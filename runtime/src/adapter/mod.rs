@@ -17,6 +17,7 @@ pub mod contract;
 mod coordinator;
 mod error;
 mod events;
+mod payloads;
 mod search;
 mod snapshots;
 
@@ -29,6 +30,7 @@ pub use events::{
     Batch, CommandKey, CommandRecord, Commit, Envelope, EventStore, Head, IndexWrite, Logged, Name, NameChange,
     Position, Range, Tenure,
 };
+pub use payloads::Payloads;
 pub use search::{Condition, EXISTS, Entry, IndexState, IndexUpdate, Order, Search, SearchIndex, Test};
 pub use snapshots::{EventPack, Snapshot, SnapshotStore};
 

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use jiff::Timestamp;
+use ulid::Ulid;
 
 use crate::SystemId;
 use crate::adapter::{Envelope, Head, Name, NameChange};
@@ -19,7 +20,7 @@ pub(super) struct Effects {
     pub(super) reads: Vec<(Name, Head)>,
     pub(super) bytes: usize,
     /// The command's id, when the caller gave none.
-    pub(super) minted_id: Option<String>,
+    pub(super) minted_id: Option<Ulid>,
 }
 
 pub(super) struct Party {

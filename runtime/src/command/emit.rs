@@ -5,6 +5,8 @@ use std::borrow::Cow;
 use std::collections::HashMap;
 use std::sync::Arc;
 
+use ulid::ULID_LEN;
+
 use super::Origin;
 use super::decision::{Decision, Interrupt};
 use super::effects::Effects;
@@ -39,19 +41,21 @@ impl Decision<'_, '_> {
         producer: usize,
         context: &mut Context,
     ) -> Result<Option<String>, Interrupt> {
-        if context.emitted.is_empty() {
-            return Ok(None);
-        }
-        let meta = self.origin(producer)?;
+        let mut origins = [None, None];
         for emitted in context.emitted.drain(..) {
-            if let Some(taken) = self.emit(producer, emitted, &meta).await? {
+            if let Some(taken) = self.emit(producer, emitted, &mut origins).await? {
                 return Ok(Some(taken));
             }
         }
         Ok(None)
     }
 
-    async fn emit(&mut self, producer: usize, emitted: Emitted, meta: &Arc<str>) -> Result<Option<String>, Interrupt> {
+    async fn emit(
+        &mut self,
+        producer: usize,
+        emitted: Emitted,
+        origins: &mut [Option<Arc<str>>; 2],
+    ) -> Result<Option<String>, Interrupt> {
         let (core, Emitted { event, to }) = (self.core, emitted);
         let Some((kind, index)) = core.registry.event((&*event as &dyn Any).type_id()) else {
             let fault = format!("it emits `{}`, whose actor is not in this runtime", excerpt(&format!("{event:?}")));
@@ -69,6 +73,10 @@ impl Decision<'_, '_> {
 
         // The state takes the event as it will be read back, so that it cannot differ from a replay.
         let (data, event) = storable(entry, &*event)?;
+        let meta = match &mut origins[usize::from(target == producer)] {
+            Some(shared) => Arc::clone(shared),
+            unmade => Arc::clone(unmade.insert(self.origin(producer, target == producer)?)),
+        };
         self.count(data.len() + meta.len())?;
         let system_id = self.effects.claim(target, &core.clock, self.now);
         let instance = &self.effects.parties[target].now;
@@ -81,7 +89,7 @@ impl Decision<'_, '_> {
             revision: entry.revision,
             data: data.into(),
             created_at: self.now,
-            meta: Arc::clone(meta),
+            meta,
         });
         if let Err(fault) = self.effects.parties[target].now.apply_own(&stored, entry.apply, &*event) {
             return Err(self.failure(&Fault::new(format!("applying `{}`: {fault}", entry.event_type))));
@@ -112,20 +120,22 @@ impl Decision<'_, '_> {
         Err(ErrorKind::TooLarge.because(format!("`{}` emits more than {excess}", self.request.route.topic())))
     }
 
-    fn origin(&mut self, producer: usize) -> Result<Arc<str>> {
-        let created_by_id = Some(self.effects.claim(producer, &self.core.clock, self.now));
-        let (options, producer) = (&self.request.options, &self.effects.parties[producer].now);
-        let mint = || self.core.clock.mint(self.now, None).to_string();
+    /// The metadata of what `producer` emits to itself, or else to others.
+    fn origin(&mut self, producer: usize, is_to_itself: bool) -> Result<Arc<str>> {
+        let (clock, options) = (&self.core.clock, &self.request.options);
+        let system_id = self.effects.claim(producer, clock, self.now);
+        let mut minted = [0; ULID_LEN];
+        let command_id = match &options.command_id {
+            Some(given) => given.as_str(),
+            None => self.effects.minted_id.get_or_insert_with(|| clock.mint(self.now, None)).array_to_str(&mut minted),
+        };
+        let producer = &self.effects.parties[producer].now;
         let origin = Origin {
-            created_by: producer.kind.short_name().into(),
-            created_by_id,
-            created_by_vector: producer.lineage.vector.to_string(),
+            created_by: (!is_to_itself).then(|| producer.kind.short_name().into()),
+            created_by_id: (!is_to_itself).then_some(system_id),
+            created_by_vector: producer.lineage.text.as_str().into(),
             initiated_by: self.request.route.topic().into(),
-            initiated_by_id: options
-                .command_id
-                .as_ref()
-                .unwrap_or_else(|| self.effects.minted_id.get_or_insert_with(mint))
-                .into(),
+            initiated_by_id: command_id.into(),
             correlation_id: options.correlation_id.as_deref().map(Cow::from),
             causation_id: options.causation_id.as_deref().map(Cow::from),
             metadata: Cow::Borrowed(&options.metadata),

@@ -62,16 +62,17 @@ impl Request {
     }
 }
 
-/// The stored form of `Envelope::meta`. What can be derived is left out: the two ids default to the command's.
+/// The stored form of `Envelope::meta`. What can be derived is left out: the creator defaults to the event's own actor,
+/// and the last two ids to the command's.
 #[derive(Default, Serialize, Deserialize)]
 #[serde(default)]
 pub(crate) struct Origin<'a> {
-    #[serde(rename = "_createdBy")]
-    pub(crate) created_by: Cow<'a, str>,
-    #[serde(rename = "_createdById")]
+    #[serde(rename = "_createdBy", skip_serializing_if = "Option::is_none")]
+    pub(crate) created_by: Option<Cow<'a, str>>,
+    #[serde(rename = "_createdById", skip_serializing_if = "Option::is_none")]
     pub(crate) created_by_id: Option<SystemId>,
-    #[serde(rename = "_createdByVector")]
-    pub(crate) created_by_vector: String,
+    #[serde(rename = "_createdByVector", skip_serializing_if = "str::is_empty")]
+    pub(crate) created_by_vector: Cow<'a, str>,
     #[serde(rename = "_initiatedBy")]
     pub(crate) initiated_by: Cow<'a, str>,
     #[serde(rename = "_initiatedById")]
@@ -82,6 +83,13 @@ pub(crate) struct Origin<'a> {
     pub(crate) causation_id: Option<Cow<'a, str>>,
     #[serde(rename = "_metadata", skip_serializing_if = "has_no_entry")]
     pub(crate) metadata: Cow<'a, BTreeMap<String, String>>,
+}
+
+impl Origin<'_> {
+    /// Metadata that is damaged reads as empty, and does not keep its event from being read.
+    pub(crate) fn read(meta: &str) -> Self {
+        serde_json::from_str(meta).unwrap_or_default()
+    }
 }
 
 fn has_no_entry(metadata: &BTreeMap<String, String>) -> bool {

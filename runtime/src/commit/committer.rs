@@ -20,6 +20,7 @@ use crate::telemetry::CommitMeters;
 /// A batch takes no further proposal once it has this many events or bytes.
 const BATCH_EVENTS: usize = 10_000;
 const BATCH_BYTES: usize = 16 << 20;
+const MOST_YIELDS: usize = 16;
 /// The longest that other processes wait for this one to reload and try again.
 const LONGEST_TURN: Duration = Duration::from_millis(200);
 
@@ -28,13 +29,15 @@ pub(crate) struct Committer {
     snapshots: Arc<Snapshots>,
     caches: Arc<Caches>,
     meters: CommitMeters,
+    /// The count of proposals in the batch before.
+    last_batch: usize,
     /// Set while this runtime keeps other writers waiting.
     turn_ends: Option<Instant>,
 }
 
 impl Committer {
     pub(crate) fn new(log: Arc<dyn EventStore>, snapshots: Arc<Snapshots>, caches: Arc<Caches>) -> Self {
-        Self { log, snapshots, caches, meters: CommitMeters::new(), turn_ends: None }
+        Self { log, snapshots, caches, meters: CommitMeters::new(), last_batch: 0, turn_ends: None }
     }
 
     /// Commits until the queue is closed and empty, or hands it `None`.
@@ -42,6 +45,9 @@ impl Committer {
         let mut is_open = true;
         while is_open {
             let Some(Some(first)) = self.wait(&mut queue).await else { break };
+            if self.last_batch > 1 {
+                gather(&queue).await;
+            }
             let (mut events, mut bytes, mut proposals) = (first.events.len(), first.bytes, vec![first]);
             while events < BATCH_EVENTS && bytes < BATCH_BYTES {
                 match queue.try_recv() {
@@ -55,6 +61,7 @@ impl Committer {
                     }
                 }
             }
+            self.last_batch = proposals.len();
             self.commit(proposals).await;
         }
         self.end_turn().await;
@@ -142,6 +149,18 @@ impl Committer {
     async fn end_turn(&mut self) {
         if self.turn_ends.take().is_some() {
             self.log.end_turn().await;
+        }
+    }
+}
+
+/// Lets the callers that were just answered send their next commands, for as long as they keep coming. Otherwise the
+/// first would commit alone, and the rest would wait a whole commit for it.
+async fn gather<T>(queue: &mpsc::UnboundedReceiver<T>) {
+    for _ in 0..MOST_YIELDS {
+        let waiting = queue.len();
+        tokio::task::yield_now().await;
+        if queue.len() == waiting {
+            break;
         }
     }
 }

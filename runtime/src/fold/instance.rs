@@ -7,7 +7,7 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use super::links::Link;
-use crate::adapter::{Envelope, Head, Name};
+use crate::adapter::{Envelope, Head, Name, Payloads};
 use crate::registry::{Kind, Registry, unreadable};
 use crate::wiring::{AnyMessage, AnyState, Apply, Fault};
 use crate::{EventId, Result, SystemId, VectorClock, guard};
@@ -51,6 +51,8 @@ pub(crate) struct Progress {
 #[derive(Default)]
 pub(crate) struct Lineage {
     pub(crate) vector: VectorClock,
+    /// The vector as text, which every event that the actor emits carries.
+    pub(crate) text: String,
     pub(crate) ancestor: VectorClock,
     /// The count of the actor's own events at that snapshot.
     pub(crate) version: u64,
@@ -82,16 +84,8 @@ impl Instance {
     /// Applies one of its own events, which may rename it. After a fault the instance must be dropped.
     pub(crate) fn apply_own(&mut self, stored: &Envelope, apply: Apply, event: &dyn AnyMessage) -> Result<(), Fault> {
         run_handler(&mut self.state, apply, event)?;
-        let id = self.state.business_id();
-        if *id != *self.name.id {
-            self.name.id = id.as_ref().into();
-        }
-        self.progress.head = Head { system_id: Some(stored.system_id), last_event: Some(stored.id) };
-        self.progress.version = stored.version;
-        self.progress.last_command = Some((Arc::clone(&stored.meta), stored.created_at));
-        self.since_snapshot += 1;
-        self.move_past(stored);
-        self.count_applied(stored);
+        self.count_own();
+        self.note_own(stored);
         Ok(())
     }
 
@@ -101,10 +95,45 @@ impl Instance {
         if stored.version != next {
             return Err(unreadable(stored, &format!("has version {}, and the log lacks {next}", stored.version)));
         }
+        if !self.exists() && stored.name != self.name {
+            // It is loaded under a later name, and began under this one.
+            self.state = self.kind.initial(&stored.name.id)?;
+        }
         let (entry, event) = self.kind.decode(stored)?;
         let apply = entry.apply;
         self.apply_own(stored, apply, &*event)
             .map_err(|fault| unreadable(stored, &format!("no longer applies: {fault}")))
+    }
+
+    /// Applies its own events from their payloads alone. [`Instance::note_own`] must follow, with the last of them.
+    /// After `None` the instance must be dropped.
+    pub(super) fn replay_payloads(&mut self, page: &Payloads) -> Option<()> {
+        for payload in page.iter() {
+            let payload = payload.filter(|payload| payload.version == self.progress.version + 1)?;
+            let (entry, event) = self.kind.decode_payload(payload.event_type, payload.revision, payload.data).ok()?;
+            run_handler(&mut self.state, entry.apply, &*event).ok()?;
+            self.count_own();
+        }
+        self.progress.latest_time = self.progress.latest_time.max(Some(page.latest));
+        Some(())
+    }
+
+    fn count_own(&mut self) {
+        self.progress.version += 1;
+        self.progress.applied += 1;
+        self.since_snapshot += 1;
+    }
+
+    /// Records what the last own event that it applied says besides its payload.
+    pub(super) fn note_own(&mut self, stored: &Envelope) {
+        let id = self.state.business_id();
+        if *id != *self.name.id {
+            self.name.id = id.as_ref().into();
+        }
+        self.progress.head = Head { system_id: Some(stored.system_id), last_event: Some(stored.id) };
+        self.progress.last_command = Some((Arc::clone(&stored.meta), stored.created_at));
+        self.move_past(stored);
+        self.note_applied(stored);
     }
 
     /// Reads an event of the source that it names as `source`.
@@ -128,7 +157,8 @@ impl Instance {
             Ok(()) => {
                 self.state = next;
                 self.progress.related.insert(Arc::clone(&source.actor), (stored.id, stored.created_at));
-                self.count_applied(stored);
+                self.progress.applied += 1;
+                self.note_applied(stored);
             }
             Err(fault) => {
                 self.progress.left_out += 1;
@@ -154,8 +184,7 @@ impl Instance {
         self.progress.latest_time = self.progress.latest_time.max(Some(stored.created_at));
     }
 
-    fn count_applied(&mut self, stored: &Envelope) {
-        self.progress.applied += 1;
+    fn note_applied(&mut self, stored: &Envelope) {
         self.progress.last_applied = Some((stored.id, stored.created_at));
         self.relink();
     }

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use jiff::Timestamp;
 
+use super::links::Link;
 use super::{Instance, Replay};
 use crate::adapter::{Head, Logged, Name, Position, Tenure};
 use crate::core::Core;
@@ -104,23 +105,24 @@ impl Core {
         heads: &HashMap<Name, Head>,
     ) -> Result<Instance> {
         let head = heads.get(name).copied().unwrap_or_default();
-        self.caches.replay_cached_events(&mut start.instance, head).await?;
-
-        let progress = &start.instance.progress;
-        let unchanged =
-            progress.links.iter().filter(|link| link.head.is_some_and(|head| heads.get(&link.name) == Some(&head)));
-        let mut unchanged: HashSet<Name> = unchanged.map(|link| link.name.clone()).collect();
-        if progress.head == head {
-            unchanged.insert(start.instance.name.clone());
-        }
-        let mut read = self.caches.recorder(&start.instance);
-        let mut replay = Replay::open(self, start, end, unchanged).await?;
-        while let Some(logged) = replay.step(self).await? {
-            read.record(logged.event);
-        }
-        self.caches.cache_events(read);
-
-        let mut instance = replay.instance;
+        let mut instance = if start.instance.kind.aggregates() {
+            let progress = &start.instance.progress;
+            let is_unchanged = |link: &&Link| link.head.is_some_and(|head| heads.get(&link.name) == Some(&head));
+            let mut unchanged: HashSet<Name> =
+                progress.links.iter().filter(is_unchanged).map(|link| link.name.clone()).collect();
+            unchanged.extend((progress.head == head).then(|| start.instance.name.clone()));
+            let mut replay = Replay::open(self, start, end, unchanged).await?;
+            while replay.step(self).await?.is_some() {}
+            replay.instance
+        } else {
+            self.caches.replay_cached_events(&mut start.instance, head).await?;
+            if start.instance.progress.head != head {
+                let mut run = self.caches.recorder(&start.instance);
+                self.read_own_events(&mut start, end, &mut run).await?;
+                self.caches.cache_events(run);
+            }
+            start.instance
+        };
         if instance.name != *name || (head.system_id.is_some() && instance.progress.head != head) {
             return Err(ErrorKind::UnreadableEvent.because(format!(
                 "the events of {name} replay to {}; a handler that sets `{}` has changed, or the log is damaged",

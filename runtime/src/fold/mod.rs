@@ -4,6 +4,7 @@ mod instance;
 mod links;
 mod load;
 mod merge;
+mod own;
 mod replay;
 
 pub(crate) use instance::{Instance, Lineage, Progress};

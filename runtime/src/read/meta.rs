@@ -8,8 +8,9 @@ use jiff::Timestamp;
 use serde::ser::SerializeMap;
 use serde::{Serialize, Serializer};
 
+use crate::command::Origin;
 use crate::fold::Instance;
-use crate::{EventId, Provenance, SystemId, VectorClock};
+use crate::{EventId, SystemId, VectorClock};
 
 /// What the system knows of a state.
 ///
@@ -57,7 +58,7 @@ impl Meta {
     /// The id and time of the command behind its last own event.
     pub fn last_command(&self) -> Option<(String, Timestamp)> {
         let (meta, time) = self.0.progress.last_command.as_ref()?;
-        Some((Provenance::read(meta).initiated_by_id, *time))
+        Some((Origin::read(meta).initiated_by_id.into_owned(), *time))
     }
 }
 

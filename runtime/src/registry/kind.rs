@@ -1,8 +1,9 @@
 //! One actor type, ready to run.
 
 use std::borrow::Cow;
-use std::collections::HashMap;
 use std::sync::Arc;
+
+use foldhash::HashMap;
 
 use super::Registry;
 use super::assemble::Upcast;
@@ -10,6 +11,8 @@ use crate::adapter::{Envelope, Name};
 use crate::text::excerpt;
 use crate::wiring::{AnyMessage, AnyState, Apply, EventEntry, Wiring};
 use crate::{Error, ErrorKind, Result, limits};
+
+type Decoded<'a> = (&'a EventEntry, Box<dyn AnyMessage>);
 
 pub(crate) struct Kind {
     /// With its namespace, as the log has it.
@@ -56,24 +59,28 @@ impl Kind {
     }
 
     /// Reads one of this type's stored events in its present form.
-    pub(crate) fn decode(&self, stored: &Envelope) -> Result<(&EventEntry, Box<dyn AnyMessage>)> {
-        let unknown =
-            || unreadable(stored, "is unknown to this program; run the release that wrote it, or a later one");
-        let index = self.event_index(&stored.event_type).ok_or_else(unknown)?;
+    pub(crate) fn decode(&self, stored: &Envelope) -> Result<Decoded<'_>> {
+        let decoded = self.decode_payload(&stored.event_type, stored.revision, &stored.data);
+        decoded.map_err(|problem| unreadable(stored, &problem))
+    }
+
+    /// The error continues a sentence about the event.
+    pub(crate) fn decode_payload(&self, event_type: &str, revision: u32, data: &str) -> Result<Decoded<'_>, String> {
+        const UNKNOWN: &str = "is unknown to this program; run the release that wrote it, or a later one";
+        let index = self.event_index(event_type).ok_or(UNKNOWN)?;
         let entry = &self.wiring.events[index];
-        if stored.revision > entry.revision {
-            let problem = format!("has revision {}, and this program reads up to {}", stored.revision, entry.revision);
-            return Err(unreadable(stored, &problem));
+        if revision > entry.revision {
+            return Err(format!("has revision {revision}, and this program reads up to {}", entry.revision));
         }
-        let mut data = Cow::Borrowed(&*stored.data);
-        for revision in stored.revision..entry.revision {
-            let upcast = self.upcasts.get(&(index, revision)).ok_or_else(unknown)?;
-            let failed = |problem| unreadable(stored, &format!("cannot be upcast from revision {revision}: {problem}"));
+        let mut data = Cow::Borrowed(data);
+        for revision in revision..entry.revision {
+            let upcast = self.upcasts.get(&(index, revision)).ok_or(UNKNOWN)?;
+            let failed = |problem| format!("cannot be upcast from revision {revision}: {problem}");
             data = Cow::Owned(upcast(&data).map_err(failed)?);
         }
         let event = (entry.decode)(&data).map_err(|error| {
             let advice = "give a new field a default, or raise the event's revision and add an upcaster";
-            unreadable(stored, &format!("no longer decodes: {error}; {advice}"))
+            format!("no longer decodes: {error}; {advice}")
         })?;
         Ok((entry, event))
     }

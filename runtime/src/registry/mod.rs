@@ -4,10 +4,10 @@ mod assemble;
 mod kind;
 
 use std::any::{TypeId, type_name};
-use std::collections::HashMap;
 use std::sync::Arc;
 
 pub(crate) use assemble::{Upcaster, assemble, with_companions};
+use foldhash::HashMap;
 pub(crate) use kind::{Kind, unreadable};
 
 use crate::adapter::Envelope;

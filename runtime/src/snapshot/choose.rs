@@ -45,7 +45,12 @@ impl Core {
             let tips = ancestry::tips(&nodes);
             repair.has_siblings |= tips.len() > 1;
             let Some(chosen) = ancestry::common_ancestor(&nodes, &tips) else {
-                break self.first_start(kind, name, Some(system_id)).await?;
+                // Without sources, nothing comes before the first own event, which tells the first name.
+                let unread = Head { system_id: Some(system_id), last_event: None };
+                break match kind.aggregates() {
+                    true => self.first_start(kind, name, Some(system_id)).await?,
+                    false => Start { instance: Instance::initial(kind, name.clone(), unread)?, position: 0 },
+                };
             };
             let snapshot = nodes.swap_remove(chosen).snapshot;
             match self.check(kind, system_id, &snapshot).await? {

@@ -65,6 +65,7 @@ pub(super) fn decode(kind: &Arc<Kind>, system_id: SystemId, snapshot: &Snapshot)
     let state = guard::catch(|| (kind.wiring.decode_state)(&snapshot.state)).map_err(text)?.map_err(text)?;
     let lineage = Lineage {
         vector: snapshot.vector.parse().map_err(text)?,
+        text: snapshot.vector.clone(),
         ancestor: snapshot.ancestor.parse().map_err(text)?,
         version: progress.version,
     };

@@ -82,8 +82,12 @@ impl Snapshots {
         let last = Arc::clone(&instance.lineage);
         vector.merge(&last.vector);
         vector.increment(&self.node);
-        instance.lineage =
-            Arc::new(Lineage { vector, ancestor: last.vector.clone(), version: instance.progress.version });
+        instance.lineage = Arc::new(Lineage {
+            text: vector.to_string(),
+            vector,
+            ancestor: last.vector.clone(),
+            version: instance.progress.version,
+        });
         instance.since_snapshot = 0;
         last.version
     }

@@ -108,7 +108,7 @@ async fn events_for_another_actor_commit_with_the_command_or_not_at_all(place: P
 
     let done = accepted(give("to").await);
     assert_eq!(done.events.iter().map(|event| event.actor_id()).collect::<Vec<_>>(), ["from", "to"]);
-    assert_eq!(done.events[1].provenance().created_by_id, done.meta.system_id());
+    assert_eq!(done.events[1].provenance().created_by_id, done.meta.system_id().unwrap());
     assert_eq!(accepted(give("from").await).state.total, 6);
     let restarted = place.runtime().await;
     assert_eq!((total(&restarted, "from").await, total(&restarted, "to").await), (6, 4));

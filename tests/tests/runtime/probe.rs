@@ -153,6 +153,10 @@ impl EventStore for Probe {
         Ok(events)
     }
 
+    async fn payloads(&self, range: &Range) -> Result<Option<Payloads>> {
+        self.store.payloads(range).await
+    }
+
     async fn position_of(&self, event: EventId) -> Result<Option<Position>> {
         self.store.position_of(event).await
     }

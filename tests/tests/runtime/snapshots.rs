@@ -3,9 +3,10 @@
 use ensue::adapter::{Snapshot, SnapshotStore};
 use ensue::stores::MemoryStore;
 use ensue::{Builder, Runtime, SystemId, VectorClock};
+use futures_util::TryStreamExt;
 
 use crate::fleet::unit::Unit;
-use crate::lab::counter::{AddEach, Counter, Take};
+use crate::lab::counter::{AddEach, Counter, Rename, Take};
 use crate::probe::Probe;
 use crate::support::*;
 
@@ -66,6 +67,26 @@ async fn old_snapshots_thin_out_and_the_past_stays_exact(place: Place) {
     probe.events_read();
     assert_eq!(runtime.fetch::<Unit>("u").as_of(events[34].cursor()).await.unwrap().level, 35);
     assert_eq!(probe.events_read(), 3);
+}
+
+async fn a_long_replay_reads_payloads_alone_and_ends_where_the_commands_did(place: Place) {
+    let clock = TestClock::new();
+    let writer = place.start(|builder| node("n", u64::MAX)(builder).clock(clock.reader())).await;
+    for (id, next, seconds) in [("a", "b", 0), ("b", "c", 100), ("c", "d", -50)] {
+        clock.shift(seconds);
+        accepted(writer.send(id, AddEach { amounts: (0..3_000).collect() }).await);
+        accepted(writer.send(id, Rename { name: next.into() }).await);
+    }
+    let (runtime, probe) = place.probed(node("n", 1)).await;
+    let (hot, cold) = (writer.fetch::<Counter>("d").await.unwrap(), runtime.fetch::<Counter>("d").await.unwrap());
+    assert_eq!((to_json(&cold), cold.meta.events_applied()), (to_json(&hot), 9_003));
+    assert!(probe.events_read() < 200);
+
+    // The snapshot must know of the latest time, which is not the last event's.
+    assert!(!runtime.send("d", Take { amount: i64::MAX }).await.unwrap().is_accepted());
+    runtime.shutdown().await;
+    let steps = place.runtime().await.history::<Counter>("d").since(clock.shift(1)).stream().try_next().await;
+    assert_eq!(steps.unwrap().unwrap().meta.events_applied(), 3_001);
 }
 
 async fn a_damaged_snapshot_is_replaced_by_a_good_one(place: Place) {
@@ -164,6 +185,7 @@ in_every_place!(
     a_snapshot_every_fifty_leaves_the_count_exact_and_bounds_the_replay,
     a_fetch_takes_no_snapshot_but_a_rejected_command_does,
     old_snapshots_thin_out_and_the_past_stays_exact,
+    a_long_replay_reads_payloads_alone_and_ends_where_the_commands_did,
     a_damaged_snapshot_is_replaced_by_a_good_one,
     a_snapshot_ahead_of_the_log_is_replaced,
     siblings_heal_from_their_ancestor_through_every_pack,

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::author::account;
 use super::{Author, poll_times};
-use crate::adapter::{EventStore, Logged, Position, Range, Tenure};
+use crate::adapter::{EventStore, Logged, Payloads, Position, Range, Tenure};
 
 type Store = Arc<dyn EventStore>;
 
@@ -63,6 +63,9 @@ pub async fn every_read_agrees_with_a_random_history(store: Store, other: Store)
         }
         expected.truncate(range.limit);
         assert_eq!(other.read(&range).await.unwrap(), expected, "{range:?}");
+        if range.stream.is_some() && !range.backwards {
+            assert_eq!(other.payloads(&range).await.unwrap(), Payloads::of(&expected), "{range:?}");
+        }
     }
     assert_eq!(other.read(&Range::after(Position::MAX, 10)).await.unwrap(), []);
 }

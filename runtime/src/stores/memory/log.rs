@@ -1,7 +1,8 @@
 //! The log, the id mappings and the command records of a memory store.
 
-use std::collections::HashMap;
 use std::sync::Arc;
+
+use foldhash::HashMap;
 
 use crate::adapter::{Batch, CommandKey, Commit, Envelope, Head, Logged, Name, NameChange, Position, Range, Tenure};
 use crate::{EventId, SystemId};

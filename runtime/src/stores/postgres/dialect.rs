@@ -27,6 +27,8 @@ impl Database for Postgres {
 
     const UNINDEXED: &str = "";
 
+    const PACKED_PAYLOADS: &str = "string_agg(concat_ws(chr(30), version, revision, type, data), chr(30))";
+
     fn table<'a>(params: &mut Params<'a>, columns: Vec<(&str, Column<'a>)>) -> String {
         let names = columns.iter().map(|(name, _)| *name).collect::<Vec<_>>().join(", ");
         let arrays = arrays(params, columns);

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::{Column, Database, Params, Result, Row, damaged, select_all};
-use crate::adapter::{CommandKey, Envelope, Head, Logged, Name, Position, Range, Tenure};
+use crate::adapter::{CommandKey, Envelope, Head, Logged, Name, Payloads, Position, Range, Tenure};
 use crate::{EventId, SystemId};
 
 pub(crate) const LENGTH: &str = "(SELECT coalesce(max(position), 0) FROM ensue_events)";
@@ -92,6 +92,19 @@ pub(crate) fn decode_event(row: &impl Row, before: Option<&Logged>) -> Result<Lo
         meta: shared(10, |event| &event.meta)?,
     };
     Ok(Logged { position: row.number(0)?, event: Arc::new(event) })
+}
+
+/// Neither database promises that an aggregate keeps the order of its rows. Both do, and the runtime checks the versions.
+pub(crate) async fn payloads<D: Database>(db: &D, range: &Range) -> Result<Option<Payloads>> {
+    let mut params = Params::default();
+    let events = select_events::<D>(&mut params, range, "position, version, revision, type, data, created_at");
+    let sql = format!("SELECT {}, max(position), max(created_at) FROM ({events}) AS page", D::PACKED_PAYLOADS);
+    let rows = select_all(db, params.query(sql), |row| {
+        let read =
+            || Ok(Payloads { packed: [row.text(0)?, "\u{1e}"].concat(), last: row.number(1)?, latest: row.time(2)? });
+        (!row.is_null(0)).then(read).transpose()
+    });
+    Ok(rows.await?.pop().flatten())
 }
 
 pub(crate) async fn position_of(db: &impl Database, event: EventId) -> Result<Option<Position>> {

@@ -36,6 +36,10 @@ pub(super) trait Database: Sync {
     /// What follows an expression to test that it is in a list.
     fn is_in<'a>(params: &mut Params<'a>, list: Column<'a>) -> String;
 
+    /// An aggregate of the events' payloads, as [`Payloads::packed`](crate::adapter::Payloads::packed) has them but
+    /// for the last separator.
+    const PACKED_PAYLOADS: &str;
+
     /// An aggregate of byte strings: each in hexadecimal, followed by a comma.
     fn hex_list(bytes: &str) -> String;
 
@@ -119,6 +123,10 @@ macro_rules! implement_store {
 
                 async fn read(&self, range: &Range) -> Result<Vec<Logged>> {
                     self.0.read(range).await
+                }
+
+                async fn payloads(&self, range: &Range) -> Result<Option<Payloads>> {
+                    log::payloads(&*self.0, range).await
                 }
 
                 async fn position_of(&self, event: EventId) -> Result<Option<Position>> {

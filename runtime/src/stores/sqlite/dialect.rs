@@ -15,6 +15,8 @@ impl Database for Sqlite {
 
     const UNINDEXED: &str = "+";
 
+    const PACKED_PAYLOADS: &str = "group_concat(concat_ws(char(30), version, revision, type, data), char(30))";
+
     fn table<'a>(params: &mut Params<'a>, columns: Vec<(&str, Column<'a>)>) -> String {
         let rows = columns.first().map_or(0, |(_, column)| len(column));
         let mut json = String::new();
