@@ -1,0 +1,9 @@
+//! Annotated structs, alone and beside `.actor` files.
+
+#![allow(clippy::unwrap_used, clippy::panic, reason = "a test fails by panicking")]
+
+/// What a user sees of each misuse. `TRYBUILD=overwrite` rewrites the expected output.
+#[test]
+fn mistakes_are_compile_errors_at_the_users_tokens() {
+    trybuild::TestCases::new().compile_fail("tests/derive/ui/*.rs");
+}
