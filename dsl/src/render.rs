@@ -29,6 +29,20 @@ impl Diagnostic {
         let renderer = if color { Renderer::styled() } else { Renderer::plain() };
         renderer.render(&[group])
     }
+
+    /// Tokens that make rustc show `text` at `span`. A warning arrives as the lint `deprecated`, since a macro has no other.
+    pub fn raise(&self, text: &str, span: proc_macro2::Span) -> proc_macro2::TokenStream {
+        if self.is_error() {
+            return syn::Error::new(span, text).into_compile_error();
+        }
+        quote::quote_spanned! {span=>
+            const _: () = {
+                #[deprecated(note = #text)]
+                const MODEL: () = ();
+                MODEL
+            };
+        }
+    }
 }
 
 fn first_line(sources: &Sources, span: Span) -> std::ops::Range<usize> {

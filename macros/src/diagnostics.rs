@@ -2,21 +2,11 @@
 
 use ensue_dsl::{Diagnostic, Sources};
 use proc_macro2::{Span, TokenStream};
-use quote::quote_spanned;
 
 /// Tokens that make rustc show a diagnostic about a file, blaming `span` for it.
 pub(crate) fn raise(diagnostic: &Diagnostic, sources: &Sources, span: Span) -> TokenStream {
     let rendered = diagnostic.render(sources, false);
     // rustc writes the level itself, and indents the lines that follow.
     let text = rendered.split_once(": ").map_or(rendered.as_str(), |(_, rest)| rest);
-    if diagnostic.is_error() {
-        return syn::Error::new(span, text).into_compile_error();
-    }
-    quote_spanned! {span=>
-        const _: () = {
-            #[deprecated(note = #text)]
-            const MODEL: () = ();
-            MODEL
-        };
-    }
+    diagnostic.raise(text, span)
 }

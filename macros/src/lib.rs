@@ -28,7 +28,7 @@ pub fn actors(input: TokenStream) -> TokenStream {
 /// | A field | `id` (exactly one), `searchable`, `searchable(inner.path, …)`, `default = value`, `name = "…"`, `was = "…"` |
 #[proc_macro_derive(Actor, attributes(actor))]
 pub fn actor(input: TokenStream) -> TokenStream {
-    ensue_dsl::derive::actor(&syn::parse_macro_input!(input), &runtime::path()).into()
+    ensue_dsl::derive::actor(input.into(), &runtime::path()).into()
 }
 
 /// Turns the methods of an actor's `impl` block into its commands, events and invariants. They stay plain methods.
@@ -59,7 +59,7 @@ pub fn handlers(options: TokenStream, item: TokenStream) -> TokenStream {
 /// `default = value` and `indexed`.
 #[proc_macro_derive(Value, attributes(value))]
 pub fn value(input: TokenStream) -> TokenStream {
-    ensue_dsl::derive::value(&syn::parse_macro_input!(input), &runtime::path()).into()
+    ensue_dsl::derive::value(input.into(), &runtime::path()).into()
 }
 
 /// Makes an enum an actor's reasons for refusing a command, with the JSON form `{"code": …, "data": …}`.
@@ -67,5 +67,5 @@ pub fn value(input: TokenStream) -> TokenStream {
 /// The enum needs `Clone` and `Debug`. `#[rejection(…)]` takes the options of [`Value`].
 #[proc_macro_derive(Rejection, attributes(rejection))]
 pub fn rejection(input: TokenStream) -> TokenStream {
-    ensue_dsl::derive::rejection(&syn::parse_macro_input!(input), &runtime::path()).into()
+    ensue_dsl::derive::rejection(input.into(), &runtime::path()).into()
 }

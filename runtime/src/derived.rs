@@ -196,8 +196,3 @@ pub fn read_json<'a, T>(
     let value = read(&mut reader)?;
     reader.end().map(|()| value)
 }
-
-/// An argument that is taken by value. Unlike `Clone::clone`, it leaves a mismatch of types to be blamed on the call.
-pub fn copy_of<T: Clone>(value: &T) -> T {
-    value.clone()
-}

@@ -66,8 +66,8 @@ impl Scope<'_> {
         Some(match parameter.referent() {
             Some(_) => quote_spanned!(span=> &#place),
             None => {
-                let private = self.private;
-                quote_spanned!(span=> #private::copy_of(&#place))
+                // The variable keeps a mismatch from being reported between two references.
+                quote_spanned!(span=> { let value = ::core::clone::Clone::clone(&#place); value })
             }
         })
     }

@@ -54,7 +54,7 @@ impl Scope<'_> {
         used.sort();
         used.dedup();
         let used: Vec<_> = used.into_iter().map(|(word, _)| word).collect();
-        Some(quote!({ let (#(#used,)*) = (#(#private::copy_of(&message.#used),)*); #guard }))
+        Some(quote!({ let (#(#used,)*) = (#(::core::clone::Clone::clone(&message.#used),)*); #guard }))
     }
 
     fn predicates(&self) -> impl Iterator<Item = &Method> {

@@ -13,7 +13,7 @@ use super::calls::Scope;
 use super::messages::{self, Arms};
 use super::methods::{Method, Role};
 use super::options::{Given, Options};
-use super::tokens::{at, generic_arguments, name_of, snake_name_of, words};
+use super::tokens::{at, generic_arguments, name_of, respan, snake_name_of, words};
 use super::{finish, refuse_generics};
 use crate::generate::Generator;
 use crate::model::{
@@ -213,14 +213,6 @@ impl Lowerer<'_> {
                 .push(Invariant { name: name_of(ident), condition: Expr::new(code, Type::Bool, span) });
         }
     }
-}
-
-fn respan(code: &TokenStream, span: proc_macro2::Span) -> TokenStream {
-    let moved = code.clone().into_iter().map(|mut tree| {
-        tree.set_span(tree.span().located_at(span));
-        tree
-    });
-    moved.collect()
 }
 
 /// The code of the event handlers, and of the block's plain methods that they or their guards name, however indirectly.

@@ -121,10 +121,16 @@ impl<'a> Arms<'a> {
     fn refuse_stray_options(&self, report: &mut Report) {
         let declaring = self.declaring().0;
         let mut refuse = |key: &Ident| {
-            let place =
-                if self.foreign.is_some() { "its own actor".to_owned() } else { format!("`{}`", declaring.ident) };
+            let place = if self.foreign.is_some() {
+                "its own actor".to_owned()
+            } else {
+                format!("the method `{}`", declaring.ident)
+            };
             report.error("misplaced", key.span(), format!("`{key}` belongs where `{}` is declared", self.name)).help(
-                format!("that is {}", if key == "field" && self.written().is_some() { "its struct" } else { &place }),
+                format!(
+                    "move it to {}",
+                    if key == "field" && self.written().is_some() { "its struct" } else { &place }
+                ),
             );
         };
         for (method, options) in &self.methods {

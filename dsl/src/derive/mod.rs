@@ -17,12 +17,18 @@ mod values;
 
 pub use handlers::handlers;
 use proc_macro2::TokenStream;
-use quote::quote_spanned;
 pub use state::actor;
-pub(crate) use tokens::{at, generic_arguments, member_key};
+pub(crate) use tokens::{at, generic_arguments, member_key, respan};
 pub use values::{rejection, value};
 
 use crate::{Diagnostic, Report};
+
+/// The fields' types are repeated in other items, where `Self` would mean something else.
+fn with_parsed(item: TokenStream, expand: impl FnOnce(&syn::DeriveInput) -> TokenStream) -> TokenStream {
+    let parsed = syn::parse2::<syn::DeriveInput>(item.clone());
+    let parsed = parsed.and_then(|input| syn::parse2(tokens::without_self(item, &input.ident)));
+    parsed.map_or_else(syn::Error::into_compile_error, |input| expand(&input))
+}
 
 /// The diagnostics as tokens that make rustc show them, then the code.
 fn finish(report: Report, code: TokenStream) -> TokenStream {
@@ -40,17 +46,7 @@ fn raise(diagnostic: &Diagnostic) -> TokenStream {
         _ => diagnostic.help.as_deref(),
     };
     let text = help.iter().fold(diagnostic.message.clone(), |message, help| format!("{message}\nhelp: {help}"));
-    let span = diagnostic.location.tokens();
-    if diagnostic.is_error() {
-        return syn::Error::new(span, text).into_compile_error();
-    }
-    quote_spanned! {span=>
-        const _: () = {
-            #[deprecated(note = #text)]
-            const MODEL: () = ();
-            MODEL
-        };
-    }
+    diagnostic.raise(&text, diagnostic.location.tokens())
 }
 
 /// Reports generic parameters, and says whether there were any.

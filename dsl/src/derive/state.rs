@@ -6,7 +6,7 @@ use syn::{Data, DataStruct, DeriveInput, Fields, FieldsNamed};
 
 use super::options::{Given, Options, leading_type};
 use super::tokens::{doc, snake_name_of};
-use super::{fields, finish, paths, refuse_generics};
+use super::{fields, finish, paths, refuse_generics, with_parsed};
 use crate::generate::Generator;
 use crate::model::{Actor, ActorId, Model, RustPath, Source};
 use crate::{Report, Sources, check};
@@ -25,7 +25,11 @@ const FIELD_FORMS: &[&str] = &["id", "searchable", "searchable(â€¦)", "name = â€
 const ID: ActorId = ActorId(0);
 
 /// Expands `#[derive(Actor)]`. `runtime` is the path of the `ensue` crate.
-pub fn actor(input: &DeriveInput, runtime: &TokenStream) -> TokenStream {
+pub fn actor(item: TokenStream, runtime: &TokenStream) -> TokenStream {
+    with_parsed(item, |input| expand(input, runtime))
+}
+
+fn expand(input: &DeriveInput, runtime: &TokenStream) -> TokenStream {
     let mut lowerer =
         Lowerer { model: Model::default(), report: Report::default(), private: quote!(#runtime::__private) };
     let options = lowerer.settings(input);
@@ -123,7 +127,7 @@ impl Lowerer {
         let (location, rust) = (name.location, path.to_token_stream());
         let is_same =
             |actor: &Actor| matches!(&actor.rust, RustPath::Verbatim(it) if it.to_string() == rust.to_string());
-        let known = if path.is_ident("Self") { Some(0) } else { self.model.actors.iter().position(is_same) };
+        let known = self.model.actors.iter().position(is_same);
         let actor = ActorId(known.unwrap_or_else(|| {
             self.model
                 .actors

@@ -13,6 +13,15 @@ pub(crate) fn at(user: Span) -> Span {
     Span::call_site().located_at(user)
 }
 
+/// The same tokens, whose errors show at `span`.
+pub(crate) fn respan(code: &TokenStream, span: Span) -> TokenStream {
+    let moved = code.clone().into_iter().map(|mut tree| {
+        tree.set_span(tree.span().located_at(span));
+        tree
+    });
+    moved.collect()
+}
+
 /// Stands for a field's name where a constant must.
 pub(crate) fn member_key(field: &Ident) -> u32 {
     xxh3_64(field.unraw().to_string().as_bytes()) as u32
@@ -91,6 +100,22 @@ pub(super) fn words(code: impl ToTokens) -> Vec<(Ident, bool)> {
         marks.clear();
     }
     found
+}
+
+/// The tokens with `name` for every `Self`.
+pub(super) fn without_self(code: TokenStream, name: &Ident) -> TokenStream {
+    let replace = |tree: TokenTree| {
+        let mut replaced: TokenTree = match &tree {
+            TokenTree::Ident(word) if word == "Self" => name.clone().into(),
+            TokenTree::Group(group) if words(group.stream()).iter().any(|(word, _)| word == "Self") => {
+                Group::new(group.delimiter(), without_self(group.stream(), name)).into()
+            }
+            _ => return tree,
+        };
+        replaced.set_span(tree.span());
+        replaced
+    };
+    code.into_iter().map(replace).collect()
 }
 
 pub(super) fn without_docs(code: TokenStream) -> TokenStream {

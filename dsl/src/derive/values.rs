@@ -6,14 +6,14 @@ use syn::{Data, DataEnum, DeriveInput, Fields, Visibility};
 
 use super::options::Options;
 use super::tokens::{doc, name_of, snake_name_of};
-use super::{fields, finish, refuse_generics};
+use super::{fields, finish, refuse_generics, with_parsed};
 use crate::generate::{Case, Generator};
 use crate::model::{Enum, Field, Model, Record, RustPath, Variant};
 use crate::{Report, Sources, check};
 
 /// Expands `#[derive(Value)]`. `runtime` is the path of the `ensue` crate.
-pub fn value(input: &DeriveInput, runtime: &TokenStream) -> TokenStream {
-    expand(input, "value", runtime, |generator, report| match &input.data {
+pub fn value(item: TokenStream, runtime: &TokenStream) -> TokenStream {
+    expand(item, "value", runtime, |input, generator, report| match &input.data {
         Data::Struct(data) => match &data.fields {
             Fields::Unnamed(parts) => {
                 parts.unnamed.iter().for_each(|part| drop(Options::of(&part.attrs, "value", &[], report)));
@@ -38,8 +38,8 @@ pub fn value(input: &DeriveInput, runtime: &TokenStream) -> TokenStream {
 }
 
 /// Expands `#[derive(Rejection)]`. `runtime` is the path of the `ensue` crate.
-pub fn rejection(input: &DeriveInput, runtime: &TokenStream) -> TokenStream {
-    expand(input, "rejection", runtime, |generator, report| {
+pub fn rejection(item: TokenStream, runtime: &TokenStream) -> TokenStream {
+    expand(item, "rejection", runtime, |input, generator, report| {
         if let Data::Enum(data) = &input.data {
             return generator.derived_rejection(&input.ident, &cases(input, data, "rejection", report));
         }
@@ -51,18 +51,20 @@ pub fn rejection(input: &DeriveInput, runtime: &TokenStream) -> TokenStream {
 }
 
 fn expand(
-    input: &DeriveInput,
+    item: TokenStream,
     attribute: &str,
     runtime: &TokenStream,
-    generate: impl FnOnce(&Generator<'_>, &mut Report) -> TokenStream,
+    generate: impl FnOnce(&DeriveInput, &Generator<'_>, &mut Report) -> TokenStream,
 ) -> TokenStream {
-    let (model, sources, mut report) = (Model::default(), Sources::default(), Report::default());
-    Options::of(&input.attrs, attribute, &[], &mut report);
-    if refuse_generics(&input.generics, &format!("a {attribute}"), &mut report) {
-        return finish(report, TokenStream::new());
-    }
-    let code = generate(&Generator::new(&model, &sources, runtime.clone()), &mut report);
-    finish(report, code)
+    with_parsed(item, |input| {
+        let (model, sources, mut report) = (Model::default(), Sources::default(), Report::default());
+        Options::of(&input.attrs, attribute, &[], &mut report);
+        if refuse_generics(&input.generics, &format!("a {attribute}"), &mut report) {
+            return finish(report, TokenStream::new());
+        }
+        let code = generate(input, &Generator::new(&model, &sources, runtime.clone()), &mut report);
+        finish(report, code)
+    })
 }
 
 fn record(input: &DeriveInput, written: &Fields, report: &mut Report) -> Record {

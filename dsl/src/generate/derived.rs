@@ -54,14 +54,13 @@ impl Generator<'_> {
 
     /// Keeps the handlers and the callers of a faulty struct from failing too.
     fn stub_state(&self, input: &DeriveInput) -> TokenStream {
-        let (private, name, (generics, arguments, bounds)) =
-            (&self.private, &input.ident, input.generics.split_for_impl());
+        let (private, name) = (&self.private, &input.ident);
         if !input.generics.params.is_empty() {
             return TokenStream::new();
         }
         let (text, never) = (quote!(::core::primitive::str), quote!({ ::core::unreachable!() }));
         quote! {
-            impl #generics #private::State for #name #arguments #bounds {
+            impl #private::State for #name {
                 const NAMESPACE: &'static #text = "";
                 const NAME: &'static #text = "";
                 fn initial(_: &#text) -> ::core::result::Result<Self, #private::Fault> #never

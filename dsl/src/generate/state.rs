@@ -1,9 +1,10 @@
 //! The state half of an actor: what its fields and settings determine.
 
 use proc_macro2::TokenStream;
-use quote::quote;
+use quote::{quote, quote_spanned};
 
 use super::{Generator, doc, quiet};
+use crate::derive::{at, respan};
 use crate::model::{Actor, ActorId, Path, PathStep, RustType, Source};
 use crate::{fingerprint, names};
 
@@ -35,7 +36,7 @@ impl Generator<'_> {
     }
 
     pub(super) fn state_impls_with(&self, id: ActorId, Codec { blank, write, read, wiring }: &Codec) -> TokenStream {
-        let (private, actor) = (&self.private, &self.model[id]);
+        let (runtime, private, actor) = (&self.runtime, &self.private, &self.model[id]);
         let Some(id_field) = actor.id_field() else { return TokenStream::new() };
         let (state, id_ident) = (self.path(&actor.rust), &id_field.ident);
         let (namespace, name, id_type) = (&actor.namespace, &actor.name.text, self.ty(&id_field.ty));
@@ -76,7 +77,8 @@ impl Generator<'_> {
 
             #quiet
             impl #private::Settings for #state {
-                fn wire(table: &mut #private::Table<Self>) {
+                // Under `for<>` the bound may be false, so a struct without handlers fails only where it is used.
+                fn wire(table: &mut #private::Table<Self>) where for<'any> Self: #runtime::Actor {
                     #wiring
                     #settings
                 }
@@ -98,7 +100,8 @@ impl Generator<'_> {
         let searchable = actor.searchable.iter().map(|path| {
             let (ty, text, many) = (self.ty(&path.ty), &path.name.text, self.many(path));
             let walk = self.walk(path, quote!(keys.push(<#ty as #runtime::search::Searchable>::key(value));));
-            quote!(table.searchable::<#ty>(#text, #many, |value, keys| { #walk });)
+            let register = quote_spanned!(at(path.name.location.tokens())=> searchable::<#ty>);
+            quote!(table.#register(#text, #many, |value, keys| { #walk });)
         });
         let sources = actor.sources.iter().map(|source| self.source(source));
         quote! {
@@ -129,7 +132,9 @@ impl Generator<'_> {
         let constants = actor.searchable.iter().map(|path| {
             let (text, ty, many) = (&path.name.text, self.ty(&path.ty), self.many(path));
             let (name, doc) = (names::shouty(text), doc("", || format!("Searches by `{text}`.")));
-            quote!(#doc pub const #name: #runtime::search::Path<Self, #ty, #many> = #runtime::search::Path::new(#text);)
+            let span = at(path.name.location.tokens());
+            let typed = respan(&quote!(#runtime::search::Path), span);
+            quote_spanned!(span=> #doc pub const #name: #typed<Self, #ty, #many> = #typed::new(#text);)
         });
         quote!(#[allow(dead_code, private_interfaces, reason = "searches may go by name instead")] impl #state { #(#constants)* })
     }

@@ -38,7 +38,9 @@ fn a_cart_refuses_what_makes_no_sense() {
 async fn checking_out_empties_the_cart_and_places_the_order() -> ensue::Result<()> {
     let shop = shop::actors().connect("memory:").await?;
     for (sku, quantity, cents) in [("tea", 2, 450), ("pot", 1, 1999), ("tea", 1, 450)] {
-        assert!(shop.send("ada", Add { sku: sku.into(), quantity, price: Decimal::new(cents, 2) }).await?.is_accepted());
+        assert!(
+            shop.send("ada", Add { sku: sku.into(), quantity, price: Decimal::new(cents, 2) }).await?.is_accepted()
+        );
     }
     assert!(shop.send("ada", CheckOut).await?.is_accepted());
     assert!(matches!(shop.send("ada", CheckOut).await?, Outcome::Rejected(Rejection::Empty)));

@@ -6,6 +6,7 @@ pub mod account;
 pub mod ledger;
 pub mod order;
 pub mod product;
+pub mod strict;
 pub mod ticket;
 pub mod trip;
 pub mod vehicle;

@@ -2,6 +2,19 @@
 
 #![allow(clippy::unwrap_used, clippy::panic, reason = "a test fails by panicking")]
 
+mod agreement;
+mod change;
+mod expansion;
+mod handlers;
+mod manual;
+mod mixed;
+#[path = "../language/project.rs"]
+mod project;
+mod releases;
+mod start_up;
+mod support;
+mod values;
+
 /// What a user sees of each misuse. `TRYBUILD=overwrite` rewrites the expected output.
 #[test]
 fn mistakes_are_compile_errors_at_the_users_tokens() {
