@@ -47,7 +47,7 @@ async fn checking_out_empties_the_cart_and_places_the_order() -> ensue::Result<(
 
     assert_eq!(shop.find(Order::LINES_SKU.contains("tea").and(Order::STATE.eq(State::Placed))).await?, ["ada-1"]);
     assert!(shop.send("ada-1", Confirm).await?.is_accepted());
-    let order = shop.fetch::<Order>("ada-1").await?;
+    let order = shop.fetch::<Order>("ada-1").await?.state;
     assert_eq!((order.state, order.total), (State::Confirmed, Decimal::new(3349, 2)));
     Ok(())
 }
