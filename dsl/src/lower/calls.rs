@@ -70,6 +70,7 @@ impl Lowerer<'_> {
             None => this.field_of(base, name, span),
         };
         let base = self.expr(base, None);
+        self.model.receivers.extend(base.location.span().map(|span| (span, base.ty.clone())));
         if !optional {
             return member(self, base);
         }

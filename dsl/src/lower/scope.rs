@@ -42,6 +42,7 @@ impl Lowerer<'_> {
     pub(super) fn bind(&mut self, name: &Name, ty: Type, owned: bool) -> Local {
         self.refuse_reserved(name);
         let local = Local { name: name.text.clone(), slot: self.scope.locals.len(), owned };
+        self.model.variables.extend((!name.text.is_empty()).then(|| (name.span, ty.clone())));
         self.scope.locals.push((local.clone(), ty, name.span));
         local
     }

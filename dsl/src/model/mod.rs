@@ -31,6 +31,10 @@ pub struct Model {
     pub scenarios: Vec<Scenario>,
     /// Each use of a name in a file, with the name in its declaration.
     pub references: Vec<(Span, Location)>,
+    /// Each variable's name where it is declared, with its type, for editors.
+    pub variables: Vec<(Span, Type)>,
+    /// Each value that a dot follows, with its type, for editors.
+    pub receivers: Vec<(Span, Type)>,
 }
 
 /// A group of actors that are stored together.

@@ -3,10 +3,12 @@
 mod bodies;
 mod declarations;
 mod errors;
+mod format;
 mod node;
 mod scan;
 mod tree;
 
+pub use format::format;
 pub use tree::*;
 
 use crate::{FileId, Report};

@@ -1,0 +1,74 @@
+//! The formatter. It lays out the parser's own tokens, so it can change only white space and optional commas.
+
+mod layout;
+mod pieces;
+mod print;
+
+use super::node::{Builder, Node, Rule};
+use super::scan;
+use crate::{FileId, Location, Report, limits};
+
+/// The text in the one style, with `\n` ending each line, or `None` after an error has been reported.
+///
+/// Only the syntax must be right. The result is parsed again, and refused unless it says the same.
+pub fn format(id: FileId, text: &str, report: &mut Report) -> Option<String> {
+    let before = Parsed::new(id, text, report)?;
+    let formatted = print::print(&layout::lay_out(&before));
+    if formatted.len() > limits::FILE_BYTES {
+        let message = format!("once formatted, the file would be larger than {} MiB", limits::FILE_BYTES >> 20);
+        report.error("limit", Location::Nowhere, message).help("split it and use `import`");
+        return None;
+    }
+    if !Parsed::new(id, &formatted, &mut Report::default()).is_some_and(|after| before.says_the_same_as(&after)) {
+        report
+            .error("format", Location::Nowhere, "formatting would change what the file means, so it is left as it is")
+            .help("this is a fault in the formatter; please report it with the file");
+        return None;
+    }
+    Some(formatted)
+}
+
+/// A file with no syntax error.
+struct Parsed<'a> {
+    text: &'a str,
+    root: Node,
+    scan: scan::Scan,
+}
+
+impl<'a> Parsed<'a> {
+    fn new(file: FileId, text: &'a str, report: &mut Report) -> Option<Self> {
+        let scan = scan::scan(file, text, report)?;
+        let mut builder = Builder { file, text, scan: &scan, report, syntax_errors: 0 };
+        builder.items();
+        let root = if builder.report.has_errors() { None } else { builder.root() }?;
+        Some(Self { text, root, scan })
+    }
+
+    /// Whether the last child of a message is the actor's `revision`, the one place where a line break has meaning.
+    fn ends_with_setting(&self, node: &Node) -> bool {
+        matches!(node.children.as_slice(), [.., before, last]
+            if last.rule == Rule::revision && self.text[before.span.end..last.span.start].contains('\n'))
+    }
+
+    fn says_the_same_as(&self, other: &Parsed<'_>) -> bool {
+        self.comment_lines().eq(other.comment_lines()) && self.same_node(&self.root, other, &other.root)
+    }
+
+    fn comment_lines(&self) -> impl Iterator<Item = &str> {
+        self.scan.comments.iter().flat_map(|span| self.text[span.range()].lines())
+    }
+
+    fn same_node(&self, ours: &Node, other: &Parsed<'_>, theirs: &Node) -> bool {
+        let (our_parts, their_parts) = (parts(ours), parts(theirs));
+        ours.rule == theirs.rule
+            && our_parts.len() == their_parts.len()
+            && self.ends_with_setting(ours) == other.ends_with_setting(theirs)
+            && (!ours.children.is_empty() || self.text[ours.span.range()] == other.text[theirs.span.range()])
+            && our_parts.iter().zip(their_parts).all(|(ours, theirs)| self.same_node(ours, other, theirs))
+    }
+}
+
+/// The children without their commas, which the layout writes anew.
+fn parts(node: &Node) -> Vec<&Node> {
+    node.children.iter().filter(|child| !matches!(child.rule, Rule::comma | Rule::EOI)).collect()
+}
