@@ -1,5 +1,6 @@
 //! Bank accounts in a SQLite file. With no arguments it runs a payday; `--help` lists the rest.
 
+mod holdings;
 mod payday;
 
 use ensue::Runtime;
@@ -8,9 +9,10 @@ use ensue_console::Console;
 ensue::actors!("bank.actor");
 
 fn main() -> std::process::ExitCode {
-    Console::new(Runtime::builder().actor::<bank::account::Account>())
+    Console::new(Runtime::builder().actor::<bank::account::Account>().view::<holdings::Holdings>("holdings"))
         .about("A small bank")
         .default_store("sqlite://bank.db")
         .default_subcommand::<payday::Payday>()
+        .subcommand::<holdings::Show>()
         .run()
 }

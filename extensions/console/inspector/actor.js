@@ -6,7 +6,7 @@ import { card, empty, fill, form, h, heading } from "./dom.js";
 import { grouped, isObject } from "./exact.js";
 import { actorLink, eventLink, kindLink } from "./routes.js";
 import { PAGE, Timeline } from "./timeline.js";
-import { changes, facts, whole } from "./values.js";
+import { changes, facts, prose, whole } from "./values.js";
 
 /** Browsers limit how often a page may rewrite its address. */
 const ADDRESS_DELAY = 150;
@@ -18,7 +18,7 @@ const ADDRESS_DELAY = 150;
  */
 export async function actorPage({ model, query, signal }, kind, id) {
   const name = [h("a", { href: kindLink(kind.name) }, kind.name), " ", whole(id)];
-  const title = heading(name, kind.doc, commandLinks(model, kind, id));
+  const title = heading(name, prose(kind.doc), commandLinks(model, kind, id));
   const detail = h("div", { class: "detail" });
   let [isOpen, timer] = [false, 0];
 
@@ -36,10 +36,10 @@ export async function actorPage({ model, query, signal }, kind, id) {
     const now = [" by then. ", h("a", { href: actorLink(kind.name, id) }, "Show the newest events")];
     return [title, empty(`No ${kind.name} had this id`, query.has("at") ? now : " so far.")];
   }
-  addEventListener("shown", () => timeline.reveal(), { once: true, signal });
+  addEventListener("shown", () => timeline.focus(), { once: true, signal });
 
   const hint = "A time such as 2026-12-31T23:59:00Z, or an event's id";
-  const point = h("input", { required: true, placeholder: hint, "aria-label": hint });
+  const point = h("input", { required: true, placeholder: "An RFC 3339 time, or an event id", "aria-label": hint });
   const jump = form({ class: "entry" }, () => timeline.goTo(point.value.trim()), point, h("button", {}, "Go"));
   const keys = h("small", { class: "faint" }, "↑ and ↓ step through the events. Home and End go to either end.");
   return [title, h("div", { class: "columns" }, card("Timeline", timeline.element, keys, jump), detail)];

@@ -4,7 +4,7 @@ import { Problem, send } from "./api.js";
 import { card, empty, failure, fill, form, h, heading, loading } from "./dom.js";
 import { labelled, recordInput } from "./inputs.js";
 import { actorLink, commandLink, eventLink, shortName } from "./routes.js";
-import { badge, changes, summary } from "./values.js";
+import { badge, changes, prose, summary } from "./values.js";
 
 const TONES = /** @type {const} */ ({ accepted: "good", rejected: "bad", unhandled: "doubtful" });
 const EVENTS_SHOWN = 50;
@@ -31,7 +31,7 @@ export function commandPage({ model, query }, topic) {
   const command = kind?.commands.find(({ name }) => name === topic);
   if (!kind || !command) return null;
   const shared = takers.length > 1 && ` It goes to ${takers.map(({ name }) => name).join(" and ")}.`;
-  const title = heading(topic, [command.doc, shared]);
+  const title = heading(topic, [prose(command.doc), shared]);
   if (model.readOnly) return [title, empty("This server is read-only.")];
 
   const id = h("input", { name: "@id", required: true, spellcheck: "false", value: query.get("id") ?? "" });
@@ -56,7 +56,11 @@ export function commandPage({ model, query }, topic) {
     isSending = false;
   };
   const fields = [labelled(kind.identifiedBy, `the id of the ${kind.name}`, "", id), payload.element];
-  const sender = form({ class: "fields" }, submit, fields, h("button", { class: "primary" }, "Send"));
+  // The server may answer between the clicks of a double click, and neither that nor a held key means two commands.
+  const click = (/** @type {MouseEvent} */ event) => event.detail > 1 && event.preventDefault();
+  const keydown = (/** @type {KeyboardEvent} */ event) =>
+    event.repeat && event.key === "Enter" && event.preventDefault();
+  const sender = form({ class: "fields", keydown }, submit, fields, h("button", { class: "primary", click }, "Send"));
   return [title, h("div", { class: "columns" }, card("Command", sender), card("Outcome", outcome))];
 }
 
@@ -82,6 +86,6 @@ function report(result, id) {
     outcome === "unhandled" && h("p", {}, "No guard passed in this state."),
     outcome === "accepted" && (lines.length ? h("ul", {}, lines) : h("p", {}, "It emitted no event.")),
     events.length > EVENTS_SHOWN && h("p", { class: "faint" }, `And ${events.length - EVENTS_SHOWN} more events.`),
-    changes(result),
+    outcome === "accepted" && changes(result),
   );
 }

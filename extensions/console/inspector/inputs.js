@@ -2,6 +2,7 @@
 
 import { button, h } from "./dom.js";
 import { parse } from "./exact.js";
+import { prose } from "./values.js";
 
 /**
  * `read` gives `undefined` for an input that may be left blank, and is.
@@ -79,7 +80,7 @@ export function recordInput(fields, prefix = "") {
  */
 export function labelled(name, type, doc, element) {
   const words = [name, " ", h("span", { class: "faint type" }, type)];
-  const help = doc && h("small", { class: "faint" }, doc);
+  const help = doc && h("small", { class: "faint" }, prose(doc));
   return element.matches("input, select")
     ? h("label", {}, h("span", {}, words), element, help)
     : h("fieldset", {}, h("legend", {}, words), help, element);

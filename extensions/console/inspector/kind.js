@@ -5,6 +5,7 @@ import { diagram } from "./diagram.js";
 import { card, empty, form, h, heading } from "./dom.js";
 import { actorLink, kindLink, shortName } from "./routes.js";
 import { search } from "./search.js";
+import { prose } from "./values.js";
 
 /** @param {Visit} visit */
 export function overviewPage({ model }) {
@@ -13,7 +14,7 @@ export function overviewPage({ model }) {
       "section",
       { class: "card" },
       h("h2", {}, h("a", { href: kindLink(kind.name) }, kind.name)),
-      kind.doc && h("p", {}, kind.doc),
+      kind.doc && h("p", {}, prose(kind.doc)),
       kind.states.length > 0 && diagram(kind),
       h("div", { class: "actions" }, commandLinks(model, kind)),
     ),
@@ -30,15 +31,14 @@ export function kindPage(visit, kind) {
   const open = () => location.assign(actorLink(kind.name, id.value));
   const opener = form({ class: "entry" }, open, id, h("button", {}, "Go to timeline"));
   const sources = kind.sources.map((name) => [" It follows ", h("a", { href: kindLink(name) }, name), "."]);
-  const commands = h("div", { class: "actions" }, commandLinks(visit.model, kind));
   return [
-    heading(kind.name, [kind.doc, sources], opener),
-    card("Search", search(visit, kind)),
+    heading(kind.name, [prose(kind.doc), sources], commandLinks(visit.model, kind)),
+    h("section", { class: "card" }, h("header", {}, h("h2", {}, "Search"), opener), search(visit, kind)),
     kind.states.length > 0 && card("States", diagram(kind)),
     h(
       "div",
       { class: "columns three" },
-      card("Commands", commands, messages(kind, kind.commands)),
+      card("Commands", messages(kind, kind.commands)),
       card("Events", messages(kind, kind.events)),
       card("Fields", h("ul", { class: "docs" }, kind.fields.map(field))),
     ),
@@ -47,7 +47,12 @@ export function kindPage(visit, kind) {
 
 /** @param {Field} field */
 function field({ name, type, doc }) {
-  return h("li", {}, h("code", {}, name, h("span", { class: "faint" }, `: ${type.label}`)), doc && ` ${doc}`);
+  return h(
+    "li",
+    {},
+    h("code", {}, name, h("span", { class: "faint" }, `: ${type.label}`)),
+    doc && h("p", { class: "faint" }, prose(doc)),
+  );
 }
 
 /**
@@ -56,7 +61,13 @@ function field({ name, type, doc }) {
  */
 function messages(kind, list) {
   const items = list.map(({ name, doc, fields }) =>
-    h("li", {}, h("strong", {}, shortName(name, kind.name)), doc && ` ${doc}`, h("ul", {}, fields.map(field))),
+    h(
+      "li",
+      {},
+      h("strong", {}, shortName(name, kind.name)),
+      doc && h("p", {}, prose(doc)),
+      h("ul", {}, fields.map(field)),
+    ),
   );
   return items.length ? h("ul", { class: "docs" }, items) : empty("None.");
 }

@@ -17,7 +17,7 @@ export async function projectionsPage({ signal }) {
     // Redrawing would undo a selection of text.
     if (shown === JSON.stringify(items)) return;
     shown = JSON.stringify(items);
-    const list = table(["Name", "Role", "Status", "Lag", "Runs on"], h("tbody", {}, items.map(line)));
+    const list = table(["Name", "Role", "Lag", "Runs on", "Status"], h("tbody", { class: "lags" }, items.map(line)));
     fill(content, items.length ? list : empty("This application has no projections, reactions or views."));
   };
   const poll = async () => {
@@ -36,7 +36,7 @@ export async function projectionsPage({ signal }) {
 /** @param {Projection} projection */
 function line(projection) {
   const { name, role, lag, node } = projection;
-  return row(h("strong", {}, name), role, standing(projection), counted(lag, "event"), node ?? "");
+  return row(h("strong", {}, name), role, counted(lag, "event"), node ?? "", standing(projection));
 }
 
 /** @param {Projection} projection */

@@ -51,7 +51,7 @@ export class Timeline {
     this.#replace(page.items, page.next);
     this.#pick(0);
     if (until) await this.#loadNewer();
-    this.reveal();
+    this.#reveal();
     return true;
   }
 
@@ -62,7 +62,12 @@ export class Timeline {
     });
   }
 
-  reveal() {
+  focus() {
+    this.#list.focus({ preventScroll: true });
+    this.#reveal();
+  }
+
+  #reveal() {
     const [picked, list] = [this.#picked, this.#list];
     if (picked) list.scrollTop = picked.offsetTop - (list.clientHeight - picked.offsetHeight) / 2;
   }

@@ -44,6 +44,14 @@ export function summary(data) {
   return h("span", { class: "summary" }, pairs);
 }
 
+/**
+ * A doc comment, with what it puts in backticks as code.
+ * @param {string} doc
+ */
+export function prose(doc) {
+  return doc.split(/`([^`]+)`/).map((part, index) => (index % 2 ? h("code", {}, part) : part));
+}
+
 /** @param {Members} members */
 export function facts(members) {
   const pairs = Object.entries(members).map(([name, value]) => [h("dt", {}, name), h("dd", {}, whole(value))]);

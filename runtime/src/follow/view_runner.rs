@@ -71,7 +71,9 @@ impl<V: View> AnyView for Held<V> {
         let mut runner = ViewRunner { held: &self, runtime: &runtime, follower: &follower, position: 0, saved: None };
         let lifecycle = &runtime.core.lifecycle;
         while !lifecycle.is_closing() {
-            if let Some(Err(error)) = lifecycle.unless_closing(runner.step()).await {
+            if let Some(Err(error)) = lifecycle.unless_closing(runner.step()).await
+                && !lifecycle.is_closing()
+            {
                 tracing::warn!(%error, "a view cannot use the store, and will try again");
                 lifecycle.unless_closing(sleep(RETRY)).await;
             }
@@ -114,7 +116,7 @@ impl<V: View> ViewRunner<'_, V> {
 
         let until = end.min(self.position + STRETCH).max(self.position);
         let (events, unreadable) = V::events(self.runtime.events()).page(self.position, until).await;
-        if let Some(error) = unreadable.clone().filter(crate::Error::is_retryable) {
+        if let Some(error) = unreadable.clone().filter(|error| error.is_retryable() || core.lifecycle.is_closing()) {
             return Err(error);
         }
         let fail = |event, problem: &str| Some(Failure::after(failure.as_ref(), &self.follower.name, event, problem));

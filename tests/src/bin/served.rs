@@ -8,13 +8,15 @@ use ensue_tests::dsl::conformance::{account, ledger, order, ticket, trip, vehicl
 
 ensue::actors!("src/bin/specimen.actor");
 
-/// Says on standard error when it is reset, and fails on the events of the id `cursed`.
+/// Says on standard error when a subcommand resets it, and fails on the events of the id `cursed`.
 struct Fussy;
 
 #[async_trait]
 impl Projection for Fussy {
     async fn reset(&mut self, (): &mut ()) -> Result<(), BoxError> {
-        eprintln!("fussy is reset");
+        if std::env::args().all(|word| word != "serve") {
+            eprintln!("fussy is reset");
+        }
         Ok(())
     }
 

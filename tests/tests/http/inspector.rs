@@ -32,7 +32,7 @@ fn an_account_is_opened_found_and_stepped_through() {
     has_no_markup();
     browser.click(".results a", "..");
     browser.see(".changed", "balance 25 40");
-    browser.type_in("[role=listbox]", DOWN);
+    browser.press(DOWN);
     browser.see(".changed", "balance 40 0");
     browser.press(DOWN);
     browser.see(".changed", &format!("holder {HOLDER} empty"));

@@ -29,6 +29,7 @@ fn it_works_under_a_prefix_and_leaves_the_rest_alone() {
     assert_eq!(api.get("/actors/account/A-1").ok()["state"]["balance"], 3);
     assert_eq!(api.get("").headers["location"], "./ensue/inspector/");
     assert_eq!(api.get("/").headers["location"], "inspector/");
+    assert_eq!(api.get("/openapi.json").ok()["servers"][0]["url"], "/tenants/7/ensue");
     api.get("/nowhere").problem(404, "unknown_route");
     api.get("/metrics").problem(404, "unknown_route");
 

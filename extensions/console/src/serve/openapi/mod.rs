@@ -4,10 +4,11 @@ mod components;
 mod parameters;
 mod types;
 
+use axum::extract::OriginalUri;
 use ensue::model::{ActorModel, MessageModel};
 use serde_json::{Value, json};
 
-use self::parameters::{header, point};
+use self::parameters::{id_header, point};
 use self::types::{array, described, named, nullable, object};
 use super::{Answer, State, page};
 
@@ -23,7 +24,7 @@ const PROBLEMS: [(&str, &str); 6] = [
     ("5XX", "The store or a handler failed. Only `outcome_unknown`, a 504, may have stored anything."),
 ];
 
-pub(super) async fn document(api: State) -> Answer {
+pub(super) async fn document(api: State, OriginalUri(uri): OriginalUri) -> Answer {
     let model: Vec<&ActorModel> = api.runtime.model().collect();
     let mut paths = shared_paths(&model);
     for actor in &model {
@@ -40,11 +41,11 @@ pub(super) async fn document(api: State) -> Answer {
         metrics["responses"]["200"] = response("The metrics.", "text/plain", json!({ "type": "string" }));
         paths["/metrics"] = json!({ "get": metrics });
     }
+    let prefix = uri.path().strip_suffix("/openapi.json").unwrap_or_default();
     let mut document = json!({
         "openapi": "3.1.0",
         "info": { "title": api.title, "version": VERSION },
-        // Relative to this document, so it holds under any prefix.
-        "servers": [{ "url": "." }],
+        "servers": [{ "url": if prefix.is_empty() { "/" } else { prefix } }],
         "paths": paths,
         "components": { "schemas": components::schemas(&model) },
     });
@@ -60,7 +61,7 @@ fn shared_paths(model: &[&ActorModel]) -> Value {
     let window = [filters.clone(), parameters::window()].concat();
     let list = operation("events", "events", "List stored events", window, page_of(named("Event")));
 
-    let start = vec![point("since", "Starts after"), header("Last-Event-ID", "Resumes, in place of `since`.")];
+    let start = vec![point("since", "Starts after"), id_header("Last-Event-ID", "Resumes, in place of `since`.")];
     let mut stream = operation("stream", "events", "Follow the log", [filters, start].concat(), Value::Null);
     let description = "Server-sent events. The `data` of each is an `Event`, and its `id` that event's cursor.";
     stream["responses"]["200"] = response(description, "text/event-stream", json!({ "type": "string" }));
@@ -100,9 +101,9 @@ fn send(model: &[&ActorModel], actor: &ActorModel, command: &MessageModel) -> Va
     let results = array(json!({ "oneOf": results }));
     let parameters = vec![
         parameters::id(actor),
-        header("Idempotency-Key", "Makes the command apply once, however often it is sent."),
-        header("Correlation-Id", "Ties the events to a wider conversation."),
-        header("Causation-Id", "Names what caused the command."),
+        id_header("Idempotency-Key", "Makes the command apply once, however often it is sent."),
+        id_header("Correlation-Id", "Ties the events to a wider conversation."),
+        id_header("Causation-Id", "Names what caused the command."),
     ];
     let accepted = object(json!({ "results": results, "repeat": { "type": "boolean" } }));
     let summary = format!("Send `{topic}`");

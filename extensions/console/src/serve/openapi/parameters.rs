@@ -12,8 +12,12 @@ fn query(name: &str, description: &str, schema: Value) -> Value {
     json!({ "in": "query", "name": name, "description": description, "schema": schema })
 }
 
-pub(super) fn header(name: &str, description: &str) -> Value {
-    json!({ "in": "header", "name": name, "description": description, "schema": { "type": "string" } })
+fn any_id() -> Value {
+    json!({ "type": "string", "minLength": 1, "maxLength": ID_BYTES, "pattern": r"\S" })
+}
+
+pub(super) fn id_header(name: &str, description: &str) -> Value {
+    json!({ "in": "header", "name": name, "description": description, "schema": any_id() })
 }
 
 fn criteria(description: &str, schema: Value) -> Value {
@@ -25,7 +29,7 @@ pub(super) fn id(actor: &ActorModel) -> Value {
     let field = actor.fields.iter().find(|field| field.name == actor.identified_by);
     let schema = match field.map(|field| &field.value_type) {
         Some(id @ (Type::Int { .. } | Type::Uuid)) => schema(id, Writer::Server),
-        _ => json!({ "type": "string", "minLength": 1, "maxLength": ID_BYTES }),
+        _ => any_id(),
     };
     let description = format!("The `{}`. Or put `-` here, and the id in the query as `id`.", actor.identified_by);
     json!({ "in": "path", "name": "id", "required": true, "description": description, "schema": schema })
@@ -33,7 +37,12 @@ pub(super) fn id(actor: &ActorModel) -> Value {
 
 pub(super) fn point(name: &str, lead: &str) -> Value {
     let description = format!("{lead} an event, by its id or cursor, or an RFC 3339 time.");
-    query(name, &description, json!({ "type": "string", "minLength": 1, "examples": ["2026-12-31T23:59:00Z"] }))
+    let forms = json!([
+        { "title": "An event's id", "pattern": "^[0-7][0-9A-HJKMNP-TV-Za-hjkmnp-tv-z]{25}$" },
+        { "title": "A cursor", "pattern": "^[0-9]{1,19}$" },
+        { "title": "A time", "format": "date-time" },
+    ]);
+    query(name, &description, json!({ "type": "string", "anyOf": forms }))
 }
 
 fn limit() -> Value {

@@ -4,6 +4,8 @@ use ensue::model::{Field, SearchableField, Type};
 use serde_json::{Map, Value, json};
 
 const DECIMAL_READ: &str = r"^[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?$";
+/// Just past the greatest decimal.
+const DECIMAL_BOUND: f64 = 7.93e28;
 const DECIMAL_WRITTEN: &str = r"^-?[0-9]+(\.[0-9]+)?$";
 
 /// A caller may leave out a field that has a default, and give a decimal as a number. The server does neither.
@@ -37,7 +39,10 @@ pub(super) fn schema(value_type: &Type, writer: Writer) -> Value {
         Type::Int { min, max } => integer(*min, *max),
         Type::Float => json!({ "type": "number", "format": "double" }),
         Type::Decimal if writer == Writer::Server => json!({ "type": "string", "pattern": DECIMAL_WRITTEN }),
-        Type::Decimal => json!({ "type": ["string", "number"], "pattern": DECIMAL_READ, "examples": ["12.50"] }),
+        Type::Decimal => json!({
+            "type": ["string", "number"], "pattern": DECIMAL_READ, "minimum": -DECIMAL_BOUND, "maximum": DECIMAL_BOUND,
+            "description": "An exact decimal of at most 28 digits.", "examples": ["12.50"],
+        }),
         Type::String => json!({ "type": "string" }),
         Type::Timestamp => text("date-time"),
         Type::Date => text("date"),
