@@ -30,7 +30,9 @@ impl Cart {
     /// Puts units of a product in the cart, all at the latest price.
     #[command]
     fn add(sku: String, #[field(default = 1)] quantity: u32, price: Decimal) -> Result<Added, Rejection> {
-        if sku.trim().is_empty() || quantity == 0 || price < Decimal::ZERO {
+        // It will be the id of a stock, and checkout must not meet one that is refused.
+        let is_id = !sku.trim().is_empty() && sku.len() <= ensue::limits::ID_BYTES && !sku.contains('\0');
+        if !is_id || quantity == 0 || price < Decimal::ZERO {
             return Err(Rejection::InvalidLine);
         }
         Ok(Added { sku, quantity, price })

@@ -51,7 +51,7 @@ impl Reaction {
     /// It carries the event's correlation id, and the event's id as its causation id.
     ///
     /// A rejection leaves no record, so a second run may be accepted. Where a refusal has consequences, have the actor
-    /// emit an event for it, and react to that.
+    /// emit an event for it.
     pub fn send<C: Command>(&self, id: impl AsRef<str>, command: C) -> Sending<C::Reply> {
         let (topic, event) = (format!("{}.{}", C::PREFIX, C::NAME), self.cause.id());
         let mut sent = lock(&self.sent);

@@ -19,7 +19,9 @@ use crate::{Actor, ErrorKind, Recorded, Result, Runtime};
 /// The loads that one call keeps in flight.
 const CONCURRENT_LOADS: usize = 16;
 
-/// A state with the system's fields. It derefs to the state, and serializes as `{"state": …, "meta": …}`.
+/// A state with the system's fields. It derefs to the state, so an actor's own field `state` is `.state.state`.
+///
+/// It serializes as `{"state": …, "meta": …}`.
 #[derive(Debug, Serialize)]
 #[non_exhaustive]
 pub struct Fetched<S: ?Sized> {
