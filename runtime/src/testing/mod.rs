@@ -1,13 +1,7 @@
 //! Given, when, then: tests of one actor's decisions, with no store and no executor.
 //!
-//! ```text
-//! Scenario::<Account>::new()
-//!     .given(Deposited { amount: 50 })
-//!     .when(Withdraw { amount: 80 })
-//!     .then_rejected(Rejection::InsufficientFunds { balance: 50 });
-//! ```
-//!
-//! An expectation that is not met panics with a diff.
+//! A [`Scenario`] is given events and sent a command. That yields a [`Decided`], whose `then_` methods state what
+//! should have happened. An expectation that is not met panics with a diff.
 
 mod decide;
 mod diff;
