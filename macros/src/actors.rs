@@ -18,6 +18,9 @@ pub(crate) fn expand(input: TokenStream) -> syn::Result<TokenStream> {
     let roots = names.iter().map(locate).collect::<syn::Result<Vec<_>>>()?;
 
     let compiled = ensue_dsl::compile(&roots, &Disk);
+    if !compiled.has_errors() && compiled.model.namespaces.is_empty() {
+        return Err(syn::Error::new(span, "this model declares nothing"));
+    }
     let diagnostics =
         compiled.diagnostics.iter().map(|diagnostic| diagnostics::raise(diagnostic, &compiled.sources, span));
     let watched = watch(&compiled);

@@ -12,11 +12,12 @@ mod usage;
 pub(crate) use names::{check_fields, check_variants};
 
 use crate::Report;
-use crate::model::{ActorId, MessageKind, Model};
+use crate::model::{ActorId, Handler, MessageKind, Model};
 
-/// Runs every check on a whole model, and fills in what they derive: shared topics and transitions.
+/// Runs every check on a whole model, and fills in what they derive: shared messages and transitions.
 pub fn check(model: &mut Model, report: &mut Report) {
     share_topics(model);
+    share_events(model);
     names::check_top_level(model, report);
     for id in model.actor_ids() {
         if model[id].external {
@@ -56,6 +57,15 @@ fn share_topics(model: &mut Model) {
             if !owner.takers.contains(&taker) {
                 owner.takers.push(taker);
             }
+        }
+    }
+}
+
+fn share_events(model: &mut Model) {
+    for emitter in model.actor_ids() {
+        let emitted: Vec<_> = model[emitter].handlers.iter().flat_map(Handler::emitted).collect();
+        for event in emitted.into_iter().filter(|event| event.actor != emitter) {
+            model[event.actor].events[event.index].shared = true;
         }
     }
 }

@@ -100,14 +100,5 @@ fn emitted_in(model: &Model, id: ActorId, count: usize) -> HashMap<MessageId, St
             moved_by_earlier_arm |= moved && !arm.exclusive;
         }
     }
-    if !emitted.is_empty() {
-        let others = model
-            .actor_ids()
-            .filter(|&other| other != id)
-            .flat_map(|other| model[other].handlers_of(MessageKind::Command));
-        for event in others.flat_map(|handler| handler.emitted()) {
-            emitted.remove(&event);
-        }
-    }
     emitted
 }

@@ -1,10 +1,10 @@
-//! Warns of what is declared and can never matter.
+//! Warns of what is declared and can never matter, and of links that were probably meant and are not made.
 
 use std::collections::HashSet;
 
 use super::transitions::{named_states, new_state};
 use crate::Report;
-use crate::model::{Actor, Handler, MessageKind, Model};
+use crate::model::{Actor, Field, Handler, MessageKind, Model, Source};
 
 pub(super) fn check(model: &Model, report: &mut Report) {
     let emitted: HashSet<_> =
@@ -18,11 +18,12 @@ pub(super) fn check(model: &Model, report: &mut Report) {
             if !event.retired && !event.shared {
                 report
                     .warning("unused_event", event.name.location, format!("event `{}` is never emitted", event.name))
-                    .help("write `retired event` if it is only replayed, or `shared event` if an actor outside this model emits it");
+                    .help("write `retired event` if it is only replayed, or `shared event` if Rust code emits it");
             }
         }
         let actor = &model[id];
         for source in &actor.sources {
+            check_link(model, actor, source, report);
             if !actor.handlers_of(MessageKind::Event).any(|handler| handler.message.actor == source.actor) {
                 let name = &model[source.actor].name;
                 report
@@ -31,6 +32,24 @@ pub(super) fn check(model: &Model, report: &mut Report) {
             }
         }
         check_states(model, actor, report);
+    }
+}
+
+/// A field `vehicle: string` looks like a link, but no convention follows it.
+fn check_link(model: &Model, actor: &Actor, source: &Source, report: &mut Report) {
+    let name = &model[source.actor].name;
+    let holds_ids = |field: &&Field| field.ty.item().unwrap_or(field.ty.required()).can_identify();
+    let is_id = |field: &&Field| actor.id_field().is_some_and(|id| id.name.text == field.name.text);
+    let likely = [name.text.clone(), format!("{name}s")].into_iter().find_map(|text| Field::find(&actor.fields, &text));
+    if let Some(field) = likely.filter(|field| source.by.is_none() && holds_ids(field) && !is_id(field)) {
+        report
+            .warning(
+                "unlinked_source",
+                source.location,
+                format!("this follows the `{name}` that has the same id as the `{}`", actor.name),
+            )
+            .related(field.name.location, "this field is not used to find it")
+            .help(format!("write `aggregateFrom {name} by {}`, or name the identifying field there", field.name));
     }
 }
 

@@ -72,8 +72,9 @@ impl Generator<'_> {
                 .iter()
                 .map(|(name, ty)| (names::snake(&name.text), self.path(ty)))
                 .map(|(name, ty)| quote!(#name: &#ty));
+            let decision = quote!(#runtime::external::Decision<'_, #state, #ty>);
             (
-                quote!(fn #name(&self, command: &#ty, decision: &mut #runtime::external::Decision<'_, #state, #ty> #(, #dependencies)*)),
+                quote!(fn #name(&self, command: &#ty, decision: &mut #decision #(, #dependencies)*)),
                 quote!(::core::result::Result<(), #runtime::external::Stop<Rejection>>),
             )
         } else {

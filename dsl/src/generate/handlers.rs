@@ -40,7 +40,9 @@ impl Generator<'_> {
                     #rust_wiring
                 }
 
-                fn broken_invariant(&self) -> ::core::result::Result<::core::option::Option<&'static ::core::primitive::str>, #private::Fault> {
+                fn broken_invariant(
+                    &self,
+                ) -> ::core::result::Result<::core::option::Option<&'static ::core::primitive::str>, #private::Fault> {
                     #(#invariants)*
                     ::core::result::Result::Ok(::core::option::Option::None)
                 }
@@ -87,7 +89,10 @@ impl Generator<'_> {
             None => self.call_extern_predicate(predicate, &names),
         };
         quote! {
-            fn #method(&self, #(#names: &#types),*) -> ::core::result::Result<::core::primitive::bool, #private::Fault> {
+            fn #method(
+                &self,
+                #(#names: &#types),*
+            ) -> ::core::result::Result<::core::primitive::bool, #private::Fault> {
                 ::core::result::Result::Ok(#value)
             }
         }
@@ -105,7 +110,11 @@ impl Generator<'_> {
         };
         quote! {
             impl #private::Handles<#command> for #state {
-                fn select(&self, message: &#command, context: &#private::Context) -> ::core::result::Result<#private::Arms, #private::Fault> {
+                fn select(
+                    &self,
+                    message: &#command,
+                    context: &#private::Context,
+                ) -> ::core::result::Result<#private::Arms, #private::Fault> {
                     ::core::result::Result::Ok(#select)
                 }
 

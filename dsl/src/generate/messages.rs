@@ -24,12 +24,17 @@ impl Generator<'_> {
             pub struct #name;
 
             impl #private::serde::Serialize for #name {
-                fn serialize<__S: #private::serde::Serializer>(&self, serializer: __S) -> ::core::result::Result<__S::Ok, __S::Error> {
+                fn serialize<__S: #private::serde::Serializer>(
+                    &self,
+                    serializer: __S,
+                ) -> ::core::result::Result<__S::Ok, __S::Error> {
                     #private::serde::Serialize::serialize(&#private::NoFields {}, serializer)
                 }
             }
             impl<'de> #private::serde::Deserialize<'de> for #name {
-                fn deserialize<__D: #private::serde::Deserializer<'de>>(deserializer: __D) -> ::core::result::Result<Self, __D::Error> {
+                fn deserialize<__D: #private::serde::Deserializer<'de>>(
+                    deserializer: __D,
+                ) -> ::core::result::Result<Self, __D::Error> {
                     <#private::NoFields as #private::serde::Deserialize>::deserialize(deserializer).map(|_| Self)
                 }
             }
@@ -156,5 +161,6 @@ fn sentence(rejection: &Message) -> TokenStream {
         .collect();
     let words = heck::ToSnakeCase::to_snake_case(rejection.name.text.as_str()).replace('_', " ");
     let text = if data.is_empty() { words } else { format!("{words} ({})", data.join(", ")) };
-    quote!(Self::#variant { #(#fields: ref #values),* } => formatter.write_fmt(::core::format_args!(#text, #(#values),*)),)
+    let write = quote!(formatter.write_fmt(::core::format_args!(#text, #(#values),*)));
+    quote!(Self::#variant { #(#fields: ref #values),* } => #write,)
 }

@@ -58,7 +58,7 @@ impl<'a> Generator<'a> {
         let doc = doc(&namespace.doc, || format!("The actors and types of namespace `{}`.", namespace.name));
         quote! {
             #doc
-            #[allow(dead_code, non_camel_case_types, clippy::all, clippy::pedantic, reason = "names and shapes follow the model")]
+            #[allow(dead_code, non_camel_case_types, clippy::all, clippy::pedantic, reason = "as in the model")]
             pub mod #name {
                 #(#records)*
                 #(#enums)*

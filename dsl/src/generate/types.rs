@@ -157,7 +157,8 @@ impl Generator<'_> {
         quote! {
             #doc
             #common
-            #[derive(::core::marker::Copy, ::core::default::Default, ::core::cmp::PartialOrd, ::core::cmp::Ord, ::core::hash::Hash)]
+            #[derive(::core::marker::Copy, ::core::default::Default)]
+            #[derive(::core::cmp::PartialOrd, ::core::cmp::Ord, ::core::hash::Hash)]
             #serde
             pub enum #name { #[default] #(#variants),* }
 

@@ -45,7 +45,10 @@ impl<'a> Lowerer<'a> {
     pub(super) fn define_actor(&mut self, id: ActorId, actor: &syntax::Actor) {
         self.scope = Scope::new(Role::Value, id);
         if actor.external.is_some() {
-            let restates = |member: &&Member| matches!(&member.kind, MemberKind::Message(message) if message.keyword != MessageKeyword::On && message.topic.actor.is_none());
+            let restates = |member: &&Member| match &member.kind {
+                MemberKind::Message(message) => message.keyword != MessageKeyword::On && message.topic.actor.is_none(),
+                _ => false,
+            };
             for member in actor.members.iter().filter(|member| !restates(member)) {
                 self.report
                     .error("misplaced", member.span, "an `extern actor` lists only its own commands and events")

@@ -212,7 +212,7 @@ impl Lowerer<'_> {
     fn lookup(&mut self, base: &syntax::Expr, key: &syntax::Expr, span: Span) -> Expr {
         let base = self.expr(base, None);
         let Some((key, ty)) = self.key_into(&base, key) else { return failed(span) };
-        super::calls::found(ExprKind::Call(Operation::total("get"), vec![base, key]), ty, span)
+        super::members::found(ExprKind::Call(Operation::total("get"), vec![base, key]), ty, span)
     }
 
     fn choice(

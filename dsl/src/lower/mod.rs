@@ -8,6 +8,7 @@ mod calls;
 mod expressions;
 mod handlers;
 mod literals;
+mod members;
 mod messages;
 mod operators;
 mod scenarios;
@@ -76,7 +77,7 @@ impl Lowerer<'_> {
             if let Some(name) = needs_one {
                 self.report
                     .error("missing_namespace", name.span, format!("`{}` is in no namespace", name.text))
-                    .help("start the file with a line such as `namespace shop`; it names the Rust module and keys the storage");
+                    .help("start with a line such as `namespace shop`, which names the module and keys the storage");
             }
             return "unnamed".to_owned();
         };
@@ -121,7 +122,7 @@ impl Lowerer<'_> {
         let Some(&(id, declaration)) = self.actors.get(name.text.as_str()) else {
             self.report
                 .error("unknown_actor", name.span, format!("unknown actor `{}`", name.text))
-                .help("`import` the file that declares it, or declare an actor that is written in Rust with `extern actor`")
+                .help("`import` the file that declares it, or write `extern actor` for one that is written in Rust")
                 .suggest(&name.text, self.actors.keys().copied());
             return None;
         };

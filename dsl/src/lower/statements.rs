@@ -4,7 +4,9 @@ use super::Lowerer;
 use super::expressions::failed;
 use super::scope::Role;
 use crate::check::paths;
-use crate::model::{ActorId, Construct, Expr, ExprKind, Field, Local, MessageId, MessageKind, Statement, Target, Type};
+use crate::model::{
+    self, ActorId, Construct, Expr, ExprKind, Field, Local, MessageId, MessageKind, Statement, Target, Type,
+};
 use crate::syntax::{self, Block, Condition, Mention, Operator, StatementKind, Topic};
 use crate::{Span, limits};
 
@@ -238,6 +240,24 @@ impl Lowerer<'_> {
         if self.model[actor].rejections.len() >= limits::ENTRIES {
             self.report.error("limit", name.span, format!("an actor has at most {} rejections", limits::ENTRIES));
             return None;
+        }
+        let mut known = self.model[actor].rejections.iter().map(|rejection| &rejection.name);
+        let is_slip = |known: &&model::Name| {
+            let numbered = name.text.contains(|letter: char| letter.is_ascii_digit());
+            name.text.len() > 5
+                && !numbered
+                && known.text.len().abs_diff(name.text.len()) <= 1
+                && strsim::osa_distance(&known.text, &name.text) == 1
+        };
+        if let Some(meant) = known.find(is_slip) {
+            self.report
+                .warning(
+                    "similar_rejection",
+                    name.span,
+                    format!("this makes a new rejection `{}`, one letter from `{meant}`", name.text),
+                )
+                .replace_with(&meant.text)
+                .help(format!("write `{meant}`, or declare the new one with `rejection {}`", name.text));
         }
         let (mut declared, mut fields) = (Vec::new(), Vec::new());
         for argument in &mention.arguments {

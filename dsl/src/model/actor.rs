@@ -186,7 +186,7 @@ pub struct Message {
     pub fields: Vec<Field>,
     /// A struct that the user wrote, whose fields are the payload in place of `fields`.
     pub fields_from: Option<RustType>,
-    /// A command that several actors take, or an event that actors outside this model emit.
+    /// A command that several actors take, or an event that other types of actor emit.
     pub shared: bool,
     /// An event that is still replayed but no longer emitted.
     pub retired: bool,

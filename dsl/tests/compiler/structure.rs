@@ -64,7 +64,8 @@ fn a_revision_on_its_own_line_is_the_actors() {
 
 #[test]
 fn a_doc_comment_belongs_to_what_follows_its_line() {
-    let text = "namespace n\n/// One.\n// Not this.\n///   Two.\nrecord R {\n a: int /// Nor this.\n b: int\n /// C.\n c: int }";
+    let text = "namespace n\n/// One.\n// Not this.\n///   Two.\nrecord R {\n \
+        a: int /// Nor this.\n b: int\n /// C.\n c: int }";
     let compiled = compile_valid(text);
     let record = &compiled.model.records[0];
     assert_eq!(record.doc, "One.\n  Two.");

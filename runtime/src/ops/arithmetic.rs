@@ -8,7 +8,10 @@ use super::{Checked, OVERFLOW, locate};
 use crate::wiring::Fault;
 
 macro_rules! operator {
-    ($trait:ident, $function:ident, $symbol:literal: $(|$a:ident: $left:ty, $b:ident: $right:ty| -> $output:ty $body:block)+) => {
+    (
+        $trait:ident, $function:ident, $symbol:literal:
+        $(|$a:ident: $left:ty, $b:ident: $right:ty| -> $output:ty $body:block)+
+    ) => {
         pub trait $trait<Right> {
             type Output;
 

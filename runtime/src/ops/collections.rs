@@ -34,7 +34,9 @@ pub trait Container: Default {
 }
 
 macro_rules! container {
-    ($([$($generic:tt)*] $type:ty, $part:ty: |$this:ident, $value:ident| $size:expr, $holds:expr, $discard:expr;)+) => {$(
+    ($(
+        [$($generic:tt)*] $type:ty, $part:ty: |$this:ident, $value:ident| $size:expr, $holds:expr, $discard:expr;
+    )+) => {$(
         impl<$($generic)*> Container for $type {
             type Part = $part;
 
@@ -58,7 +60,8 @@ macro_rules! container {
 
 container! {
     [] String, String: |text, part| text.chars().count(), text.contains(part), *text = text.replacen(part, "", 1);
-    [T: PartialEq] Vec<T>, T: |list, item| list.len(), list.contains(item), list.iter().position(|it| it == item).map(|at| list.remove(at));
+    [T: PartialEq] Vec<T>, T: |list, item| list.len(), list.contains(item),
+        list.iter().position(|it| it == item).map(|at| list.remove(at));
     [T: Ord] BTreeSet<T>, T: |set, item| set.len(), set.contains(item), set.remove(item);
     [K: Ord, V] BTreeMap<K, V>, K: |map, key| map.len(), map.contains_key(key), map.remove(key);
 }

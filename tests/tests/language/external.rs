@@ -98,7 +98,7 @@ async fn an_extern_actor_is_emitted_to_aggregated_and_shares_its_topic() {
     assert_eq!(runtime.fetch::<Till>("front").await.unwrap().cash, Decimal::ONE);
 
     let outcomes = runtime.send("L-2", CloseDay { day: Date::constant(2026, 1, 9) }).await.unwrap();
-    assert_eq!(outcomes.results().len(), 2);
+    assert!(outcomes.of::<Loan>().unwrap().is_accepted() && !outcomes.of::<Till>().unwrap().is_accepted());
     let loan = runtime.fetch::<Loan>("L-2").await.unwrap();
     assert_eq!((loan.owed, loan.seen), (9.into(), Decimal::ONE));
 }
