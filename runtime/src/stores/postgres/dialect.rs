@@ -39,6 +39,12 @@ impl Database for Postgres {
         format!("= ANY ({})", params.add(Value::List(list)))
     }
 
+    /// Given `= ANY`, a planner that expects few rows reads them all and filters.
+    fn look_up_each<'a>(params: &mut Params<'a>, rows: &str, list: Column<'a>) -> String {
+        let list = params.add(Value::List(list));
+        format!("unnest({list}) AS listed (wanted), LATERAL (SELECT * FROM {rows} = wanted OFFSET 0) AS looked_up")
+    }
+
     fn hex_list(bytes: &str) -> String {
         format!("string_agg(encode({bytes}, 'hex') || ',', '')")
     }

@@ -15,7 +15,8 @@ CREATE TABLE ensue_events (
     data       text NOT NULL,
     meta       text NOT NULL
 );
-CREATE INDEX ON ensue_events (system_id, position);
+-- The condition is always true. It keeps a plan made for an empty table from reading this index whole for a position.
+CREATE INDEX ON ensue_events (system_id, position) WHERE system_id IS NOT NULL;
 CREATE INDEX ON ensue_events (id);
 
 CREATE TABLE ensue_names (
@@ -170,7 +171,7 @@ BEGIN
         RETURN;
     END IF;
 
-    SELECT (SELECT coalesce(max(position), 0) FROM ensue_events),
+    SELECT coalesce((SELECT position FROM ensue_events ORDER BY position DESC LIMIT 1), 0),
         array_agg(actor) FILTER (WHERE fingerprint = written_with),
         array_agg(actor) FILTER (WHERE fingerprint IS DISTINCT FROM written_with)
     INTO log_length, in_step, left_behind

@@ -6,7 +6,8 @@ use super::{Column, Database, Params, Result, Row, damaged, select_all};
 use crate::adapter::{CommandKey, Envelope, Head, Logged, Name, Payloads, Position, Range, Tenure};
 use crate::{EventId, SystemId};
 
-pub(crate) const LENGTH: &str = "(SELECT coalesce(max(position), 0) FROM ensue_events)";
+/// Not `max`, which a plan made for an empty table finds by reading every row.
+pub(crate) const LENGTH: &str = "coalesce((SELECT position FROM ensue_events ORDER BY position DESC LIMIT 1), 0)";
 
 /// The head of the name in the row `asked`, in the form of [`head_text`].
 pub(super) const HEAD: &str = "coalesce((SELECT coalesce(holder, '') || ':' || coalesce(last_event, '') \

@@ -40,6 +40,11 @@ pub(super) trait Database: Sync {
     /// for the last separator.
     const PACKED_PAYLOADS: &str;
 
+    /// Completes a `FROM` and `WHERE` clause that ends with an indexed column, so that each of a list is looked up.
+    fn look_up_each<'a>(params: &mut Params<'a>, rows: &str, list: Column<'a>) -> String {
+        format!("{rows} {}", Self::is_in(params, list))
+    }
+
     /// An aggregate of byte strings: each in hexadecimal, followed by a comma.
     fn hex_list(bytes: &str) -> String;
 

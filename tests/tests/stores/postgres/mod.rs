@@ -6,6 +6,7 @@ mod proxy;
 use std::net::TcpListener;
 use std::time::Duration;
 
+use ensue::adapter::contract::Author;
 use ensue::adapter::{Coordinator, EventStore, StoreErrorKind};
 use ensue::stores::{PostgresOptions, PostgresStore};
 use ensue_tests::servers::Postgres;
@@ -120,7 +121,7 @@ async fn a_commit_is_announced_and_closing_ends_every_session() {
     let has_heard = async |after| futures_util::FutureExt::now_or_never(store.wait_for_events(after)).is_some();
     eventually(async || has_heard(0).await).await;
     assert!(!has_heard(1).await);
-    let mut author = ensue::adapter::contract::Author::default();
+    let mut author = Author::default();
     open(&url).await.commit(&author.event(&account("B"), "1").batch()).await.unwrap();
     eventually(async || has_heard(1).await).await;
 
@@ -144,6 +145,26 @@ async fn locks_take_nothing_from_the_stores_pool() {
     assert_eq!(length(&store).await, 1);
     drop(held);
     assert_eq!(waiting.await.unwrap().len(), 50);
+}
+
+#[tokio::test]
+async fn plans_made_for_empty_tables_do_not_read_the_whole_log() {
+    let url = Postgres::shared().empty_store();
+    let (store, mut sql, mut depositor) = (open(&url).await, Sql::beside(&url).await, Depositor::default());
+    sql.run("ALTER TABLE ensue_events SET (autovacuum_enabled = off); ANALYZE ensue_events, ensue_names").await;
+    let mut author = Author::default();
+    (0..5000).for_each(|_| _ = author.event(&account("B"), "1"));
+    store.commit(&author.batch()).await.unwrap();
+    for _ in 0..20 {
+        depositor.deposit(&*store).await.unwrap();
+    }
+
+    // A session reports what it read as it ends.
+    store.close().await;
+    let read = "SELECT (seq_tup_read + (SELECT sum(idx_tup_read) FROM pg_stat_user_indexes WHERE relid = t.relid))::text \
+        FROM pg_stat_user_tables AS t WHERE relid = 'ensue_events'::regclass AND n_tup_ins = 5020";
+    eventually(async || !sql.texts(read).await.is_empty()).await;
+    assert!(sql.texts(read).await[0].parse::<u32>().unwrap() < 1000);
 }
 
 #[test]

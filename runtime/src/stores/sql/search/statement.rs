@@ -95,9 +95,8 @@ impl<'a, D: Database> Statement<'a, D> {
         let direction = if order.descending { "DESC" } else { "ASC" };
         let sort = format!("ORDER BY key {direction}, long_key {direction}, actor_id");
         let (exists, checks) = (self.exists(), self.checks(None));
-        let mut parts = vec![format!(
-            "SELECT {columns} FROM (SELECT actor_id, key, long_key FROM {keys}) AS found WHERE {exists}{checks} {sort}"
-        )];
+        let sorted = fenced(&format!("SELECT actor_id, key, long_key FROM {keys} {sort}"));
+        let mut parts = vec![format!("SELECT {columns} FROM {sorted} AS found WHERE {exists}{checks} {sort}")];
         if may_be_missing {
             let (matches, keys) = (self.matches(None), self.keys_of_found(&order.field));
             let missing = format!("SELECT {columns} FROM {matches} AND NOT {} ORDER BY found.actor_id", any(&keys));
@@ -122,10 +121,8 @@ impl<'a, D: Database> Statement<'a, D> {
             let (keys, empty) = (self.keys_of_field(EXISTS), self.params.bytes(&[]));
             return format!("(SELECT actor_id FROM {keys} AND key = {empty}) AS found WHERE TRUE{checks}");
         };
-        // The limit keeps the checks out of the subquery, so that a full page spares the rest of them.
-        let (keys, exists) = (self.keys_passing(driver), self.exists());
-        let all = i64::MAX;
-        format!("(SELECT DISTINCT actor_id FROM {keys} ORDER BY actor_id LIMIT {all}) AS found WHERE {exists}{checks}")
+        let ids = fenced(&format!("SELECT DISTINCT actor_id FROM {} ORDER BY actor_id", self.keys_passing(driver)));
+        format!("{ids} AS found WHERE {}{checks}", self.exists())
     }
 
     fn exists(&mut self) -> String {
@@ -162,7 +159,14 @@ impl<'a, D: Database> Statement<'a, D> {
     }
 
     fn keys_passing(&mut self, condition: &'a Condition) -> String {
-        format!("{} AND {}", self.keys_of_field(&condition.field), self.test(&condition.test, "key"))
+        let rows = self.keys_of_field(&condition.field);
+        match &condition.test {
+            Test::OneOf(keys) if keys.len() > 1 => {
+                let rows = format!("{rows}{} AND key", self.among_long_keys(keys));
+                D::look_up_each(&mut self.params, &rows, prefixes(keys))
+            }
+            test => format!("{rows} AND {}", self.test(test, "key")),
+        }
     }
 
     fn test(&mut self, test: &'a Test, key: &str) -> String {
@@ -176,17 +180,20 @@ impl<'a, D: Database> Statement<'a, D> {
     }
 
     fn one_of(&mut self, keys: &'a [Key], key: &str) -> String {
-        let (prefixes, mut long_keys): (Vec<_>, Vec<_>) = keys.iter().map(split).unzip();
-        let mut sql = match prefixes[..] {
-            [only] => format!("{key} = {}", self.params.bytes(only)),
-            _ => format!("{key} {}", D::is_in(&mut self.params, Column::Bytes(prefixes))),
+        let is_listed = match keys {
+            [only] => format!("= {}", self.params.bytes(split(only).0)),
+            _ => D::is_in(&mut self.params, prefixes(keys)),
         };
-        long_keys.retain(|long_key| !long_key.is_empty());
-        if !long_keys.is_empty() {
-            let is_listed = D::is_in(&mut self.params, Column::Bytes(long_keys));
-            sql += &format!(" AND (length(long_key) = 0 OR long_key {is_listed})");
+        format!("{key} {is_listed}{}", self.among_long_keys(keys))
+    }
+
+    /// What a row whose prefix is that of one of these keys must also pass, after an `AND`.
+    fn among_long_keys(&mut self, keys: &'a [Key]) -> String {
+        let long_keys: Vec<_> = keys.iter().map(|key| split(key).1).filter(|long_key| !long_key.is_empty()).collect();
+        if long_keys.is_empty() {
+            return String::new();
         }
-        sql
+        format!(" AND (length(long_key) = 0 OR long_key {})", D::is_in(&mut self.params, Column::Bytes(long_keys)))
     }
 
     fn limit(&mut self, bound: &'a Bound<Key>, side: char, key: &str) -> String {
@@ -209,4 +216,14 @@ const WHOLE_KEY: &str = "CASE WHEN length(long_key) = 0 THEN key ELSE long_key E
 /// Whether there are such rows. A planner may turn `EXISTS` into a join of its own choosing, but not this.
 fn any(rows: &str) -> String {
     format!("((SELECT 1 FROM {rows} LIMIT 1) IS NOT NULL)")
+}
+
+/// A sorted subquery that no check can be moved into, so that a full page spares the rest of them. A limit that the
+/// planner cannot see also makes it favour the plan that starts soonest.
+fn fenced(sorted: &str) -> String {
+    format!("({sorted} LIMIT (SELECT {}))", i64::MAX)
+}
+
+fn prefixes(keys: &[Key]) -> Column<'_> {
+    Column::Bytes(keys.iter().map(|key| split(key).0).collect())
 }
