@@ -39,7 +39,7 @@ pub(super) fn point(name: &str, lead: &str) -> Value {
     let description = format!("{lead} an event, by its id or cursor, or an RFC 3339 time.");
     let forms = json!([
         { "title": "An event's id", "pattern": "^[0-7][0-9A-HJKMNP-TV-Za-hjkmnp-tv-z]{25}$" },
-        { "title": "A cursor", "pattern": "^[0-9]{1,19}$" },
+        { "title": "A cursor", "pattern": "^[0-9]{1,18}$" },
         { "title": "A time", "format": "date-time" },
     ]);
     query(name, &description, json!({ "type": "string", "anyOf": forms }))
