@@ -27,9 +27,7 @@ fn is_renamed(fields: &[Field], before: &str, after: &str) -> bool {
 fn unwrapped(value: &Expr) -> &Expr {
     match &value.kind {
         ExprKind::Some(inner) => unwrapped(inner),
-        ExprKind::Call(operation, arguments) if operation.name == "to_decimal" => {
-            arguments.first().map_or(value, unwrapped)
-        }
+        ExprKind::Call(operation, arguments) if operation.name == "widen" => arguments.first().map_or(value, unwrapped),
         _ => value,
     }
 }

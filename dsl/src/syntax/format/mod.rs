@@ -72,3 +72,23 @@ impl<'a> Parsed<'a> {
 fn parts(node: &Node) -> Vec<&Node> {
     node.children.iter().filter(|child| !matches!(child.rule, Rule::comma | Rule::EOI)).collect()
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_white_space_and_optional_commas_may_differ() {
+        let parse = |text| Parsed::new(FileId(0), text, &mut Report::default()).unwrap();
+        let original = parse("actor a { x: int = 1, event e revision 2 } // note");
+        assert!(original.says_the_same_as(&parse("actor a {\n  x: int = 1\n  event e revision 2\n}\n// note\n")));
+        for other in [
+            "actor a { x: int = 2, event e revision 2 } // note",
+            "actor a { x: int? = 1, event e revision 2 } // note",
+            "actor a { x: int = 1, event e\nrevision 2 } // note",
+            "actor a { x: int = 1, event e revision 2 }",
+        ] {
+            assert!(!original.says_the_same_as(&parse(other)), "{other}");
+        }
+    }
+}

@@ -1,0 +1,14 @@
+//! What the command says, held against programs that cargo builds with the real runtime.
+
+#![expect(clippy::unwrap_used, reason = "the helpers of tests may panic as tests do")]
+
+mod edits;
+#[path = "../command/folder.rs"]
+#[expect(dead_code, reason = "the other test binary uses the rest")]
+mod folder;
+mod new;
+mod probe;
+#[path = "../../../tests/tests/language/project.rs"]
+mod project;
+mod schema;
+mod verdicts;
