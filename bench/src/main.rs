@@ -1,0 +1,57 @@
+//! Measures Ensue beside its peers, at scale, and as a dependency.
+
+mod banks;
+mod build_cost;
+mod child;
+mod compare;
+mod load;
+mod machine;
+mod options;
+mod places;
+mod report;
+mod scale;
+#[expect(dead_code, reason = "shared with the tests, which use more of it")]
+mod servers;
+
+use std::process::ExitCode;
+
+use anyhow::{Result, bail};
+use clap::Parser;
+
+use crate::child::Job;
+use crate::options::{Options, Part};
+use crate::places::Places;
+use crate::report::Report;
+
+fn main() -> Result<ExitCode> {
+    if let Some(job) = Job::of_this_process()? {
+        return job.perform();
+    }
+    let options = Options::parse();
+    tokio::runtime::Runtime::new()?.block_on(async {
+        // Returning drops the databases, which deletes them.
+        tokio::select! {
+            ended = measure(&options) => ended.map(|()| ExitCode::SUCCESS),
+            _ = tokio::signal::ctrl_c() => bail!("interrupted"),
+        }
+    })
+}
+
+async fn measure(options: &Options) -> Result<()> {
+    let report = Report::take_standard_output()?;
+    let places = Places::new(options).await?;
+    machine::describe(&places, &report).await?;
+    if options.has(Part::Compare) {
+        compare::run(options, &places, &report).await?;
+    }
+    if options.has(Part::Disk) {
+        scale::disk::run(options, &places, &report).await?;
+    }
+    if options.has(Part::Scale) {
+        scale::run(options, &places, &report).await?;
+    }
+    if options.has(Part::Build) {
+        build_cost::run(options, &report).await?;
+    }
+    Ok(())
+}
