@@ -1,8 +1,9 @@
 //! `actors!`: finds the files, compiles them and makes cargo watch them.
 
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
-use ensue_dsl::{Compilation, Disk};
+use ensue_dsl::{Compilation, Disk, names};
 use proc_macro2::TokenStream;
 use quote::quote;
 use syn::parse::Parser;
@@ -21,12 +22,23 @@ pub(crate) fn expand(input: TokenStream) -> syn::Result<TokenStream> {
     if !compiled.has_errors() && compiled.model.namespaces.is_empty() {
         return Err(syn::Error::new(span, "this model declares nothing"));
     }
-    let diagnostics =
-        compiled.diagnostics.iter().map(|diagnostic| diagnostics::raise(diagnostic, &compiled.sources, span));
-    let watched = watch(&compiled);
-    // After an error, rustc keeps quiet about the imports that then fail.
-    let modules = compiled.to_tokens(runtime::path());
-    Ok(quote!(#(#diagnostics)* #watched #modules))
+    let raise = |diagnostic| diagnostics::raise(diagnostic, &compiled.sources, span);
+    let (watched, diagnostics) = (watch(&compiled), compiled.diagnostics.iter().map(raise).collect::<TokenStream>());
+    let output = match compiled.to_tokens(runtime::path()) {
+        Some(modules) => quote!(#diagnostics #modules),
+        None => stubs(&compiled, diagnostics),
+    };
+    Ok(quote!(#watched #output))
+}
+
+/// rustc keeps quiet about names that are missing from a module which holds an error, and shows equal errors once. So
+/// the errors go into each namespace's module, and the uses of the model add none.
+fn stubs(compiled: &Compilation, errors: TokenStream) -> TokenStream {
+    let modules: BTreeSet<_> = compiled.model.namespaces.iter().map(|it| names::snake(&it.name.text)).collect();
+    if modules.is_empty() {
+        return errors;
+    }
+    modules.iter().map(|module| quote!(#[allow(missing_docs)] pub mod #module { #errors })).collect()
 }
 
 fn locate(name: &LitStr) -> syn::Result<PathBuf> {

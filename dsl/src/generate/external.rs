@@ -53,6 +53,10 @@ impl Generator<'_> {
             let rust = self.ty(ty);
             match ty {
                 Type::String => quote!(#ident: &::core::primitive::str),
+                Type::List(item) => {
+                    let item = self.ty(item);
+                    quote!(#ident: &[#item])
+                }
                 _ if is_copy(ty) => quote!(#ident: #rust),
                 _ => quote!(#ident: &#rust),
             }
@@ -194,7 +198,7 @@ fn escape_braces(text: &str) -> String {
 
 /// Prints a signature or a type with each path cut to its last segment, and spaced as rustfmt would.
 fn plain(tokens: &TokenStream) -> String {
-    use proc_macro2::{Spacing, TokenTree};
+    use proc_macro2::{Delimiter, Spacing, TokenTree};
 
     let (mut text, mut word, mut in_separator) = (String::new(), String::new(), false);
     for tree in tokens.clone() {
@@ -217,6 +221,9 @@ fn plain(tokens: &TokenStream) -> String {
                 '>' if text.ends_with('-') => "> ".to_owned(),
                 other => other.to_string(),
             },
+            TokenTree::Group(group) if group.delimiter() == Delimiter::Bracket => {
+                format!("[{}]", plain(&group.stream()))
+            }
             TokenTree::Group(group) => format!("({})", plain(&group.stream())),
             TokenTree::Literal(literal) => literal.to_string(),
         };

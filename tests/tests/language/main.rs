@@ -13,3 +13,9 @@ mod project;
 mod random;
 mod soundness;
 mod testing;
+
+/// What a user sees of each misuse. `TRYBUILD=overwrite` rewrites the expected output.
+#[test]
+fn errors_reach_the_user_through_the_macro() {
+    trybuild::TestCases::new().compile_fail("tests/language/ui/*.rs");
+}

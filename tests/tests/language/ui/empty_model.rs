@@ -1,0 +1,3 @@
+ensue::actors!("empty.actor");
+
+fn main() {}

@@ -1,0 +1,3 @@
+ensue::actors!("restated.actor");
+
+fn main() {}

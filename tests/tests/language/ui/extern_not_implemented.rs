@@ -1,0 +1,5 @@
+ensue::actors!("extern.actor");
+
+pub struct Rates;
+
+fn main() {}

@@ -1,0 +1,3 @@
+ensue::actors!(bank);
+
+fn main() {}

@@ -1,0 +1,5 @@
+#![deny(warnings)]
+
+ensue::actors!("warning.actor");
+
+fn main() {}
