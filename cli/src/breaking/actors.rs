@@ -99,6 +99,7 @@ impl<'a> Pair<'a> {
         self.fields(Role::State, format!("the state of `{}`", new.name), new.name.location, &old.fields, &new.fields);
         for before in &old.fields {
             if let Some(after) = new.fields.iter().find(|it| answers_to(&it.name, &it.was, &before.name.text))
+                && new.id_field().is_none_or(|id| id.name.text != after.name.text)
                 && !self.behavior().same_start(before, after)
             {
                 let change = format!("`{}` of `{}` starts at another value", after.name, new.name);

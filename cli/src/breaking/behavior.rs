@@ -3,9 +3,10 @@
 use std::collections::HashSet;
 use std::mem::discriminant;
 
-use ensue_dsl::model::{Actor, Expr, ExprKind, Field, Handler, Literal, Model, RecordId, Statement, Type};
+use ensue_dsl::model::{Actor, Expr, ExprKind, Field, Handler, Literal, Model, Name, RecordId, Statement, Type};
 
 use super::answers_to;
+use super::types::Types;
 
 /// Each pair is the old and then the new.
 pub(super) struct Behavior<'a> {
@@ -17,6 +18,7 @@ pub(super) struct Behavior<'a> {
     pending: Vec<[String; 2]>,
     predicates: HashSet<[String; 2]>,
     records: HashSet<[RecordId; 2]>,
+    types: Types<'a>,
 }
 
 fn is_renamed(fields: &[Field], before: &str, after: &str) -> bool {
@@ -34,7 +36,8 @@ fn unwrapped(value: &Expr) -> &Expr {
 
 impl<'a> Behavior<'a> {
     pub(super) fn new(models: [&'a Model; 2], actors: [&'a Actor; 2]) -> Self {
-        Self { models, actors, payload: &[], pending: Vec::new(), predicates: HashSet::new(), records: HashSet::new() }
+        let (predicates, records, types) = (HashSet::new(), HashSet::new(), Types::new(models));
+        Self { models, actors, payload: &[], pending: Vec::new(), predicates, records, types }
     }
 
     pub(super) fn same_handler(mut self, old: &Handler, new: &Handler) -> bool {
@@ -78,7 +81,7 @@ impl<'a> Behavior<'a> {
         }
     }
 
-    /// Whether two fields have the same value before anything sets them. A change of type is reported elsewhere.
+    /// Whether two fields have the same value before anything sets them.
     pub(super) fn same_start(&mut self, before: &Field, after: &Field) -> bool {
         let [old, new] = self.models;
         match (&before.default, &after.default, &before.ty, &after.ty) {
@@ -96,9 +99,19 @@ impl<'a> Behavior<'a> {
                 _ => false,
             },
             (ours, theirs, ..) => {
-                ours.iter().chain(theirs).all(is_zero) && before.ty.is_optional() == after.ty.is_optional()
+                let (from, to) = (&before.ty, &after.ty);
+                let same_kind = discriminant(from) == discriminant(to)
+                    || (from.is_number() && to.is_number())
+                    || (from.item().is_some() && to.item().is_some());
+                same_kind && ours.iter().chain(theirs).all(is_zero)
             }
         }
+    }
+
+    /// Whether a map's entry starts at the same value when a write into it makes it.
+    fn same_entry(&mut self, old: &Expr, new: &Expr) -> bool {
+        let [before, after] = [old, new].map(|entry| Field::new(Name::new("entry", entry.location), entry.ty.clone()));
+        self.same_start(&before, &after)
     }
 
     fn same_variant(&self, new_type: &Type, before: &str, after: &str) -> bool {
@@ -154,7 +167,14 @@ impl<'a> Behavior<'a> {
             (Kind::Parameter(ours), Kind::Parameter(theirs)) => ours == theirs,
             (Kind::Local(ours), Kind::Local(theirs)) => ours.slot == theirs.slot,
             (Kind::Binary(_, ours, _), Kind::Binary(_, theirs, _)) => ours == theirs,
-            (Kind::Call(ours, _), Kind::Call(theirs, _)) => ours == theirs && rounds_alike(ours.name, old, new),
+            (Kind::Element(base, _), Kind::Element(..)) => {
+                !matches!(base.ty, Type::Map(..)) || self.same_entry(old, new)
+            }
+            (Kind::Call(ours, before), Kind::Call(theirs, after)) => {
+                let spelled_alike =
+                    || before.iter().zip(after).all(|(old, new)| self.types.spell_alike(&old.ty, &new.ty));
+                ours == theirs && rounds_alike(ours.name, old, new) && (ours.name != "to_string" || spelled_alike())
+            }
             (Kind::Predicate(ours, _), Kind::Predicate(theirs, _)) => {
                 let names = [ours.clone(), theirs.clone()];
                 self.pending.extend(self.predicates.insert(names.clone()).then_some(names));
@@ -162,7 +182,7 @@ impl<'a> Behavior<'a> {
             }
             (ours, theirs) => discriminant(ours) == discriminant(theirs),
         };
-        same_form && self.all_same(&old.children(), &new.children())
+        same_form && self.types.behave_alike(&old.ty, &new.ty, false) && self.all_same(&old.children(), &new.children())
     }
 
     /// Whether the fields that a record's literal leaves out get the same defaults.

@@ -30,6 +30,11 @@ impl Commit {
         Ok(Self { root: Disk.identify(Path::new(&root)), hash })
     }
 
+    /// The top folder of the working tree.
+    pub(super) fn root(&self) -> &Path {
+        &self.root
+    }
+
     /// The file that was at `path`, or the models that were below it.
     pub(super) fn files(&self, path: &Path) -> Result<Vec<PathBuf>> {
         let whole = resolve(path);

@@ -4,6 +4,7 @@ mod actors;
 mod behavior;
 mod git;
 mod shapes;
+mod types;
 
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
@@ -73,13 +74,25 @@ pub(crate) fn run(options: &Options, output: &mut Vec<u8>) -> Result {
 }
 
 fn compare(options: &Options, reporter: &mut Reporter) -> Result {
-    let (old, new) = load(&options.inputs.paths, &options.against)?;
+    let (old, new, commit) = load(&options.inputs.paths, &options.against)?;
     new.require_valid(reporter)?;
     old.require_valid(reporter).map_err(|_| {
         Failure::new(format!("the model at `{}` has errors, so nothing was compared", options.against.display()))
     })?;
 
-    let (old, new, nowhere) = (declared(&old), declared(&new), Sources::default());
+    let (mut old, new, nowhere) = (declared(&old), declared(&new), Sources::default());
+    let is_new = |after: &&Declared<'_>| !after.actor().external && !old.iter().any(|it| it.is_same_actor(after));
+    let newcomers: Vec<_> = new.iter().filter(is_new).collect();
+    let repository;
+    if let Some(commit) = commit.filter(|_| !newcomers.is_empty()) {
+        let (then, now) = (commit.files(commit.root())?, files::find_any(&[commit.root().to_owned()])?);
+        repository = [Models::compile(&then, &commit), Models::compile(&now, &Disk)];
+        let moved = moved(&repository, &newcomers, &old);
+        old.extend(moved);
+        if old.is_empty() {
+            report::say(&format!("note: `{}` has none of these, so every actor is new", options.against.display()));
+        }
+    }
     let mut all = Vec::new();
     for before in old.iter().filter(|before| !before.actor().external) {
         let (mut findings, after) = (Findings::default(), before.successor(&old, &new));
@@ -103,16 +116,36 @@ fn compare(options: &Options, reporter: &mut Reporter) -> Result {
     Ok(())
 }
 
-/// The old models and the new ones.
-fn load(paths: &[PathBuf], against: &Path) -> Result<(Models, Models)> {
+/// What `newcomers` were before their files moved: the actors of the whole repository, then and now, that left their
+/// file and either came here, or are gone and had a newcomer's name or namespace.
+fn moved<'a>([then, now]: &'a [Models; 2], newcomers: &[&Declared<'_>], known: &[Declared<'_>]) -> Vec<Declared<'a>> {
+    let (mut found, now) = (declared(then), declared(now));
+    found.retain(|before| {
+        let present: Vec<_> = now.iter().filter(|it| it.is_same_actor(before)).collect();
+        let is_related = |after: &&Declared<'_>| {
+            let (ours, theirs) = (before.actor(), after.actor());
+            let alike = [ours.name.text == theirs.name.text, ours.namespace == theirs.namespace];
+            alike == [true; 2] || (present.is_empty() && alike.contains(&true))
+        };
+        !before.actor().external
+            && !before.compiled.has_errors()
+            && !known.iter().any(|it| it.is_same_actor(before))
+            && present.iter().all(|it| it.file() != before.file())
+            && newcomers.iter().any(is_related)
+    });
+    found
+}
+
+/// The old models, the new ones, and the commit that the old ones are from.
+fn load(paths: &[PathBuf], against: &Path) -> Result<(Models, Models, Option<git::Commit>)> {
     let mut files = files::find_any(paths)?;
-    let old = if against.exists() {
+    let (old, commit) = if against.exists() {
         // A copy of the deployed model may be kept inside a folder that is being compared with it.
         let (copy, named) = (Disk.identify(against), Vec::from_iter(paths.iter().map(|path| Disk.identify(path))));
         if !named.iter().any(|path| path.starts_with(&copy)) {
             files.retain(|file| !Disk.identify(file).starts_with(&copy));
         }
-        Models::compile(&files::find(&[against.to_owned()])?, &Disk)
+        (Models::compile(&files::find(&[against.to_owned()])?, &Disk), None)
     } else {
         let commit = git::Commit::find(against, paths.first().map_or(Path::new("."), PathBuf::as_path))?;
         let mut held = Vec::new();
@@ -123,15 +156,12 @@ fn load(paths: &[PathBuf], against: &Path) -> Result<(Models, Models)> {
             }
             held.extend(below);
         }
-        if held.is_empty() && !files.is_empty() {
-            report::say(&format!("note: `{}` has none of these files, so every actor is new", against.display()));
-        }
-        Models::compile(&held, &commit)
+        (Models::compile(&held, &commit), Some(commit))
     };
     if files.is_empty() && old.0.is_empty() {
         return Err(files::none_in(paths));
     }
-    Ok((old, Models::compile(&files, &Disk)))
+    Ok((old, Models::compile(&files, &Disk), commit))
 }
 
 /// An actor, in the model that holds it.
@@ -153,7 +183,12 @@ impl<'a> Declared<'a> {
         self.actor().name.location.span().map_or(Path::new(""), |span| &self.compiled.sources[span.file].identity)
     }
 
-    fn shares_storage_with(&self, other: &Self) -> bool {
+    /// Whether this one defines the actor that `other` names.
+    fn is_same_actor(&self, other: &Declared<'_>) -> bool {
+        !self.actor().external && self.shares_storage_with(other)
+    }
+
+    fn shares_storage_with(&self, other: &Declared<'_>) -> bool {
         self.actor().name.text == other.actor().name.text && self.actor().namespace == other.actor().namespace
     }
 

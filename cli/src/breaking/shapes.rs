@@ -105,6 +105,18 @@ impl Shapes<'_, '_> {
                 }
             }
         }
+        for after in new {
+            let mut merged = old.iter().filter(|it| answers_to(&after.name, &after.was, &it.name.text));
+            if let (Some(first), Some(second)) = (merged.next(), merged.next()) {
+                let place = Place { path: &path(after), at: after.name.location, ..owner };
+                let change = format!("stands for both `{}` and `{}`", first.name, second.name);
+                if self.role.is_stored() {
+                    self.broken(place, &change, "what was stored with both no longer decodes, so keep both", "");
+                } else {
+                    self.replays_differently(place, &change, "keep both");
+                }
+            }
+        }
         for (_, added) in new.iter().enumerate().filter(|(index, _)| !kept.contains(&Some(*index))) {
             if added.is_required() && !self.role.is_answer() {
                 let (place, advice) = (
@@ -128,12 +140,24 @@ impl Shapes<'_, '_> {
                     "keep the default",
                 );
             } else if !after.is_required() && !self.behavior.same_start(before, after) {
+                if self.role == Role::Command {
+                    self.broken(
+                        place,
+                        "has another default",
+                        "",
+                        "callers that leave it out rely on the default, so keep it",
+                    );
+                }
                 self.replays_differently(
                     place,
                     "has another default",
                     "events from before it existed take the default, so keep it",
                 );
             }
+        }
+        if before.indexed && !after.indexed && matches!(self.role, Role::Event { .. }) {
+            let change = format!("`{}` in {} is no longer `indexed`", place.path, self.subject);
+            self.findings.add(Harm::Callers, place.at, &change, "a search by it would scan the events, so keep it");
         }
         if !self.is_readable(place, &before.ty, &after.ty) {
             let [old, new] = self.behavior.models;

@@ -16,6 +16,7 @@ record Visit { room: string }
 pub const DEPLOYED: &str = r#"namespace club
 enum Tier { basic, gold was gol }
 record Visit { room: string }
+record Count { times: int }
 actor member {
   identifiedBy name
   searchableBy points
@@ -25,10 +26,16 @@ actor member {
   level: Tier
   start: int = 1
   seen: int
+  since: date
+  label: string
+  counts: {string: Count}
   command earn(sum: int, kind: Tier = basic, memo: string?) => SEED
-  event earned(amount: int was amoun, tier: Tier, tags: [string], visit: Visit, rate: int = 1, note: string?) was earne {
+  event earned(amount: int was amoun, tier: Tier, tags: [string], visit: Visit, rate: int = 1,
+    note: string?, remark: string?) was earne {
     self.points += amount * rate
     self.seen = tags.length()
+    self.counts["all"].times += 1
+    for part in [2, 1] { self.label = part.to_string() }
   }
 }
 "#;
@@ -72,6 +79,7 @@ pub const EDITS: &[(&str, &str)] = &[
     ("rate: int = 1 -> rate: int", "stored"),
     ("rate: int = 1 -> rate: int = 1, added: int", "stored"),
     ("note: string? -> note: string", "stored"),
+    ("note: string?, remark: string? -> note: string? was remark", "stored"),
     // Callers.
     ("command earn -> command earn2", "callers"),
     ("sum: int -> sum2: int was sum", "callers"),
@@ -90,6 +98,9 @@ pub const EDITS: &[(&str, &str)] = &[
     ("basic, gold was gol -> gold was gol, basic", "replay"),
     ("tags: [string] -> tags: {string}", "replay"),
     ("rate: int = 1 -> rate: int = 1, bonus: int | earne { -> earne revision 2 { self.points += bonus", "replay"),
+    ("since: date -> since: string", "replay"),
+    ("times: int -> times: int = 5", "replay"),
+    ("[2, 1] -> {2, 1}", "replay"),
     // Between actors.
     ("on member.earned => self.used += 1 -> ", "replay"),
     ("used: int -> used: int friend: string aggregateFrom member by friend", "replay"),

@@ -66,3 +66,52 @@ fn what_cannot_be_compared_is_an_error() {
     folder.ensue("breaking app --against old").fails_with("the model at `old` has errors");
     folder.ensue("breaking old --against v1").fails_with("old/door.actor:1:7");
 }
+
+#[test]
+fn a_named_path_that_moved_is_compared_with_where_it_was() {
+    let folder = committed();
+    folder.git("mv app src");
+    folder.ensue("breaking src --against v1").ok();
+    let door = folder.read("src/door.actor");
+    for (old, new, cause) in [("+= 1", "+= 2", "differently"), ("actor door", "actor gate", "was removed")] {
+        folder.write("src/door.actor", door.replace(old, new));
+        for path in ["src", "src/door.actor"] {
+            folder.ensue(&format!("breaking {path} --against v1")).fails_with(cause);
+        }
+    }
+}
+
+#[test]
+fn what_is_not_known_to_be_safe_is_reported() {
+    let model = "namespace n enum Size { s, m } record Line { n: int, size: Size }
+        actor a { identifiedBy id id: string text: string total: decimal day: date lines: {string: Line} top: Size?
+          counts: {int: int} sum: int
+          command c(rate: int = 1) => {}
+          shared event e(note: string, memo: string, x: int indexed, price: decimal, size: Size) { BODY } }";
+    let cases = [
+        ("", "note: string, memo: string", "note: string was memo", "stored"),
+        ("", "n: int, size: Size }", "n: int was size }", "callers replay"),
+        ("", "day: date", "day: string", "replay"),
+        ("", "rate: int = 1", "rate: int = 2", "callers"),
+        ("", " indexed", "", "callers"),
+        ("self.total += price", "decimal", "string", "replay"),
+        ("for k, v in self.counts { self.sum = v }", "{int: int}", "{string: int}", "replay"),
+        ("self.lines[note].n += 1", "{ n: int", "{ n: int = 5", "replay"),
+        ("self.lines[note].n += 1", "s, m", "m, s", "replay"),
+        ("self.lines[note].n += 1", "s, m", "s, m, l", ""),
+        ("for i in [x, 1] { self.sum += i }", "[x, 1]", "{x, 1}", "replay"),
+        ("self.text = size.to_string()", "s, m", "s, mid was m", "callers replay"),
+        ("self.top = [size, Size.s].to_set().first()", "s, m", "m, s", "replay"),
+        ("self.top = size", "s, m", "m, s", ""),
+        ("self.total += x", "x: int", "x: decimal", ""),
+    ];
+    for (body, old, new, expected) in cases {
+        let before = model.replace("BODY", body);
+        let folder = Folder::with(&[("old.actor", &before), ("new.actor", &before.replace(old, new))]);
+        let found = folder.ensue("breaking new.actor --against old.actor --format json").json();
+        let mut codes =
+            Vec::from_iter(found["diagnostics"].as_array().unwrap().iter().map(|it| it["code"].as_str().unwrap()));
+        codes.dedup();
+        assert_eq!(codes.join(" "), expected, "{body}: {old} to {new}: {found:#}");
+    }
+}
