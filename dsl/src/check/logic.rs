@@ -1,10 +1,12 @@
 //! Guards as propositional formulas, to ask whether one can pass.
 //!
-//! An enum's value is a variable with one choice for each variant. Whatever else is not `&&`, `||` or `!` is an opaque
-//! variable with two. So "cannot pass" is always true, and "can pass" may not be.
+//! An enum's value is a variable with one choice for each variant. Whatever else is not `&&`, `||` or `!` is a
+//! variable with two, and only those that compare one subject with numbers constrain each other. So "cannot pass" is
+//! always true, and "can pass" may not be.
 
 use std::collections::HashMap;
 
+use super::intervals::{Comparison, can_agree};
 use crate::canonical;
 use crate::model::{Arm, Expr, ExprKind, Literal, Model, Type};
 use crate::syntax::Operator;
@@ -52,11 +54,17 @@ pub(super) struct Logic<'a> {
     variables: HashMap<String, usize>,
     /// How many choices each variable has.
     domains: Vec<usize>,
+    /// For each subject, the variables that compare it with a number.
+    comparisons: Vec<Vec<(usize, Comparison)>>,
+    /// Indices into `comparisons`, by subject and by variable.
+    subjects: HashMap<String, usize>,
+    subject_of: HashMap<usize, usize>,
 }
 
 impl<'a> Logic<'a> {
     pub(super) fn new(model: &'a Model) -> Self {
-        Self { model, variables: HashMap::new(), domains: Vec::new() }
+        let (variables, subjects, subject_of) = (HashMap::new(), HashMap::new(), HashMap::new());
+        Self { model, variables, domains: Vec::new(), comparisons: Vec::new(), subjects, subject_of }
     }
 
     pub(super) fn guard(&mut self, arm: &Arm) -> Formula {
@@ -110,7 +118,30 @@ impl<'a> Logic<'a> {
     }
 
     fn relation(&mut self, left: &Expr, symbol: &str, right: &Expr) -> Formula {
-        self.is(format!("{} {symbol} {}", canonical::expr(self.model, left), canonical::expr(self.model, right)), 2, 1)
+        let compared = Comparison::of(left, symbol, right);
+        if let Some(value) = compared.as_ref().and_then(|(subject, comparison)| comparison.decide(subject)) {
+            return Formula::Constant(value);
+        }
+        let variable = self.domains.len();
+        let text = format!("{} {symbol} {}", canonical::expr(self.model, left), canonical::expr(self.model, right));
+        let formula = self.is(text, 2, 1);
+        if let Some((subject, comparison)) = compared.filter(|_| variable < self.domains.len()) {
+            let subject = *self.subjects.entry(canonical::expr(self.model, subject)).or_insert_with(|| {
+                self.comparisons.push(Vec::new());
+                self.comparisons.len() - 1
+            });
+            self.comparisons[subject].push((variable, comparison));
+            self.subject_of.insert(variable, subject);
+        }
+        formula
+    }
+
+    /// Whether the choice for `variable` leaves a number that its subject can be.
+    fn is_possible(&self, variable: usize, choices: &[Option<usize>]) -> bool {
+        self.subject_of.get(&variable).is_none_or(|&subject| {
+            let chosen = self.comparisons[subject].iter().filter_map(|(other, it)| Some((it, choices[*other]? == 1)));
+            can_agree(&Vec::from_iter(chosen))
+        })
     }
 
     fn is(&mut self, subject: String, domain: usize, choice: usize) -> Formula {
@@ -143,7 +174,7 @@ impl<'a> Logic<'a> {
         };
         let holds = (0..self.domains[variable]).any(|choice| {
             choices[variable] = Some(choice);
-            self.search(formula, choices, effort)
+            self.is_possible(variable, choices) && self.search(formula, choices, effort)
         });
         choices[variable] = None;
         holds

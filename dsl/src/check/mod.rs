@@ -1,7 +1,9 @@
 //! The checks that need only the model, and so serve every front end.
 
 mod arms;
+mod intervals;
 mod logic;
+mod losses;
 mod names;
 pub mod paths;
 mod predicates;
@@ -30,6 +32,7 @@ pub fn check(model: &mut Model, report: &mut Report) {
     // After an error, the body that would have used something may be the part that is missing.
     if !report.has_errors() {
         usage::check(model, report);
+        model.actors.iter().for_each(|actor| losses::check(actor, report));
     }
 }
 

@@ -88,6 +88,11 @@ fn emitted_in(model: &Model, id: ActorId, count: usize) -> HashMap<MessageId, St
         for (arm, selected) in handler.arms.iter().zip(logic.selections(&handler.arms)) {
             let mut moved = moved_by_earlier_arm;
             for statement in Statement::flatten(&arm.body) {
+                // From its second round on, a loop starts in the state that it has moved to.
+                if let Statement::For { body, .. } = statement {
+                    moved |= Statement::flatten(body)
+                        .any(|it| matches!(it, Statement::Emit { event, .. } if movers.contains(&event.message)));
+                }
                 if let Statement::Emit { event, target } = statement
                     && movers.contains(&event.message)
                 {

@@ -1,6 +1,6 @@
 //! Warns of what is declared and can never matter, and of links that were probably meant and are not made.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
 use super::transitions::{named_states, new_state};
 use crate::Report;
@@ -61,9 +61,30 @@ fn check_states(model: &Model, actor: &Actor, report: &mut Report) {
     let assigned = actor.handlers.iter().flat_map(Handler::statements).filter_map(new_state).map(named_states);
     let Some(entered) = assigned.collect::<Option<Vec<_>>>() else { return };
     let entered: HashSet<_> = entered.into_iter().flatten().collect();
-    for state in model[states].variants.iter().skip(1).filter(|state| !entered.contains(state.name.text.as_str())) {
+    let reached = reachable(actor, model[states].names().take(1).collect());
+    for state in model[states].variants.iter().filter(|state| !reached.contains(state.name.text.as_str())) {
+        let help = if entered.contains(state.name.text.as_str()) {
+            "no chain of events leads to it from the first state".to_owned()
+        } else {
+            format!("no event handler has `self.state = {}`", state.name)
+        };
         report
             .warning("unreached_state", state.name.location, format!("state `{}` is never reached", state.name))
-            .help(format!("no event handler has `self.state = {}`", state.name));
+            .help(help);
     }
+}
+
+/// The states that the transitions lead to from those in `pending`.
+fn reachable<'a>(actor: &'a Actor, mut pending: Vec<&'a str>) -> HashSet<&'a str> {
+    let mut leaving = HashMap::<_, Vec<_>>::new();
+    for transition in &actor.transitions {
+        leaving.entry(transition.from.as_deref()).or_default().push(transition.to.as_str());
+    }
+    pending.extend(leaving.remove(&None).unwrap_or_default());
+    let mut reached = HashSet::new();
+    while let Some(state) = pending.pop() {
+        reached.insert(state);
+        pending.extend(leaving.remove(&Some(state)).unwrap_or_default());
+    }
+    reached
 }

@@ -1,10 +1,12 @@
 //! Literals, which take their type from the hint and are checked here so that they cannot fail at run time.
 
+use std::collections::HashMap;
+
 use super::Lowerer;
 use super::expressions::failed;
 use super::operators::common_type;
 use crate::model::{Expr, ExprKind, Literal, Type};
-use crate::{Span, syntax};
+use crate::{Span, canonical, syntax};
 
 const DECIMAL_BITS: u32 = 96;
 const DECIMAL_PLACES: usize = 28;
@@ -43,7 +45,11 @@ impl Lowerer<'_> {
         let ty = hint.map_or(&Type::String, Type::required);
         let (literal, example) = match ty {
             Type::Timestamp => (text.parse().ok().map(Literal::Timestamp), "2026-01-31T09:30:00Z"),
-            Type::Date => (text.parse().ok().filter(|_| !text.contains(':')).map(Literal::Date), "2026-01-31"),
+            Type::Date => {
+                // The parser would take a time too, and drop it.
+                let is_bare = text.bytes().all(|byte| matches!(byte, b'0'..=b'9' | b'-' | b'+'));
+                (text.parse().ok().filter(|_| is_bare).map(Literal::Date), "2026-01-31")
+            }
             Type::Duration => (text.parse().ok().map(Literal::Duration), "PT1H30M"),
             Type::Uuid => (
                 uuid::Uuid::try_parse(text).ok().map(|id| Literal::Uuid(id.as_u128())),
@@ -117,11 +123,23 @@ impl Lowerer<'_> {
         let values = entries.iter().filter_map(|(_, value)| value.as_ref()).collect();
         let (kind, ty) = match self.alike(values, wanted_value.filter(|_| is_map), hint) {
             Some((values, value)) => {
+                self.refuse_repeated_keys(&keys);
                 (ExprKind::Entries(keys.into_iter().zip(values).collect()), Type::Map(Box::new(key), Box::new(value)))
             }
             None => (ExprKind::Items(keys), Type::Set(Box::new(key))),
         };
         Expr::new(kind, self.well_formed(ty, span), span)
+    }
+
+    fn refuse_repeated_keys(&mut self, keys: &[Expr]) {
+        let mut seen = HashMap::new();
+        for key in keys.iter().filter(|key| matches!(key.kind, ExprKind::Literal(_) | ExprKind::Variant(_))) {
+            if let Some(earlier) = seen.insert(canonical::expr(&self.model, key), key.location) {
+                self.report
+                    .error("duplicate_name", key.location, "this key is given twice")
+                    .related(earlier, "also given here");
+            }
+        }
     }
 
     /// Values of one type: `wanted`, or else the one that they suggest themselves.

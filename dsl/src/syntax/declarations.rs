@@ -47,7 +47,10 @@ impl Builder<'_> {
         self.limited(body.filter(|child| !matches!(child.rule, Rule::comma | Rule::close_brace)), |this, node| {
             if node.rule != Rule::broken_member {
                 members.extend(this.member(node));
-                members.extend(this.trailing_setting(node).and_then(|setting| this.member(setting)));
+                if let Some(setting) = this.trailing_setting(node) {
+                    this.warn_if_indented(node, setting);
+                    members.extend(this.member(setting));
+                }
             } else if !this.scan.balanced && this.starts_item(node) {
                 this.unclosed(actor);
             } else {
@@ -64,6 +67,18 @@ impl Builder<'_> {
     fn trailing_setting<'n>(&self, message: &'n Node) -> Option<&'n Node> {
         let [.., before, last] = message.children.as_slice() else { return None };
         (last.rule == Rule::revision && self.text[before.span.end..last.span.start].contains('\n')).then_some(last)
+    }
+
+    fn warn_if_indented(&mut self, message: &Node, setting: &Node) {
+        let indentation = |node: &Node| {
+            let line = self.text[..node.span.start].rsplit('\n').next().unwrap_or_default();
+            line.len() - line.trim_start().len()
+        };
+        if message.has(Rule::kw_event) && indentation(setting) > indentation(message) {
+            self.report
+                .warning("stray_revision", setting.span, "this `revision` is the actor's, not the event's")
+                .help("put it on the event's line, or indent it like the actor's other members");
+        }
     }
 
     fn member(&mut self, node: &Node) -> Option<Member> {

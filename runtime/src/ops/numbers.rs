@@ -25,7 +25,10 @@ pub fn to_float(value: &impl ToString, at: &str) -> Result<f64, Fault> {
 }
 
 pub fn to_decimal(value: &impl ToString, at: &str) -> Result<Decimal, Fault> {
-    locate(convert(&value.to_string()).map(unsigned_zero), "to_decimal", at)
+    let text = value.to_string();
+    let is_lost = |decimal: &Decimal| decimal.is_zero() && text.contains(|digit| matches!(digit, '1'..='9'));
+    let converted = convert(&text).and_then(|decimal| if is_lost(&decimal) { Err("underflow") } else { Ok(decimal) });
+    locate(converted.map(unsigned_zero), "to_decimal", at)
 }
 
 pub fn to_int(value: &impl Fractional, at: &str) -> Result<i64, Fault> {
