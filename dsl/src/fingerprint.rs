@@ -7,7 +7,7 @@ use std::collections::{BTreeSet, HashSet};
 use xxhash_rust::xxh3::xxh3_64;
 
 use crate::canonical;
-use crate::model::{ActorId, Expr, ExprKind, Field, MessageKind, Model, Name, Statement, Type};
+use crate::model::{ActorId, Enum, Expr, ExprKind, Field, MessageKind, Model, Name, Record, Statement, Type};
 
 /// The fingerprint of the fields and settings.
 pub fn state(model: &Model, id: ActorId) -> u64 {
@@ -55,6 +55,19 @@ pub fn actor(model: &Model, id: ActorId) -> u64 {
     xxh3_64([state(model, id), handlers(model, id)].map(u64::to_le_bytes).as_flattened())
 }
 
+/// The fingerprint of a record, for an annotated actor that holds one.
+pub(crate) fn record(model: &Model, record: &Record) -> u64 {
+    // Only a predicate leads to the actor, and a default calls none.
+    let mut facts = Facts::new(model, ActorId(0));
+    facts.record(record);
+    facts.hash()
+}
+
+/// The same for an enum.
+pub(crate) fn enumeration(declared: &Enum) -> u64 {
+    xxh3_64(variants(declared).as_bytes())
+}
+
 /// A set of lines, so that the order of declarations does not count.
 struct Facts<'a> {
     model: &'a Model,
@@ -84,17 +97,15 @@ impl<'a> Facts<'a> {
     fn reach(&mut self, ty: &Type) {
         let model = self.model;
         match ty {
-            Type::Record(id) if self.reached.insert(("type", &model[*id].name.text)) => {
-                let fields: Vec<_> = model[*id].fields.iter().map(|field| self.field(field)).collect();
-                self.add(format!("record {} {}", model[*id].name, fields.join(",")));
-            }
-            Type::Enum(id) if self.reached.insert(("type", &model[*id].name.text)) => {
-                let variants: Vec<_> =
-                    model[*id].variants.iter().map(|it| format!("{} {}", it.name, former(&it.was))).collect();
-                self.add(format!("enum {} {}", model[*id].name, variants.join(",")));
-            }
+            Type::Record(id) if self.reached.insert(("type", &model[*id].name.text)) => self.record(&model[*id]),
+            Type::Enum(id) if self.reached.insert(("type", &model[*id].name.text)) => self.add(variants(&model[*id])),
             _ => ty.parts().for_each(|part| self.reach(part)),
         }
+    }
+
+    fn record(&mut self, record: &'a Record) {
+        let fields: Vec<_> = record.fields.iter().map(|field| self.field(field)).collect();
+        self.add(format!("record {} {}", record.name, fields.join(",")));
     }
 
     fn hash(mut self) -> u64 {
@@ -119,6 +130,11 @@ impl<'a> Facts<'a> {
         }
         xxh3_64(Vec::from_iter(self.lines).join("\n").as_bytes())
     }
+}
+
+fn variants(declared: &Enum) -> String {
+    let variants: Vec<_> = declared.variants.iter().map(|it| format!("{} {}", it.name, former(&it.was))).collect();
+    format!("enum {} {}", declared.name, variants.join(","))
 }
 
 fn former(names: &[Name]) -> String {

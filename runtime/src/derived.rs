@@ -3,7 +3,7 @@
 use std::collections::{BTreeSet, HashSet, VecDeque};
 use std::marker::PhantomData;
 
-use crate::model::{Describe, Field, Type};
+use crate::model::{Definitions, Describe, Field, Type};
 use crate::ops::support::same_name;
 use crate::search::Searchable;
 use crate::{Outcomes, wiring};
@@ -15,6 +15,11 @@ impl<T: Describe> Probe<T> {
     /// The type's own description.
     pub fn describe(_: fn() -> Type) -> Type {
         T::describe()
+    }
+
+    /// The hashes of the type's definition and of those inside it.
+    pub fn definitions(found: &mut Definitions) {
+        T::definitions(found);
     }
 }
 
@@ -32,6 +37,9 @@ pub trait Unknown {
     fn describe(from_tokens: fn() -> Type) -> Type {
         from_tokens()
     }
+
+    /// Its definition is out of sight.
+    fn definitions(_: &mut Definitions) {}
 }
 
 impl<T: ?Sized> Unknown for Probe<T> {}

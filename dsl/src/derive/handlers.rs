@@ -13,7 +13,7 @@ use super::calls::Scope;
 use super::messages::{self, Arms};
 use super::methods::{Method, Role};
 use super::options::{Given, Options};
-use super::tokens::{at, generic_arguments, name_of, respan, snake_name_of, words};
+use super::tokens::{at, generic_arguments, name_of, respan, snake_name_of, without_docs, words};
 use super::{finish, refuse_generics};
 use crate::generate::Generator;
 use crate::model::{
@@ -50,6 +50,7 @@ pub fn handlers(options: TokenStream, item: TokenStream, runtime: &TokenStream) 
     lowerer.lower();
     let Lowerer { mut model, mut report, assertions, .. } = lowerer;
 
+    model[ID].rust_effects = effects(&methods, &block);
     check::check_handlers(&mut model, ID, &mut report);
     if !report.has_errors() {
         warn_of_unused_events(&model[ID], &methods, &mut report);
@@ -84,7 +85,14 @@ fn rejection_of(method: &Method) -> Option<&syn::Type> {
             _ => inside(value).or(Some(error)),
         }
     }
-    inside(&method.output).filter(|_| matches!(method.role, Role::Arm { kind: MessageKind::Command, .. }))
+    let is_command = matches!(method.role, Role::Arm { kind: MessageKind::Command, .. });
+    inside(&method.output).filter(|_| is_command && boxed_error(method).is_none())
+}
+
+/// The `dyn` of a `Box<dyn Error>` in what a method returns.
+fn boxed_error(method: &Method) -> Option<Ident> {
+    let mut rest = words(&method.output).into_iter().map(|(word, _)| word);
+    rest.find(|word| word == "dyn").filter(|_| rest.any(|word| word == "Error"))
 }
 
 fn warn_of_unused_events(actor: &Actor, methods: &[Method], report: &mut Report) {
@@ -124,7 +132,6 @@ impl Lowerer<'_> {
             self.relate(message, arms);
         }
         self.methods.iter().filter(|it| matches!(it.role, Role::Invariant)).for_each(|it| self.invariant(it));
-        self.model[ID].rust_effects = effects(self.methods);
     }
 
     fn owner_of(&mut self, message: &syn::Path) -> ActorId {
@@ -153,7 +160,14 @@ impl Lowerer<'_> {
         for (method, options) in &arms.methods {
             let (is_command, output, span) = (arms.kind == MessageKind::Command, &method.output, method.ident.span());
             let noun = if is_command { "a command" } else { "an event handler" };
-            let is_callable = method.is_callable(noun, !is_command, is_command, report) && !is_mistyped;
+            let boxed = boxed_error(method);
+            if let Some(word) = &boxed {
+                report
+                    .error("misplaced", word.span(), format!("{noun} cannot fail with a `dyn Error`"))
+                    .help("return `Result<_, ensue::Fault>`; `?` turns an error into a `Fault`");
+            }
+            let is_callable =
+                method.is_callable(noun, !is_command, is_command, report) && !is_mistyped && boxed.is_none();
             let body = scope.call(method, span, report).filter(|_| is_callable).map(|call| {
                 if !is_command {
                     return quote!(<#output as #private::Applied>::applied(#call)?;);
@@ -215,21 +229,27 @@ impl Lowerer<'_> {
     }
 }
 
-/// The code of the event handlers, and of the block's plain methods that they or their guards name, however indirectly.
-fn effects(methods: &[Method]) -> Vec<TokenStream> {
+/// The code of the event handlers, and of the block's plain methods and constants that they or their guards name,
+/// however indirectly.
+fn effects(methods: &[Method], block: &ItemImpl) -> Vec<TokenStream> {
     let (mut code, mut named) = (Vec::new(), Vec::new());
-    let members = |method: &Method| words(&method.code).into_iter().filter(|(_, member)| *member);
+    let members = |code: &TokenStream| words(code.clone()).into_iter().filter(|(_, member)| *member);
     for method in methods {
         if let Role::Arm { kind: MessageKind::Event, options, .. } = &method.role {
             code.push(method.code.clone());
-            named.extend(members(method).chain(words(options.value("when"))));
+            named.extend(members(&method.code).chain(words(options.value("when"))));
         }
     }
-    let mut helpers: Vec<_> = methods.iter().filter(|it| !matches!(it.role, Role::Arm { .. })).collect();
+    let plain = methods.iter().filter(|it| !matches!(it.role, Role::Arm { .. })).map(|it| (&it.ident, it.code.clone()));
+    let constants = block.items.iter().filter_map(|item| match item {
+        ImplItem::Const(it) => Some((&it.ident, without_docs(it.to_token_stream()))),
+        _ => None,
+    });
+    let mut helpers: Vec<_> = plain.chain(constants).collect();
     while let Some((word, _)) = named.pop() {
-        for helper in helpers.extract_if(.., |helper| helper.ident == word) {
-            code.push(helper.code.clone());
-            named.extend(members(helper));
+        for (_, helper) in helpers.extract_if(.., |(name, _)| **name == word) {
+            named.extend(members(&helper));
+            code.push(helper);
         }
     }
     code

@@ -18,7 +18,7 @@ mod values;
 pub use handlers::handlers;
 use proc_macro2::TokenStream;
 pub use state::actor;
-pub(crate) use tokens::{at, generic_arguments, member_key, respan};
+pub(crate) use tokens::{at, generic_arguments, member_key, respan, without_docs};
 pub use values::{rejection, value};
 
 use crate::{Diagnostic, Report};

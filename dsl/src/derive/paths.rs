@@ -8,7 +8,7 @@ use syn::ext::IdentExt;
 use syn::parse::{ParseStream, Parser};
 use syn::punctuated::Punctuated;
 
-use super::tokens::{at, member_key, name_of};
+use super::tokens::{at, generic_arguments, member_key, name_of};
 use crate::Report;
 use crate::check::paths::{conventional_link, plurals};
 use crate::model::{Actor, Field, Model, Name, Path, PathStep, RustType, Type};
@@ -54,11 +54,35 @@ pub(super) fn resolve(actor: &Actor, segments: &[Ident], private: &TokenStream, 
 }
 
 /// The path that names a source by convention: `vehicle_id`, `vehicle_ids`, `vehicle.id` or `vehicles.id`.
-pub(super) fn conventional(model: &Model, actor: &Actor, source: &Name, private: &TokenStream) -> Option<Path> {
+pub(super) fn conventional(
+    model: &Model,
+    actor: &Actor,
+    source: &Name,
+    private: &TokenStream,
+    report: &mut Report,
+) -> Option<Path> {
     if let Some(link) = conventional_link(model, &actor.fields, &source.text) {
         return Some(through(Field::find(&actor.fields, &link.name.text)?, &[], private));
     }
     let names: Vec<_> = [source.text.clone()].into_iter().chain(plurals(&source.text)).collect();
     let records = actor.fields.iter().find(|field| names.contains(&field.name.text.to_snake_case()))?;
+    if matches!(&records.ty, Type::Rust(ty) if syn::parse2(ty.0.clone()).is_ok_and(|ty| holds_ids(&ty))) {
+        let field = &records.ident;
+        report
+            .error("unlinked_source", source.location, format!("`{field}` holds ids, and is not followed by itself"))
+            .help(format!("write `by = {field}`"));
+        return None;
+    }
     Some(through(records, &[Ident::new("id", records.ident.span())], private))
+}
+
+/// Whether a type is plainly an id, or a collection of them, and so has no field `id`.
+fn holds_ids(ty: &syn::Type) -> bool {
+    const IDS: [&str; 14] =
+        ["String", "Uuid", "i8", "i16", "i32", "i64", "i128", "isize", "u8", "u16", "u32", "u64", "u128", "usize"];
+    const HOLDERS: [&str; 5] = ["Option", "Vec", "VecDeque", "BTreeSet", "HashSet"];
+    generic_arguments(ty).is_some_and(|(name, inner)| match inner.first() {
+        Some(item) => HOLDERS.iter().any(|holder| name == holder) && holds_ids(item),
+        None => IDS.iter().any(|id| name == id),
+    })
 }

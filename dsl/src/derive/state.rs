@@ -122,7 +122,7 @@ impl Lowerer {
         let own = &self.model[ID];
         let by = match options.value("by") {
             Some(by) => paths::parse(by, report).first().and_then(|by| paths::resolve(own, by, &self.private, report)),
-            None => paths::conventional(&self.model, own, &name, &self.private),
+            None => paths::conventional(&self.model, own, &name, &self.private, report),
         };
         let (location, rust) = (name.location, path.to_token_stream());
         let is_same =

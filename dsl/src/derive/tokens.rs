@@ -118,7 +118,7 @@ pub(super) fn without_self(code: TokenStream, name: &Ident) -> TokenStream {
     code.into_iter().map(replace).collect()
 }
 
-pub(super) fn without_docs(code: TokenStream) -> TokenStream {
+pub(crate) fn without_docs(code: TokenStream) -> TokenStream {
     let mut kept = Vec::new();
     for tree in code {
         let TokenTree::Group(group) = tree else {

@@ -17,7 +17,7 @@ pub fn value(item: TokenStream, runtime: &TokenStream) -> TokenStream {
         Data::Struct(data) => match &data.fields {
             Fields::Unnamed(parts) => {
                 parts.unnamed.iter().for_each(|part| drop(Options::of(&part.attrs, "value", &[], report)));
-                generator.derived_tuple(&input.ident, parts)
+                generator.derived_tuple(input, parts)
             }
             named => {
                 let written = |visibility: &Visibility| visibility.to_token_stream().to_string();
@@ -26,10 +26,10 @@ pub fn value(item: TokenStream, runtime: &TokenStream) -> TokenStream {
                         || written(&field.vis) == written(&input.vis)
                 };
                 let open: Vec<_> = named.iter().filter(is_open).filter_map(|field| field.ident.as_ref()).collect();
-                generator.derived_record(&record(input, named, report), &open)
+                generator.derived_record(input, &record(input, named, report), &open)
             }
         },
-        Data::Enum(data) => generator.derived_enum(&input.ident, &cases(input, data, "value", report)),
+        Data::Enum(data) => generator.derived_enum(input, &cases(input, data, "value", report)),
         Data::Union(data) => {
             report.error("misplaced", data.union_token.span, "a value is a struct or an enum");
             TokenStream::new()
@@ -41,7 +41,7 @@ pub fn value(item: TokenStream, runtime: &TokenStream) -> TokenStream {
 pub fn rejection(item: TokenStream, runtime: &TokenStream) -> TokenStream {
     expand(item, "rejection", runtime, |input, generator, report| {
         if let Data::Enum(data) = &input.data {
-            return generator.derived_rejection(&input.ident, &cases(input, data, "rejection", report));
+            return generator.derived_rejection(input, &cases(input, data, "rejection", report));
         }
         report
             .error("misplaced", input.ident.span(), "a rejection is an enum")

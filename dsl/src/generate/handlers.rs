@@ -57,7 +57,8 @@ impl Generator<'_> {
 
     fn wiring(&self, id: ActorId) -> TokenStream {
         let (model, actor) = (self.model, &self.model[id]);
-        let fingerprint = fingerprint::handlers(model, id);
+        let (fingerprint, definitions) =
+            (fingerprint::handlers(model, id), self.wire_definitions(&[], &model[id].events));
         let handlers = actor.handlers.iter().map(|handler| {
             let message = self.path(&model[handler.message].rust);
             let dependencies = handler.dependencies.iter().map(|(_, ty)| self.path(ty));
@@ -77,7 +78,7 @@ impl Generator<'_> {
             let from = transition.from.as_ref().map_or(quote!(None), |from| quote!(Some(#from)));
             quote!(table.transition(::core::option::Option::#from, #event, #to);)
         });
-        quote!(table.fingerprint(#fingerprint); #(#handlers)* #(table.requires::<#companions>();)* #(#transitions)*)
+        quote!(table.fingerprint(#fingerprint); #definitions #(#handlers)* #(table.requires::<#companions>();)* #(#transitions)*)
     }
 
     fn predicate(&self, predicate: &Predicate) -> TokenStream {

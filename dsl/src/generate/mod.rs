@@ -4,6 +4,7 @@
 //! that it needs no prelude and no name of the user's can capture it.
 
 mod bodies;
+mod definitions;
 mod derived;
 mod expressions;
 mod external;

@@ -91,6 +91,7 @@ impl Generator<'_> {
     fn settings(&self, id: ActorId) -> TokenStream {
         let (runtime, actor) = (&self.runtime, &self.model[id]);
         let (doc, identified_by) = (&actor.doc, actor.identified_by.as_ref().map(|name| &name.text));
+        let definitions = self.wire_definitions(&actor.fields, &[]);
         let (fields, fingerprint) = (self.describe_fields(&actor.fields), fingerprint::state(self.model, id));
         let threshold = actor.event_threshold.map(|events| quote!(table.event_threshold(#events);));
         let on_read = actor.snapshot_on_read.then(|| quote!(table.snapshot_on_read();));
@@ -107,6 +108,7 @@ impl Generator<'_> {
         quote! {
             table.state(#doc, #identified_by, #fields);
             table.fingerprint(#fingerprint);
+            #definitions
             #threshold #on_read #pack #states
             #(#searchable)*
             #(#sources)*

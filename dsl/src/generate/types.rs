@@ -5,7 +5,7 @@ use quote::{format_ident, quote};
 
 use super::{Generator, doc};
 use crate::model::{Enum, Field, Record, Type};
-use crate::names;
+use crate::{fingerprint, names};
 
 impl Generator<'_> {
     /// The Rust type of a value.
@@ -130,6 +130,7 @@ impl Generator<'_> {
         let structure = self.structure(&name, &quote!(#doc #order), &record.fields);
         let (default, fields) = (self.impl_default(&name, &record.fields), self.describe_fields(&record.fields));
         let members = self.members(&name, record.fields.iter());
+        let definitions = self.definitions(fingerprint::record(self.model, record), []);
         quote! {
             #structure
             #members
@@ -138,6 +139,7 @@ impl Generator<'_> {
                 fn describe() -> #runtime::model::Type {
                     #runtime::model::Type::record(#text, || #fields)
                 }
+                #definitions
             }
         }
     }
@@ -154,6 +156,7 @@ impl Generator<'_> {
         let (doc, common, serde) =
             (doc(&declared.doc, || format!("The enum `{text}`.")), self.derive_common([].iter()), self.derive_serde());
         let display = impl_display(&name, &quote!(formatter.pad(self.as_str())));
+        let definitions = self.definitions(fingerprint::enumeration(declared), []);
         quote! {
             #doc
             #common
@@ -174,6 +177,7 @@ impl Generator<'_> {
                 fn describe() -> #runtime::model::Type {
                     #runtime::model::Type::Enum { name: #text, variants: ::std::vec![#(#texts),*] }
                 }
+                #definitions
             }
             impl #runtime::search::Searchable for #name {
                 fn key(&self) -> #runtime::search::Key {

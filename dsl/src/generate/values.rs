@@ -3,10 +3,12 @@
 use proc_macro2::{Ident, TokenStream};
 use quote::{ToTokens, format_ident, quote};
 use syn::ext::IdentExt;
-use syn::{Fields, FieldsUnnamed};
+use syn::{Data, DeriveInput, Fields, FieldsUnnamed};
+use xxhash_rust::xxh3::xxh3_64;
 
 use super::{Generator, quiet};
-use crate::derive::{generic_arguments, member_key};
+use crate::canonical;
+use crate::derive::{generic_arguments, member_key, without_docs};
 use crate::diagnostic::quoted;
 use crate::model::{Field, Record, Variant};
 
@@ -71,8 +73,15 @@ impl Generator<'_> {
     }
 
     /// Serde's traits by way of the mirror in `items`, `Describe`, and a scope that hides the mirror.
-    fn derived(&self, name: &Ident, description: &TokenStream, items: &TokenStream) -> TokenStream {
-        let (runtime, private, quiet) = (&self.runtime, &self.private, quiet());
+    fn derived(&self, input: &DeriveInput, description: &TokenStream, items: &TokenStream) -> TokenStream {
+        let (runtime, private, name, quiet) = (&self.runtime, &self.private, &input.ident, quiet());
+        let fields: Vec<_> = match &input.data {
+            Data::Struct(data) => data.fields.iter().collect(),
+            Data::Enum(data) => data.variants.iter().flat_map(|variant| &variant.fields).collect(),
+            Data::Union(_) => Vec::new(),
+        };
+        let hash = xxh3_64(canonical::tokens(&without_docs(input.to_token_stream())).as_bytes());
+        let definitions = self.definitions(hash, fields.into_iter().map(|field| &field.ty));
         quote! {
             #quiet
             const _: () = {
@@ -91,6 +100,7 @@ impl Generator<'_> {
                     fn describe() -> #runtime::model::Type {
                         #description
                     }
+                    #definitions
                 }
             };
         }
@@ -101,8 +111,36 @@ impl Generator<'_> {
         quote!(#runtime::model::Type::Opaque(#text))
     }
 
+    /// One unnamed field stands for itself.
+    fn describe_tuple(&self, name: &str, parts: &FieldsUnnamed) -> TokenStream {
+        let runtime = &self.runtime;
+        let items: Vec<_> = parts.unnamed.iter().map(|part| self.describe_rust(&part.ty.to_token_stream())).collect();
+        match items.as_slice() {
+            [only] => only.clone(),
+            _ => quote!(#runtime::model::Type::Tuple { name: #name, items: ::std::vec![#(#items),*] }),
+        }
+    }
+
+    fn describe_choice(&self, name: &str, cases: &[Case<'_>]) -> TokenStream {
+        let runtime = &self.runtime;
+        let variants = cases.iter().map(|case| {
+            let (text, shown) = (&case.variant.name.text, format!("{name}::{}", case.written.ident.unraw()));
+            let data = match &case.written.fields {
+                Fields::Unit => return quote!((#text, ::core::option::Option::None)),
+                Fields::Unnamed(parts) => self.describe_tuple(&shown, parts),
+                Fields::Named(_) => {
+                    let fields = self.describe_fields(&case.fields);
+                    quote!(#runtime::model::Type::Record { name: #shown, fields: #fields })
+                }
+            };
+            quote!((#text, ::core::option::Option::Some(#data)))
+        });
+        let choice = quote!(#runtime::model::Type::Choice { name: #name, variants: ::std::vec![#(#variants),*] });
+        quote!(#runtime::model::Type::nested(#name, || #choice))
+    }
+
     /// `open` lists the fields that a path may go through.
-    pub(crate) fn derived_record(&self, record: &Record, open: &[&Ident]) -> TokenStream {
+    pub(crate) fn derived_record(&self, input: &DeriveInput, record: &Record, open: &[&Ident]) -> TokenStream {
         let (runtime, private, name, text) = (&self.runtime, &self.private, record.rust.name(), &record.name.text);
         let (mirror, fields) = (self.mirror_struct(&name, &record.fields), self.describe_fields(&record.fields));
         let members = self.members(&name, record.fields.iter().filter(|field| open.contains(&&field.ident)));
@@ -115,7 +153,7 @@ impl Generator<'_> {
                 }
             }
         };
-        self.derived(&name, &quote!(#runtime::model::Type::record(#text, <Self as #private::Record>::fields)), &items)
+        self.derived(input, &quote!(#runtime::model::Type::record(#text, <Self as #private::Record>::fields)), &items)
     }
 
     /// Lets the paths of an annotated actor go through a record.
@@ -136,11 +174,16 @@ impl Generator<'_> {
     }
 
     /// A struct of one unnamed field is that field in JSON, in an index and as an id.
-    pub(crate) fn derived_tuple(&self, name: &Ident, parts: &FieldsUnnamed) -> TokenStream {
+    pub(crate) fn derived_tuple(&self, input: &DeriveInput, parts: &FieldsUnnamed) -> TokenStream {
+        let name = &input.ident;
         let (runtime, private) = (&self.runtime, &self.private);
         let types: Vec<_> = parts.unnamed.iter().map(|part| part.ty.to_token_stream()).collect();
         let mirror = self.mirror(name, &quote!(struct __Mirror(#(#types),*);));
-        let [inner] = types.as_slice() else { return self.derived(name, &self.opaque(name), &mirror) };
+        let [inner] = types.as_slice() else {
+            let text = name.unraw().to_string();
+            let tuple = self.describe_tuple(&text, parts);
+            return self.derived(input, &quote!(#runtime::model::Type::nested(#text, || #tuple)), &mirror);
+        };
         // Under `for<>`, a bound that does not hold leaves the impl out instead of being an error.
         let items = quote! {
             #mirror
@@ -160,14 +203,15 @@ impl Generator<'_> {
                 }
             }
         };
-        self.derived(name, &self.describe_rust(inner), &items)
+        self.derived(input, &self.describe_rust(inner), &items)
     }
 
-    pub(crate) fn derived_enum(&self, name: &Ident, cases: &[Case<'_>]) -> TokenStream {
+    pub(crate) fn derived_enum(&self, input: &DeriveInput, cases: &[Case<'_>]) -> TokenStream {
+        let name = &input.ident;
         let (runtime, private, shown) = (&self.runtime, &self.private, name.unraw().to_string());
         let mirror = self.mirror_enum(name, &TokenStream::new(), cases);
         if cases.iter().any(|case| !matches!(case.written.fields, Fields::Unit)) {
-            return self.derived(name, &self.opaque(name), &mirror);
+            return self.derived(input, &self.describe_choice(&shown, cases), &mirror);
         }
         let mut default_first: Vec<_> = cases.iter().collect();
         default_first.sort_by_key(|case| !case.written.attrs.iter().any(|it| it.path().is_ident("default")));
@@ -189,13 +233,14 @@ impl Generator<'_> {
             }
         };
         self.derived(
-            name,
+            input,
             &quote!(#runtime::model::Type::Enum { name: #shown, variants: ::std::vec![#(#texts),*] }),
             &items,
         )
     }
 
-    pub(crate) fn derived_rejection(&self, name: &Ident, cases: &[Case<'_>]) -> TokenStream {
+    pub(crate) fn derived_rejection(&self, input: &DeriveInput, cases: &[Case<'_>]) -> TokenStream {
+        let name = &input.ident;
         let (private, naming) = (&self.private, naming(cases));
         let mirror = self.mirror_enum(name, &quote!(#[serde(tag = "code", content = "data")]), cases);
         let items = quote! {
@@ -218,7 +263,7 @@ impl Generator<'_> {
                 }
             }
         };
-        self.derived(name, &self.opaque(name), &items)
+        self.derived(input, &self.opaque(name), &items)
     }
 }
 

@@ -2,8 +2,10 @@
 
 #![expect(clippy::unwrap_used, reason = "the helpers of tests may panic as tests do")]
 
+mod derives;
 mod diagnostics;
 mod encodings;
+mod findings;
 mod fingerprints;
 mod limits;
 mod structure;

@@ -125,7 +125,15 @@ fn typed(text: &str, declared: Option<&Type>) -> Node {
     let is_json = match declared {
         Some(Type::Optional(inner)) if text != "null" || **inner == Type::String => return typed(text, Some(inner)),
         Some(Type::Optional(_) | Type::Bool | Type::Int { .. } | Type::Float) => true,
-        Some(Type::List(_) | Type::Set(_) | Type::Map(..) | Type::Record { .. } | Type::Opaque(_)) => true,
+        Some(
+            Type::List(_)
+            | Type::Set(_)
+            | Type::Map(..)
+            | Type::Record { .. }
+            | Type::Choice { .. }
+            | Type::Tuple { .. }
+            | Type::Opaque(_),
+        ) => true,
         _ => false,
     };
     let json = is_json.then(|| literal("", text).ok()).flatten();

@@ -53,9 +53,18 @@ impl Checker {
             }
             (Type::Optional(_), Json::Null) => self.output.push_str(raw.get()),
             (Type::Optional(inner), _) => self.value(raw, inner)?,
-            (Type::List(item) | Type::Set(item), Json::Array(items)) => self.array(items, item)?,
+            (Type::List(item) | Type::Set(item), Json::Array(items)) => {
+                self.array(items, std::iter::repeat(&**item))?
+            }
             (Type::Map(key, value), Json::Object(members)) => self.map(members, key, value)?,
             (Type::Record { fields, .. }, Json::Object(members)) => self.record(members, fields)?,
+            (Type::Choice { name, variants }, _) => self.choice(raw, &json, name, variants)?,
+            (Type::Tuple { items: types, .. }, Json::Array(items)) if items.len() == types.len() => {
+                self.array(items, types)?
+            }
+            (Type::Tuple { items, .. }, _) => {
+                return Err(self.here(&format!("expected an array of {} values, found {json}", items.len())));
+            }
             (Type::List(_) | Type::Set(_) | Type::Map(..) | Type::Record { .. }, _) => {
                 return Err(self.here(&mismatch(expected, &json)));
             }
@@ -71,9 +80,34 @@ impl Checker {
         Ok(())
     }
 
-    fn array(&mut self, items: &[&RawValue], expected: &Type) -> Result<(), String> {
+    fn choice(
+        &mut self,
+        raw: &RawValue,
+        json: &Json<'_>,
+        name: &str,
+        variants: &[(&'static str, Option<Type>)],
+    ) -> Result<(), String> {
+        let (given, members) = match json {
+            Json::Text(text) => (text, None),
+            Json::Object(members) if members.len() == 1 => (&members[0].0, Some(members)),
+            _ => return Err(self.here(&format!("expected one variant of `{name}`, found {json}"))),
+        };
+        let Some((known, data)) = variants.iter().find(|(known, _)| *known == given.as_str()) else {
+            let advice = suggest(given, variants.iter().map(|(known, _)| *known));
+            return Err(self.here(&format!("`{}` is no `{name}`{advice}", excerpt(given))));
+        };
+        match (data, members) {
+            (Some(data), Some(members)) => return self.object(members, |_, _| Ok(data)),
+            (Some(_), None) => return Err(self.here(&format!("`{known}` has data; write `{{\"{known}\": ...}}`"))),
+            (None, Some(_)) => return Err(self.here(&format!("`{known}` has no data; write `\"{known}\"`"))),
+            (None, None) => self.output.push_str(raw.get()),
+        }
+        Ok(())
+    }
+
+    fn array<'t>(&mut self, items: &[&RawValue], types: impl IntoIterator<Item = &'t Type>) -> Result<(), String> {
         self.output.push('[');
-        for (index, item) in items.iter().enumerate() {
+        for (index, (item, expected)) in items.iter().zip(types).enumerate() {
             self.output.push_str(if index == 0 { "" } else { "," });
             self.within(format_args!("[{index}]"), |checker| checker.value(item, expected))?;
         }
@@ -84,7 +118,7 @@ impl Checker {
     fn map(&mut self, members: &Members<'_>, key_type: &Type, value_type: &Type) -> Result<(), String> {
         self.object(members, |checker, name| {
             let key = match key_type {
-                Type::Opaque(_) => return Ok(value_type),
+                Type::Choice { .. } | Type::Opaque(_) => return Ok(value_type),
                 Type::Int { .. } => Json::Number(name),
                 Type::Bool if matches!(name, "true" | "false") => Json::Bool(name == "true"),
                 _ => Json::Text(name.to_owned()),

@@ -72,7 +72,7 @@ pub(super) fn mismatch(expected: &Type, found: &Json<'_>) -> String {
         Type::List(_) | Type::Set(_) => format!("an array, `{expected}`"),
         Type::Map(..) | Type::Record { .. } => "an object".to_owned(),
         Type::Enum { variants, .. } => format!("one of \"{}\"", variants.join("\", \"")),
-        Type::Optional(_) | Type::Opaque(_) => format!("a `{expected}`"),
+        Type::Optional(_) | Type::Choice { .. } | Type::Tuple { .. } | Type::Opaque(_) => format!("a `{expected}`"),
     };
     format!("expected {expected}, found {found}")
 }

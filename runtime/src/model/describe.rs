@@ -11,12 +11,25 @@ use super::{Field, Type};
 pub trait Describe {
     /// The type's JSON form.
     fn describe() -> Type;
+
+    /// Adds the hash of its own definition, and those of the types inside it.
+    #[doc(hidden)]
+    fn definitions(_: &mut Definitions) {}
 }
+
+/// The hash of each type's definition, by the type's full name.
+pub type Definitions = BTreeMap<&'static str, u64>;
 
 impl Type {
     /// Describes a record. Where it holds itself, at any depth, the inner one is opaque.
     #[doc(hidden)]
     pub fn record(name: &'static str, fields: impl FnOnce() -> Vec<Field>) -> Self {
+        Self::nested(name, || Self::Record { name, fields: fields() })
+    }
+
+    /// Describes any type that may hold itself.
+    #[doc(hidden)]
+    pub fn nested(name: &'static str, describe: impl FnOnce() -> Self) -> Self {
         thread_local! {
             static ENCLOSING: RefCell<Vec<&'static str>> = const { RefCell::new(Vec::new()) };
         }
@@ -24,17 +37,21 @@ impl Type {
             return Self::Opaque(name);
         }
         ENCLOSING.with_borrow_mut(|names| names.push(name));
-        let fields = fields();
+        let described = describe();
         ENCLOSING.with_borrow_mut(Vec::pop);
-        Self::Record { name, fields }
+        described
     }
 }
 
 macro_rules! describe {
-    ($([$($generic:tt)*] $type:ty => $description:expr;)+) => {$(
-        impl<$($generic)*> Describe for $type {
+    ($([$($part:ident),* $(; $hasher:ident)?] $type:ty => $description:expr;)+) => {$(
+        impl<$($part: Describe,)* $($hasher)?> Describe for $type {
             fn describe() -> Type {
                 $description
+            }
+
+            fn definitions(_found: &mut Definitions) {
+                $($part::definitions(_found);)*
             }
         }
     )+};
@@ -58,12 +75,12 @@ describe! {
     [] jiff::civil::Date => Type::Date;
     [] jiff::SignedDuration => Type::Duration;
     [] uuid::Uuid => Type::Uuid;
-    [T: Describe] Box<T> => T::describe();
-    [T: Describe] Option<T> => Type::Optional(Box::new(T::describe()));
-    [T: Describe] Vec<T> => Type::List(Box::new(T::describe()));
-    [T: Describe] VecDeque<T> => Type::List(Box::new(T::describe()));
-    [T: Describe] BTreeSet<T> => Type::Set(Box::new(T::describe()));
-    [T: Describe, S] HashSet<T, S> => Type::Set(Box::new(T::describe()));
-    [K: Describe, V: Describe] BTreeMap<K, V> => Type::Map(Box::new(K::describe()), Box::new(V::describe()));
-    [K: Describe, V: Describe, S] HashMap<K, V, S> => Type::Map(Box::new(K::describe()), Box::new(V::describe()));
+    [T] Box<T> => T::describe();
+    [T] Option<T> => Type::Optional(Box::new(T::describe()));
+    [T] Vec<T> => Type::List(Box::new(T::describe()));
+    [T] VecDeque<T> => Type::List(Box::new(T::describe()));
+    [T] BTreeSet<T> => Type::Set(Box::new(T::describe()));
+    [T; S] HashSet<T, S> => Type::Set(Box::new(T::describe()));
+    [K, V] BTreeMap<K, V> => Type::Map(Box::new(K::describe()), Box::new(V::describe()));
+    [K, V; S] HashMap<K, V, S> => Type::Map(Box::new(K::describe()), Box::new(V::describe()));
 }

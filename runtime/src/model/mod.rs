@@ -3,6 +3,7 @@
 mod describe;
 mod shape;
 
+pub(crate) use describe::Definitions;
 pub use describe::Describe;
 
 /// One actor type.
@@ -181,6 +182,20 @@ pub enum Type {
         /// The strings.
         variants: Vec<&'static str>,
     },
+    /// A Rust enum with data: a variant's name, or an object whose one member is that name with the variant's data.
+    Choice {
+        /// The enum's name.
+        name: &'static str,
+        /// Each variant's name, and its data if it has any.
+        variants: Vec<(&'static str, Option<Type>)>,
+    },
+    /// An array with one value of each type.
+    Tuple {
+        /// The name of the struct or the variant.
+        name: &'static str,
+        /// The types, in order.
+        items: Vec<Type>,
+    },
     /// A Rust type, by name, that only its own `Deserialize` can check.
     Opaque(&'static str),
 }
@@ -201,7 +216,11 @@ impl std::fmt::Display for Type {
             Self::List(item) => write!(f, "[{item}]"),
             Self::Set(item) => write!(f, "{{{item}}}"),
             Self::Map(key, value) => write!(f, "{{{key}: {value}}}"),
-            Self::Record { name, .. } | Self::Enum { name, .. } | Self::Opaque(name) => f.write_str(name),
+            Self::Record { name, .. }
+            | Self::Enum { name, .. }
+            | Self::Choice { name, .. }
+            | Self::Tuple { name, .. }
+            | Self::Opaque(name) => f.write_str(name),
         }
     }
 }

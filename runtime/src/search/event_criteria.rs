@@ -146,7 +146,7 @@ fn shape<'a>(fields: &'a [Field], path: &str) -> Result<Shape<'a>, String> {
     }
     match (found, rest) {
         (Type::Record { fields, .. }, Some(rest)) => shape(fields, rest).map(|(leaf, inner)| (leaf, many || inner)),
-        (Type::Record { .. } | Type::Map(..) | Type::Opaque(_), None) => {
+        (Type::Record { .. } | Type::Map(..) | Type::Choice { .. } | Type::Tuple { .. } | Type::Opaque(_), None) => {
             Err(format!("`{found}` is not a single value"))
         }
         (_, Some(_)) => Err(format!("`{name}` is `{found}`, which has no fields")),

@@ -60,6 +60,13 @@ impl<A: Actor> Table<A> {
         self.wiring.fingerprints.push(part);
     }
 
+    /// Adds the definitions of the Rust types that the state or the events hold to the fingerprint.
+    pub fn definitions(&mut self, gather: fn(&mut crate::model::Definitions)) {
+        let mut found = crate::model::Definitions::new();
+        gather(&mut found);
+        self.wiring.fingerprints.extend(found.into_values());
+    }
+
     /// Sets `eventThreshold`.
     pub fn event_threshold(&mut self, events: u64) {
         self.wiring.model.event_threshold = events.max(1);

@@ -4,6 +4,7 @@
 
 mod agreement;
 mod change;
+mod definitions;
 mod expansion;
 mod handlers;
 mod manual;

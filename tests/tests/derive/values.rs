@@ -263,8 +263,18 @@ async fn an_opaque_value_is_kept_exactly_or_refused(url: &str) {
     let rounded = r#"{"foreign": {"price": 0.12345678901234567891}, "payments": []}"#;
     assert_fails(runtime.handle("v", "vault.keep", rounded).await, ErrorKind::InvalidPayload, "could be rounded");
 
-    accept(&runtime, "v", "vault.keep", r#"{"payments": ["cash", {"cheque": {"fee": 19.99}}, {"split": [1, 2]}]}"#)
-        .await;
+    for (payment, cause) in [
+        (r#"{"card": {"fee": 1, "tip": 2}}"#, "unknown field `payments[0].card.tip`"),
+        (r#"{"card": {"fee": "0.12345678901234567890123456789012"}}"#, "`payments[0].card.fee`"),
+        (r#"{"cheque": {"fee": 1}}"#, "`cheque` is no `Payment`"),
+        (r#"{"split": [1]}"#, "an array of 2 values"),
+        (r#""card""#, "`card` has data"),
+    ] {
+        let command = format!(r#"{{"payments": [{payment}]}}"#);
+        assert_fails(runtime.handle("v", "vault.keep", &command).await, ErrorKind::InvalidPayload, cause);
+    }
+
+    accept(&runtime, "v", "vault.keep", r#"{"payments": ["cash", {"card": {"fee": 19.99}}, {"split": [1, 2]}]}"#).await;
     let stored =
         r#"vault.kept {"foreign":null,"payments":["cash",{"card":{"fee":"19.99"}},{"split":[1,2]}],"nested":null}"#;
     assert_eq!(shown(&collect(runtime.events()).await), [stored]);

@@ -87,7 +87,7 @@ fn shape(value_type: &Type) -> Value {
         Type::Map(_, value) => json!({ "kind": "map", "label": label, "item": shape(value) }),
         Type::Record { fields: members, .. } => json!({ "kind": "record", "label": label, "fields": fields(members) }),
         Type::Enum { variants, .. } => json!({ "kind": "enum", "label": label, "variants": variants }),
-        Type::Opaque(_) => json!({ "kind": "json", "label": label }),
+        Type::Choice { .. } | Type::Tuple { .. } | Type::Opaque(_) => json!({ "kind": "json", "label": label }),
         _ => json!({ "kind": label, "label": label }),
     }
 }
