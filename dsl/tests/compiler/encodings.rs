@@ -32,7 +32,7 @@ fn line_endings_and_encodings_give_the_same_code_and_fingerprint() {
         ("no final newline", plain.trim_end().into()),
         ("UTF-16LE", utf16(&marked, u16::to_le_bytes)),
         ("UTF-16BE", utf16(&marked, u16::to_be_bytes)),
-        ("UTF-16 with no mark", utf16(&plain, u16::to_le_bytes)),
+        ("UTF-16 with no mark", utf16(plain, u16::to_le_bytes)),
     ];
     let expected = code(&compile_valid(plain));
     assert!(expected.contains("table . fingerprint") && expected.contains("model.actor:10:28"), "{expected}");
