@@ -47,7 +47,10 @@ pub(crate) fn criteria<'a>(words: &[String], type_at: impl Fn(&str) -> Option<&'
     }
     let condition = |word: &String| {
         let (path, rest) = word.split_at(word.find([':', '=', '!', '<', '>', '~']).unwrap_or(word.len()));
-        let Some((sign, operator)) = COMPARISONS.into_iter().find(|(sign, _)| rest.starts_with(sign)) else {
+        // These would otherwise compare with a value that starts with a sign, and match nothing.
+        let is_foreign = ["==", "<>", "=>", "=<", "=~", "!=="].iter().any(|sign| rest.starts_with(sign));
+        let comparison = COMPARISONS.into_iter().find(|(sign, _)| !is_foreign && rest.starts_with(sign));
+        let Some((sign, operator)) = comparison else {
             let forms = "`field=value`, `!=`, `<`, `<=`, `>`, `>=` or `~`, in quotes to keep it from the shell";
             return Err(Failure::usage(format!("`{}` is not a condition; write {forms}", excerpt(word))));
         };
@@ -199,6 +202,13 @@ mod tests {
             ("count=1,\"name\":\"x\" no.such=1", r#"{"count":"1,\"name\":\"x\"","no.such":"1"}"#),
         ] {
             assert_eq!(payload(&words(line), &fields()).unwrap(), json);
+        }
+    }
+
+    #[test]
+    fn the_signs_of_other_languages_are_refused() {
+        for word in ["name==x", "name<>x", "count=>1", "count=<1", "name=~x", "name!==x"] {
+            assert!(criteria(&words(word), |_| None).is_err(), "{word}");
         }
     }
 

@@ -31,6 +31,12 @@ fn rounded_number(raw: &RawValue) -> Option<&str> {
     }
 }
 
+/// Serde reads an integer key in this one spelling.
+fn is_plain_integer(text: &str) -> bool {
+    let digits = text.strip_prefix('-').unwrap_or(text);
+    text == "0" || (!digits.starts_with('0') && digits.bytes().all(|digit| digit.is_ascii_digit()))
+}
+
 struct Checker {
     output: String,
     path: String,
@@ -116,15 +122,19 @@ impl Checker {
     }
 
     fn map(&mut self, members: &Members<'_>, key_type: &Type, value_type: &Type) -> Result<(), String> {
+        let mut keys = HashSet::new();
         self.object(members, |checker, name| {
             let key = match key_type {
                 Type::Choice { .. } | Type::Opaque(_) => return Ok(value_type),
-                Type::Int { .. } => Json::Number(name),
+                Type::Int { .. } if is_plain_integer(name) => Json::Number(name),
                 Type::Bool if matches!(name, "true" | "false") => Json::Bool(name == "true"),
                 _ => Json::Text(name.to_owned()),
             };
-            let read = Scalar::read(&key, key_type);
-            read.map(|_| value_type).map_err(|problem| checker.here(&format!("as a key, {problem}")))
+            match Scalar::read(&key, key_type).map(|key| keys.insert(key.into_key())) {
+                Ok(true) => Ok(value_type),
+                Ok(false) => Err(checker.here("this key is given twice, in two spellings")),
+                Err(problem) => Err(checker.here(&format!("as a key, {problem}"))),
+            }
         })
     }
 
@@ -151,7 +161,7 @@ impl Checker {
     fn object<'t>(
         &mut self,
         members: &Members<'_>,
-        type_of: impl Fn(&Self, &str) -> Result<&'t Type, String>,
+        mut type_of: impl FnMut(&Self, &str) -> Result<&'t Type, String>,
     ) -> Result<(), String> {
         let mut seen = HashSet::new();
         self.output.push('{');
@@ -190,5 +200,41 @@ impl Checker {
 
     fn here(&self, problem: &str) -> String {
         format!("field `{}`: {problem}", self.path)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeMap;
+
+    use super::*;
+    use crate::model::Describe;
+    use crate::{Date, Timestamp};
+
+    fn check<T: Describe>(value: &str) -> Result<String, String> {
+        check_payload(&format!(r#"{{"f":{value}}}"#), &[Field::new("f", "", T::describe())])
+    }
+
+    #[test]
+    fn two_spellings_of_one_key_are_refused() {
+        let twice = check::<BTreeMap<Timestamp, i64>>(r#"{"2026-01-01T00:00:00Z":1,"2026-01-01T01:00:00+01:00":2}"#);
+        assert!(twice.unwrap_err().ends_with("given twice, in two spellings"));
+    }
+
+    #[test]
+    fn an_integer_key_has_one_spelling() {
+        assert!(check::<BTreeMap<i64, bool>>(r#"{"0":true,"-10":true}"#).is_ok());
+        for key in ["01", "1.0", "1e1", "+1", "-0", ""] {
+            let problem = check::<BTreeMap<i64, bool>>(&format!(r#"{{"{key}":true}}"#)).unwrap_err();
+            assert!(problem.starts_with(&format!("field `f.{key}`: as a key")), "{problem}");
+        }
+    }
+
+    #[test]
+    fn a_date_has_no_time() {
+        assert!(check::<Date>(r#""2026-01-01""#).is_ok());
+        for text in ["2026-01-01T23:30", "20260101T233000-0800", "2026-01-01 23"] {
+            assert!(check::<Date>(&format!(r#""{text}""#)).unwrap_err().contains("expected a date"), "{text}");
+        }
     }
 }

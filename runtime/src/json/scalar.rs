@@ -34,7 +34,7 @@ impl Scalar {
             (Type::Decimal, Json::Text(text)) => exact_decimal(text).map(Self::Decimal),
             (Type::String, Json::Text(text)) => Some(Self::Other(Key::text(text))),
             (Type::Timestamp, Json::Text(text)) => other(&|| parsed_key::<Timestamp>(text)),
-            (Type::Date, Json::Text(text)) if !text.contains(':') => other(&|| parsed_key::<Date>(text)),
+            (Type::Date, Json::Text(text)) if !text.contains(['T', 't', ' ']) => other(&|| parsed_key::<Date>(text)),
             (Type::Duration, Json::Text(text)) => other(&|| parsed_key::<SignedDuration>(text)),
             (Type::Uuid, Json::Text(text)) => other(&|| parsed_key::<Uuid>(text)),
             (Type::Enum { variants, .. }, Json::Text(text)) if variants.contains(&text.as_str()) => {
