@@ -56,6 +56,7 @@ pub mod search;
 mod send;
 mod snapshot;
 pub mod stores;
+mod task;
 mod telemetry;
 pub mod testing;
 mod text;

@@ -1,15 +1,15 @@
 //! The way in for commands, the background tasks, and the order in which they stop.
 
-use std::pin::pin;
 use std::sync::Arc;
 
-use futures_util::future::{Either, join, select};
-use tokio::sync::{OwnedSemaphorePermit, Semaphore, SetOnce, mpsc};
+use futures_util::future::{join, select};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
 
 use crate::adapter::EventStore;
 use crate::caches::Caches;
 use crate::commit::{Committer, Proposal};
 use crate::snapshot::Snapshots;
+use crate::task::Signal;
 use crate::{Error, ErrorKind, Result};
 
 pub(crate) struct Lifecycle {
@@ -18,16 +18,16 @@ pub(crate) struct Lifecycle {
     capacity: u32,
     /// `None` tells the committer to stop, as dropping this does.
     queue: mpsc::UnboundedSender<Option<Proposal>>,
-    closing: SetOnce<()>,
-    closed: Arc<SetOnce<()>>,
+    pub(crate) closing: Signal,
+    closed: Arc<Signal>,
 }
 
 /// Reports the end of the background work, however it ends.
-struct Ending(Arc<SetOnce<()>>);
+struct Ending(Arc<Signal>);
 
 impl Drop for Ending {
     fn drop(&mut self) {
-        let _set_once = self.0.set(());
+        self.0.raise();
     }
 }
 
@@ -41,7 +41,7 @@ impl Lifecycle {
         let (queue, proposals) = mpsc::unbounded_channel();
         let committer = Committer::new(Arc::clone(&log), Arc::clone(&snapshots), Arc::clone(&caches));
         let committing = tokio::spawn(committer.run(proposals));
-        let closed = Arc::new(SetOnce::new());
+        let closed = Arc::new(Signal::default());
         let ending = Ending(Arc::clone(&closed));
         tokio::spawn(async move {
             let _ending = ending;
@@ -51,7 +51,7 @@ impl Lifecycle {
             log.close().await;
         });
         let places = Arc::new(Semaphore::new(capacity as usize));
-        Self { places, capacity, queue, closing: SetOnce::new(), closed }
+        Self { places, capacity, queue, closing: Signal::default(), closed }
     }
 
     /// Waits for a place among the commands in flight.
@@ -61,7 +61,7 @@ impl Lifecycle {
     }
 
     pub(crate) fn check_open(&self) -> Result<()> {
-        if self.is_closing() { Err(shut_down()) } else { Ok(()) }
+        if self.closing.is_raised() { Err(shut_down()) } else { Ok(()) }
     }
 
     pub(crate) fn propose(&self, proposal: Proposal) {
@@ -70,31 +70,15 @@ impl Lifecycle {
         }
     }
 
-    /// Refuses new calls, and tells whatever follows the log to stop.
-    pub(crate) fn begin_closing(&self) {
-        let _set_once = self.closing.set(());
-    }
-
-    pub(crate) fn is_closing(&self) -> bool {
-        self.closing.initialized()
-    }
-
-    /// Cuts a wait short when the runtime begins to close.
-    pub(crate) async fn unless_closing<T>(&self, wait: impl Future<Output = T>) -> Option<T> {
-        match select(pin!(self.closing.wait()), pin!(wait)).await {
-            Either::Left(_) => None,
-            Either::Right((value, _)) => Some(value),
-        }
-    }
-
-    /// Finishes the commands that were admitted, then the background work.
-    pub(crate) async fn drain(&self) {
+    /// Refuses new calls, then finishes the commands that were admitted and the background work.
+    pub(crate) async fn shut_down(&self) {
+        self.closing.raise();
         // The semaphore is fair, so commands that already wait for a place come first.
         if let Ok(_all) = self.places.acquire_many(self.capacity).await {
             self.places.close();
             let _already_stopped = self.queue.send(None);
         }
-        self.closed.wait().await;
+        self.closed.raised().await;
     }
 }
 

@@ -22,7 +22,7 @@ struct Owner(Arc<Core>);
 
 impl Drop for Owner {
     fn drop(&mut self) {
-        self.0.lifecycle.begin_closing();
+        self.0.followers.stopping.raise();
     }
 }
 
@@ -52,13 +52,13 @@ impl Runtime {
         self.core.log_end().await.map(Cursor)
     }
 
-    /// Refuses new calls, finishes the commands already sent, writes the snapshots that are due and closes the store.
+    /// Gives projections and reactions up to five seconds to finish the event in hand. Then it refuses new calls, ends
+    /// subscriptions, finishes the commands already sent, writes the snapshots that are due and closes the store.
     ///
-    /// Subscriptions end, and projections get five seconds to finish their event. Every acknowledged command is durable without this.
+    /// Every acknowledged command is durable without this.
     pub async fn shutdown(&self) {
-        self.core.lifecycle.begin_closing();
         self.core.followers.stop().await;
-        self.core.lifecycle.drain().await;
+        self.core.lifecycle.shut_down().await;
     }
 }
 

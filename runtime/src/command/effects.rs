@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use foldhash::HashMap;
 use jiff::Timestamp;
 use ulid::Ulid;
 
@@ -14,6 +15,12 @@ use crate::fold::Instance;
 pub(super) struct Effects {
     /// The actors that take the command or its events.
     pub(super) parties: Vec<Party>,
+    /// The place of each party but the first, by the name that it joined under. Most commands need none.
+    places: HashMap<Name, usize>,
+    /// The places of the parties that have sources.
+    pub(super) aggregators: Vec<usize>,
+    /// Whether an event has renamed a party, even one that was then taken back.
+    pub(super) has_renames: bool,
     pub(super) events: Vec<Arc<Envelope>>,
     pub(super) name_changes: Vec<NameChange>,
     /// Heads as they were before the command.
@@ -56,6 +63,8 @@ impl Effects {
     /// What was read since stays read: the refusal rests on it.
     pub(super) fn roll_back(&mut self, savepoint: Savepoint) {
         self.parties.truncate(savepoint.parties);
+        self.places.retain(|_, place| *place < savepoint.parties);
+        self.aggregators.retain(|place| *place < savepoint.parties);
         self.events.truncate(savepoint.events);
         self.name_changes.truncate(savepoint.name_changes);
         let mut states = savepoint.states.into_iter();
@@ -64,20 +73,35 @@ impl Effects {
         }
     }
 
+    /// The place of the party that has a name now.
+    pub(super) fn place_of(&self, name: &Name) -> Option<usize> {
+        let searched = if self.has_renames { self.parties.len() } else { 1 };
+        let found = self.parties.iter().take(searched).position(|party| party.now.name == *name);
+        found.or_else(|| self.places.get(name).copied().filter(|_| !self.has_renames))
+    }
+
     /// The head that the command has given a name so far, if it has touched it.
     pub(super) fn written_head(&self, name: &Name) -> Option<Head> {
-        if let Some(holder) = self.parties.iter().find(|party| party.now.name == *name) {
-            return Some(holder.now.progress.head);
+        if let Some(holder) = self.place_of(name) {
+            return Some(self.parties[holder].now.progress.head);
         }
         let release = self.name_changes.iter().rfind(|change| change.name == *name)?;
         let renaming = self.events.get(usize::try_from(release.offset).ok()?.checked_sub(1)?)?;
         Some(Head { system_id: None, last_event: Some(renaming.id) })
     }
 
-    pub(super) fn add_party(&mut self, before: Arc<Instance>) {
-        self.reads.push((before.name.clone(), before.progress.head));
-        let links = before.progress.links.iter();
+    /// Makes the commit conditional on all that an instance was folded from.
+    pub(super) fn rely_on(&mut self, read: &Instance) {
+        self.reads.push((read.name.clone(), read.progress.head));
+        let links = read.progress.links.iter();
         self.reads.extend(links.map(|link| (link.name.clone(), link.head.unwrap_or_default())));
+    }
+
+    pub(super) fn add_party(&mut self, before: Arc<Instance>) {
+        self.rely_on(&before);
+        let place = self.parties.len();
+        self.places.extend((place > 0).then(|| (before.name.clone(), place)));
+        self.aggregators.extend(before.kind.aggregates().then_some(place));
         self.parties.push(Party { now: Instance::clone(&before), before });
     }
 

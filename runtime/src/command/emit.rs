@@ -20,10 +20,10 @@ impl Decision<'_, '_> {
     /// Makes an actor a party, with the command's events so far, and returns its place.
     pub(super) async fn join(&mut self, kind: &Arc<Kind>, name: &Name) -> Result<usize, Interrupt> {
         let party = self.effects.parties.len();
-        if let Some(known) = self.effects.parties.iter().position(|party| party.now.name == *name) {
+        if let Some(known) = self.effects.place_of(name) {
             return Ok(known);
         }
-        if self.effects.written_head(name).is_some() {
+        if self.effects.has_renames && self.effects.written_head(name).is_some() {
             return Err(self.failure(&Fault::new(format!("it renames {name} and then addresses that id"))));
         }
         self.effects.add_party(self.turns.read(kind, name).await?);
@@ -100,10 +100,8 @@ impl Decision<'_, '_> {
         if self.effects.parties[target].now.name != stored.name && !Box::pin(self.rename(target, &stored)).await? {
             return Ok(Some(self.effects.parties[target].now.name.id.to_string()));
         }
-        for party in 0..self.effects.parties.len() {
-            if self.effects.parties[party].now.kind.aggregates() {
-                Box::pin(self.show(party, place)).await?;
-            }
+        for aggregator in 0..self.effects.aggregators.len() {
+            Box::pin(self.show(self.effects.aggregators[aggregator], place)).await?;
         }
         Ok(None)
     }
@@ -147,10 +145,20 @@ impl Decision<'_, '_> {
     async fn rename(&mut self, party: usize, renaming: &Envelope) -> Result<bool, Interrupt> {
         let name = self.effects.parties[party].now.name.clone();
         limits::check_id(&format!("the id that `{}` renames to", renaming.event_type), &name.id)?;
+        self.effects.has_renames = true;
         let is_a_party = self.effects.parties.iter().filter(|party| party.now.name == name).count() > 1;
         let was_released_here = self.effects.name_changes.iter().any(|change| change.name == name);
-        if is_a_party || (!was_released_here && self.read_heads(vec![name.clone()]).await?.1[0].system_id.is_some()) {
+        if is_a_party {
             return Ok(false);
+        }
+        if !was_released_here {
+            // An actor that only its sources' events have reached holds its id too, whether or not it has a snapshot.
+            let kind = Arc::clone(&self.effects.parties[party].now.kind);
+            let holder = self.turns.read(&kind, &name).await?;
+            self.effects.rely_on(&holder);
+            if holder.system_id().is_some() || holder.progress.anchor.is_some() {
+                return Ok(false);
+            }
         }
         self.effects.change_name(renaming.name.clone(), renaming.system_id, false, self.now);
         self.effects.change_name(name, renaming.system_id, true, self.now);

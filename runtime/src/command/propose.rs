@@ -49,6 +49,9 @@ impl Effects {
             tips.push((before.name.clone(), (now.name == before.name).then(|| Arc::clone(&now))));
             states.push((before, now));
         }
+        // What the slot of a name that was just taken holds is out of date.
+        let taken = states.iter().filter(|(before, now)| before.name != now.name);
+        tips.extend(taken.map(|(_, now)| (now.name.clone(), None)));
         proposal.events = std::mem::take(&mut self.events);
         proposal.name_changes = std::mem::take(&mut self.name_changes);
         proposal.bytes = self.bytes;

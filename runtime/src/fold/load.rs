@@ -13,6 +13,10 @@ use crate::registry::Kind;
 use crate::snapshot::Repair;
 use crate::{ErrorKind, Result, SystemId};
 
+/// An actor that keeps gaining sources is returned after this many catch-ups. Its state is exact all the same, and a
+/// command that reads it without the new sources' heads is decided again.
+const MOST_ROUNDS: u32 = 3;
+
 /// Where a fold begins.
 pub(crate) struct Start {
     pub(crate) instance: Instance,
@@ -57,7 +61,7 @@ impl Core {
         name: &Name,
         mut known: Option<Arc<Instance>>,
     ) -> Result<(Arc<Instance>, Position)> {
-        let mut repair = Repair::default();
+        let (mut repair, mut rounds) = (Repair::default(), 0);
         loop {
             let links = known.iter().flat_map(|instance| &instance.progress.links).map(|link| link.name.clone());
             let names: Vec<Name> = std::iter::once(name.clone()).chain(links).collect();
@@ -80,7 +84,8 @@ impl Core {
                     Arc::new(self.catch_up(start, name, end, &heads).await?)
                 }
             };
-            if is_current(&instance, &heads) {
+            rounds += 1;
+            if is_current(&instance, &heads) || rounds == MOST_ROUNDS {
                 return Ok((self.snapshots.repair(instance, end, repair), end));
             }
             // It names sources whose heads were not among those read.

@@ -14,6 +14,7 @@ use super::lease::{Holder, Lease};
 use super::projection::Consumer;
 use super::runner::Runner;
 use super::view_runner::AnyView;
+use crate::task::Signal;
 use crate::text::{excerpt, suggest};
 use crate::{Builder, ErrorKind, Result, Runtime, telemetry};
 
@@ -45,6 +46,7 @@ pub(crate) struct Followers {
     pub(super) all: Vec<Arc<Follower>>,
     pub(super) holder: Holder,
     pub(super) takeover: Duration,
+    pub(crate) stopping: Signal,
     tasks: Mutex<Vec<JoinHandle<()>>>,
 }
 
@@ -101,6 +103,7 @@ impl Enrolment {
             all: self.listed.iter().map(|(follower, _)| Arc::clone(follower)).collect(),
             holder: Holder { node: node.to_owned(), token: RandomState::new().hash_one(std::process::id()) >> 12 },
             takeover: self.takeover,
+            stopping: Signal::default(),
             tasks: Mutex::default(),
         }
     }
@@ -140,7 +143,7 @@ async fn prepare(runtime: &Runtime, follower: &Follower, consumer: Option<&mut B
         (Some(consumer), _) => consumer.events(runtime.events()),
         (None, view) => view.iter().fold(runtime.events(), |all, view| view.events(all)),
     };
-    events.page(0, 0).await.1.map_or(Ok(()), Err)?;
+    events.page(0, 0, 1).await.1.map_or(Ok(()), Err)?;
 
     if follower.role == Role::Reaction && lease.revision == 0 {
         let first = Lease { position: runtime.core.log_end().await?, ..Lease::default() };
@@ -165,8 +168,9 @@ impl Followers {
         })
     }
 
-    /// Waits for the runners, which have been told that the runtime is closing.
+    /// Lets each runner finish its event and give up its lease.
     pub(crate) async fn stop(&self) {
+        self.stopping.raise();
         let mut tasks = self.tasks.lock().await;
         tasks.retain(|task| !task.is_finished());
         let _in_time = tokio::time::timeout(GRACE, join_all(tasks.iter_mut())).await;

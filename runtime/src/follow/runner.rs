@@ -21,7 +21,7 @@ pub(super) const STRETCH: Position = 1000;
 pub(super) const RETRY: Duration = Duration::from_millis(250);
 /// Once caught up, it lets events gather this long, so that checkpoints stay a small share of the store's writes.
 const GATHER: Duration = Duration::from_millis(10);
-/// The time that a step aims for. On SQLite, commits wait for a transaction.
+/// The time that a step's calls aim to take. On SQLite, commits wait for a transaction.
 const STEP: Duration = Duration::from_millis(25);
 /// A transaction that is open for longer is rolled back.
 const LONGEST_TRANSACTION: Duration = Duration::from_secs(2);
@@ -50,12 +50,10 @@ impl Runner {
 
     pub(super) async fn run(mut self) {
         let core = Arc::clone(&self.runtime.core);
-        while !core.lifecycle.is_closing() {
-            if let Err(Break::Store(error)) = self.lead_or_watch().await
-                && !core.lifecycle.is_closing()
-            {
+        while !core.followers.stopping.is_raised() {
+            if let Err(Break::Store(error)) = self.lead_or_watch().await {
                 tracing::warn!(%error, "a projection cannot use the store, and will try again");
-                core.lifecycle.unless_closing(sleep(RETRY)).await;
+                core.followers.stopping.or(sleep(RETRY)).await;
             }
         }
         self.seat.release().await;
@@ -64,11 +62,11 @@ impl Runner {
     async fn lead_or_watch(&mut self) -> Result<(), Break> {
         let core = Arc::clone(&self.runtime.core);
         let leads = self.seat.claim().await?;
-        while !core.lifecycle.is_closing() {
+        while !core.followers.stopping.is_raised() {
             let (after, end) = (self.seat.lease.position, core.log_end().await?);
             telemetry::set_projection_lag(&self.seat.follower.name, end.saturating_sub(after));
             if !leads {
-                core.lifecycle.unless_closing(sleep(self.seat.beat().min(RETRY))).await;
+                core.followers.stopping.or(sleep(self.seat.beat().min(RETRY))).await;
                 break;
             }
             if after >= end && !self.seat.lease.must_reset {
@@ -89,21 +87,29 @@ impl Runner {
         let step = match self.plan(end).await {
             Ok(step) => step,
             Err(error) if error.is_retryable() => return Err(error.into()),
-            Err(error) => return self.fail(None, &error.to_string()).await,
+            Err(error) => return self.stand_aside(&error).await,
         };
-        let started = Instant::now();
-        let setback = match self.consumer.is_transactional() {
+        let (setback, calls_took) = match self.consumer.is_transactional() {
             true => self.in_transaction(&step).await?,
             false => self.directly(&step).await?,
         };
         match setback {
-            None if started.elapsed() > STEP => self.pace = self.pace.div_ceil(2),
+            None if calls_took > STEP => self.pace = self.pace.div_ceil(2),
             None => self.pace = self.pace.max(step.calls.len() * 2),
             // What succeeded was rolled back. It is done again by itself, and then the failure comes first.
             Some((done, _)) if done > 0 && self.consumer.is_transactional() => self.pace = done.div_ceil(2),
             Some((done, problem)) => self.fail(step.calls.get(done).and_then(Option::as_ref), &problem).await?,
         }
         Ok(())
+    }
+
+    /// Another process may run a later release, which can read what this one cannot.
+    async fn stand_aside(&mut self, error: &Error) -> Result<(), Break> {
+        self.fail(None, &error.to_string()).await?;
+        self.seat.release().await;
+        let pause = self.seat.lease.failure.as_ref().map_or(RETRY, Failure::pause).max(RETRY * 2);
+        self.runtime.core.followers.stopping.or(sleep(pause)).await;
+        Err(Break::Overtaken)
     }
 
     /// Fails only when the very next event cannot be read.
@@ -113,9 +119,8 @@ impl Runner {
             return Ok(Step { calls: vec![None], until: after });
         }
         let until = end.min(after + STRETCH);
-        let (mut events, error) = self.consumer.events(self.runtime.events()).page(after, until).await;
-        let is_whole = error.is_none() && events.len() <= self.pace;
-        events.truncate(self.pace);
+        let (events, error) = self.consumer.events(self.runtime.events()).page(after, until, self.pace).await;
+        let is_whole = error.is_none() && events.len() < self.pace;
         let until = match (events.last(), error) {
             (None, Some(error)) => return Err(error),
             (Some(last), _) if !is_whole => last.0.position,
@@ -125,8 +130,8 @@ impl Runner {
     }
 
     /// At least once: the checkpoint moves after the calls.
-    async fn directly(&mut self, step: &Step) -> Result<Setback, Break> {
-        let (mut reached, mut setback) = (None, None);
+    async fn directly(&mut self, step: &Step) -> Result<(Setback, Duration), Break> {
+        let (mut reached, mut setback, started) = (None, None, Instant::now());
         for (done, event) in step.calls.iter().enumerate() {
             let mut nothing = ();
             let calling = call(&mut *self.consumer, &self.runtime, &mut nothing, event.as_ref());
@@ -135,23 +140,24 @@ impl Runner {
                 break;
             }
             reached = event.as_ref().map(|event| event.0.position);
-            if self.runtime.core.lifecycle.is_closing() && done + 1 < step.calls.len() {
+            if self.runtime.core.followers.stopping.is_raised() && done + 1 < step.calls.len() {
                 setback = Some((done + 1, String::new()));
                 break;
             }
         }
+        let calls_took = started.elapsed();
         if let Some(position) = if setback.is_none() { Some(step.until) } else { reached } {
             self.seat.save(self.seat.lease.moved_to(position)).await?;
         }
-        Ok(setback)
+        Ok((setback, calls_took))
     }
 
     /// Exactly once: the checkpoint moves in the transaction of the calls.
-    async fn in_transaction(&mut self, step: &Step) -> Result<Setback, Break> {
+    async fn in_transaction(&mut self, step: &Step) -> Result<(Setback, Duration), Break> {
         let next = self.seat.lease.moved_to(step.until);
         let checkpoint = next.next_checkpoint(&self.seat.follower.name);
         let mut transaction = self.runtime.core.log.begin_checkpoint(&checkpoint).await?.ok_or(Break::Overtaken)?;
-        let deadline = Instant::now() + LONGEST_TRANSACTION;
+        let started = Instant::now();
         for (done, event) in step.calls.iter().enumerate() {
             let calling = call(&mut *self.consumer, &self.runtime, transaction.connection(), event.as_ref());
             // Marked as a handler, which may send no command: on SQLite that would wait for this very transaction.
@@ -159,22 +165,23 @@ impl Runner {
             let is_late = || Err(format!("it kept its transaction open for more than {LONGEST_TRANSACTION:?}"));
             // A reset may have a great deal to delete.
             let called = match event {
-                Some(_) => timeout_at(deadline, guarded).await.unwrap_or_else(|_| is_late()),
+                Some(_) => timeout_at(started + LONGEST_TRANSACTION, guarded).await.unwrap_or_else(|_| is_late()),
                 None => guarded.await,
             };
             if let Err(problem) = called {
-                return Ok(Some((done, problem)));
+                return Ok((Some((done, problem)), started.elapsed()));
             }
         }
-        match transaction.commit().await.map_err(Error::from) {
-            Ok(()) => self.seat.saved(next),
-            Err(error) => return Ok(Some((step.calls.len().saturating_sub(1), error.to_string()))),
+        let calls_took = started.elapsed();
+        if let Err(error) = transaction.commit().await {
+            return Ok((Some((step.calls.len().saturating_sub(1), error.to_string())), calls_took));
         }
-        Ok(None)
+        self.seat.saved(next);
+        Ok((None, calls_took))
     }
 
     async fn fail(&mut self, event: Option<&Recorded>, problem: &str) -> Result<(), Break> {
-        if self.runtime.core.lifecycle.is_closing() {
+        if self.runtime.core.followers.stopping.is_raised() {
             return Ok(());
         }
         let lease = &self.seat.lease;

@@ -83,17 +83,22 @@ impl Seat {
     }
 
     /// Writes the lease if a beat is due. So a process that was paused finds out before it does anything more.
-    pub(super) async fn keep_alive(&mut self) -> Result<(), Break> {
+    async fn keep_alive(&mut self) -> Result<(), Break> {
         if self.changed_at.elapsed() >= self.beat() { self.save(self.lease.clone()).await } else { Ok(()) }
     }
 
     /// Keeps the lease alive for as long as some work takes, and abandons the work if the lease is lost.
     pub(super) async fn while_alive<T>(&mut self, work: impl Future<Output = T>) -> Result<T, Break> {
+        self.keep_alive().await?;
         let mut work = pin!(work);
         loop {
-            self.keep_alive().await?;
             if let Ok(value) = timeout_at(self.changed_at + self.beat(), &mut work).await {
                 return Ok(value);
+            }
+            // The work goes on meanwhile, since it may hold the very lock that the write waits for.
+            match select(&mut work, pin!(self.save(self.lease.clone()))).await {
+                Either::Left((value, saving)) => return saving.await.map(|()| value),
+                Either::Right((saved, _)) => saved?,
             }
         }
     }
@@ -102,7 +107,7 @@ impl Seat {
     pub(super) async fn idle(&mut self, wait: impl Future<Output = ()>) -> Result<(), Break> {
         let (core, follower) = (Arc::clone(&self.core), Arc::clone(&self.follower));
         let is_poked = async { matches!(select(pin!(follower.poked.notified()), pin!(wait)).await, Either::Left(_)) };
-        match self.while_alive(core.lifecycle.unless_closing(is_poked)).await? {
+        match self.while_alive(core.followers.stopping.or(is_poked)).await? {
             Some(true) => Err(Break::Overtaken),
             Some(false) | None => Ok(()),
         }

@@ -15,7 +15,7 @@ use super::runner::{RETRY, STRETCH};
 use super::{BoxError, Failure, View};
 use crate::adapter::{Checkpoint, Position};
 use crate::guard::{self, lock};
-use crate::{Events, Recorded, Result, Runtime, telemetry};
+use crate::{Error, Events, Recorded, Result, Runtime, telemetry};
 
 /// The positions between snapshots.
 const SNAPSHOT_EVERY: Position = 10_000;
@@ -69,13 +69,11 @@ impl<V: View> AnyView for Held<V> {
 
     async fn run(self: Arc<Self>, runtime: Runtime, follower: Arc<Follower>) {
         let mut runner = ViewRunner { held: &self, runtime: &runtime, follower: &follower, position: 0, saved: None };
-        let lifecycle = &runtime.core.lifecycle;
-        while !lifecycle.is_closing() {
-            if let Some(Err(error)) = lifecycle.unless_closing(runner.step()).await
-                && !lifecycle.is_closing()
-            {
+        let stopping = &runtime.core.followers.stopping;
+        while !stopping.is_raised() {
+            if let Some(Err(error)) = stopping.or(runner.step()).await {
                 tracing::warn!(%error, "a view cannot use the store, and will try again");
-                lifecycle.unless_closing(sleep(RETRY)).await;
+                stopping.or(sleep(RETRY)).await;
             }
         }
         let _built_from_the_log_otherwise = runner.save().await;
@@ -115,8 +113,8 @@ impl<V: View> ViewRunner<'_, V> {
         }
 
         let until = end.min(self.position + STRETCH).max(self.position);
-        let (events, unreadable) = V::events(self.runtime.events()).page(self.position, until).await;
-        if let Some(error) = unreadable.clone().filter(|error| error.is_retryable() || core.lifecycle.is_closing()) {
+        let (events, unreadable) = V::events(self.runtime.events()).page(self.position, until, usize::MAX).await;
+        if let Some(error) = unreadable.clone().filter(Error::is_retryable) {
             return Err(error);
         }
         let fail = |event, problem: &str| Some(Failure::after(failure.as_ref(), &self.follower.name, event, problem));
@@ -176,7 +174,7 @@ impl<V: View> ViewRunner<'_, V> {
         self.saved = self.saved.or(Some(reached).filter(|reached| *reached > 0));
         while reached < self.position && view.is_some() {
             let until = self.position.min(reached + STRETCH);
-            let (events, error) = V::events(self.runtime.events()).page(reached, until).await;
+            let (events, error) = V::events(self.runtime.events()).page(reached, until, usize::MAX).await;
             error.map_or(Ok(()), Err)?;
             reached = match apply_all(&mut view, &events) {
                 Ok(()) => until,

@@ -1,6 +1,6 @@
 //! The event stream: stored events in commit order, across types and ids.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use futures_util::stream::{self, BoxStream, StreamExt};
 
@@ -9,7 +9,8 @@ use crate::adapter::Name;
 use crate::fold::{Merge, Reader};
 use crate::registry::Kind;
 use crate::search::{EventCriteria, IndexedEvents};
-use crate::{Actor, ErrorKind, Event, Recorded, Result, Runtime};
+use crate::task::unattended;
+use crate::{Actor, ErrorKind, Event, Recorded, Result, Runtime, SystemId};
 
 impl Runtime {
     /// Stored events. With no option, the stream yields the whole log, oldest first, in bounded memory.
@@ -21,6 +22,7 @@ impl Runtime {
             actors: Vec::new(),
             criteria: None,
             newest_first: false,
+            refuses_unknown: false,
         }
     }
 }
@@ -33,9 +35,12 @@ pub struct Events {
     pub(super) runtime: Runtime,
     pub(super) window: Window,
     actor_types: Vec<Arc<str>>,
-    actors: Vec<Name>,
+    /// Each with its holder, once known, so that a subscription stays with one actor through renames.
+    actors: Vec<(Name, OnceLock<SystemId>)>,
     criteria: Option<Arc<EventCriteria>>,
     pub(super) newest_first: bool,
+    /// A checkpoint must not move past an event that this program cannot understand.
+    pub(super) refuses_unknown: bool,
 }
 
 impl Events {
@@ -81,19 +86,23 @@ impl Events {
 
     /// The events. A mistake in the options is the stream's first and only item.
     pub fn stream(self) -> BoxStream<'static, Result<Recorded>> {
-        let events = stream::try_unfold((self, None), |(events, walk)| async move {
-            let mut walk = match walk {
-                Some(walk) => walk,
-                None => events.open().await?,
-            };
-            Ok(walk.next(&events).await?.map(|event| (event, (events, Some(walk)))))
+        let events = stream::try_unfold((self, None), |(events, walk)| {
+            unattended(async move {
+                let mut walk = match walk {
+                    Some(walk) => walk,
+                    None => events.open().await?,
+                };
+                Ok(walk.next(&events).await?.map(|event| (event, (events, Some(walk)))))
+            })
         });
         events.boxed()
     }
 
     fn add(mut self, kind: Result<Arc<Kind>>, id: Option<&str>) -> Self {
         match (self.window.note(kind), id) {
-            (Some(kind), Some(id)) => self.actors.extend(self.window.note(kind.address(id))),
+            (Some(kind), Some(id)) => {
+                self.actors.extend(self.window.note(kind.address(id)).map(|name| (name, OnceLock::new())))
+            }
             (Some(kind), None) => self.actor_types.push(Arc::clone(&kind.name)),
             (None, _) => {}
         }
@@ -114,7 +123,9 @@ impl Events {
         let bounds = self.window.bounds(core).await?;
         let Bounds { after, until, .. } = bounds;
         let is_whole_log = self.actor_types.is_empty() && self.actors.is_empty();
-        if let Some(criteria) = self.criteria.as_ref().filter(|criteria| is_whole_log && criteria.uses_index()) {
+        // Whatever follows the log reads each event once anyway.
+        let may_use_index = is_whole_log && self.window.stretch.is_none();
+        if let Some(criteria) = self.criteria.as_ref().filter(|criteria| may_use_index && criteria.uses_index()) {
             let source = Source::Index(IndexedEvents::new(Arc::clone(criteria), after, until, self.newest_first));
             return Ok(Walk { bounds, source });
         }
@@ -128,10 +139,13 @@ impl Events {
         } else if !self.actor_types.is_empty() {
             merge.add(Reader::of_actors(self.actor_types.clone(), after, until));
         }
-        for name in &self.actors {
-            if let Some(holder) = core.log.holders(name).await?.last() {
-                merge.add(Reader::of_stream(holder.system_id, after, until));
+        for (name, holder) in &self.actors {
+            if holder.get().is_none()
+                && let Some(last) = core.log.holders(name).await?.last()
+            {
+                holder.get_or_init(|| last.system_id);
             }
+            holder.get().into_iter().for_each(|holder| merge.add(Reader::of_stream(*holder, after, until)));
         }
         Ok(Walk { bounds, source: Source::Log(merge) })
     }
@@ -161,6 +175,11 @@ impl Walk {
             let (time, Bounds { since_time, until_time, .. }) = (logged.event.created_at, &self.bounds);
             if since_time.is_some_and(|since| time < since) || until_time.is_some_and(|until| time > until) {
                 continue;
+            }
+            if options.refuses_unknown
+                || criteria.as_ref().is_some_and(|criteria| criteria.kind.name == logged.event.name.actor)
+            {
+                runtime.core.registry.check_known(&logged.event)?;
             }
             if criteria.as_ref().is_some_and(|criteria| !criteria.is_about(&logged.event)) {
                 continue;

@@ -10,6 +10,7 @@ use serde_json::value::RawValue;
 use super::window::{Bounds, Window, window_options};
 use super::{Form, Meta};
 use crate::fold::{Cut, Replay};
+use crate::task::unattended;
 use crate::{Actor, Recorded, Result, Runtime};
 
 /// A state in an actor's history. It serializes as `{"event": …, "state": …, "meta": …}`.
@@ -64,9 +65,9 @@ impl<S: ?Sized + Send + Sync + 'static> History<S> {
 
     /// The state just before the window, then the state after each event that the actor applies, its sources' included.
     pub fn stream(self) -> BoxStream<'static, Result<Step<S>>> {
-        let steps = stream::once(self.open()).and_then(|walk| async move {
+        let steps = stream::once(unattended(self.open())).and_then(|walk| async move {
             let baseline = walk.step(None)?;
-            Ok(stream::iter([Ok(baseline)]).chain(stream::try_unfold(walk, Walk::advance)))
+            Ok(stream::iter([Ok(baseline)]).chain(stream::try_unfold(walk, |walk| unattended(walk.advance()))))
         });
         steps.try_flatten().boxed()
     }

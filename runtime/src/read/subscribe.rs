@@ -9,6 +9,7 @@ use super::Events;
 use super::events::Walk;
 use crate::adapter::Position;
 use crate::fold::Cut;
+use crate::task::unattended;
 use crate::{Error, ErrorKind, Event, Recorded, Result};
 
 /// The pause before a store that failed is tried again.
@@ -30,7 +31,8 @@ impl Events {
         if self.newest_first {
             self.window.note::<()>(Err(ErrorKind::InvalidQuery.because("a subscription cannot run newest first")));
         }
-        stream::try_unfold(Subscription { options: self, after: 0, walk: None }, Subscription::advance).boxed()
+        stream::try_unfold(Subscription { options: self, after: 0, walk: None }, |next| unattended(next.advance()))
+            .boxed()
     }
 
     /// [`Events::subscribe`] to the events of type `E`, each with its payload.
@@ -39,16 +41,26 @@ impl Events {
         self.of_type::<E>().subscribe().try_filter_map(typed).boxed()
     }
 
-    /// The events in a stretch of the log, up to the first that cannot be read.
-    pub(crate) async fn page(mut self, after: Position, until: Position) -> (Vec<Recorded>, Option<Error>) {
-        (self.window.stretch, self.newest_first) = (Some((after, until)), false);
-        let (mut stream, mut events) = (self.stream(), Vec::new());
-        loop {
-            match stream.try_next().await {
-                Ok(Some(event)) => events.push(event),
-                end => return (events, end.err()),
+    /// At most `limit` events from a stretch of the log, up to the first that cannot be read.
+    pub(crate) async fn page(
+        mut self,
+        after: Position,
+        until: Position,
+        limit: usize,
+    ) -> (Vec<Recorded>, Option<Error>) {
+        (self.window.stretch, self.newest_first, self.refuses_unknown) = (Some((after, until)), false, true);
+        let mut events = Vec::new();
+        let read = async {
+            let mut walk = self.open().await?;
+            while events.len() < limit
+                && let Some(event) = walk.next(&self).await?
+            {
+                events.push(event);
             }
-        }
+            Ok(())
+        };
+        let error = read.await.err();
+        (events, error)
     }
 }
 
@@ -56,14 +68,14 @@ impl Subscription {
     async fn advance(mut self) -> Result<Option<(Recorded, Self)>> {
         let core = self.options.runtime.core.clone();
         loop {
-            match core.lifecycle.unless_closing(self.next()).await {
+            match core.lifecycle.closing.or(self.next()).await {
                 Some(Ok(Some(event))) => return Ok(Some((event, self))),
                 Some(Err(error)) if error.is_retryable() => {
                     tracing::warn!(%error, "a subscription cannot read the log, and will try again");
                     self.walk = None;
-                    core.lifecycle.unless_closing(tokio::time::sleep(RETRY)).await;
+                    core.lifecycle.closing.or(tokio::time::sleep(RETRY)).await;
                 }
-                Some(Err(error)) if !core.lifecycle.is_closing() => return Err(error),
+                Some(Err(error)) if !core.lifecycle.closing.is_raised() => return Err(error),
                 _ => return Ok(None),
             }
         }

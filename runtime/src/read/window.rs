@@ -127,6 +127,9 @@ impl Window {
     /// The event in its present form, if its type and the filters let it through.
     pub(super) fn admit(&self, core: &Core, mut logged: Logged) -> Result<Option<Recorded>> {
         let stored = &logged.event;
+        if self.types.iter().any(|(actor, _)| *actor == stored.name.actor) {
+            core.registry.check_known(stored)?;
+        }
         let present_type = (core.registry.kind_stored_as(&stored.name.actor))
             .and_then(|kind| Some(&kind.wiring.events[kind.event_index(&stored.event_type)?].event_type));
         let is_listed = |(actor, event_type): &(Arc<str>, Arc<str>)| {

@@ -12,6 +12,8 @@ use crate::text::excerpt;
 use crate::wiring::{AnyMessage, AnyState, Apply, EventEntry, Wiring};
 use crate::{Error, ErrorKind, Result, limits};
 
+const UNKNOWN: &str = "is unknown to this program; run the release that wrote it, or a later one";
+
 type Decoded<'a> = (&'a EventEntry, Box<dyn AnyMessage>);
 
 pub(crate) struct Kind {
@@ -66,7 +68,6 @@ impl Kind {
 
     /// The error continues a sentence about the event.
     pub(crate) fn decode_payload(&self, event_type: &str, revision: u32, data: &str) -> Result<Decoded<'_>, String> {
-        const UNKNOWN: &str = "is unknown to this program; run the release that wrote it, or a later one";
         let index = self.event_index(event_type).ok_or(UNKNOWN)?;
         let entry = &self.wiring.events[index];
         if revision > entry.revision {
@@ -91,6 +92,7 @@ impl Kind {
         registry: &Registry,
         stored: &Envelope,
     ) -> Result<Option<(Apply, Box<dyn AnyMessage>)>> {
+        registry.check_known(stored)?;
         let handler = registry.kind_stored_as(&stored.name.actor).and_then(|source| {
             let event = source.wiring.events[source.event_index(&stored.event_type)?].type_id;
             let (.., apply) = self.wiring.source_events.iter().find(|(handled, ..)| *handled == event)?;
@@ -98,6 +100,10 @@ impl Kind {
         });
         handler.map(|(source, apply)| Ok((apply, source.decode(stored)?.1))).transpose()
     }
+}
+
+pub(super) fn unknown(stored: &Envelope) -> Error {
+    unreadable(stored, UNKNOWN)
 }
 
 pub(crate) fn unreadable(stored: &Envelope, problem: &str) -> Error {

@@ -104,6 +104,15 @@ impl Registry {
         self.event(TypeId::of::<E>()).cloned().ok_or_else(not_registered::<E::Actor>)
     }
 
+    /// Refuses an event that a later release added to one of these actor types. It may be a known event under a new
+    /// name, so whatever picks events by type cannot pass over it.
+    pub(crate) fn check_known(&self, stored: &Envelope) -> Result<()> {
+        match self.kind_stored_as(&stored.name.actor) {
+            Some(kind) if kind.event_index(&stored.event_type).is_none() => Err(kind::unknown(stored)),
+            _ => Ok(()),
+        }
+    }
+
     /// A stored event as the model has it now: renamed, upcast, and with its defaults filled in. One that the model
     /// does not know stays as it is.
     pub(crate) fn present_form(&self, stored: Arc<Envelope>) -> Result<Arc<Envelope>> {

@@ -80,6 +80,7 @@ impl EventCriteria {
     }
 
     pub(super) fn entries(&self, registry: &Registry, page: Vec<Logged>) -> Result<Vec<Entry>> {
+        page.iter().try_for_each(|logged| registry.check_known(&logged.event))?;
         let mut entries = Vec::new();
         for Logged { position, event } in page.into_iter().filter(|logged| self.is_about(&logged.event)) {
             let (id, event): (Arc<str>, _) = (position.to_string().into(), registry.present_form(event)?);

@@ -12,6 +12,7 @@ use crate::adapter::{Condition, Order, Search, Test};
 use crate::model::SearchableField;
 use crate::read::Form;
 use crate::registry::Kind;
+use crate::task::unattended;
 use crate::text::{excerpt, suggest};
 use crate::{Actor, ErrorKind, Fetched, Result, Runtime};
 
@@ -64,7 +65,7 @@ impl<A: Actor> Finding<A> {
     }
 }
 
-impl<S: ?Sized> Finding<S> {
+impl<S: ?Sized + 'static> Finding<S> {
     fn new(runtime: &Runtime, prepared: Result<(Form<S>, Vec<Condition>)>) -> Self {
         let prepared = prepared.and_then(|(form, conditions)| {
             criteria::check_count(&conditions)?;
@@ -103,14 +104,17 @@ impl<S: ?Sized> Finding<S> {
 
     /// How many actors match, whatever the offset and limit.
     pub async fn count(self) -> Result<u64> {
-        let (core, (form, search)) = (&self.runtime.core, self.prepared?);
-        core.read_index(Subject::Actors(&form.kind), || core.indexes.store.count(&search)).await
+        let (core, (form, search)) = (Arc::clone(&self.runtime.core), self.prepared?);
+        unattended(
+            async move { core.read_index(Subject::Actors(&form.kind), || core.indexes.store.count(&search)).await },
+        )
+        .await
     }
 
     /// The matching actors. Each is fetched after the search, so a command in between shows in its state.
     pub async fn states(self) -> Result<Vec<Fetched<S>>> {
         let runtime = self.runtime.clone();
-        let (form, ids) = self.ids().await?;
+        let (form, ids) = unattended(self.ids()).await?;
         form.fetch_all(&runtime.core, ids).await
     }
 
@@ -132,7 +136,7 @@ impl<S: ?Sized + 'static> IntoFuture for Finding<S> {
     type IntoFuture = BoxFuture<'static, Self::Output>;
 
     fn into_future(self) -> Self::IntoFuture {
-        Box::pin(async move { Ok(self.ids().await?.1) })
+        Box::pin(unattended(async move { Ok(self.ids().await?.1) }))
     }
 }
 

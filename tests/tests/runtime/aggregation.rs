@@ -1,11 +1,13 @@
 //! Actors that fold in other actors' events.
 
+use ensue::Outcome;
 use ensue::search::Query;
 use futures_util::future::try_join_all;
 
 use crate::fleet::archive::{Archive, Provoke, Study};
 use crate::fleet::crew::{Crew, Dismiss, Draft, Drill, Enlist, Report, Reported};
 use crate::fleet::gauge::Gauge;
+use crate::fleet::shadow::{Follow, Shadow};
 use crate::fleet::unit::{Bump, Bumped, Retag, Unit};
 use crate::support::*;
 
@@ -106,7 +108,18 @@ async fn a_decision_on_a_busy_source_is_serializable(place: Place) {
     assert_eq!((bumps, reports), (160, 40));
 }
 
+async fn an_id_that_only_a_sources_events_have_reached_is_taken(place: Place) {
+    let runtime = place.start(|builder| builder.actor::<Shadow>()).await;
+    bump(&runtime, "a", 1).await;
+    bump(&runtime, "b", 10).await;
+    assert!(matches!(runtime.send("a", Follow { tag: "b".into() }).await, Ok(Outcome::IdTaken(_))));
+    accepted(runtime.send("a", Follow { tag: "c".into() }).await);
+    bump(&runtime, "c", 100).await;
+    assert_eq!(runtime.fetch::<Shadow>("c").await.unwrap().level, 101);
+}
+
 in_every_place!(
+    an_id_that_only_a_sources_events_have_reached_is_taken,
     a_sources_event_counts_only_while_the_state_names_it,
     an_emitted_event_reaches_its_emitter_only_through_a_link,
     history_is_applied_at_the_link_and_only_once,

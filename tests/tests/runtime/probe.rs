@@ -37,6 +37,7 @@ struct Shared {
     events_read: AtomicUsize,
     index_updates: AtomicUsize,
     is_cut_off: AtomicBool,
+    has_slow_checkpoints: AtomicBool,
     refusals: AtomicUsize,
 }
 
@@ -50,6 +51,7 @@ impl Probe {
             events_read: AtomicUsize::new(0),
             index_updates: AtomicUsize::new(0),
             is_cut_off: AtomicBool::new(false),
+            has_slow_checkpoints: AtomicBool::new(false),
             refusals: AtomicUsize::new(0),
         };
         Self { store, shared: Arc::new(shared) }
@@ -94,6 +96,10 @@ impl Probe {
     /// Makes reads of events and all use of checkpoints fail, or work again.
     pub fn cut_off(&self, is_cut_off: bool) {
         self.shared.is_cut_off.store(is_cut_off, Ordering::SeqCst);
+    }
+
+    pub fn slow_checkpoints(&self) {
+        self.shared.has_slow_checkpoints.store(true, Ordering::SeqCst);
     }
 
     /// The count of calls that failed for that.
@@ -192,6 +198,9 @@ impl EventStore for Probe {
 
     async fn save_checkpoint(&self, checkpoint: &Checkpoint) -> Result<bool> {
         self.check_reachable()?;
+        if self.shared.has_slow_checkpoints.load(Ordering::SeqCst) {
+            tokio::time::sleep(std::time::Duration::from_millis(30)).await;
+        }
         self.store.save_checkpoint(checkpoint).await
     }
 

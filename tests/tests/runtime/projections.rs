@@ -7,7 +7,7 @@ use ensue::follow::{BoxError, Projection, async_trait};
 use ensue::{Builder, ErrorKind, Events, Recorded};
 use tokio::sync::Semaphore;
 
-use crate::lab::counter::{Added, Note};
+use crate::lab::counter::{AddEach, Added, Note};
 use crate::lab::waitlist::Queued;
 use crate::support::*;
 
@@ -148,7 +148,18 @@ async fn its_runner_ends_with_the_last_handle_on_the_runtime(place: Place) {
     eventually(async || (Arc::strong_count(&tape.gate) == 1).then_some(())).await;
 }
 
+async fn a_slow_checkpoint_does_not_shrink_the_steps(place: Place) {
+    let (tape, writer) = (Tape::new(), place.runtime().await);
+    accepted(writer.send("c", AddEach { amounts: vec![1; 2_000] }).await);
+    let (runtime, probe) = place.probed(tape.on("n", PATIENCE * 10)).await;
+    probe.slow_checkpoints();
+    caught_up(&runtime, "tape").await;
+    let writes = ensue::adapter::EventStore::checkpoint(&probe, "tape").await.unwrap().unwrap().revision;
+    assert!(tape.entries().len() == 2_000 && writes < 200, "{writes} checkpoints");
+}
+
 in_every_place!(
+    a_slow_checkpoint_does_not_shrink_the_steps,
     one_process_runs_it_and_hands_over_at_shutdown,
     a_silent_runner_is_replaced_and_then_stands_by,
     a_slow_event_keeps_the_lease_alive_and_shows_as_lag,

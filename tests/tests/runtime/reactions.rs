@@ -2,10 +2,14 @@
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicI64, Ordering::SeqCst};
+use std::time::Duration;
 
 use ensue::follow::{BoxError, Reaction};
-use ensue::{Builder, ErrorKind};
+use ensue::{Builder, ErrorKind, Runtime};
+use futures_util::TryStreamExt;
+use tokio::sync::Semaphore;
 
+use crate::fleet::crew::{Crew, Enlist};
 use crate::fleet::unit::{Bump, Bumped};
 use crate::lab::counter::Add;
 use crate::support::*;
@@ -69,7 +73,93 @@ async fn a_rebuild_fires_no_side_effect_again(place: Place) {
     assert_eq!(mails.load(SeqCst), 1);
 }
 
+async fn shutdown_lets_the_reaction_in_hand_finish(place: Place) {
+    let (entered, gate) = (Arc::new(Semaphore::new(0)), Arc::new(Semaphore::new(0)));
+    let inside = (Arc::clone(&entered), Arc::clone(&gate));
+    let react = move |_: Bumped, reaction: Reaction| {
+        let (entered, gate) = inside.clone();
+        async move {
+            entered.add_permits(1);
+            drop(gate.acquire().await?);
+            accepted(reaction.send("sum", Add { amount: 1 }).await);
+            Ok(())
+        }
+    };
+    let runtime = place.start(|builder| builder.reaction("slow", react.clone())).await;
+    bump(&runtime, "u", 1).await;
+    entered.acquire().await.unwrap().forget();
+    let shutdown = queued(Box::pin(runtime.shutdown())).await;
+    gate.add_permits(1);
+    shutdown.await;
+
+    let restarted = place.start(|builder| builder.reaction("slow", react)).await;
+    caught_up(&restarted, "slow").await;
+    assert_eq!((total(&restarted, "sum").await, entered.available_permits()), (1, 0));
+}
+
+async fn a_reaction_may_search_while_its_heartbeat_is_written(place: Place) {
+    let search = async |_: Bumped, reaction: Reaction| {
+        let started = std::time::Instant::now();
+        while started.elapsed() < Duration::from_millis(200) {
+            accepted(reaction.runtime().send("c", Enlist { tag: "other".into() }).await);
+            assert_eq!(reaction.runtime().find(Crew::LEVEL.eq(0)).await?, ["c"]);
+        }
+        Ok(())
+    };
+    let runtime = place.start(|builder| builder.reaction("search", search).projection_takeover(Duration::ZERO)).await;
+    for _ in 0..3 {
+        bump(&runtime, "u", 1).await;
+    }
+    caught_up(&runtime, "search").await;
+}
+
+mod old {
+    ensue::actors!("till-old.actor");
+}
+
+mod new {
+    ensue::actors!("till-new.actor");
+}
+
+async fn an_old_release_passes_over_no_renamed_event_and_hands_its_reaction_on(place: Place) {
+    let old = place.start(|builder| {
+        builder.actor::<old::shop::takings::Takings>().reaction(
+            "sum",
+            async |rung: old::shop::till::Rung, reaction: Reaction| {
+                Ok(reaction.send("sum", Add { amount: rung.amount }).await.map(drop)?)
+            },
+        )
+    });
+    let old = old.await;
+    let ring = async |runtime: &Runtime, amount: i64| {
+        assert!(runtime.handle("t", "till.ring", &format!(r#"{{"amount": {amount}}}"#)).await.is_ok());
+    };
+    ring(&old, 1).await;
+    caught_up(&old, "sum").await;
+
+    let new = place.start(|builder| {
+        builder.actor::<new::shop::till::Till>().reaction(
+            "sum",
+            async |sold: new::shop::till::Sold, reaction: Reaction| {
+                Ok(reaction.send("sum", Add { amount: sold.amount }).await.map(drop)?)
+            },
+        )
+    });
+    let new = new.await;
+    ring(&new, 10).await;
+    ring(&new, 100).await;
+    caught_up(&new, "sum").await;
+    assert_eq!(total(&new, "sum").await, 111);
+
+    assert_fails(old.fetch_json("takings", "t").await, ErrorKind::UnreadableEvent, "`till.sold`");
+    let by_type: ensue::Result<Vec<_>> = old.events().of_type_named("till.rung").stream().try_collect().await;
+    assert_fails(by_type, ErrorKind::UnreadableEvent, "`till.sold`");
+}
+
 in_every_place!(
+    an_old_release_passes_over_no_renamed_event_and_hands_its_reaction_on,
+    a_reaction_may_search_while_its_heartbeat_is_written,
+    shutdown_lets_the_reaction_in_hand_finish,
     a_reaction_begins_at_its_first_start_and_carries_the_conversation_on,
     a_reaction_that_runs_again_applies_its_commands_once,
     a_rebuild_fires_no_side_effect_again,

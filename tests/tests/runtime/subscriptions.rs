@@ -1,10 +1,15 @@
 //! Subscriptions: catching up and then live, with no gap and no repeat.
 
+use std::task::Poll;
+use std::time::Duration;
+
 use ensue::ErrorKind;
 use futures_util::future::try_join_all;
 use futures_util::{StreamExt, TryStreamExt};
 
-use crate::lab::counter::{Add, AddEach, Added, Counter, Note};
+use crate::fleet::crew::Crew;
+use crate::fleet::unit::Bumped;
+use crate::lab::counter::{Add, AddEach, Added, Counter, Note, Rename};
 use crate::support::*;
 
 async fn a_subscriber_that_joins_midway_hears_every_process_once_and_in_order(place: Place) {
@@ -61,7 +66,43 @@ async fn a_subscription_waits_out_an_outage(place: Place) {
     assert_eq!(Vec::from_iter(first.into_iter().chain(rest.await.unwrap())), log(&writer).await);
 }
 
+async fn a_subscription_stays_with_its_actor_through_a_rename(place: Place) {
+    let runtime = place.runtime().await;
+    add(&runtime, "a", 1).await;
+    let mut amounts = runtime.events().of_id::<Counter>("a").subscribe_to::<Added>().map_ok(|(added, _)| added.amount);
+    assert_eq!(amounts.try_next().await.unwrap(), Some(1));
+    accepted(runtime.send("a", Rename { name: "b".into() }).await);
+    add(&runtime, "a", 100).await;
+    add(&runtime, "b", 2).await;
+    assert_eq!(amounts.try_next().await.unwrap(), Some(2));
+}
+
+async fn a_stream_or_a_search_left_in_the_middle_of_a_read_holds_nobody_up(place: Place) {
+    let runtime = place.with_one_connection().start(|builder| builder.hot_actors(0)).await;
+    for polls in 1..20 {
+        let mut streams =
+            [runtime.events().subscribe(), runtime.events().matching::<Bumped>(r#"{"note": "x"}"#).stream()];
+        let mut search = Some(runtime.find(Crew::LEVEL.gt(0)).into_future());
+        for _ in 0..polls {
+            for stream in &mut streams {
+                if matches!(poll_once(&mut stream.next()).await, Poll::Ready(None)) {
+                    *stream = futures_util::stream::pending().boxed();
+                }
+            }
+            if let Some(running) = &mut search
+                && poll_once(running).await.is_ready()
+            {
+                search = None;
+            }
+            tokio::time::sleep(Duration::from_millis(1)).await;
+        }
+        bump(&runtime, &format!("u{polls}"), 1).await;
+    }
+}
+
 in_every_place!(
+    a_stream_or_a_search_left_in_the_middle_of_a_read_holds_nobody_up,
+    a_subscription_stays_with_its_actor_through_a_rename,
     a_subscriber_that_joins_midway_hears_every_process_once_and_in_order,
     a_typed_subscription_starts_where_it_is_told_and_ends_at_shutdown,
     a_subscriber_that_stalls_reads_nothing_and_holds_nobody_up,

@@ -110,7 +110,8 @@ impl Postgres {
 
     /// A session that holds the write lock is granted it again, so this one's commits go on.
     async fn take_turn(&self) -> Result<()> {
-        let lock = format!("SELECT pg_advisory_lock({})", self.server.schema.write_lock);
+        let (key, limit) = (self.server.schema.write_lock, session::idle_limit("5s"));
+        let lock = format!("SELECT pg_advisory_lock({key}), {limit}");
         self.writer.run(&self.server, Params::default().query(lock)).await.map(drop)
     }
 

@@ -23,6 +23,15 @@ const SETTINGS: &str = "SET default_transaction_isolation = 'read committed'; \
     SET tcp_keepalives_idle = 10; SET tcp_keepalives_interval = 5; SET tcp_keepalives_count = 4; \
     SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off'";
 
+/// An expression that has the server end this session when it idles that long, so that a process which stalls during
+/// its turn does not keep the write lock. Servers before release 14 lack the setting.
+pub(super) fn idle_limit(limit: &str) -> String {
+    format!(
+        "CASE WHEN current_setting('idle_session_timeout', true) IS NOT NULL \
+         THEN set_config('idle_session_timeout', '{limit}', false) END"
+    )
+}
+
 /// A connection. It is a listener since that alone can notice, without a round trip, that the server has hung up.
 pub(super) struct Session {
     listener: Option<PgListener>,
@@ -105,7 +114,7 @@ impl Lane {
     pub async fn unlock_all(&self, server: &Server) {
         let mut slot = self.0.lock().await;
         if let Some(mut session) = slot.take() {
-            let unlock = Params::default().query("SELECT pg_advisory_unlock_all()");
+            let unlock = Params::default().query(format!("SELECT pg_advisory_unlock_all(), {}", idle_limit("0")));
             *slot = session.fetch(server, &unlock, &mut Vec::new()).await.is_ok().then_some(session);
         }
     }

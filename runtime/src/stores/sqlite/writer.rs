@@ -9,7 +9,7 @@ use futures_util::TryStreamExt;
 use sqlx::sqlite::SqliteRow;
 use sqlx::{ConnectOptions, Connection, Either, Executor, SqliteConnection};
 use tokio::sync::{Mutex, MutexGuard};
-use tokio::time::Instant;
+use tokio::time::{Instant, timeout_at};
 
 use super::turnstile::{Pass, Turnstile};
 use super::{SqliteOptions, driver};
@@ -85,7 +85,7 @@ impl Writer {
         let syncs = self.options.sync_commits && durability == Durability::Acknowledged;
         query.sql.insert_str(0, "BEGIN IMMEDIATE; ");
 
-        let mut slot = self.slot.lock().await;
+        let mut slot = timeout_at(deadline, self.slot.lock()).await.map_err(|_| busy())?;
         let pass =
             if slot.turn.is_some() { None } else { Some(self.turnstile.enter(deadline).await.ok_or_else(busy)?) };
         loop {

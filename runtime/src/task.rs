@@ -1,0 +1,54 @@
+//! Two small tools for work that outlives a poll.
+
+use std::pin::pin;
+use std::task::Poll;
+
+use futures_util::future::{BoxFuture, Either, select};
+use tokio::sync::SetOnce;
+use tokio::task::JoinSet;
+use tracing::Instrument;
+
+/// Runs `work` to its end even if the caller stops polling, though not if the caller drops it.
+///
+/// A stream that loses a `select!` stays alive unpolled. Were it in the middle of a store call, it would keep a
+/// connection or the write lock from everybody else. Work that is ready at once costs no task.
+pub(crate) async fn unattended<T: Send + 'static>(work: impl Future<Output = T> + Send + 'static) -> T {
+    let mut work: BoxFuture<'static, T> = Box::pin(work);
+    if let Poll::Ready(value) = std::future::poll_fn(|context| work.as_mut().poll(context).into()).await {
+        return value;
+    }
+    let mut task = JoinSet::new();
+    task.spawn(work.in_current_span());
+    match task.join_next().await {
+        Some(Ok(value)) => value,
+        Some(Err(error)) if error.is_panic() => std::panic::resume_unwind(error.into_panic()),
+        // Only the end of the async runtime cancels the task, and that drops the caller too.
+        _ => std::future::pending().await,
+    }
+}
+
+/// A flag that is raised once, and can be waited for.
+#[derive(Default)]
+pub(crate) struct Signal(SetOnce<()>);
+
+impl Signal {
+    pub(crate) fn raise(&self) {
+        let _raised_before = self.0.set(());
+    }
+
+    pub(crate) fn is_raised(&self) -> bool {
+        self.0.initialized()
+    }
+
+    pub(crate) async fn raised(&self) {
+        self.0.wait().await;
+    }
+
+    /// Cuts a wait short when the flag goes up.
+    pub(crate) async fn or<T>(&self, wait: impl Future<Output = T>) -> Option<T> {
+        match select(pin!(self.raised()), pin!(wait)).await {
+            Either::Left(_) => None,
+            Either::Right((value, _)) => Some(value),
+        }
+    }
+}
