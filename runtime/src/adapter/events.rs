@@ -143,6 +143,8 @@ pub struct IndexWrite {
 pub struct Batch {
     /// Each name that was read, once, with the head that it must have before the batch.
     pub expected: Vec<(Name, Head)>,
+    /// A short cut for checking `expected`, which a store may ignore.
+    pub vouched: Option<Vouched>,
     /// Command ids that must have no record yet. Those of `commands` are among them.
     pub unused_commands: Vec<CommandKey>,
     /// The events to append, in order.
@@ -153,6 +155,16 @@ pub struct Batch {
     pub commands: Vec<CommandRecord>,
     /// One for each actor type that has events in the batch.
     pub indexes: Vec<IndexWrite>,
+}
+
+/// The runtime's word that some of a batch's expected heads hold, provided that nobody else has written.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Vouched {
+    /// The length that the log must have, under the write lock, for this to mean anything.
+    pub length: Position,
+    /// How many of [`Batch::expected`], from the first on, then need no check.
+    pub count: usize,
 }
 
 impl Batch {

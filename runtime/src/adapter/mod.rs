@@ -28,7 +28,7 @@ pub use coordinator::{Coordinator, Lock};
 pub use error::{StoreError, StoreErrorKind};
 pub use events::{
     Batch, CommandKey, CommandRecord, Commit, Envelope, EventStore, Head, IndexWrite, Logged, Name, NameChange,
-    Position, Range, Tenure,
+    Position, Range, Tenure, Vouched,
 };
 pub use payloads::Payloads;
 pub use search::{Condition, EXISTS, Entry, IndexState, IndexUpdate, Order, Search, SearchIndex, Test};

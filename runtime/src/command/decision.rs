@@ -8,6 +8,7 @@ use super::effects::Effects;
 use super::repeat::Record;
 use super::{Proposed, Request, Turns};
 use crate::adapter::Name;
+use crate::commit::Proposal;
 use crate::core::Core;
 use crate::outcome::{Answer, Decided, Ruling};
 use crate::registry::Taker;
@@ -33,15 +34,14 @@ pub(super) struct Decision<'a, 'core> {
     pub(super) turns: &'a mut Turns<'core>,
     pub(super) now: Timestamp,
     pub(super) effects: Effects,
-    proposed: Proposed,
 }
 
 impl<'a, 'core> Decision<'a, 'core> {
     pub(super) fn new(core: &'core Core, request: &'a Request, turns: &'a mut Turns<'core>) -> Self {
-        Self { core, request, turns, now: core.clock.now(), effects: Effects::default(), proposed: Proposed::default() }
+        Self { core, request, turns, now: core.clock.now(), effects: Effects::default() }
     }
 
-    pub(super) async fn decide(&mut self) -> Result<Answer, Interrupt> {
+    pub(super) async fn decide(&mut self) -> Result<(Proposed, Answer), Interrupt> {
         let request = self.request;
         let mut rulings = Vec::with_capacity(1);
         for (taker, name) in request.route.takers().zip(request.addressees()) {
@@ -51,17 +51,16 @@ impl<'a, 'core> Decision<'a, 'core> {
         }
         self.check_invariants()?;
 
-        let states;
-        (self.proposed, states) = self.effects.propose(self.core);
+        let (mut proposed, states) = self.effects.propose(self.core);
         let decided = rulings.into_iter().map(|(party, ruling, events)| {
             let (before, after) = states[party].clone();
             Decided { before, after, ruling, events }
         });
-        let answer = Answer { decided: decided.collect(), events: self.proposed.proposal.events.clone() };
+        let answer = Answer { decided: decided.collect(), events: proposed.proposal.events.clone() };
         if request.options.command_id.is_some() {
-            self.proposed.proposal.record = Record::write(request, &answer)?;
+            proposed.proposal.record = Record::write(request, &answer)?;
         }
-        Ok(answer)
+        Ok((proposed, answer))
     }
 
     /// Runs one taker. If any of its arms rejects, the events of its earlier arms are taken back.
@@ -110,14 +109,9 @@ impl<'a, 'core> Decision<'a, 'core> {
         ErrorKind::HandlerFailed.because(format!("`{}` failed on {name}: {fault}", route.topic())).into()
     }
 
-    pub(super) fn into_proposed(mut self) -> Proposed {
-        self.proposed.proposal.reads = self.effects.reads;
-        self.proposed.proposal.key = self.request.key();
-        self.proposed
-    }
-
-    /// A proposal that stores nothing, and only asks whether what was read is current.
-    pub(super) fn into_check(self) -> Proposed {
-        Self { proposed: Proposed::default(), ..self }.into_proposed()
+    /// Makes a proposal conditional on what was read, and on the command id being unused.
+    pub(super) fn condition(self, proposal: &mut Proposal) {
+        proposal.reads = self.effects.reads;
+        proposal.key = self.request.key();
     }
 }

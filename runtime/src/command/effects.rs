@@ -100,6 +100,10 @@ impl Effects {
     pub(super) fn add_party(&mut self, before: Arc<Instance>) {
         self.rely_on(&before);
         let place = self.parties.len();
+        if place == 0 {
+            // Room for four, the default, is past the sizes that allocators serve quickly.
+            self.parties.reserve_exact(1);
+        }
         self.places.extend((place > 0).then(|| (before.name.clone(), place)));
         self.aggregators.extend(before.kind.aggregates().then_some(place));
         self.parties.push(Party { now: Instance::clone(&before), before });

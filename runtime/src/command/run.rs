@@ -8,7 +8,7 @@ use tokio::time::{Instant, timeout_at};
 use tracing::Instrument;
 
 use super::decision::{Decision, Interrupt};
-use super::{Request, Turns};
+use super::{Proposed, Request, Turns};
 use crate::adapter::Name;
 use crate::commit::Verdict;
 use crate::core::Core;
@@ -70,12 +70,13 @@ impl Core {
             let decided =
                 guard::deciding(decision.decide()).await.unwrap_or_else(|panic| Err(decision.failure(&panic)));
             let (mut proposed, answer) = match decided {
-                Ok(answer) => (decision.into_proposed(), Ok(answer)),
+                Ok((proposed, answer)) => (proposed, Ok(answer)),
                 Err(Interrupt::Failed(error)) if error.is_from_store() => return Err(error),
                 // A failure may come of a stale state, so it too is checked against the store.
-                Err(Interrupt::Failed(error)) => (decision.into_check(), Err(error)),
+                Err(Interrupt::Failed(error)) => (Proposed::default(), Err(error)),
                 Err(Interrupt::TurnTaken) => continue,
             };
+            decision.condition(&mut proposed.proposal);
             proposed.proposal.is_retry = turns.has_lost();
             proposed.proposal._admission = Some(Arc::clone(admission));
             match turns.submit(proposed).wait().await {

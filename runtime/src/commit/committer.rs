@@ -10,6 +10,7 @@ use tokio::sync::mpsc;
 use tokio::time::Instant;
 use tracing::Instrument;
 
+use super::known::Known;
 use super::{Proposal, Verdict, plan};
 use crate::adapter::{Batch, Commit, EventStore, Position, StoreError, StoreErrorKind};
 use crate::caches::Caches;
@@ -29,6 +30,7 @@ pub(crate) struct Committer {
     snapshots: Arc<Snapshots>,
     caches: Arc<Caches>,
     meters: CommitMeters,
+    known: Known,
     /// The count of proposals in the batch before.
     last_batch: usize,
     /// Set while this runtime keeps other writers waiting.
@@ -37,7 +39,15 @@ pub(crate) struct Committer {
 
 impl Committer {
     pub(crate) fn new(log: Arc<dyn EventStore>, snapshots: Arc<Snapshots>, caches: Arc<Caches>) -> Self {
-        Self { log, snapshots, caches, meters: CommitMeters::new(), last_batch: 0, turn_ends: None }
+        Self {
+            log,
+            snapshots,
+            caches,
+            meters: CommitMeters::new(),
+            known: Known::default(),
+            last_batch: 0,
+            turn_ends: None,
+        }
     }
 
     /// Commits until the queue is closed and empty, or hands it `None`.
@@ -48,7 +58,9 @@ impl Committer {
             if self.last_batch > 1 {
                 gather(&queue).await;
             }
-            let (mut events, mut bytes, mut proposals) = (first.events.len(), first.bytes, vec![first]);
+            let (mut events, mut bytes, mut proposals) =
+                (first.events.len(), first.bytes, Vec::with_capacity(queue.len() + 1));
+            proposals.push(first);
             while events < BATCH_EVENTS && bytes < BATCH_BYTES {
                 match queue.try_recv() {
                     Ok(Some(next)) => {
@@ -80,13 +92,18 @@ impl Committer {
     async fn commit(&mut self, proposals: Vec<Proposal>) {
         let mut rounds = VecDeque::from([proposals]);
         while let Some(round) = rounds.pop_front() {
-            let (batch, proposals) = plan::join(round);
+            let (mut batch, proposals) = plan::join(round);
             if proposals.is_empty() {
                 continue;
             }
+            self.known.vouch(&mut batch);
             let (started, commands, events) = (Instant::now(), proposals.len(), batch.events.len());
             let written = self.write(&batch).instrument(tracing::debug_span!("commit", commands, events)).await;
             self.meters.record(&written, commands, events, started.elapsed());
+            match written {
+                Ok(Commit::Done { after }) => self.known.learn(&batch, &proposals, after),
+                _ => self.known.forget(),
+            }
             match written {
                 Ok(Commit::Done { after }) => self.acknowledge(proposals, after).await,
                 Ok(Commit::Conflict { names, commands }) => {

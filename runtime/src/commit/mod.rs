@@ -4,6 +4,7 @@
 //! expectation fails by itself, so nothing has to track who depends on whom across batches.
 
 mod committer;
+mod known;
 mod plan;
 mod proposal;
 

@@ -41,6 +41,7 @@ impl Server {
         Self::of(&mut program("memory:", &format!("serve {options}")))
     }
 
+    #[cfg(feature = "servers")]
     pub fn with_token() -> Self {
         Self::of(program("memory:", "serve").env("ENSUE_TOKEN", TOKEN))
     }

@@ -8,7 +8,7 @@ use jiff::Timestamp;
 use super::author::account;
 use super::reads::assert_holds;
 use super::{AWKWARD, Author, noise};
-use crate::adapter::{Batch, CommandKey, Commit, EventStore, Head, Name, Range};
+use crate::adapter::{Batch, CommandKey, Commit, EventStore, Head, Name, Range, Vouched};
 
 type Store = Arc<dyn EventStore>;
 
@@ -109,6 +109,23 @@ pub async fn a_head_is_compared_by_event_id_and_holder(store: Store, other: Stor
     let mut batch = author.event(&name, "3").batch();
     batch.expected[0].1.system_id = Some(1.into());
     assert_conflict(&other, batch, &[&name], &[]).await;
+}
+
+pub async fn a_vouched_head_is_checked_once_the_log_has_moved(store: Store, other: Store) {
+    let [a, b] = ["A", "B"].map(account);
+    let vouched = |batch, length, count| Batch { vouched: Some(Vouched { length, count }), ..batch };
+    let mut author = Author::default();
+    author.event(&a, "1").event(&b, "1").commit(&*store).await;
+    let next = author.event(&a, "2").command(&a, "c", "1").batch();
+    assert_eq!(store.commit(&vouched(next.clone(), 2, 1)).await.unwrap(), Commit::Done { after: 2 });
+    assert_conflict(&store, vouched(next, 2, 1), &[&a], &[key(&a, "c")]).await;
+
+    let unvouched = Author::default().event(&b, "2").batch();
+    assert_conflict(&store, vouched(unvouched, 3, 0), &[&b], &[]).await;
+    author.event(&b, "2").commit(&*other).await;
+    let next = author.event(&a, "3").batch();
+    assert_eq!(store.commit(&vouched(next, 3, 1)).await.unwrap(), Commit::Done { after: 4 });
+    assert_holds(&*store, &author).await;
 }
 
 pub async fn a_read_only_batch_is_checked_too(store: Store, other: Store) {

@@ -134,6 +134,7 @@ macro_rules! contract_tests {
             a_conflict_lists_every_cause_and_writes_nothing
             a_head_is_compared_by_event_id_and_holder
             a_read_only_batch_is_checked_too
+            a_vouched_head_is_checked_once_the_log_has_moved
             a_command_id_is_unique_for_its_name
             a_rename_moves_the_head_and_keeps_the_stream
             a_name_may_change_hands_within_a_batch

@@ -51,7 +51,8 @@ impl Log {
     }
 
     pub fn check(&self, batch: &Batch) -> Commit {
-        let moved = batch.expected.iter().filter(|(name, head)| self.head(name) != *head);
+        let vouched = batch.vouched.filter(|vouched| vouched.length == self.len()).map_or(0, |vouched| vouched.count);
+        let moved = batch.expected.iter().skip(vouched).filter(|(name, head)| self.head(name) != *head);
         let names: Vec<_> = moved.map(|(name, _)| name.clone()).collect();
         let used = batch.unused_commands.iter().filter(|key| self.commands.contains_key(key));
         let commands: Vec<_> = used.cloned().collect();

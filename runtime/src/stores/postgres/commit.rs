@@ -55,7 +55,7 @@ impl Postgres {
         let entries = indexed().flat_map(|write| write.entries.iter().map(|entry| (&*write.index, entry)));
         let keys = KeyChanges::new(&entries.collect::<Vec<_>>());
         let tables = [
-            batch::expected(batch),
+            batch::expected(&batch.expected),
             batch::unused_commands(batch),
             batch::events(batch),
             batch::name_changes(batch, true),
@@ -68,7 +68,9 @@ impl Postgres {
 
         let (mut params, schema) = (Params::default(), &self.server.schema);
         let (lock, channel) = (params.add(Value::Int(schema.write_lock)), params.text(&schema.channel));
+        let (length, count) = batch.vouched.map_or((0, 0), |vouched| (vouched.length, vouched.count as u64));
+        let (length, count) = (params.number(length), params.number(count));
         let arrays = arrays(&mut params, tables.into_iter().flatten());
-        params.query(format!("SELECT * FROM ensue_commit({lock}, {channel}, {arrays})"))
+        params.query(format!("SELECT * FROM ensue_commit({lock}, {channel}, {length}, {count}, {arrays})"))
     }
 }

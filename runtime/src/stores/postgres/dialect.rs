@@ -45,6 +45,14 @@ impl Database for Postgres {
         format!("unnest({list}) AS listed (wanted), LATERAL (SELECT * FROM {rows} = wanted OFFSET 0) AS looked_up")
     }
 
+    /// Given `=` and a range, the planner expects a few rows, and may walk the whole log or sort the whole stream.
+    fn in_stream(stream: &str, after: &str, until: &str) -> String {
+        format!(
+            "system_id IS NOT NULL AND (system_id, position) > ({stream}, {after}) \
+             AND (system_id, position) <= ({stream}, {until})"
+        )
+    }
+
     fn hex_list(bytes: &str) -> String {
         format!("string_agg(encode({bytes}, 'hex') || ',', '')")
     }

@@ -128,7 +128,7 @@ $$;
 
 -- Returns the log's length before the batch, or else the place of each condition that failed.
 CREATE FUNCTION ensue_commit(
-    write_lock bigint, channel text,
+    write_lock bigint, channel text, vouched_length bigint, vouched_count bigint,
     read_actor text[], read_id text[], read_head text[],
     unused_actor text[], unused_id text[], unused_command text[],
     event_actor text[], event_actor_id text[], event_id text[], event_system_id text[], event_version bigint[],
@@ -145,18 +145,33 @@ DECLARE
     in_step text[];
     left_behind text[];
     freed record;
-    conflicted boolean;
+    conflicted boolean := false;
 BEGIN
     -- Held until the commit is visible. Each statement from here on sees all the commits before this one.
     PERFORM pg_advisory_xact_lock(write_lock);
 
-    RETURN QUERY
-    SELECT 'name', r.n - 1 FROM unnest(read_actor, read_id, read_head) WITH ORDINALITY AS r (actor, actor_id, head, n)
-    WHERE r.head <> coalesce((
-        SELECT concat(holder, ':', last_event) FROM ensue_heads AS h
-        WHERE h.actor = r.actor AND h.actor_id = r.actor_id ORDER BY taken_after DESC LIMIT 1
-    ), ':');
-    conflicted := FOUND;
+    SELECT coalesce((SELECT position FROM ensue_events ORDER BY position DESC LIMIT 1), 0),
+        array_agg(actor) FILTER (WHERE fingerprint = written_with),
+        array_agg(actor) FILTER (WHERE fingerprint IS DISTINCT FROM written_with)
+    INTO log_length, in_step, left_behind
+    FROM (
+        SELECT actor, fingerprint, indexed_fingerprint[array_position(indexed_actor, actor)] AS written_with
+        FROM ensue_indexes WHERE live AND actor = ANY (indexed_actor || unindexed_actor)
+    ) AS touched;
+
+    IF log_length <> vouched_length THEN
+        vouched_count := 0;
+    END IF;
+    IF cardinality(read_actor) > vouched_count THEN
+        RETURN QUERY
+        SELECT 'name', r.n - 1
+        FROM unnest(read_actor, read_id, read_head) WITH ORDINALITY AS r (actor, actor_id, head, n)
+        WHERE CASE WHEN r.n > vouched_count THEN r.head <> coalesce((
+            SELECT concat(holder, ':', last_event) FROM ensue_heads AS h
+            WHERE h.actor = r.actor AND h.actor_id = r.actor_id ORDER BY taken_after DESC LIMIT 1
+        ), ':') END;
+        conflicted := FOUND;
+    END IF;
     IF cardinality(unused_actor) > 0 THEN
         RETURN QUERY
         SELECT 'command', u.n - 1
@@ -170,15 +185,6 @@ BEGIN
     IF conflicted THEN
         RETURN;
     END IF;
-
-    SELECT coalesce((SELECT position FROM ensue_events ORDER BY position DESC LIMIT 1), 0),
-        array_agg(actor) FILTER (WHERE fingerprint = written_with),
-        array_agg(actor) FILTER (WHERE fingerprint IS DISTINCT FROM written_with)
-    INTO log_length, in_step, left_behind
-    FROM (
-        SELECT actor, fingerprint, indexed_fingerprint[array_position(indexed_actor, actor)] AS written_with
-        FROM ensue_indexes WHERE live AND actor = ANY (indexed_actor || unindexed_actor)
-    ) AS touched;
 
     INSERT INTO ensue_events (actor, actor_id, id, system_id, version, type, revision, data, created_at, meta, position)
     SELECT actor, actor_id, id, system_id, version, type, revision, data, created_at, meta, log_length + n

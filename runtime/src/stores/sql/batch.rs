@@ -2,7 +2,7 @@
 
 use super::log::{HEAD, LENGTH, head_text, name_columns};
 use super::{Column, Database, Params, Result, Row, select_all};
-use crate::adapter::{Batch, CommandKey, Commit, Position, StoreError, StoreErrorKind};
+use crate::adapter::{Batch, CommandKey, Commit, Head, Name, Position, StoreError, StoreErrorKind};
 
 pub(crate) type Columns<'a> = Vec<(&'static str, Column<'a>)>;
 
@@ -26,9 +26,9 @@ pub(crate) fn refuse_unstorable(batch: &Batch) -> Result<()> {
     if bytes > MOST_BYTES { refused("a commit holds more than 400 MiB") } else { Ok(()) }
 }
 
-pub(crate) fn expected(batch: &Batch) -> Columns<'_> {
-    let mut columns = name_columns(batch.expected.iter().map(|(name, _)| name));
-    columns.push(("head", Column::Text(batch.expected.iter().map(|(_, head)| head_text(head).into()).collect())));
+pub(crate) fn expected(heads: &[(Name, Head)]) -> Columns<'_> {
+    let mut columns = name_columns(heads.iter().map(|(name, _)| name));
+    columns.push(("head", Column::Text(heads.iter().map(|(_, head)| head_text(head).into()).collect())));
     columns
 }
 
@@ -78,11 +78,17 @@ pub(crate) fn name_changes(batch: &Batch, taken: bool) -> Columns<'_> {
     columns
 }
 
-/// A query of a batch's conditions, whose rows go to [`Verdict::note`].
-pub(crate) fn select_verdict<'a, D: Database>(params: &mut Params<'a>, batch: &'a Batch) -> String {
-    let expected = D::table(params, expected(batch));
-    let mut sql =
-        format!("SELECT 'length', {LENGTH} UNION ALL SELECT 'name', n FROM {expected} AS asked WHERE head <> {HEAD}");
+/// A query of a batch's command ids and some of its expected heads, whose rows go to [`Verdict::note`].
+pub(crate) fn select_verdict<'a, D: Database>(
+    params: &mut Params<'a>,
+    batch: &'a Batch,
+    heads: &'a [(Name, Head)],
+) -> String {
+    let mut sql = format!("SELECT 'length', {LENGTH}");
+    if !heads.is_empty() {
+        let expected = D::table(params, expected(heads));
+        sql += &format!(" UNION ALL SELECT 'name', n FROM {expected} AS asked WHERE head <> {HEAD}");
+    }
     if !batch.unused_commands.is_empty() {
         sql += &format!(
             " UNION ALL SELECT 'command', n FROM {} AS asked WHERE (SELECT 1 FROM ensue_commands AS c WHERE \
@@ -126,7 +132,7 @@ impl Verdict {
 /// Answers a batch that writes nothing.
 pub(crate) async fn check<D: Database>(db: &D, batch: &Batch) -> Result<Commit> {
     let (mut params, mut verdict) = (Params::default(), Verdict::default());
-    let sql = select_verdict::<D>(&mut params, batch);
+    let sql = select_verdict::<D>(&mut params, batch, &batch.expected);
     select_all(db, params.query(sql), |row| verdict.note(row)).await?;
     Ok(verdict.of(batch))
 }

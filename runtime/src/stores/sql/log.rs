@@ -57,14 +57,14 @@ pub(crate) async fn heads<D: Database>(db: &D, names: &[Name]) -> Result<(Positi
 
 /// The SQL that selects some columns of a range's events.
 ///
-/// Two things hold PostgreSQL to the index that has them in order, whatever its statistics say. With `=` on the stream
-/// it may walk the whole log instead, and with a limit that it can see it may sort the rest of the stream for each page.
+/// With a limit that it can see, PostgreSQL may sort the rest of a stream for each page.
 pub(crate) fn select_events<'a, D: Database>(params: &mut Params<'a>, range: &'a Range, columns: &str) -> String {
-    let mut filter = format!("position > {} AND position <= {}", params.bound(range.after), params.bound(range.until));
+    let (after, until) = (params.bound(range.after), params.bound(range.until));
     let direction = if range.backwards { "DESC" } else { "ASC" };
-    let mut order = format!("position {direction}");
+    let (mut filter, mut order) =
+        (format!("position > {after} AND position <= {until}"), format!("position {direction}"));
     if let Some(stream) = range.stream {
-        filter += &format!(" AND system_id IN ({0}, {0})", params.text(stream.to_string()));
+        filter = D::in_stream(&params.text(stream.to_string()), &after, &until);
         order = format!("system_id {direction}, {order}");
     }
     if !range.actors.is_empty() {

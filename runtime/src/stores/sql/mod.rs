@@ -36,6 +36,11 @@ pub(super) trait Database: Sync {
     /// What follows an expression to test that it is in a list.
     fn is_in<'a>(params: &mut Params<'a>, list: Column<'a>) -> String;
 
+    /// The condition for one stream's events after a position and up to another.
+    fn in_stream(stream: &str, after: &str, until: &str) -> String {
+        format!("system_id = {stream} AND position > {after} AND position <= {until}")
+    }
+
     /// An aggregate of the events' payloads, as [`Payloads::packed`](crate::adapter::Payloads::packed) has them but
     /// for the last separator.
     const PACKED_PAYLOADS: &str;

@@ -1,40 +1,71 @@
-//! Commits a batch in two crossings: one takes the lock and checks, and the other writes and commits.
+//! Commits a batch in two crossings: one takes the lock and checks, and the other writes and commits. While no other
+//! process writes, one crossing does both.
 
 use sqlx::sqlite::SqliteRow;
 
 use super::Sqlite;
 use super::writer::Durability;
-use crate::adapter::{Batch, Commit, Position};
+use crate::adapter::{Batch, Commit, Position, StoreErrorKind, Vouched};
+use crate::guard::lock;
 use crate::stores::sql::batch::{self, Verdict};
 use crate::stores::sql::index::KeyChanges;
-use crate::stores::sql::log::EVENT_COLUMNS;
+use crate::stores::sql::log::{EVENT_COLUMNS, LENGTH};
 use crate::stores::sql::{Column, Database, Params, Query, Result, Row};
 
 /// The name and fingerprint of each live index.
-type LiveIndexes<'a> = Vec<(&'a str, u64)>;
+pub(super) type LiveIndexes = Vec<(String, u64)>;
 
 impl Sqlite {
     pub(super) async fn commit(&self, batch: &Batch) -> Result<Commit> {
+        if let Some(vouched) = batch.vouched {
+            match self.writer.commit_at_once(self.guarded_writes(batch, vouched)).await {
+                Ok(()) => return Ok(Commit::Done { after: vouched.length }),
+                Err(error) if matches!(error.kind(), StoreErrorKind::Refused | StoreErrorKind::Busy) => {}
+                Err(error) => return Err(error),
+            }
+        }
         let mut params = Params::default();
-        let verdict = batch::select_verdict::<Self>(&mut params, batch);
+        let verdict = batch::select_verdict::<Self>(&mut params, batch, &batch.expected);
         let check =
             params.query(verdict + " UNION ALL SELECT 'index ' || actor, fingerprint FROM ensue_indexes WHERE live");
 
         let (transaction, rows) = self.writer.begin(Durability::Acknowledged, check).await?;
         let (verdict, live) = decode_check(&rows, batch)?;
+        lock(&self.live).clone_from(&live);
         match verdict {
-            Commit::Done { after } => transaction.commit(vec![writes(batch, after, &live)]).await?,
+            Commit::Done { after } => {
+                let mut params = Params::default();
+                let script = writes(&mut params, batch, after, &live);
+                transaction.commit(vec![params.query(script)]).await?;
+            }
             Commit::Conflict { .. } => transaction.roll_back().await,
         }
         Ok(verdict)
     }
+
+    /// The writes, behind a statement that breaks a constraint unless the log and the indexes are as the last commit
+    /// left them and the batch's other conditions hold.
+    fn guarded_writes<'a>(&self, batch: &'a Batch, vouched: Vouched) -> Query<'a> {
+        let (mut params, live) = (Params::default(), lock(&self.live));
+        let unchecked = batch.expected.get(vouched.count..).unwrap_or_default();
+        let findings = batch::select_verdict::<Self>(&mut params, batch, unchecked);
+        let listed: Vec<String> =
+            live.iter().map(|(index, print)| format!("{index} {}", print.cast_signed())).collect();
+        let (length, listed) = (params.number(vouched.length), params.text(listed.join(",")));
+        let writes = writes(&mut params, batch, vouched.length, &live);
+        params.query(format!(
+            "INSERT INTO ensue_format SELECT NULL WHERE {LENGTH} <> {length} OR (SELECT count(*) FROM ({findings})) > 1 \
+             OR {listed} <> (SELECT coalesce(group_concat(actor || ' ' || fingerprint), '') FROM ensue_indexes WHERE live); \
+             {writes}"
+        ))
+    }
 }
 
-fn decode_check<'a>(rows: &'a [SqliteRow], batch: &Batch) -> Result<(Commit, LiveIndexes<'a>)> {
+fn decode_check(rows: &[SqliteRow], batch: &Batch) -> Result<(Commit, LiveIndexes)> {
     let (mut verdict, mut live) = (Verdict::default(), Vec::new());
     for row in rows {
         match row.text(0)?.strip_prefix("index ") {
-            Some(index) => live.push((index, row.number(1)?)),
+            Some(index) => live.push((index.to_owned(), row.number(1)?)),
             None => verdict.note(row)?,
         }
     }
@@ -42,27 +73,26 @@ fn decode_check<'a>(rows: &'a [SqliteRow], batch: &Batch) -> Result<(Commit, Liv
 }
 
 /// Only the statements that have rows to write, which makes a few dozen scripts in all for the driver to cache.
-fn writes<'a>(batch: &'a Batch, after: Position, live: &LiveIndexes<'_>) -> Query<'a> {
-    let mut params = Params::default();
+fn writes<'a>(params: &mut Params<'a>, batch: &'a Batch, after: Position, live: &LiveIndexes) -> String {
     let after = params.number(after);
     let mut script = Vec::new();
 
     if !batch.events.is_empty() {
-        let events = Sqlite::table(&mut params, batch::events(batch));
+        let events = Sqlite::table(params, batch::events(batch));
         script.push(format!(
             "INSERT INTO ensue_events ({EVENT_COLUMNS}) \
              SELECT {EVENT_COLUMNS} FROM (SELECT {after} + n + 1 AS position, * FROM {events})"
         ));
     }
     if batch.name_changes.iter().any(|change| change.taken) {
-        let taken = Sqlite::table(&mut params, batch::name_changes(batch, true));
+        let taken = Sqlite::table(params, batch::name_changes(batch, true));
         script.push(format!(
             "INSERT INTO ensue_names (actor, actor_id, taken_after, system_id, taken_at) \
              SELECT actor, actor_id, {after} + events_before, system_id, changed_at FROM {taken}"
         ));
     }
     if batch.name_changes.iter().any(|change| !change.taken) {
-        let released = Sqlite::table(&mut params, batch::name_changes(batch, false));
+        let released = Sqlite::table(params, batch::name_changes(batch, false));
         script.push(format!(
             "UPDATE ensue_names AS held SET released_by = {after} + events_before, released_at = changed_at \
              FROM {released} AS r WHERE held.actor = r.actor AND held.actor_id = r.actor_id AND held.taken_after = \
@@ -71,7 +101,7 @@ fn writes<'a>(batch: &'a Batch, after: Position, live: &LiveIndexes<'_>) -> Quer
         ));
     }
     if !batch.commands.is_empty() {
-        let commands = Sqlite::table(&mut params, batch::commands(batch));
+        let commands = Sqlite::table(params, batch::commands(batch));
         script.push(format!(
             "INSERT INTO ensue_commands (actor, actor_id, command_id, body) \
              SELECT actor, actor_id, command_id, body FROM {commands}"
@@ -89,11 +119,11 @@ fn writes<'a>(batch: &'a Batch, after: Position, live: &LiveIndexes<'_>) -> Quer
         }
     }
     if !entries.is_empty() {
-        script.push(Sqlite::set_keys(&mut params, KeyChanges::new(&entries)));
+        script.push(Sqlite::set_keys(params, KeyChanges::new(&entries)));
     }
     if !left_behind.is_empty() {
-        let is_listed = Sqlite::is_in(&mut params, Column::texts(left_behind.into_iter()));
+        let is_listed = Sqlite::is_in(params, Column::texts(left_behind.into_iter()));
         script.push(format!("UPDATE ensue_indexes SET live = FALSE, position = {after} WHERE actor {is_listed}"));
     }
-    params.query(script.join("; "))
+    script.join("; ")
 }

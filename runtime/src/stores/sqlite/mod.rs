@@ -37,6 +37,8 @@ struct Sqlite {
     options: SqliteOptions,
     writer: Writer,
     readers: Mutex<SqlitePool>,
+    /// As the last commit that checked found them.
+    live: Mutex<commit::LiveIndexes>,
     length: watch::Sender<Position>,
 }
 
@@ -51,7 +53,7 @@ impl SqliteStore {
         let options = options.checked()?;
         let writer = Writer::new(setup::prepare(&options).await?, options.clone())?;
         let readers = Mutex::new(options.reader_pool());
-        Ok(Self(Arc::new(Sqlite { options, writer, readers, length: watch::Sender::new(0) })))
+        Ok(Self(Arc::new(Sqlite { options, writer, readers, live: Mutex::default(), length: watch::Sender::new(0) })))
     }
 
     /// The pool that the store reads through, for your own SQL on the same file. It closes when the runtime shuts down.

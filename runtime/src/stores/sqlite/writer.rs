@@ -81,7 +81,6 @@ impl Writer {
         mut query: Query<'_>,
     ) -> Result<(Transaction<'_>, Vec<SqliteRow>, Option<Pass>)> {
         let deadline = Instant::now() + self.options.lock_timeout;
-        let busy = || StoreError::new(StoreErrorKind::Busy, sql::BUSY);
         let syncs = self.options.sync_commits && durability == Durability::Acknowledged;
         query.sql.insert_str(0, "BEGIN IMMEDIATE; ");
 
@@ -98,7 +97,19 @@ impl Writer {
         }
     }
 
-    async fn try_begin(&self, slot: &mut Slot, syncs: bool, query: &Query<'_>) -> Result<(Link, Vec<SqliteRow>)> {
+    /// Runs statements as one transaction, in one crossing. It does not wait long for the write lock.
+    pub async fn commit_at_once(&self, mut query: Query<'_>) -> Result<()> {
+        let deadline = Instant::now() + ONE_WAIT;
+        let mut slot = timeout_at(deadline, self.slot.lock()).await.map_err(|_| busy())?;
+        if slot.turn.is_none() {
+            drop(self.turnstile.enter(deadline).await.ok_or_else(busy)?);
+        }
+        let link = self.link(&mut slot, self.options.sync_commits).await?;
+        query.sql.insert_str(0, "BEGIN IMMEDIATE; ");
+        Transaction { slot, link }.commit(vec![query]).await
+    }
+
+    async fn link(&self, slot: &mut Slot, syncs: bool) -> Result<Link> {
         let mut link = match slot.link.take() {
             Some(link) => link,
             None => Link { connection: connect(&self.options, false).await?, syncs: true },
@@ -108,6 +119,11 @@ impl Writer {
             link.connection.execute(setting).await.map_err(driver::failure)?;
             link.syncs = syncs;
         }
+        Ok(link)
+    }
+
+    async fn try_begin(&self, slot: &mut Slot, syncs: bool, query: &Query<'_>) -> Result<(Link, Vec<SqliteRow>)> {
+        let mut link = self.link(slot, syncs).await?;
         let rows = driver::start(&mut link.connection, query).try_filter_map(async |step| Ok(step.right()));
         match rows.try_collect().await {
             Ok(rows) => Ok((link, rows)),
@@ -255,4 +271,8 @@ mod tests {
         assert_eq!(store.commit(&batch("0")).await.unwrap_err().kind(), StoreErrorKind::Refused);
         assert_eq!(store.commit(&batch("1")).await.unwrap(), Commit::Done { after: 0 });
     }
+}
+
+fn busy() -> StoreError {
+    StoreError::new(StoreErrorKind::Busy, sql::BUSY)
 }
