@@ -21,7 +21,8 @@ use crate::telemetry::CommitMeters;
 /// A batch takes no further proposal once it has this many events or bytes.
 const BATCH_EVENTS: usize = 10_000;
 const BATCH_BYTES: usize = 16 << 20;
-const MOST_YIELDS: usize = 16;
+/// How often in a row the committer yields for a caller that does not come. A yield takes a few microseconds.
+const MOST_IDLE_YIELDS: usize = 32;
 /// The longest that other processes wait for this one to reload and try again.
 const LONGEST_TURN: Duration = Duration::from_millis(200);
 
@@ -31,8 +32,8 @@ pub(crate) struct Committer {
     caches: Arc<Caches>,
     meters: CommitMeters,
     known: Known,
-    /// The count of proposals in the batch before.
-    last_batch: usize,
+    /// The callers that were waiting when the last batch ended, its own included.
+    callers: usize,
     /// Set while this runtime keeps other writers waiting.
     turn_ends: Option<Instant>,
 }
@@ -45,7 +46,7 @@ impl Committer {
             caches,
             meters: CommitMeters::new(),
             known: Known::default(),
-            last_batch: 0,
+            callers: 0,
             turn_ends: None,
         }
     }
@@ -55,9 +56,7 @@ impl Committer {
         let mut is_open = true;
         while is_open {
             let Some(Some(first)) = self.wait(&mut queue).await else { break };
-            if self.last_batch > 1 {
-                gather(&queue).await;
-            }
+            gather(&queue, self.callers.saturating_sub(1)).await;
             let (mut events, mut bytes, mut proposals) =
                 (first.events.len(), first.bytes, Vec::with_capacity(queue.len() + 1));
             proposals.push(first);
@@ -73,8 +72,9 @@ impl Committer {
                     }
                 }
             }
-            self.last_batch = proposals.len();
+            let answered = proposals.len();
             self.commit(proposals).await;
+            self.callers = answered + queue.len();
         }
         self.end_turn().await;
     }
@@ -172,13 +172,12 @@ impl Committer {
 
 /// Lets the callers that were just answered send their next commands, for as long as they keep coming. Otherwise the
 /// first would commit alone, and the rest would wait a whole commit for it.
-async fn gather<T>(queue: &mpsc::UnboundedReceiver<T>) {
-    for _ in 0..MOST_YIELDS {
-        let waiting = queue.len();
+async fn gather<T>(queue: &mpsc::UnboundedReceiver<T>, expected: usize) {
+    let (mut waiting, mut idle_yields) = (queue.len(), 0);
+    while waiting < expected && idle_yields < MOST_IDLE_YIELDS {
         tokio::task::yield_now().await;
-        if queue.len() == waiting {
-            break;
-        }
+        idle_yields = if queue.len() == waiting { idle_yields + 1 } else { 0 };
+        waiting = queue.len();
     }
 }
 
