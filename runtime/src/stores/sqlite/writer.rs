@@ -210,6 +210,10 @@ impl Transaction<'_> {
     }
 }
 
+fn busy() -> StoreError {
+    StoreError::new(StoreErrorKind::Busy, sql::BUSY)
+}
+
 #[cfg(test)]
 #[cfg(feature = "contract")]
 mod tests {
@@ -271,8 +275,4 @@ mod tests {
         assert_eq!(store.commit(&batch("0")).await.unwrap_err().kind(), StoreErrorKind::Refused);
         assert_eq!(store.commit(&batch("1")).await.unwrap(), Commit::Done { after: 0 });
     }
-}
-
-fn busy() -> StoreError {
-    StoreError::new(StoreErrorKind::Busy, sql::BUSY)
 }
