@@ -49,8 +49,10 @@ fn loses_stored_data(before: &Value, after: &Value) -> bool {
 
 fn breaks_callers(before: &Value, after: &Value) -> bool {
     let answers = leaves(&after["answers"]);
+    // A map's entries are data and not shape, and the edited release's command emits nothing to make them.
+    let mut shape = leaves(&before["answers"]).into_iter().filter(|(path, _)| !path.contains("/counts/"));
     has_error(&after["answers"])
-        || leaves(&before["answers"]).into_iter().any(|(path, old)| {
+        || shape.any(|(path, old)| {
             answers
                 .get(&path)
                 .is_none_or(|&new| discriminant(new) != discriminant(old) || (path.ends_with("/code") && new != old))
