@@ -6,7 +6,7 @@ pub mod stock;
 
 ensue::actors!("order.actor");
 
-pub use shop::{Line, order};
+pub use self::shop::{Line, order};
 
 /// The shop's actors and its checkout, for a store of the caller's choice.
 pub fn actors() -> ensue::Builder {
