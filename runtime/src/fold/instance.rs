@@ -169,14 +169,13 @@ impl Instance {
         Ok(())
     }
 
-    /// Takes the next event of the log if the state names its actor. Returns whether it did.
-    pub(crate) fn follow_source(&mut self, registry: &Registry, stored: &Envelope) -> Result<bool> {
-        if self.link(&stored.name).is_none() {
-            return Ok(false);
+    /// Takes the next event of the log if the state names its actor.
+    pub(crate) fn follow_source(&mut self, registry: &Registry, stored: &Envelope) -> Result<()> {
+        if self.link(&stored.name).is_some() {
+            self.read_source(registry, &stored.name, stored)?;
+            self.move_past(stored);
         }
-        self.read_source(registry, &stored.name, stored)?;
-        self.move_past(stored);
-        Ok(true)
+        Ok(())
     }
 
     fn move_past(&mut self, stored: &Envelope) {

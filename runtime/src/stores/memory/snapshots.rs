@@ -1,13 +1,14 @@
 //! The snapshots and event packs of a memory store.
 
 use std::collections::HashMap;
-use std::sync::{MutexGuard, PoisonError};
+use std::sync::MutexGuard;
 
 use async_trait::async_trait;
 
 use super::MemoryStore;
 use crate::SystemId;
 use crate::adapter::{EventPack, Snapshot, SnapshotStore, StoreError};
+use crate::guard::lock;
 
 #[derive(Default)]
 pub(super) struct Shelf {
@@ -17,7 +18,7 @@ pub(super) struct Shelf {
 
 impl MemoryStore {
     fn shelf(&self) -> MutexGuard<'_, Shelf> {
-        self.0.snapshots.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.0.snapshots)
     }
 }
 

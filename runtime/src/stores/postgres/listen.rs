@@ -1,7 +1,7 @@
 //! Hears of other processes' commits through `LISTEN`. It is only a wake-up: waiters poll behind it.
 
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use tokio::sync::watch;
@@ -11,6 +11,7 @@ use super::Server;
 use super::driver::failure;
 use super::session::Session;
 use crate::adapter::Position;
+use crate::guard::lock;
 use crate::stores::sql::log::LENGTH;
 use crate::stores::sql::{Params, Result, Row};
 
@@ -27,7 +28,7 @@ pub(super) struct Listener {
 impl Listener {
     /// Sees that `length` is being kept up to date, and returns how long a waiter should rely on it.
     pub fn start(&self, server: &Arc<Server>, length: &watch::Sender<Position>) -> Duration {
-        let mut task = self.task.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut task = lock(&self.task);
         if task.as_ref().is_none_or(JoinHandle::is_finished) {
             let (server, length, listening) = (server.clone(), length.clone(), self.listening.clone());
             *task = Some(tokio::spawn(async move {
@@ -44,7 +45,7 @@ impl Listener {
     }
 
     pub fn stop(&self) {
-        if let Some(task) = self.task.lock().unwrap_or_else(PoisonError::into_inner).take() {
+        if let Some(task) = lock(&self.task).take() {
             task.abort();
             self.listening.store(false, Ordering::Relaxed);
         }

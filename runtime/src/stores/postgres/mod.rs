@@ -15,7 +15,7 @@ mod session;
 
 use std::fmt::{self, Debug};
 use std::ops::ControlFlow;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use sqlx::PgPool;
 use tokio::sync::watch;
@@ -28,6 +28,7 @@ use self::session::Lane;
 use super::sql::log::{EVENT_COLUMNS, decode_event, select_events};
 use super::sql::{self, Database, Params, Result};
 use crate::adapter::{Logged, Position, Range, StoreError};
+use crate::guard::lock;
 
 /// Keeps everything in a schema of a PostgreSQL database, which many processes may share. Clones share their
 /// connections.
@@ -92,7 +93,7 @@ sql::implement_store!(PostgresStore);
 
 impl Server {
     fn pool(&self) -> PgPool {
-        self.pool.lock().unwrap_or_else(PoisonError::into_inner).clone()
+        lock(&self.pool).clone()
     }
 }
 
@@ -131,8 +132,7 @@ impl Postgres {
         self.upkeep.close().await;
         if self.server.options.applications_pool().is_none() {
             let unopened = self.server.options.pool();
-            let pool =
-                std::mem::replace(&mut *self.server.pool.lock().unwrap_or_else(PoisonError::into_inner), unopened);
+            let pool = std::mem::replace(&mut *lock(&self.server.pool), unopened);
             let _ = tokio::time::timeout(self.server.options.connect_timeout, pool.close()).await;
         }
     }

@@ -15,7 +15,7 @@ mod writer;
 
 use std::fmt::{self, Debug};
 use std::path::Path;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use sqlx::SqlitePool;
@@ -25,6 +25,7 @@ pub use self::options::SqliteOptions;
 use self::writer::Writer;
 use super::sql::{self, Result};
 use crate::adapter::{Position, StoreError};
+use crate::guard::lock;
 
 /// How soon a commit by another process is noticed.
 const POLL: Duration = Duration::from_millis(50);
@@ -72,7 +73,7 @@ sql::implement_store!(SqliteStore);
 
 impl Sqlite {
     fn readers(&self) -> SqlitePool {
-        self.readers.lock().unwrap_or_else(PoisonError::into_inner).clone()
+        lock(&self.readers).clone()
     }
 
     async fn take_turn(&self) -> Result<()> {
@@ -90,7 +91,7 @@ impl Sqlite {
     /// A clone may still be in use, so the connections open again when next needed.
     async fn close(&self) {
         let unopened = self.options.reader_pool();
-        let readers = std::mem::replace(&mut *self.readers.lock().unwrap_or_else(PoisonError::into_inner), unopened);
+        let readers = std::mem::replace(&mut *lock(&self.readers), unopened);
         readers.close().await;
         self.writer.close().await;
     }
