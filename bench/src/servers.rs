@@ -1,8 +1,8 @@
 //! The tests' throwaway PostgreSQL.
 
-#[path = "../../tests/src/servers/postgres.rs"]
+#[path = "../../tests/servers/src/postgres.rs"]
 mod postgres;
-#[path = "../../tests/src/servers/supervisor.rs"]
+#[path = "../../tests/servers/src/supervisor.rs"]
 mod supervisor;
 
 pub use postgres::Postgres;

@@ -122,6 +122,13 @@ pub struct NameChange {
     pub at: Timestamp,
 }
 
+impl NameChange {
+    /// A change with these fields.
+    pub fn new(name: Name, system_id: SystemId, taken: bool, offset: u64, at: Timestamp) -> Self {
+        Self { name, system_id, taken, offset, at }
+    }
+}
+
 /// What a batch means for the search index of one actor type. Stores that hold no index ignore it.
 ///
 /// Only a [live](super::IndexState::live) index is touched. With an equal fingerprint it takes the entries. Otherwise
@@ -135,6 +142,13 @@ pub struct IndexWrite {
     pub fingerprint: Option<u64>,
     /// What changed: at most one entry for each id and field.
     pub entries: Vec<Entry>,
+}
+
+impl IndexWrite {
+    /// A write with these fields.
+    pub fn new(index: Arc<str>, fingerprint: Option<u64>, entries: Vec<Entry>) -> Self {
+        Self { index, fingerprint, entries }
+    }
 }
 
 /// The commands that were waiting, as one conditional, atomic write.
@@ -165,6 +179,13 @@ pub struct Vouched {
     pub length: Position,
     /// How many of [`Batch::expected`], from the first on, then need no check.
     pub count: usize,
+}
+
+impl Vouched {
+    /// The word that the first `count` expected heads hold at this length.
+    pub fn new(length: Position, count: usize) -> Self {
+        Self { length, count }
+    }
 }
 
 impl Batch {

@@ -24,6 +24,13 @@ pub struct Entry {
     pub keys: Vec<Key>,
 }
 
+impl Entry {
+    /// An entry with these fields.
+    pub fn new(id: Arc<str>, field: Arc<str>, keys: Vec<Key>) -> Self {
+        Self { id, field, keys }
+    }
+}
+
 /// How far an index has come.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct IndexState {
@@ -50,6 +57,19 @@ pub struct IndexUpdate {
     pub clear: bool,
     /// At most one for each id and field.
     pub entries: Vec<Entry>,
+}
+
+impl IndexUpdate {
+    /// An update with these fields.
+    pub fn new(
+        index: Arc<str>,
+        expected: Option<IndexState>,
+        next: IndexState,
+        clear: bool,
+        entries: Vec<Entry>,
+    ) -> Self {
+        Self { index, expected, next, clear, entries }
+    }
 }
 
 /// A test of one key.
@@ -89,6 +109,11 @@ pub struct Condition {
 }
 
 impl Condition {
+    /// A condition with these fields.
+    pub fn new(field: Arc<str>, test: Test, or_missing: bool, negated: bool) -> Self {
+        Self { field, test, or_missing, negated }
+    }
+
     /// Whether it holds for a field with these keys.
     pub fn holds(&self, keys: &[Key]) -> bool {
         let passes = keys.iter().any(|key| self.test.passes(key)) || (self.or_missing && keys.is_empty());
@@ -106,6 +131,13 @@ pub struct Order {
     pub descending: bool,
 }
 
+impl Order {
+    /// An order with these fields.
+    pub fn new(field: Arc<str>, descending: bool) -> Self {
+        Self { field, descending }
+    }
+}
+
 /// A query of one index.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -120,6 +152,19 @@ pub struct Search {
     pub offset: u64,
     /// The most to return. At most `i64::MAX`.
     pub limit: Option<u64>,
+}
+
+impl Search {
+    /// A query with these fields.
+    pub fn new(
+        index: Arc<str>,
+        conditions: Vec<Condition>,
+        order: Option<Order>,
+        offset: u64,
+        limit: Option<u64>,
+    ) -> Self {
+        Self { index, conditions, order, offset, limit }
+    }
 }
 
 /// Keeps search indexes. The runtime fills them from the log, so an index may live anywhere and may lose its data.

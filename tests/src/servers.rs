@@ -4,21 +4,12 @@
 
 #![expect(clippy::expect_used, reason = "a test that cannot be set up should fail")]
 
-#[cfg(feature = "servers")]
-mod postgres;
-#[cfg(feature = "servers")]
-mod redis;
-#[cfg(feature = "servers")]
-mod supervisor;
-
 use std::sync::Arc;
 
 use ensue::adapter::{Store, StoreError};
 use ensue::stores::{MemoryStore, SqliteStore};
 #[cfg(feature = "servers")]
-pub use postgres::Postgres;
-#[cfg(feature = "servers")]
-pub use redis::Redis;
+pub use ensue_test_servers::{Postgres, Redis};
 use tempfile::TempDir;
 
 /// The URL of an empty store, which lasts at least as long as this does.
