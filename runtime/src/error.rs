@@ -51,6 +51,12 @@ pub enum ErrorKind {
     Busy,
     /// The store cannot be reached or cannot write. Try again.
     Unavailable,
+    /// Too few of a partition's replicas are up. Try again.
+    QuorumUnavailable,
+    /// The partition is not at the sequence that the caller expected.
+    SequenceMismatch,
+    /// The command would reach an actor in another partition.
+    CrossesPartitions,
     /// The commit may or may not have happened. Sending it again is safe if it has a command id.
     OutcomeUnknown,
     /// The store refused the request, or holds something that this release cannot read.
@@ -81,6 +87,9 @@ impl ErrorKind {
             Self::UnreadableEvent => "unreadable_event",
             Self::Busy => "busy",
             Self::Unavailable => "unavailable",
+            Self::QuorumUnavailable => "quorum_unavailable",
+            Self::SequenceMismatch => "sequence_mismatch",
+            Self::CrossesPartitions => "crosses_partitions",
             Self::OutcomeUnknown => "outcome_unknown",
             Self::Store => "store",
             Self::Configuration => "configuration",
@@ -101,7 +110,7 @@ impl Error {
 
     /// True when nothing was stored and the same call may succeed later.
     pub fn is_retryable(&self) -> bool {
-        matches!(self.kind, ErrorKind::Busy | ErrorKind::Unavailable)
+        matches!(self.kind, ErrorKind::Busy | ErrorKind::Unavailable | ErrorKind::QuorumUnavailable)
     }
 
     pub(crate) fn is_from_store(&self) -> bool {
@@ -113,6 +122,8 @@ impl From<StoreError> for Error {
     fn from(error: StoreError) -> Self {
         let kind = match error.kind() {
             StoreErrorKind::Unavailable => ErrorKind::Unavailable,
+            StoreErrorKind::QuorumUnavailable => ErrorKind::QuorumUnavailable,
+            StoreErrorKind::SequenceMismatch => ErrorKind::SequenceMismatch,
             StoreErrorKind::Busy => ErrorKind::Busy,
             StoreErrorKind::OutcomeUnknown => ErrorKind::OutcomeUnknown,
             StoreErrorKind::Refused | StoreErrorKind::Unreadable => ErrorKind::Store,

@@ -18,6 +18,10 @@ pub struct StoreError {
 pub enum StoreErrorKind {
     /// The store cannot be reached or cannot write, for now.
     Unavailable,
+    /// Too few of the log's replicas are up, and the write surely did not happen.
+    QuorumUnavailable,
+    /// The log has another length than [`Batch::length`](super::Batch::length).
+    SequenceMismatch,
     /// Another writer held a lock past the timeout.
     Busy,
     /// The store refused this request, perhaps for something in it. A batch is then retried command by command.

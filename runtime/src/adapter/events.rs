@@ -9,7 +9,7 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use super::checkpoints::unsupported;
-use super::{Checkpoint, CheckpointTransaction, Entry, Payloads, StoreError};
+use super::{Checkpoint, CheckpointTransaction, Entry, Payloads, StoreError, StoreErrorKind};
 use crate::{EventId, SystemId};
 
 /// A place in the log. Events are numbered from 1 in commit order with no gap, and 0 is before the first.
@@ -157,6 +157,8 @@ impl IndexWrite {
 pub struct Batch {
     /// Each name that was read, once, with the head that it must have before the batch.
     pub expected: Vec<(Name, Head)>,
+    /// The length that the log must have, when a caller expects one. See [`Batch::check_length`].
+    pub length: Option<Position>,
     /// A short cut for checking `expected`, which a store may ignore.
     pub vouched: Option<Vouched>,
     /// Command ids that must have no record yet. Those of `commands` are among them.
@@ -189,6 +191,13 @@ impl Vouched {
 }
 
 impl Batch {
+    /// Checks [`Batch::length`]. A store calls this first, as one step with its other checks and the write.
+    pub fn check_length(&self, length: Position) -> Result<(), StoreError> {
+        let Some(expected) = self.length.filter(|expected| *expected != length) else { return Ok(()) };
+        let message = format!("the partition is at sequence {length}, and the command expected {expected}");
+        Err(StoreError::new(StoreErrorKind::SequenceMismatch, message))
+    }
+
     /// True when there is only something to check, which needs no write lock.
     pub fn is_read_only(&self) -> bool {
         self.events.is_empty() && self.name_changes.is_empty()

@@ -7,11 +7,15 @@
 //! | [`SearchIndex`] | the values of searchable fields | memory |
 //! | [`SnapshotCache`], [`EventCache`] | copies that are checked against the log before use | none |
 //! | [`Coordinator`] | locks that spare processes from conflicts | none |
+//! | [`Cluster`] | a store for each partition, and the way to its coordinator | one partition |
+//! | [`Bus`] | commands on their way in, and events on their way out | none |
 //!
 //! Implement them with [`macro@async_trait`].
 
+mod bus;
 mod cache;
 mod checkpoints;
+mod cluster;
 #[cfg(feature = "contract")]
 pub mod contract;
 mod coordinator;
@@ -22,8 +26,10 @@ mod search;
 mod snapshots;
 
 pub use async_trait::async_trait;
+pub use bus::{Bus, Delivery, Settlement};
 pub use cache::{CachedEvent, EventCache, SnapshotCache};
 pub use checkpoints::{Checkpoint, CheckpointTransaction};
+pub use cluster::{Cluster, ClusterStatus, Node, NodeStatus, PartitionStatus};
 pub use coordinator::{Coordinator, Lock};
 pub use error::{StoreError, StoreErrorKind};
 pub use events::{
