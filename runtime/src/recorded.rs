@@ -132,7 +132,7 @@ impl Recorded {
 
     /// The command and the actor that produced it.
     pub fn provenance(&self) -> Provenance {
-        let origin = Origin::read(&self.0.event.meta);
+        let origin = Origin::read(&self.0.event.meta, self.id());
         let or_command = |id: Option<Cow<'_, str>>| id.unwrap_or(origin.initiated_by_id.clone()).into_owned();
         Provenance {
             created_by: origin.created_by.unwrap_or(self.actor_type().into()).into_owned(),

@@ -4,7 +4,6 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 use jiff::Timestamp;
-use ulid::Ulid;
 
 use crate::SystemId;
 use crate::adapter::{Envelope, Head, Name, NameChange};
@@ -26,8 +25,6 @@ pub(super) struct Effects {
     /// Heads as they were before the command.
     pub(super) reads: Vec<(Name, Head)>,
     pub(super) bytes: usize,
-    /// The command's id, when the caller gave none.
-    pub(super) minted_id: Option<Ulid>,
 }
 
 pub(super) struct Party {

@@ -75,6 +75,8 @@ impl Decision<'_, '_> {
         let (data, event) = storable(entry, &*event)?;
         let meta = match &mut origins[usize::from(target == producer)] {
             Some(shared) => Arc::clone(shared),
+            // The first event may leave out the command's id, which the others spell out.
+            _ if self.effects.events.is_empty() => self.origin(producer, target == producer)?,
             unmade => Arc::clone(unmade.insert(self.origin(producer, target == producer)?)),
         };
         self.count(data.len() + meta.len())?;
@@ -122,10 +124,11 @@ impl Decision<'_, '_> {
     fn origin(&mut self, producer: usize, is_to_itself: bool) -> Result<Arc<str>> {
         let (clock, options) = (&self.core.clock, &self.request.options);
         let system_id = self.effects.claim(producer, clock, self.now);
-        let mut minted = [0; ULID_LEN];
-        let command_id = match &options.command_id {
-            Some(given) => given.as_str(),
-            None => self.effects.minted_id.get_or_insert_with(|| clock.mint(self.now, None)).array_to_str(&mut minted),
+        let mut implied = [0; ULID_LEN];
+        let command_id = match (&options.command_id, self.effects.events.first()) {
+            (Some(given), _) => given.as_str(),
+            (None, Some(first)) => Origin::implied_command_id(first.id).array_to_str(&mut implied),
+            (None, None) => "",
         };
         let producer = &self.effects.parties[producer].now;
         let origin = Origin {

@@ -5,11 +5,12 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
+use ulid::Ulid;
 
 use crate::adapter::{CommandKey, Name};
 use crate::registry::Route;
 use crate::wiring::AnyMessage;
-use crate::{ErrorKind, Result, SystemId, limits};
+use crate::{ErrorKind, EventId, Result, SystemId, limits};
 
 pub(crate) struct Request {
     pub(crate) route: Arc<Route>,
@@ -62,33 +63,43 @@ impl Request {
     }
 }
 
-/// The stored form of `Envelope::meta`. What can be derived is left out: the creator defaults to the event's own actor,
-/// and the last two ids to the command's.
+/// The stored form of `Envelope::meta`, which every event pays for. What can be derived is left out: the creator
+/// defaults to the event's own actor, and the last two ids to the command's.
 #[derive(Default, Serialize, Deserialize)]
 #[serde(default)]
 pub(crate) struct Origin<'a> {
-    #[serde(rename = "_createdBy", skip_serializing_if = "Option::is_none")]
+    #[serde(rename = "by", skip_serializing_if = "Option::is_none")]
     pub(crate) created_by: Option<Cow<'a, str>>,
-    #[serde(rename = "_createdById", skip_serializing_if = "Option::is_none")]
+    #[serde(rename = "byId", skip_serializing_if = "Option::is_none")]
     pub(crate) created_by_id: Option<SystemId>,
-    #[serde(rename = "_createdByVector", skip_serializing_if = "str::is_empty")]
+    #[serde(rename = "vector", skip_serializing_if = "str::is_empty")]
     pub(crate) created_by_vector: Cow<'a, str>,
-    #[serde(rename = "_initiatedBy")]
+    #[serde(rename = "topic")]
     pub(crate) initiated_by: Cow<'a, str>,
-    #[serde(rename = "_initiatedById")]
+    /// Left out where it is [`Origin::implied_command_id`].
+    #[serde(rename = "command", skip_serializing_if = "str::is_empty")]
     pub(crate) initiated_by_id: Cow<'a, str>,
-    #[serde(rename = "_correlationId", skip_serializing_if = "Option::is_none")]
+    #[serde(rename = "correlation", skip_serializing_if = "Option::is_none")]
     pub(crate) correlation_id: Option<Cow<'a, str>>,
-    #[serde(rename = "_causationId", skip_serializing_if = "Option::is_none")]
+    #[serde(rename = "causation", skip_serializing_if = "Option::is_none")]
     pub(crate) causation_id: Option<Cow<'a, str>>,
-    #[serde(rename = "_metadata", skip_serializing_if = "has_no_entry")]
+    #[serde(skip_serializing_if = "has_no_entry")]
     pub(crate) metadata: Cow<'a, BTreeMap<String, String>>,
 }
 
 impl Origin<'_> {
-    /// Metadata that is damaged reads as empty, and does not keep its event from being read.
-    pub(crate) fn read(meta: &str) -> Self {
-        serde_json::from_str(meta).unwrap_or_default()
+    /// Reads the metadata of an event. One that is damaged reads as empty, and does not keep its event from being read.
+    pub(crate) fn read(meta: &str, event: EventId) -> Self {
+        let mut origin: Self = serde_json::from_str(meta).unwrap_or_default();
+        if origin.initiated_by_id.is_empty() {
+            origin.initiated_by_id = Self::implied_command_id(event).to_string().into();
+        }
+        origin
+    }
+
+    /// The id of a command that was sent without one: that of its first event, with the lower half inverted.
+    pub(crate) fn implied_command_id(first_event: EventId) -> Ulid {
+        Ulid(u128::from(first_event) ^ u128::from(u64::MAX))
     }
 }
 

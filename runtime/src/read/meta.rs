@@ -58,7 +58,7 @@ impl Meta {
     /// The id and time of the command behind its last own event.
     pub fn last_command(&self) -> Option<(String, Timestamp)> {
         let (meta, time) = self.0.progress.last_command.as_ref()?;
-        Some((Origin::read(meta).initiated_by_id.into_owned(), *time))
+        Some((Origin::read(meta, self.0.progress.head.last_event?).initiated_by_id.into_owned(), *time))
     }
 }
 
