@@ -5,6 +5,7 @@ use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::Duration;
 
+use futures_util::future::{join_all, try_join_all};
 use jiff::Timestamp;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -13,6 +14,7 @@ use tokio::sync::Semaphore;
 use crate::adapter::{Coordinator, EventCache, EventStore, SearchIndex, SnapshotCache, SnapshotStore, Store};
 use crate::caches::Caches;
 use crate::clock::{Clock, TimeSource};
+use crate::cluster::{self, Partitions, Placement};
 use crate::core::Core;
 use crate::follow::Enrolment;
 use crate::hot::Hot;
@@ -33,6 +35,7 @@ pub struct Builder {
     thresholds: HashMap<TypeId, u64>,
     dependencies: Dependencies,
     pub(crate) followers: Enrolment,
+    pub(crate) cluster: cluster::Setup,
     store: Option<Arc<dyn Store>>,
     event_store: Option<Arc<dyn EventStore>>,
     snapshot_store: Option<Arc<dyn SnapshotStore>>,
@@ -56,6 +59,7 @@ impl Builder {
             thresholds: HashMap::new(),
             dependencies: Dependencies::default(),
             followers: Enrolment::default(),
+            cluster: cluster::Setup::default(),
             store: None,
             event_store: None,
             snapshot_store: None,
@@ -161,7 +165,7 @@ impl Builder {
     }
 
     /// Sets how many commands are between being sent and being answered before further ones wait, at least one. The
-    /// default is 4,096.
+    /// default is 4,096. On a cluster each partition has this many, so that one which is stuck holds up no other.
     pub fn commands_in_flight(self, count: u16) -> Self {
         Self { commands_in_flight: count.max(1), ..self }
     }
@@ -188,9 +192,13 @@ impl Builder {
     /// Opens a store by its URL, as [`Builder::store`] would take it, and starts.
     ///
     /// The URL is `memory:`, `sqlite://PATH` (created if missing) or, with the feature `postgres`, `postgres://…`.
+    /// [`Builder::cluster_scheme`] adds others.
     pub async fn connect(mut self, url: &str) -> Result<Runtime> {
         let registry = self.assemble()?;
-        self.store = Some(stores::open(url).await?);
+        (self.store, self.cluster.chosen) = match self.cluster.open(url) {
+            Some(opening) => (None, Some(opening.await?)),
+            None => (Some(stores::open(url).await?), None),
+        };
         self.launch(registry).await
     }
 
@@ -207,34 +215,88 @@ impl Builder {
         registry::assemble(self.wirings(), std::mem::take(&mut self.upcasters), &self.dependencies)
     }
 
-    async fn launch(self, registry: Registry) -> Result<Runtime> {
-        let store = self.store.unwrap_or_else(|| Arc::new(MemoryStore::default()));
-        let are_in_commits = self.event_store.is_none() && self.search_index.is_none();
-        let log = self.event_store.unwrap_or_else(|| Arc::clone(&store) as _);
-        let snapshot_store = self.snapshot_store.unwrap_or_else(|| Arc::clone(&store) as _);
-        let node = self.node_id.unwrap_or_else(|| gethostname::gethostname().to_string_lossy().into_owned());
-        let followers = self.followers.followers(&node);
-        let caches = Arc::new(Caches::new(self.snapshot_cache, self.event_cache));
-        let snapshots = Arc::new(Snapshots::new(snapshot_store, Arc::clone(&log), Arc::clone(&caches), node));
-        let capacity = self.commands_in_flight.into();
-        let core = Core {
-            followers,
-            lifecycle: Lifecycle::start(capacity, Arc::clone(&log), Arc::clone(&snapshots), Arc::clone(&caches)),
-            indexes: Indexes::new(self.search_index.unwrap_or(store), are_in_commits),
-            registry,
-            dependencies: Arc::new(self.dependencies),
-            clock: Clock::new(self.clock),
-            hot: Hot::new(self.hot_actors),
-            log,
-            snapshots,
-            caches,
-            coordinator: self.coordinator,
-            command_timeout: self.command_timeout,
-            handlers: Semaphore::new(self.concurrent_handlers.into()),
+    async fn launch(mut self, registry: Registry) -> Result<Runtime> {
+        let Some(cluster) = self.cluster.chosen.take() else {
+            let store = self.store.take().unwrap_or_else(|| Arc::new(MemoryStore::default()));
+            let core = self.cores(registry, vec![store], None).remove(0);
+            return self.begin(Runtime::owning(core, None)).await;
         };
-        core.create_indexes().await?;
-        let runtime = Runtime::owning(core);
-        self.followers.start(&runtime).await?;
+        self.node_id.get_or_insert_with(|| cluster.node_id().to_owned());
+        let stores = cluster.partitions();
+        let placement = match self.place(&registry, &stores).await {
+            Ok(placement) => Arc::new(placement),
+            Err(error) => {
+                cluster.leave().await;
+                join_all(stores.iter().map(|store| store.close())).await;
+                return Err(error);
+            }
+        };
+        let cores = self.cores(registry, stores, Some(&placement));
+        let runtime = Runtime::owning(Arc::clone(&cores[0]), Some(Partitions::new(cluster, cores, placement)));
+        let begun = self.begin(runtime.clone()).await;
+        if begun.is_err() {
+            runtime.shutdown().await;
+        }
+        begun
+    }
+
+    async fn place(&mut self, registry: &Registry, stores: &[Arc<dyn Store>]) -> Result<Placement> {
+        let has_parts = self.event_store.is_some() || self.snapshot_store.is_some() || self.search_index.is_some();
+        if has_parts || self.store.is_some() {
+            let message = "a cluster keeps its own events, snapshots and indexes; give the builder no other store";
+            return Err(ErrorKind::Configuration.because(message));
+        }
+        std::mem::take(&mut self.cluster).place(registry, stores).await
+    }
+
+    /// One for each store.
+    fn cores(
+        &self,
+        registry: Registry,
+        stores: Vec<Arc<dyn Store>>,
+        placed: Option<&Arc<Placement>>,
+    ) -> Vec<Arc<Core>> {
+        let node = self.node_id.clone().unwrap_or_else(|| gethostname::gethostname().to_string_lossy().into_owned());
+        let (registry, dependencies) = (Arc::new(registry), Arc::new(self.dependencies.clone()));
+        let (clock, hot) = (Arc::new(Clock::new(Arc::clone(&self.clock))), Arc::new(Hot::new(self.hot_actors)));
+        let followers = Arc::new(self.followers.followers(&node));
+        let handlers = Arc::new(Semaphore::new(self.concurrent_handlers.into()));
+        let are_in_commits = self.event_store.is_none() && self.search_index.is_none();
+        let core = |(partition, store): (usize, Arc<dyn Store>)| {
+            let log = self.event_store.clone().unwrap_or_else(|| Arc::clone(&store) as _);
+            let snapshot_store = self.snapshot_store.clone().unwrap_or_else(|| Arc::clone(&store) as _);
+            let caches = Arc::new(Caches::new(self.snapshot_cache.clone(), self.event_cache.clone()));
+            let snapshots =
+                Arc::new(Snapshots::new(snapshot_store, Arc::clone(&log), Arc::clone(&caches), node.clone()));
+            let capacity = self.commands_in_flight.into();
+            Arc::new(Core {
+                partition,
+                placement: placed.cloned(),
+                followers: Arc::clone(&followers),
+                lifecycle: Lifecycle::start(capacity, Arc::clone(&log), Arc::clone(&snapshots), Arc::clone(&caches)),
+                indexes: Indexes::new(self.search_index.clone().unwrap_or(store), are_in_commits),
+                registry: Arc::clone(&registry),
+                dependencies: Arc::clone(&dependencies),
+                clock: Arc::clone(&clock),
+                hot: Arc::clone(&hot),
+                log,
+                snapshots,
+                caches,
+                coordinator: self.coordinator.clone(),
+                command_timeout: self.command_timeout,
+                handlers: Arc::clone(&handlers),
+            })
+        };
+        stores.into_iter().enumerate().map(core).collect()
+    }
+
+    async fn begin(mut self, runtime: Runtime) -> Result<Runtime> {
+        try_join_all(runtime.cores().iter().map(|core| core.create_indexes())).await?;
+        self.followers.prepare(&runtime).await?;
+        if let Some(partitions) = &runtime.partitions {
+            partitions.serve().await?;
+        }
+        self.followers.start(&runtime).await;
         Ok(runtime)
     }
 }

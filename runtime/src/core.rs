@@ -1,4 +1,4 @@
-//! What the handles of one runtime share.
+//! One partition of a runtime, with what all its partitions share. A single store is one partition.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -9,6 +9,7 @@ use crate::Result;
 use crate::adapter::{Coordinator, EventStore, Position};
 use crate::caches::Caches;
 use crate::clock::Clock;
+use crate::cluster::Placement;
 use crate::follow::Followers;
 use crate::hot::Hot;
 use crate::lifecycle::Lifecycle;
@@ -18,10 +19,14 @@ use crate::snapshot::Snapshots;
 use crate::wiring::Dependencies;
 
 pub(crate) struct Core {
-    pub(crate) registry: Registry,
+    /// Its number, from 0.
+    pub(crate) partition: usize,
+    /// `None` on a single store.
+    pub(crate) placement: Option<Arc<Placement>>,
+    pub(crate) registry: Arc<Registry>,
     pub(crate) dependencies: Arc<Dependencies>,
-    pub(crate) clock: Clock,
-    pub(crate) hot: Hot,
+    pub(crate) clock: Arc<Clock>,
+    pub(crate) hot: Arc<Hot>,
     pub(crate) log: Arc<dyn EventStore>,
     pub(crate) snapshots: Arc<Snapshots>,
     pub(crate) caches: Arc<Caches>,
@@ -29,8 +34,8 @@ pub(crate) struct Core {
     pub(crate) coordinator: Option<Arc<dyn Coordinator>>,
     pub(crate) command_timeout: Duration,
     /// Bounds the handlers that run at once.
-    pub(crate) handlers: Semaphore,
-    pub(crate) followers: Followers,
+    pub(crate) handlers: Arc<Semaphore>,
+    pub(crate) followers: Arc<Followers>,
     pub(crate) lifecycle: Lifecycle,
 }
 

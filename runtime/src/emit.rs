@@ -53,7 +53,7 @@ impl<A: Actor, E: Event> Emit<A> for To<E> {
     }
 
     fn wire(table: &mut Table<A>) {
-        table.requires::<E::Actor>();
+        table.emits_to::<E::Actor>();
     }
 }
 

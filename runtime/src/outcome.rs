@@ -11,9 +11,11 @@ use serde_json::value::RawValue;
 
 use crate::adapter::{Envelope, Logged, Position};
 use crate::command::Request;
+use crate::core::Core;
 use crate::fold::Instance;
 use crate::model::ActorModel;
 use crate::read::typed_state;
+use crate::recorded::Whereabouts;
 use crate::wiring::AnyRejection;
 use crate::{Actor, Command, Cursor, Meta, Recorded};
 
@@ -99,6 +101,13 @@ impl Outcomes {
         self.results.iter().flat_map(Handled::events).last().map(Recorded::cursor)
     }
 
+    /// Marks the events with the partition that has them.
+    pub(crate) fn read_from(mut self, core: &Core) -> Self {
+        let events = self.results.iter_mut().flat_map(|result| &mut result.events);
+        events.for_each(|event| event.1 = Whereabouts::of(core));
+        self
+    }
+
     pub(crate) fn repeated(mut self) -> Self {
         self.results.iter_mut().for_each(|result| result.repeat = true);
         self
@@ -142,6 +151,11 @@ impl Handled {
     /// What this actor emitted.
     pub fn events(&self) -> &[Recorded] {
         &self.events
+    }
+
+    /// The states before and after, and the ruling.
+    pub(crate) fn parts(&self) -> (&Arc<Instance>, &Arc<Instance>, &Ruling) {
+        (&self.before, &self.after, &self.ruling)
     }
 
     fn is<A: Actor>(&self) -> bool {
@@ -263,8 +277,9 @@ pub(crate) struct Decided {
 impl Answer {
     /// The results, given that the events follow position `last_before`.
     pub(crate) fn at(self, request: &Arc<Request>, last_before: Position) -> Outcomes {
-        let recorded =
-            |(position, event): (Position, &Arc<Envelope>)| Recorded(Logged { position, event: Arc::clone(event) });
+        let recorded = |(position, event): (Position, &Arc<Envelope>)| {
+            Recorded(Logged { position, event: Arc::clone(event) }, Whereabouts::OnlyPartition)
+        };
         let results = self.decided.into_iter().map(|Decided { before, after, ruling, events }| {
             let events =
                 (last_before + 1..).zip(&self.events).take(events.end).skip(events.start).map(recorded).collect();

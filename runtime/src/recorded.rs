@@ -2,57 +2,50 @@
 
 use std::borrow::Cow;
 use std::collections::BTreeMap;
-use std::fmt::{self, Debug, Display};
-use std::str::FromStr;
+use std::fmt::{self, Debug};
+use std::sync::Arc;
 
 use jiff::Timestamp;
 use serde::ser::{Error as _, SerializeMap};
-use serde::{Deserialize, Deserializer, Serialize, Serializer};
+use serde::{Serialize, Serializer};
 use serde_json::value::RawValue;
 
-use crate::adapter::{Logged, Position};
+use crate::adapter::Logged;
 use crate::command::Origin;
+use crate::core::Core;
+use crate::cursor::{Place, Positions};
 use crate::wiring::State;
-use crate::{Actor, Event, EventId, ParseError, SystemId, VectorClock};
-
-/// A place in the log, to resume reading from. Keep it as text and assume nothing about that text.
-///
-/// The default is the place before the first event.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
-pub struct Cursor(pub(crate) Position);
-
-impl Display for Cursor {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        Display::fmt(&self.0, f)
-    }
-}
-
-impl FromStr for Cursor {
-    type Err = ParseError;
-
-    fn from_str(text: &str) -> Result<Self, ParseError> {
-        let position = text.parse::<i64>().ok().and_then(|position| position.try_into().ok());
-        position.map(Self).ok_or_else(|| ParseError::new(text, "a cursor"))
-    }
-}
-
-impl Serialize for Cursor {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.collect_str(self)
-    }
-}
-
-impl<'de> Deserialize<'de> for Cursor {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        String::deserialize(deserializer)?.parse().map_err(serde::de::Error::custom)
-    }
-}
+use crate::{Actor, Cursor, Event, EventId, SystemId, VectorClock};
 
 /// A durable event with its metadata, in the form that the model gives it now: renamed, upcast and with defaults.
 ///
 /// It serializes with `id`, `type` and `data`, and its metadata under keys that start with `_`.
-#[derive(Clone, PartialEq, Eq)]
-pub struct Recorded(pub(crate) Logged);
+#[derive(Clone)]
+pub struct Recorded(pub(crate) Logged, pub(crate) Whereabouts);
+
+/// What an event's cursor needs besides its position.
+#[derive(Clone)]
+pub(crate) enum Whereabouts {
+    OnlyPartition,
+    Partition(usize),
+    /// With where a stream over all partitions stood at the event.
+    Stream(usize, Arc<Positions>),
+}
+
+impl Whereabouts {
+    pub(crate) fn of(core: &Core) -> Self {
+        if core.has_siblings() { Self::Partition(core.partition) } else { Self::OnlyPartition }
+    }
+}
+
+/// The same event is equal to itself, whichever stream it came from.
+impl PartialEq for Recorded {
+    fn eq(&self, other: &Self) -> bool {
+        self.0 == other.0
+    }
+}
+
+impl Eq for Recorded {}
 
 impl Recorded {
     /// The event's id.
@@ -60,9 +53,34 @@ impl Recorded {
         self.0.event.id
     }
 
-    /// Its place in the log.
+    /// Its place in the log. On a cluster, an event from a stream also tells how far that stream had read the other
+    /// partitions, so the same stream resumes exactly there.
     pub fn cursor(&self) -> Cursor {
-        Cursor(self.0.position)
+        match &self.1 {
+            Whereabouts::OnlyPartition => Positions::join(self.0.position, &[]).into_cursor(),
+            Whereabouts::Partition(partition) => {
+                Cursor(Place::Event { partition: *partition, position: self.0.position })
+            }
+            Whereabouts::Stream(_, positions) => Positions::clone(positions).into_cursor(),
+        }
+    }
+
+    /// The partition that has it, from 0. A single store is one partition.
+    pub fn partition(&self) -> usize {
+        match self.1 {
+            Whereabouts::OnlyPartition => 0,
+            Whereabouts::Partition(partition) | Whereabouts::Stream(partition, _) => partition,
+        }
+    }
+
+    /// Its number among its partition's events, from 1 and with no gap.
+    pub fn partition_sequence(&self) -> u64 {
+        self.0.position
+    }
+
+    pub(crate) fn streamed_at(self, positions: Positions) -> Self {
+        let whereabouts = Whereabouts::Stream(self.partition(), Arc::new(positions));
+        Self(self.0, whereabouts)
     }
 
     /// Its type, such as `account.deposited`.

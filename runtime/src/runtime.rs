@@ -3,17 +3,23 @@
 use std::fmt;
 use std::sync::Arc;
 
+use futures_util::future::join_all;
+
+use crate::cluster::Partitions;
 use crate::core::Core;
 use crate::model::ActorModel;
 use crate::{Builder, Cursor, Result};
 
-/// Runs actors against a store. Clones share one runtime.
+/// Runs actors against a store, or as one node of a cluster. Clones share one runtime.
 ///
 /// It needs a Tokio runtime with the timer on. Each method that takes a type has a twin, ending in `_json`, that takes
 /// names and JSON instead.
 #[derive(Clone)]
 pub struct Runtime {
+    /// The first partition, whose store also keeps the checkpoints.
     pub(crate) core: Arc<Core>,
+    /// All of them, on a cluster.
+    pub(crate) partitions: Option<Arc<Partitions>>,
     /// The runtime's own tasks hold none, so that they end with the application's last handle.
     _owner: Option<Arc<Owner>>,
 }
@@ -27,13 +33,12 @@ impl Drop for Owner {
 }
 
 impl Runtime {
-    pub(crate) fn owning(core: Core) -> Self {
-        let core = Arc::new(core);
-        Self { _owner: Some(Arc::new(Owner(Arc::clone(&core)))), core }
+    pub(crate) fn owning(core: Arc<Core>, partitions: Option<Arc<Partitions>>) -> Self {
+        Self { _owner: Some(Arc::new(Owner(Arc::clone(&core)))), core, partitions }
     }
 
     pub(crate) fn for_a_task(&self) -> Self {
-        Self { core: Arc::clone(&self.core), _owner: None }
+        Self { core: Arc::clone(&self.core), partitions: self.partitions.clone(), _owner: None }
     }
 
     /// Begins to set one up.
@@ -46,10 +51,10 @@ impl Runtime {
         self.core.registry.kinds.iter().map(|kind| &kind.wiring.model)
     }
 
-    /// The place of the last committed event.
+    /// The place of the last committed event, of each partition on a cluster.
     pub async fn cursor(&self) -> Result<Cursor> {
         self.core.lifecycle.check_open()?;
-        self.core.log_end().await.map(Cursor)
+        Ok(self.log_ends().await?.into_cursor())
     }
 
     /// Gives projections and reactions up to five seconds to finish the event in hand. Then it refuses new calls, ends
@@ -58,7 +63,10 @@ impl Runtime {
     /// Every acknowledged command is durable without this.
     pub async fn shutdown(&self) {
         self.core.followers.stop().await;
-        self.core.lifecycle.shut_down().await;
+        if let Some(partitions) = &self.partitions {
+            partitions.leave().await;
+        }
+        join_all(self.cores().iter().map(|core| core.lifecycle.shut_down())).await;
     }
 }
 

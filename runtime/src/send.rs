@@ -69,6 +69,15 @@ impl<R> Sending<R> {
         self.with(|options| drop(options.metadata.insert(key.into(), value.into())))
     }
 
+    /// Runs the command only if its actor's partition has exactly this many events, and otherwise fails it as
+    /// [`SequenceMismatch`](ErrorKind::SequenceMismatch). A single store is one partition.
+    ///
+    /// Learn the count from [`Runtime::partition_sequence`], or from the last event of an earlier command. Such a command
+    /// commits in a batch of its own.
+    pub fn expect_partition_sequence(self, sequence: u64) -> Self {
+        self.with(|options| options.sequence = Some(sequence))
+    }
+
     /// Asks for the full results, which hold the state for a rejection too.
     pub fn outcomes(self) -> Sending<Outcomes> {
         Sending { runtime: self.runtime, request: self.request, reply: PhantomData }
@@ -88,7 +97,10 @@ impl<R: Reply> IntoFuture for Sending<R> {
 
     fn into_future(self) -> Self::IntoFuture {
         Box::pin(async move {
-            let outcomes = self.runtime.core.run(self.request?).await?;
+            let outcomes = match &self.runtime.partitions {
+                None => self.runtime.core.run(self.request?).await?,
+                Some(partitions) => Box::pin(partitions.run(self.request?)).await?,
+            };
             R::from_outcomes(outcomes)
                 .ok_or_else(|| ErrorKind::Store.because("the record of the command id has no result for this actor"))
         })

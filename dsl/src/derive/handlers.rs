@@ -50,6 +50,7 @@ pub fn handlers(options: TokenStream, item: TokenStream, runtime: &TokenStream) 
     lowerer.lower();
     let Lowerer { mut model, mut report, assertions, .. } = lowerer;
 
+    model[ID].rust_wiring.extend(super::changes::wire(&methods));
     model[ID].rust_effects = effects(&methods, &block);
     check::check_handlers(&mut model, ID, &mut report);
     if !report.has_errors() {

@@ -4,6 +4,7 @@
 //! mistake each still generates what it can, so that rustc does not bury the mistake under its consequences.
 
 mod calls;
+mod changes;
 mod fields;
 mod guards;
 mod handlers;

@@ -27,7 +27,7 @@ impl Generator<'_> {
             MessageKind::Command => self.handles(id, handler),
             _ => self.applies(id, handler),
         });
-        let (wiring, rust_wiring) = (self.wiring(id), &actor.rust_wiring);
+        let (wiring, reach, rust_wiring) = (self.wiring(id), self.wire_reach(id), &actor.rust_wiring);
         quote! {
             #quiet
             impl #runtime::Actor for #state {
@@ -37,6 +37,7 @@ impl Generator<'_> {
                 fn wire(table: &mut #private::Table<Self>) {
                     <Self as #private::Settings>::wire(table);
                     #wiring
+                    #reach
                     #rust_wiring
                 }
 

@@ -10,6 +10,7 @@ mod expressions;
 mod external;
 mod handlers;
 mod messages;
+mod reach;
 mod scenarios;
 mod state;
 mod types;

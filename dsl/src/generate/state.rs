@@ -2,6 +2,7 @@
 
 use proc_macro2::TokenStream;
 use quote::{quote, quote_spanned};
+use syn::ext::IdentExt;
 
 use super::{Generator, doc, quiet};
 use crate::derive::{at, respan};
@@ -105,8 +106,10 @@ impl Generator<'_> {
             quote!(table.#register(#text, #many, |value, keys| { #walk });)
         });
         let sources = actor.sources.iter().map(|source| self.source(source));
+        let id_member = actor.id_field().map(|field| field.ident.unraw().to_string());
         quote! {
             table.state(#doc, #identified_by, #fields);
+            table.id_member(#id_member);
             table.fingerprint(#fingerprint);
             #definitions
             #threshold #on_read #pack #states

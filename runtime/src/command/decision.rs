@@ -113,5 +113,6 @@ impl<'a, 'core> Decision<'a, 'core> {
     pub(super) fn condition(self, proposal: &mut Proposal) {
         proposal.reads = self.effects.reads;
         proposal.key = self.request.key();
+        proposal.length = self.request.options.sequence;
     }
 }

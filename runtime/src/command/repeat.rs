@@ -10,6 +10,7 @@ use crate::adapter::{Name, Range};
 use crate::core::Core;
 use crate::fold::Cut;
 use crate::outcome::{Answer, Decided, Ruling};
+use crate::registry::Kind;
 use crate::text::excerpt;
 use crate::{Error, ErrorKind, EventId, Outcomes, Result, SystemId, limits};
 
@@ -32,11 +33,31 @@ struct RecordedResult {
 
 #[derive(Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-enum RecordedRuling {
+pub(crate) enum RecordedRuling {
     Accepted,
     Rejected(Box<RawValue>),
     IdTaken(String),
     Unhandled,
+}
+
+impl RecordedRuling {
+    pub(crate) fn of(ruling: &Ruling) -> serde_json::Result<Self> {
+        Ok(match ruling {
+            Ruling::Accepted => Self::Accepted,
+            Ruling::Rejected(rejection) => Self::Rejected(RawValue::from_string(rejection.json()?)?),
+            Ruling::IdTaken(id) => Self::IdTaken(id.clone()),
+            Ruling::Unhandled => Self::Unhandled,
+        })
+    }
+
+    pub(crate) fn read(self, kind: &Kind) -> serde_json::Result<Ruling> {
+        Ok(match self {
+            Self::Accepted => Ruling::Accepted,
+            Self::Rejected(reason) => Ruling::Rejected((kind.wiring.decode_rejection)(reason.get())?),
+            Self::IdTaken(id) => Ruling::IdTaken(id),
+            Self::Unhandled => Ruling::Unhandled,
+        })
+    }
 }
 
 impl Record {
@@ -47,20 +68,13 @@ impl Record {
         let unstorable = |problem: &dyn std::fmt::Display| {
             ErrorKind::Unstorable.because(format!("`{topic}` cannot be kept under its command id: {problem}"))
         };
-        let raw =
-            |json: serde_json::Result<String>| json.and_then(RawValue::from_string).map_err(|error| unstorable(&error));
-        let command = raw(request.message.json())?;
+        let command = request.message.json().and_then(RawValue::from_string).map_err(|error| unstorable(&error))?;
         limits::check_json(|| format!("the payload of `{topic}`"), command.get())?;
         if !is_same_command(request, topic, &command) {
             return Err(unstorable(&"its JSON reads back as another value"));
         }
         let result = |decided: &Decided| {
-            let outcome = match &decided.ruling {
-                Ruling::Accepted => RecordedRuling::Accepted,
-                Ruling::Rejected(rejection) => RecordedRuling::Rejected(raw(rejection.json())?),
-                Ruling::IdTaken(id) => RecordedRuling::IdTaken(id.clone()),
-                Ruling::Unhandled => RecordedRuling::Unhandled,
-            };
+            let outcome = RecordedRuling::of(&decided.ruling).map_err(|error| unstorable(&error))?;
             let (actor, system_id) = (Arc::clone(&decided.after.kind.name), decided.after.system_id());
             Ok(RecordedResult { actor, system_id, outcome, events: decided.events.len() })
         };
@@ -102,14 +116,7 @@ impl Core {
             let events = next_event..next_event + events;
             next_event = events.end;
             let Some(kind) = self.registry.kind_stored_as(&actor) else { continue };
-            let ruling = match outcome {
-                RecordedRuling::Accepted => Ruling::Accepted,
-                RecordedRuling::Rejected(reason) => {
-                    Ruling::Rejected((kind.wiring.decode_rejection)(reason.get()).map_err(|error| damaged(&error))?)
-                }
-                RecordedRuling::IdTaken(id) => Ruling::IdTaken(id),
-                RecordedRuling::Unhandled => Ruling::Unhandled,
-            };
+            let ruling = outcome.read(kind).map_err(|error| damaged(&error))?;
             let (name, last) = (Name { actor, id: Arc::clone(&key.name.id) }, after + count as u64);
             let mut replay = self.replay_to(kind, &name, system_id, Cut::Position(after), last).await?;
             let before = Arc::new(replay.instance.clone());

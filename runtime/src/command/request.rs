@@ -20,7 +20,7 @@ pub(crate) struct Request {
     pub(crate) options: Options,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub(crate) struct Options {
     pub(crate) command_id: Option<String>,
     /// The id was derived by a reaction, which may compute another payload when it runs again.
@@ -28,6 +28,8 @@ pub(crate) struct Options {
     pub(crate) correlation_id: Option<String>,
     pub(crate) causation_id: Option<String>,
     pub(crate) metadata: BTreeMap<String, String>,
+    /// The count of events that the partition must have.
+    pub(crate) sequence: Option<u64>,
 }
 
 impl Options {

@@ -18,8 +18,8 @@ use crate::{Error, ErrorKind, Outcomes, Result, guard};
 const EAGER_ATTEMPTS: u32 = 8;
 
 impl Core {
-    pub(crate) async fn run(&self, request: Request) -> Result<Outcomes> {
-        let (request, started) = (Arc::new(request), Instant::now());
+    pub(crate) async fn run(&self, request: impl Into<Arc<Request>>) -> Result<Outcomes> {
+        let (request, started) = (request.into(), Instant::now());
         let (topic, id, command_id) = (request.route.topic(), &*request.name.id, request.options.command_id.as_deref());
         let span = tracing::debug_span!("command", topic, id, command_id);
         let outcomes = self.admit_and_run(&request).instrument(span).await;
@@ -81,6 +81,10 @@ impl Core {
             proposed.proposal._admission = Some(Arc::clone(admission));
             match turns.submit(proposed).wait().await {
                 Verdict::Committed { after } => return answer.map(|answer| answer.at(request, *after)),
+                // It may be the command's own first copy that moved the sequence.
+                Verdict::Failed(error) if error.kind() == ErrorKind::SequenceMismatch => {
+                    return Box::pin(self.repeat(request)).await?.ok_or_else(|| error.clone());
+                }
                 Verdict::Failed(error) => return Err(error.clone()),
                 Verdict::Stale => turns.lose(),
             }

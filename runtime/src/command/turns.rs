@@ -82,6 +82,7 @@ impl<'a> Turns<'a> {
 
     /// The state to decide on.
     pub(super) async fn read(&mut self, kind: &Arc<Kind>, name: &Name) -> Result<Arc<Instance>, Interrupt> {
+        self.core.check_holds(name)?;
         let place = self.include(name);
         let must_read_settled = self.must_read_settled();
         let turn = &mut self.turns[place];

@@ -1,6 +1,5 @@
 //! The task that commits one batch at a time and tells each proposal its fate.
 
-use std::collections::VecDeque;
 use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
 use std::time::Duration;
@@ -90,7 +89,7 @@ impl Committer {
     }
 
     async fn commit(&mut self, proposals: Vec<Proposal>) {
-        let mut rounds = VecDeque::from([proposals]);
+        let mut rounds = plan::rounds(proposals);
         while let Some(round) = rounds.pop_front() {
             let (mut batch, proposals) = plan::join(round);
             if proposals.is_empty() {

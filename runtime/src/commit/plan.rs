@@ -1,12 +1,23 @@
 //! Joins proposals into one batch, and picks out those that a failure touches.
 
-use std::collections::HashSet;
+use std::collections::{HashSet, VecDeque};
 use std::sync::Arc;
 
 use hashlink::LinkedHashMap;
 
 use super::{Proposal, Verdict};
 use crate::adapter::{Batch, CommandKey, CommandRecord, Entry, Head, IndexWrite, Name, NameChange};
+
+/// Keeps the order, and gives each proposal that expects a length a batch to itself.
+pub(super) fn rounds(mut proposals: Vec<Proposal>) -> VecDeque<Vec<Proposal>> {
+    let mut rounds = VecDeque::new();
+    while let Some(place) = proposals.iter().rposition(|proposal| proposal.length.is_some()) {
+        rounds.push_front(proposals.split_off(place + 1));
+        rounds.push_front(proposals.split_off(place));
+    }
+    rounds.push_front(proposals);
+    rounds
+}
 
 /// Builds the batch. A proposal that contradicts an earlier one cannot hold, and is sent back at once.
 pub(super) fn join(proposals: Vec<Proposal>) -> (Batch, Vec<Proposal>) {
@@ -45,6 +56,7 @@ pub(super) fn join(proposals: Vec<Proposal>) -> (Batch, Vec<Proposal>) {
         joined.push(proposal);
     }
     let keys: HashSet<&CommandKey> = joined.iter().filter_map(|proposal| proposal.key.as_ref()).collect();
+    batch.length = joined.iter().find_map(|proposal| proposal.length);
     batch.unused_commands = keys.into_iter().cloned().collect();
     batch.indexes = join_indexes(joined.iter().flat_map(|proposal| &proposal.indexes));
     (batch, joined)

@@ -33,6 +33,8 @@ pub(crate) struct Proposal {
     pub(crate) name_changes: Vec<NameChange>,
     /// The caller's command id, which must be unused.
     pub(crate) key: Option<CommandKey>,
+    /// The length that the caller expects the log to have.
+    pub(crate) length: Option<Position>,
     pub(crate) record: Option<Arc<str>>,
     pub(crate) indexes: Vec<IndexWrite>,
     /// To save after the commit, each with the count of own events at the snapshot before it.

@@ -7,7 +7,7 @@ use tokio::time::{Instant, timeout_at};
 use super::enrolment::Follower;
 use super::lease::Lease;
 use super::{Role, Status};
-use crate::adapter::Position;
+use crate::cursor::Positions;
 use crate::{Cursor, ErrorKind, Result, Runtime};
 
 /// How often a wait asks the store about a runner in another process.
@@ -23,8 +23,8 @@ impl Runtime {
         for follower in &self.core.followers.all {
             all.push(self.status(follower).await?.1);
         }
-        let end = self.core.log_end().await?;
-        all.iter_mut().for_each(|status| status.lag = end.saturating_sub(status.cursor.0));
+        let end = self.log_ends().await?;
+        all.iter_mut().for_each(|status| status.lag = status.cursor.positions().events_until(&end));
         Ok(all)
     }
 
@@ -35,15 +35,16 @@ impl Runtime {
         loop {
             self.core.lifecycle.check_open()?;
             let moved = follower.moved.notified();
-            let (position, status) = self.status(follower).await?;
-            if position.is_some_and(|position| position >= cursor.0) {
+            let (has_begun, status) = self.status(follower).await?;
+            let behind = status.cursor.positions().events_until(&cursor.positions());
+            if has_begun && behind == 0 {
                 return Ok(());
             }
             if started.elapsed() >= timeout {
                 let cause = match (status.failure, status.node) {
                     (Some(failure), _) => format!("it fails {}", failure.message),
                     (None, None) => "no process runs it".to_owned(),
-                    (None, Some(_)) => format!("it is {} events behind", cursor.0.saturating_sub(status.cursor.0)),
+                    (None, Some(_)) => format!("it is {behind} events behind"),
                 };
                 return Err(ErrorKind::Busy.because(format!("`{name}` did not catch up within {timeout:?}: {cause}")));
             }
@@ -54,7 +55,7 @@ impl Runtime {
     /// Has a projection reset and read the log again from its start, in whichever process runs it. For a view it does
     /// so in this process. It returns once that is ordered; [`Runtime::wait_for`] waits for the result.
     ///
-    /// A reaction cannot be rebuilt, since that would repeat its side effects.
+    /// A reaction or a publisher cannot be rebuilt, since that would repeat its side effects.
     pub async fn rebuild(&self, name: &str) -> Result<()> {
         self.core.lifecycle.check_open()?;
         let follower = self.core.followers.named(name)?;
@@ -62,6 +63,10 @@ impl Runtime {
             Some(view) => view.discard(),
             None if follower.role == Role::Reaction => {
                 let message = format!("`{name}` is a reaction, and a rebuild would repeat its side effects");
+                return Err(ErrorKind::InvalidQuery.because(message));
+            }
+            None if follower.role == Role::Publisher => {
+                let message = format!("`{name}` publishes to a bus; to publish everything again, give it a new name");
                 return Err(ErrorKind::InvalidQuery.because(message));
             }
             None => self.order_reset(name).await?,
@@ -72,7 +77,8 @@ impl Runtime {
 
     async fn order_reset(&self, name: &str) -> Result<()> {
         for _ in 0..ATTEMPTS {
-            let lease = Lease { must_reset: true, ..Lease::read(&*self.core.log, name).await?.moved_to(0) };
+            let lease =
+                Lease { must_reset: true, ..Lease::read(&*self.core.log, name).await?.moved_to(Positions::default()) };
             if self.core.log.save_checkpoint(&lease.next_checkpoint(name)).await? {
                 return Ok(());
             }
@@ -80,8 +86,8 @@ impl Runtime {
         Err(ErrorKind::Busy.because(format!("the runner of `{name}` kept writing its checkpoint")))
     }
 
-    /// The position is `None` while its read model is not even empty. The lag is left to the caller.
-    async fn status(&self, follower: &Follower) -> Result<(Option<Position>, Status)> {
+    /// The flag is false while its read model is not even empty. The lag is left to the caller.
+    async fn status(&self, follower: &Follower) -> Result<(bool, Status)> {
         let (position, node, failure) = match follower.view.as_ref().map(|view| view.standing()) {
             Some(standing) => (standing.position, Some(self.core.followers.holder.node.clone()), standing.failure),
             None => {
@@ -90,7 +96,8 @@ impl Runtime {
                 (Some(position).filter(|_| !must_reset), holder.map(|holder| holder.node), failure)
             }
         };
-        let (name, cursor) = (follower.name.clone(), Cursor(position.unwrap_or(0)));
-        Ok((position, Status { name, role: follower.role, cursor, lag: 0, node, failure }))
+        let (name, has_begun) = (follower.name.clone(), position.is_some());
+        let cursor = position.unwrap_or_default().into_cursor();
+        Ok((has_begun, Status { name, role: follower.role, cursor, lag: 0, node, failure }))
     }
 }

@@ -9,11 +9,13 @@ use tokio::sync::{Mutex, Notify};
 use tokio::task::JoinHandle;
 use tracing::Instrument;
 
-use super::Role;
 use super::lease::{Holder, Lease};
 use super::projection::Consumer;
 use super::runner::Runner;
 use super::view_runner::AnyView;
+use super::{Role, inbox};
+use crate::adapter::Bus;
+use crate::cursor::Positions;
 use crate::task::Signal;
 use crate::text::{excerpt, suggest};
 use crate::{Builder, ErrorKind, Result, Runtime, telemetry};
@@ -37,6 +39,8 @@ type Listed = (Arc<Follower>, Option<Box<dyn Consumer>>);
 /// What the builder has been given.
 pub(crate) struct Enrolment {
     listed: Vec<Listed>,
+    /// The buses to take commands from.
+    pub(super) inboxes: Vec<Arc<dyn Bus>>,
     runs: bool,
     takeover: Duration,
 }
@@ -51,8 +55,8 @@ pub(crate) struct Followers {
 }
 
 impl Builder {
-    /// Sets whether this process runs its projections, reactions and views. One that does not can still report on them,
-    /// wait for them and rebuild them. The default is to run them.
+    /// Sets whether this process runs its projections, reactions, views and buses. One that does not can still report on
+    /// them, wait for them and rebuild them. The default is to run them.
     pub fn run_projections(mut self, runs: bool) -> Self {
         self.followers.runs = runs;
         self
@@ -68,7 +72,7 @@ impl Builder {
 
 impl Default for Enrolment {
     fn default() -> Self {
-        Self { listed: Vec::new(), runs: true, takeover: Duration::from_secs(5) }
+        Self { listed: Vec::new(), inboxes: Vec::new(), runs: true, takeover: Duration::from_secs(5) }
     }
 }
 
@@ -108,15 +112,21 @@ impl Enrolment {
         }
     }
 
-    pub(crate) async fn start(mut self, runtime: &Runtime) -> Result<()> {
-        telemetry::describe_projections();
+    pub(crate) async fn prepare(&mut self, runtime: &Runtime) -> Result<()> {
+        telemetry::describe_background_work();
         for (follower, consumer) in &mut self.listed {
             prepare(runtime, follower, consumer.as_mut()).await.map_err(|error| match error.kind() {
-                ErrorKind::Busy | ErrorKind::Unavailable | ErrorKind::Store => error,
+                kind if error.is_retryable() || kind == ErrorKind::Store => error,
                 _ => ErrorKind::Configuration.because(format!("`{}` cannot run: {error}", follower.name)),
             })?;
         }
+        Ok(())
+    }
+
+    pub(crate) async fn start(self, runtime: &Runtime) {
         let mut tasks = runtime.core.followers.tasks.lock().await;
+        let inboxes = self.inboxes.into_iter().filter(|_| self.runs);
+        tasks.extend(inboxes.map(|bus| tokio::spawn(inbox::run(runtime.for_a_task(), bus))));
         for (follower, consumer) in self.listed.into_iter().filter(|_| self.runs) {
             let (runtime, span) = (runtime.for_a_task(), tracing::info_span!("projection", name = follower.name));
             tasks.extend(match (consumer, follower.view.clone()) {
@@ -126,7 +136,6 @@ impl Enrolment {
                 (None, view) => view.map(|view| tokio::spawn(view.run(runtime, follower).instrument(span))),
             });
         }
-        Ok(())
     }
 }
 
@@ -143,13 +152,17 @@ async fn prepare(runtime: &Runtime, follower: &Follower, consumer: Option<&mut B
         (Some(consumer), _) => consumer.events(runtime.events()),
         (None, view) => view.iter().fold(runtime.events(), |all, view| view.events(all)),
     };
-    events.page(0, 0, 1).await.1.map_or(Ok(()), Err)?;
+    events.page(&Positions::default(), &Positions::default(), 1).await.1.map_or(Ok(()), Err)?;
 
     if follower.role == Role::Reaction && lease.revision == 0 {
-        let first = Lease { position: runtime.core.log_end().await?, ..Lease::default() };
+        let first = Lease { position: runtime.log_ends().await?, ..Lease::default() };
         log.save_checkpoint(&first.next_checkpoint(name)).await?;
     }
     if let Some(consumer) = consumer.filter(|consumer| consumer.is_transactional()) {
+        if runtime.partitions.is_some() {
+            let message = "it writes in the store's transactions, and a cluster has none; make it a `Projection<()>`";
+            return Err(ErrorKind::Configuration.because(message));
+        }
         let never_committed = Lease::default().next_checkpoint(&format!("trial/{name}"));
         if let Some(mut transaction) = log.begin_checkpoint(&never_committed).await? {
             consumer

@@ -4,10 +4,12 @@
 //! watched the revision stand still for a whole period on its own clock, so clocks need not agree. Every write is a
 //! compare-and-swap, so a runner that was paused and replaced cannot move the checkpoint.
 
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use super::Failure;
 use crate::adapter::{Checkpoint, EventStore, Position};
+use crate::cursor::Positions;
 use crate::{ErrorKind, Result};
 
 #[derive(Clone, Default, Serialize, Deserialize)]
@@ -16,10 +18,34 @@ pub(super) struct Lease {
     #[serde(skip)]
     pub(super) revision: u64,
     #[serde(skip)]
-    pub(super) position: Position,
+    pub(super) position: Positions,
     pub(super) holder: Option<Holder>,
     pub(super) must_reset: bool,
     pub(super) failure: Option<Failure>,
+}
+
+/// A checkpoint has room for one position. Those of a cluster's other partitions go in its body.
+#[derive(Serialize, Deserialize)]
+pub(super) struct Body<T> {
+    #[serde(flatten)]
+    rest: T,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    other_partitions: Vec<Position>,
+}
+
+impl<T: Serialize> Body<T> {
+    pub(super) fn write(name: String, revision: u64, positions: &Positions, rest: T) -> Checkpoint {
+        let (position, other_partitions) = positions.split();
+        let body = serde_json::to_string(&Self { rest, other_partitions }).unwrap_or_default();
+        Checkpoint { name, revision, position, body }
+    }
+}
+
+impl<T: DeserializeOwned> Body<T> {
+    pub(super) fn read(checkpoint: &Checkpoint) -> serde_json::Result<(Positions, T)> {
+        let Self { rest, other_partitions } = serde_json::from_str(&checkpoint.body)?;
+        Ok((Positions::join(checkpoint.position, &other_partitions), rest))
+    }
 }
 
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
@@ -32,22 +58,22 @@ pub(super) struct Holder {
 impl Lease {
     /// One that has never been written has revision 0, and starts with a reset.
     pub(super) async fn read(log: &dyn EventStore, name: &str) -> Result<Self> {
-        let Some(Checkpoint { revision, position, body, .. }) = log.checkpoint(name).await? else {
+        let Some(checkpoint) = log.checkpoint(name).await? else {
             return Ok(Self { must_reset: true, ..Self::default() });
         };
         let unreadable =
             |error| ErrorKind::Store.because(format!("the checkpoint of `{name}` cannot be read: {error}"));
-        Ok(Self { revision, position, ..serde_json::from_str(&body).map_err(unreadable)? })
+        let (position, lease) = Body::read(&checkpoint).map_err(unreadable)?;
+        Ok(Self { revision: checkpoint.revision, position, ..lease })
     }
 
     /// The lease after work that succeeded.
-    pub(super) fn moved_to(&self, position: Position) -> Self {
+    pub(super) fn moved_to(&self, position: Positions) -> Self {
         Self { position, must_reset: false, failure: None, ..self.clone() }
     }
 
     /// The write that follows the revision that this was read at.
     pub(super) fn next_checkpoint(&self, name: &str) -> Checkpoint {
-        let body = serde_json::to_string(self).unwrap_or_default();
-        Checkpoint { name: name.to_owned(), revision: self.revision + 1, position: self.position, body }
+        Body::write(name.to_owned(), self.revision + 1, &self.position, self)
     }
 }

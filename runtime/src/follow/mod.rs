@@ -7,12 +7,15 @@
 //! | [`Reaction`] | commands, and other side effects | in one process at a time | once in effect; never rebuilt |
 //! | [`View`] | a read model in memory | in every process | exactly once |
 //!
-//! Each is given to the [`Builder`](crate::Builder) under a name, sees events in commit order, and after a failure
-//! holds its place and tries again, after a pause that doubles from 0.1 to 30 seconds.
+//! Each is given to the [`Builder`](crate::Builder) under a name, sees each partition's events in commit order, and
+//! after a failure holds its place and tries again, after a pause that doubles from 0.1 to 30 seconds. So does the
+//! publisher of a [message bus](crate::Builder::events_to).
 
 mod control;
 mod enrolment;
+mod inbox;
 mod lease;
+mod outbox;
 mod projection;
 mod reaction;
 mod runner;

@@ -2,10 +2,12 @@
 
 use std::any::{Any, TypeId, type_name};
 use std::marker::PhantomData;
+use std::sync::Arc;
 
 use async_trait::async_trait;
 
 use super::{BoxError, Role};
+use crate::adapter::Bus;
 use crate::{Builder, Events, Recorded, Runtime};
 
 /// A read model that is built from the log, and can be built again. Side effects belong in a
@@ -45,6 +47,11 @@ pub(super) trait Consumer: Send {
 
     fn is_transactional(&self) -> bool {
         false
+    }
+
+    /// Where it sends whole pages of events, in place of a call of `apply` for each.
+    fn bus(&self) -> Option<Arc<dyn Bus>> {
+        None
     }
 
     /// The error says what it needs instead.

@@ -12,10 +12,12 @@ use super::lease::Lease;
 use super::projection::{Connection, Consumer};
 use super::seat::{Break, Seat};
 use super::{BoxError, Failure};
-use crate::adapter::Position;
+use crate::adapter::{Bus, Position};
+use crate::cluster::wait_for_events;
+use crate::cursor::Positions;
 use crate::{Error, Recorded, Runtime, guard, telemetry};
 
-/// The positions that one step looks at.
+/// The positions that one step looks at, in each partition.
 pub(super) const STRETCH: Position = 1000;
 /// The pause before a store that failed, or a lease that is held, is tried again.
 pub(super) const RETRY: Duration = Duration::from_millis(250);
@@ -37,7 +39,7 @@ pub(super) struct Runner {
 /// The calls of one step, where `None` is the reset, and the position that they lead to.
 struct Step {
     calls: Vec<Option<Recorded>>,
-    until: Position,
+    until: Positions,
 }
 
 /// A step that stopped early: how many of its calls succeeded, and what went wrong with the next.
@@ -63,17 +65,18 @@ impl Runner {
         let core = Arc::clone(&self.runtime.core);
         let leads = self.seat.claim().await?;
         while !core.followers.stopping.is_raised() {
-            let (after, end) = (self.seat.lease.position, core.log_end().await?);
-            telemetry::set_projection_lag(&self.seat.follower.name, end.saturating_sub(after));
+            let (after, end) = (self.seat.lease.position.clone(), self.runtime.log_ends().await?);
+            let lag = after.events_until(&end);
+            telemetry::set_projection_lag(&self.seat.follower.name, lag);
             if !leads {
                 core.followers.stopping.or(sleep(self.seat.beat().min(RETRY))).await;
                 break;
             }
-            if after >= end && !self.seat.lease.must_reset {
-                self.seat.idle(core.log.wait_for_events(after)).await?;
+            if lag == 0 && !self.seat.lease.must_reset {
+                self.seat.idle(wait_for_events(self.runtime.cores(), &after)).await?;
                 continue;
             }
-            self.step(end).await?;
+            self.step(&end).await?;
             let lease = &self.seat.lease;
             match lease.failure.as_ref().map(Failure::pause).or((lease.position == end).then_some(GATHER)) {
                 Some(pause) => self.seat.idle(sleep(pause)).await?,
@@ -83,15 +86,16 @@ impl Runner {
         Ok(())
     }
 
-    async fn step(&mut self, end: Position) -> Result<(), Break> {
+    async fn step(&mut self, end: &Positions) -> Result<(), Break> {
         let step = match self.plan(end).await {
             Ok(step) => step,
             Err(error) if error.is_retryable() => return Err(error.into()),
             Err(error) => return self.stand_aside(&error).await,
         };
-        let (setback, calls_took) = match self.consumer.is_transactional() {
-            true => self.in_transaction(&step).await?,
-            false => self.directly(&step).await?,
+        let (setback, calls_took) = match self.consumer.bus() {
+            Some(bus) => (self.publish(&*bus, &step).await?, Duration::ZERO),
+            None if self.consumer.is_transactional() => self.in_transaction(&step).await?,
+            None => self.directly(&step).await?,
         };
         match setback {
             None if calls_took > STEP => self.pace = self.pace.div_ceil(2),
@@ -113,25 +117,36 @@ impl Runner {
     }
 
     /// Fails only when the very next event cannot be read.
-    async fn plan(&mut self, end: Position) -> Result<Step, Error> {
-        let after = self.seat.lease.position;
+    async fn plan(&mut self, end: &Positions) -> Result<Step, Error> {
+        let after = &self.seat.lease.position;
         if self.seat.lease.must_reset {
-            return Ok(Step { calls: vec![None], until: after });
+            return Ok(Step { calls: vec![None], until: after.clone() });
         }
-        let until = end.min(after + STRETCH);
-        let (events, error) = self.consumer.events(self.runtime.events()).page(after, until, self.pace).await;
+        let until = after.toward(end, STRETCH);
+        let (events, error) = self.consumer.events(self.runtime.events()).page(after, &until, self.pace).await;
         let is_whole = error.is_none() && events.len() < self.pace;
-        let until = match (events.last(), error) {
-            (None, Some(error)) => return Err(error),
-            (Some(last), _) if !is_whole => last.0.position,
-            _ => until,
+        let until = match error {
+            Some(error) if events.is_empty() => return Err(error),
+            _ if is_whole => until,
+            _ => after.past(&events),
         };
         Ok(Step { calls: events.into_iter().map(Some).collect(), until })
     }
 
+    /// At least once: the checkpoint moves after the bus has the whole page.
+    async fn publish(&mut self, bus: &dyn Bus, step: &Step) -> Result<Setback, Break> {
+        let events: Vec<Recorded> = step.calls.iter().flatten().cloned().collect();
+        if !events.is_empty()
+            && let Err(error) = self.seat.while_alive(bus.publish(&events)).await?
+        {
+            return Ok(Some((0, error.to_string())));
+        }
+        self.seat.save(self.seat.lease.moved_to(step.until.clone())).await.map(|()| None)
+    }
+
     /// At least once: the checkpoint moves after the calls.
     async fn directly(&mut self, step: &Step) -> Result<(Setback, Duration), Break> {
-        let (mut reached, mut setback, started) = (None, None, Instant::now());
+        let (mut setback, started) = (None, Instant::now());
         for (done, event) in step.calls.iter().enumerate() {
             let mut nothing = ();
             let calling = call(&mut *self.consumer, &self.runtime, &mut nothing, event.as_ref());
@@ -139,14 +154,17 @@ impl Runner {
                 setback = Some((done, problem));
                 break;
             }
-            reached = event.as_ref().map(|event| event.0.position);
             if self.runtime.core.followers.stopping.is_raised() && done + 1 < step.calls.len() {
                 setback = Some((done + 1, String::new()));
                 break;
             }
         }
         let calls_took = started.elapsed();
-        if let Some(position) = if setback.is_none() { Some(step.until) } else { reached } {
+        let reached = match setback {
+            None => Some(step.until.clone()),
+            Some((done, _)) => (done > 0).then(|| self.seat.lease.position.past(step.calls[..done].iter().flatten())),
+        };
+        if let Some(position) = reached {
             self.seat.save(self.seat.lease.moved_to(position)).await?;
         }
         Ok((setback, calls_took))
@@ -154,7 +172,7 @@ impl Runner {
 
     /// Exactly once: the checkpoint moves in the transaction of the calls.
     async fn in_transaction(&mut self, step: &Step) -> Result<(Setback, Duration), Break> {
-        let next = self.seat.lease.moved_to(step.until);
+        let next = self.seat.lease.moved_to(step.until.clone());
         let checkpoint = next.next_checkpoint(&self.seat.follower.name);
         let mut transaction = self.runtime.core.log.begin_checkpoint(&checkpoint).await?.ok_or(Break::Overtaken)?;
         let started = Instant::now();

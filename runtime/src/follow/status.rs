@@ -9,7 +9,7 @@ use crate::{Cursor, EventId, Recorded, telemetry};
 const FIRST_PAUSE: Duration = Duration::from_millis(100);
 const LONGEST_PAUSE: Duration = Duration::from_secs(30);
 
-/// Which of the three it is.
+/// What kind of follower it is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
@@ -20,6 +20,8 @@ pub enum Role {
     Reaction,
     /// A [`View`](super::View).
     View,
+    /// What [`Builder::events_to`](crate::Builder::events_to) adds.
+    Publisher,
 }
 
 /// Where one stands. See [`Runtime::projections`](crate::Runtime::projections).
@@ -28,7 +30,7 @@ pub enum Role {
 pub struct Status {
     /// The name that the builder was given.
     pub name: String,
-    /// Which of the three it is.
+    /// What kind it is.
     pub role: Role,
     /// It has dealt with every event up to here.
     pub cursor: Cursor,

@@ -11,14 +11,18 @@ use serde::{Deserialize, Serialize};
 use tokio::time::sleep;
 
 use super::enrolment::Follower;
+use super::lease::Body;
 use super::runner::{RETRY, STRETCH};
 use super::{BoxError, Failure, View};
-use crate::adapter::{Checkpoint, Position};
+use crate::cluster::wait_for_events;
+use crate::cursor::Positions;
 use crate::guard::{self, lock};
 use crate::{Error, Events, Recorded, Result, Runtime, telemetry};
 
-/// The positions between snapshots.
-const SNAPSHOT_EVERY: Position = 10_000;
+/// The events between snapshots.
+const SNAPSHOT_EVERY: u64 = 10_000;
+
+const START: Positions = Positions::START;
 
 /// A view of any type.
 #[async_trait]
@@ -33,7 +37,7 @@ pub(super) trait AnyView: Any + Send + Sync {
 #[derive(Clone, Default)]
 pub(super) struct Standing {
     /// `None` while it cannot be read.
-    pub(super) position: Option<Position>,
+    pub(super) position: Option<Positions>,
     pub(super) failure: Option<Failure>,
 }
 
@@ -68,7 +72,8 @@ impl<V: View> AnyView for Held<V> {
     }
 
     async fn run(self: Arc<Self>, runtime: Runtime, follower: Arc<Follower>) {
-        let mut runner = ViewRunner { held: &self, runtime: &runtime, follower: &follower, position: 0, saved: None };
+        let mut runner =
+            ViewRunner { held: &self, runtime: &runtime, follower: &follower, position: START, saved: None };
         let stopping = &runtime.core.followers.stopping;
         while !stopping.is_raised() {
             if let Some(Err(error)) = stopping.or(runner.step()).await {
@@ -84,9 +89,9 @@ struct ViewRunner<'a, V> {
     held: &'a Held<V>,
     runtime: &'a Runtime,
     follower: &'a Follower,
-    position: Position,
-    /// The position of the last snapshot. `Some(0)` after a rebuild, when the stored one is not to be trusted.
-    saved: Option<Position>,
+    position: Positions,
+    /// The position of the last snapshot. `START` after a rebuild, when the stored one is not to be trusted.
+    saved: Option<Positions>,
 }
 
 impl<V: View> ViewRunner<'_, V> {
@@ -96,24 +101,24 @@ impl<V: View> ViewRunner<'_, V> {
 
     async fn step(&mut self) -> Result<()> {
         if self.held.is_discarded.swap(false, Ordering::SeqCst) {
-            (*self.view(), self.position, self.saved) = (None, 0, Some(0));
+            (*self.view(), self.position, self.saved) = (None, START, Some(START));
         }
         if self.view().is_none() {
             self.restore().await?;
         }
-        let core = &self.runtime.core;
-        let end = core.log_end().await?;
-        telemetry::set_projection_lag(&self.follower.name, end.saturating_sub(self.position));
+        let end = self.runtime.log_ends().await?;
+        let lag = self.position.events_until(&end);
+        telemetry::set_projection_lag(&self.follower.name, lag);
         let failure = self.held.standing().failure;
         if let Some(failure) = &failure {
             self.pause(sleep(failure.pause())).await;
-        } else if self.position >= end {
-            self.pause(core.log.wait_for_events(self.position)).await;
+        } else if lag == 0 {
+            self.pause(wait_for_events(self.runtime.cores(), &self.position)).await;
             return Ok(());
         }
 
-        let until = end.min(self.position + STRETCH).max(self.position);
-        let (events, unreadable) = V::events(self.runtime.events()).page(self.position, until, usize::MAX).await;
+        let until = self.position.toward(&end, STRETCH);
+        let (events, unreadable) = V::events(self.runtime.events()).page(&self.position, &until, usize::MAX).await;
         if let Some(error) = unreadable.clone().filter(Error::is_retryable) {
             return Err(error);
         }
@@ -126,17 +131,17 @@ impl<V: View> ViewRunner<'_, V> {
             }
             (Ok(()), Some(error)) => {
                 let failure = fail(None, &error.to_string());
-                self.position = events.last().map_or(self.position, |last| last.0.position);
+                self.position = self.position.past(&events);
                 failure
             }
-            (Err((event, problem)), _) => {
-                let failure = fail(Some(event), &problem);
-                self.position = event.0.position - 1;
+            (Err((done, problem)), _) => {
+                let failure = fail(events.get(done), &problem);
+                self.position = self.position.just_before(&events, done);
                 failure
             }
         };
         self.publish(|standing| standing.failure = failure);
-        if self.position >= self.saved.unwrap_or(0) + SNAPSHOT_EVERY {
+        if self.saved.as_ref().unwrap_or(&START).events_until(&self.position) >= SNAPSHOT_EVERY {
             self.save().await?;
         }
         tokio::task::yield_now().await;
@@ -148,7 +153,7 @@ impl<V: View> ViewRunner<'_, V> {
     }
 
     fn publish(&self, update: impl FnOnce(&mut Standing)) {
-        let position = self.view().as_ref().map(|_| self.position);
+        let position = self.view().as_ref().map(|_| self.position.clone());
         let mut standing = lock(&self.held.standing);
         if !self.held.is_discarded.load(Ordering::SeqCst) {
             standing.position = position;
@@ -159,26 +164,26 @@ impl<V: View> ViewRunner<'_, V> {
 
     /// Makes a whole view again, from the stored snapshot or from nothing, and brings it to where the last one was.
     async fn restore(&mut self) -> Result<()> {
-        let is_first = self.saved.is_none() && self.position == 0;
-        let latest = if is_first { self.runtime.core.log_end().await? } else { self.position };
+        let is_first = self.saved.is_none() && self.position == START;
+        let latest = if is_first { self.runtime.log_ends().await? } else { self.position.clone() };
         let stored = self.runtime.core.log.checkpoint(&self.checkpoint_name()).await?;
-        let usable = stored.filter(|stored| self.saved != Some(0) && stored.position <= latest).and_then(|stored| {
-            let saved =
-                serde_json::from_str::<Saved>(&stored.body).ok().filter(|saved| saved.revision == V::REVISION)?;
-            Some((restored::<V>(&saved.state).ok()?, stored.position))
+        let usable = stored.filter(|_| self.saved != Some(START)).and_then(|stored| {
+            let (position, saved) = Body::<Saved>::read(&stored).ok()?;
+            let is_usable = saved.revision == V::REVISION && latest.events_until(&position) == 0;
+            Some((is_usable.then(|| restored::<V>(&saved.state))?.ok()?, position))
         });
         let (mut view, mut reached) = match usable {
             Some((view, position)) => (Some(view), position),
-            None => (guard::catch(emptied::<V>).ok(), 0),
+            None => (guard::catch(emptied::<V>).ok(), START),
         };
-        self.saved = self.saved.or(Some(reached).filter(|reached| *reached > 0));
-        while reached < self.position && view.is_some() {
-            let until = self.position.min(reached + STRETCH);
-            let (events, error) = V::events(self.runtime.events()).page(reached, until, usize::MAX).await;
+        self.saved = self.saved.take().or(Some(reached.clone()).filter(|reached| *reached != START));
+        while reached.events_until(&self.position) > 0 && view.is_some() {
+            let until = reached.toward(&self.position, STRETCH);
+            let (events, error) = V::events(self.runtime.events()).page(&reached, &until, usize::MAX).await;
             error.map_or(Ok(()), Err)?;
             reached = match apply_all(&mut view, &events) {
                 Ok(()) => until,
-                Err((event, _)) => event.0.position - 1,
+                Err((done, _)) => reached.just_before(&events, done),
             };
         }
         (*self.view(), self.position) = (view, reached);
@@ -189,14 +194,14 @@ impl<V: View> ViewRunner<'_, V> {
     /// A process that saves at the same moment wins, which is as good.
     async fn save(&mut self) -> Result<()> {
         let snapshot = || self.held.view.read().unwrap_or_else(PoisonError::into_inner).as_ref()?.snapshot();
-        let is_new = self.saved != Some(self.position) && self.position > 0;
+        let is_new = self.saved.as_ref() != Some(&self.position) && self.position != START;
         if let Some(state) = guard::catch(|| is_new.then(snapshot)).ok().flatten().flatten() {
             let (log, name) = (&self.runtime.core.log, self.checkpoint_name());
             let revision = log.checkpoint(&name).await?.map_or(0, |stored| stored.revision) + 1;
-            let body = serde_json::to_string(&Saved { revision: V::REVISION, state }).unwrap_or_default();
-            log.save_checkpoint(&Checkpoint { name, revision, position: self.position, body }).await?;
+            let saved = Saved { revision: V::REVISION, state };
+            log.save_checkpoint(&Body::write(name, revision, &self.position, saved)).await?;
         }
-        self.saved = Some(self.position);
+        self.saved = Some(self.position.clone());
         Ok(())
     }
 
@@ -216,13 +221,13 @@ fn restored<V: View>(snapshot: &str) -> Result<V, String> {
     attempt(|| view.restore(snapshot)).map(|()| view)
 }
 
-/// After a failure the view is gone, since it may hold half of the event.
-fn apply_all<'a, V: View>(view: &mut Option<V>, events: &'a [Recorded]) -> Result<(), (&'a Recorded, String)> {
-    for event in events {
+/// After a failure the view is gone, since it may hold half of the event. The error counts those before it.
+fn apply_all<V: View>(view: &mut Option<V>, events: &[Recorded]) -> Result<(), (usize, String)> {
+    for (done, event) in events.iter().enumerate() {
         let applied = attempt(|| view.as_mut().ok_or("it could not be reset")?.apply(event));
         if let Err(problem) = applied {
             *view = None;
-            return Err((event, problem));
+            return Err((done, problem));
         }
     }
     Ok(())

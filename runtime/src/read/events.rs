@@ -2,10 +2,13 @@
 
 use std::sync::{Arc, OnceLock};
 
+use futures_util::future::try_join_all;
 use futures_util::stream::{self, BoxStream, StreamExt};
 
-use super::window::{Bounds, Window, window_options};
+use super::walk::{Leg, Source, Walk};
+use super::window::{Bounds, Points, Window, window_options};
 use crate::adapter::Name;
+use crate::core::Core;
 use crate::fold::{Merge, Reader};
 use crate::registry::Kind;
 use crate::search::{EventCriteria, IndexedEvents};
@@ -14,6 +17,8 @@ use crate::{Actor, ErrorKind, Event, Recorded, Result, Runtime, SystemId};
 
 impl Runtime {
     /// Stored events. With no option, the stream yields the whole log, oldest first, in bounded memory.
+    ///
+    /// On a cluster, each partition's events keep their order, and the partitions are merged by the events' times.
     pub fn events(&self) -> Events {
         Events {
             runtime: self.clone(),
@@ -37,7 +42,7 @@ pub struct Events {
     actor_types: Vec<Arc<str>>,
     /// Each with its holder, once known, so that a subscription stays with one actor through renames.
     actors: Vec<(Name, OnceLock<SystemId>)>,
-    criteria: Option<Arc<EventCriteria>>,
+    pub(super) criteria: Option<Arc<EventCriteria>>,
     pub(super) newest_first: bool,
     /// A checkpoint must not move past an event that this program cannot understand.
     pub(super) refuses_unknown: bool,
@@ -119,27 +124,46 @@ impl Events {
     }
 
     pub(super) async fn open(&self) -> Result<Walk> {
-        let core = &self.runtime.core;
-        let bounds = self.window.bounds(core).await?;
+        let points = self.window.points(&self.runtime).await?;
+        Ok(Walk(try_join_all(self.cores().iter().map(|core| self.open_leg(&points, core))).await?))
+    }
+
+    /// The partitions to read: all, unless one has every event that is asked for.
+    pub(super) fn cores(&self) -> &[Arc<Core>] {
+        let runtime = &self.runtime;
+        let mut homes: Vec<&[Arc<Core>]> = self.actor_types.iter().map(|actor| runtime.cores_of(actor)).collect();
+        homes.extend(self.actors.iter().map(|(name, _)| std::slice::from_ref(runtime.core_of(name))));
+        if homes.is_empty() {
+            homes.extend(self.actors_of_wanted_events().map(|actor| runtime.cores_of(actor)));
+        }
+        let is_shared =
+            |home: &&[Arc<Core>]| homes.iter().all(|other| other.len() == 1 && other[0].partition == home[0].partition);
+        homes.first().copied().filter(is_shared).unwrap_or(runtime.cores())
+    }
+
+    fn actors_of_wanted_events(&self) -> impl Iterator<Item = &Arc<str>> {
+        let of_types = self.window.types.iter().map(|(actor, _)| actor);
+        of_types.chain(self.criteria.iter().map(|criteria| &criteria.kind.name))
+    }
+
+    async fn open_leg(&self, points: &Points, core: &Arc<Core>) -> Result<Leg> {
+        let bounds = self.window.bounds(points, core).await?;
         let Bounds { after, until, .. } = bounds;
         let is_whole_log = self.actor_types.is_empty() && self.actors.is_empty();
         // Whatever follows the log reads each event once anyway.
         let may_use_index = is_whole_log && self.window.stretch.is_none();
         if let Some(criteria) = self.criteria.as_ref().filter(|criteria| may_use_index && criteria.uses_index()) {
             let source = Source::Index(IndexedEvents::new(Arc::clone(criteria), after, until, self.newest_first));
-            return Ok(Walk { bounds, source });
+            return Ok(Leg::new(core, bounds, source));
         }
 
         let mut merge = if self.newest_first { Merge::backwards() } else { Merge::default() };
         if is_whole_log {
-            // Only the actor types of the wanted events need reading.
-            let wanted = self.window.types.iter().map(|(actor, _)| actor);
-            let wanted = wanted.chain(self.criteria.iter().map(|criteria| &criteria.kind.name));
-            merge.add(Reader::of_actors(wanted.cloned().collect(), after, until));
+            merge.add(Reader::of_actors(self.actors_of_wanted_events().cloned().collect(), after, until));
         } else if !self.actor_types.is_empty() {
             merge.add(Reader::of_actors(self.actor_types.clone(), after, until));
         }
-        for (name, holder) in &self.actors {
+        for (name, holder) in self.actors.iter().filter(|(name, _)| Arc::ptr_eq(self.runtime.core_of(name), core)) {
             if holder.get().is_none()
                 && let Some(last) = core.log.holders(name).await?.last()
             {
@@ -147,47 +171,6 @@ impl Events {
             }
             holder.get().into_iter().for_each(|holder| merge.add(Reader::of_stream(*holder, after, until)));
         }
-        Ok(Walk { bounds, source: Source::Log(merge) })
-    }
-}
-
-enum Source {
-    Log(Merge),
-    Index(IndexedEvents),
-}
-
-/// One pass over a stretch of the log.
-pub(super) struct Walk {
-    pub(super) bounds: Bounds,
-    source: Source,
-}
-
-impl Walk {
-    pub(super) async fn next(&mut self, options: &Events) -> Result<Option<Recorded>> {
-        let Events { runtime, window, criteria, .. } = options;
-        loop {
-            let next = match &mut self.source {
-                Source::Log(merge) => merge.next(&*runtime.core.log).await?,
-                Source::Index(indexed) => indexed.next(&runtime.core).await?,
-            };
-            let Some(logged) = next else { return Ok(None) };
-            // Times need not ascend, so each event is tested and none ends the stream.
-            let (time, Bounds { since_time, until_time, .. }) = (logged.event.created_at, &self.bounds);
-            if since_time.is_some_and(|since| time < since) || until_time.is_some_and(|until| time > until) {
-                continue;
-            }
-            if options.refuses_unknown
-                || criteria.as_ref().is_some_and(|criteria| criteria.kind.name == logged.event.name.actor)
-            {
-                runtime.core.registry.check_known(&logged.event)?;
-            }
-            if criteria.as_ref().is_some_and(|criteria| !criteria.is_about(&logged.event)) {
-                continue;
-            }
-            let event = window.admit(&runtime.core, logged)?;
-            if let Some(event) = event.filter(|event| criteria.iter().all(|criteria| criteria.hold_for(event.data()))) {
-                return Ok(Some(event));
-            }
-        }
+        Ok(Leg::new(core, bounds, Source::Log(merge)))
     }
 }

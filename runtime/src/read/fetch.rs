@@ -17,7 +17,7 @@ use crate::registry::Kind;
 use crate::{Actor, ErrorKind, Recorded, Result, Runtime};
 
 /// The loads that one call keeps in flight.
-const CONCURRENT_LOADS: usize = 16;
+pub(crate) const CONCURRENT_LOADS: usize = 16;
 
 /// A state with the system's fields. It derefs to the state, so an actor's own field `state` is `.state.state`.
 ///
@@ -72,8 +72,11 @@ impl<S: ?Sized> Form<S> {
         Ok(Fetched { state: (self.convert)(&instance)?, meta: Meta(instance) })
     }
 
-    pub(crate) async fn fetch_all(&self, core: &Core, ids: Vec<String>) -> Result<Vec<Fetched<S>>> {
-        let fetches = stream::iter(ids).map(|id| async move { core.fetch(&self.kind, &self.kind.address(&id)?).await });
+    pub(crate) async fn fetch_all(&self, runtime: &Runtime, ids: Vec<String>) -> Result<Vec<Fetched<S>>> {
+        let fetches = stream::iter(ids).map(|id| async move {
+            let name = self.kind.address(&id)?;
+            runtime.core_of(&name).fetch(&self.kind, &name).await
+        });
         let instances: Vec<Arc<Instance>> = fetches.buffered(CONCURRENT_LOADS).try_collect().await?;
         instances.into_iter().map(|instance| self.present(instance)).collect()
     }
@@ -109,7 +112,7 @@ impl Runtime {
     /// The states of several actors, in the order given. Each is current by itself; they are not one cut of the log.
     pub async fn fetch_all<A: Actor>(&self, ids: impl IntoIterator<Item: AsRef<str>>) -> Result<Vec<Fetched<A>>> {
         let ids = ids.into_iter().map(|id| id.as_ref().to_owned()).collect();
-        Form::typed(&self.core)?.fetch_all(&self.core, ids).await
+        Form::typed(&self.core)?.fetch_all(self, ids).await
     }
 
     /// The state that follows from applying an event to `state`, with nothing stored.
@@ -154,10 +157,11 @@ impl<S: ?Sized + Send + Sync + 'static> IntoFuture for Fetching<S> {
 
     fn into_future(self) -> Self::IntoFuture {
         Box::pin(async move {
-            let (core, form) = (&self.runtime.core, self.form?);
+            let form = self.form?;
             let name = form.kind.address(&self.id)?;
+            let core = self.runtime.core_of(&name);
             let Some(point) = self.as_of else { return form.present(core.fetch(&form.kind, &name).await?) };
-            let cut = core.cut(&point).await?;
+            let cut = self.runtime.locate(&point).await?.cut(core);
             let holder = cut.tenure(&core.log.holders(&name).await?).map(|tenure| tenure.system_id);
             form.present(core.load_at(&form.kind, &name, holder, cut).await?)
         })

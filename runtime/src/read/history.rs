@@ -9,6 +9,7 @@ use serde_json::value::RawValue;
 
 use super::window::{Bounds, Window, window_options};
 use super::{Form, Meta};
+use crate::core::Core;
 use crate::fold::{Cut, Replay};
 use crate::task::unattended;
 use crate::{Actor, Recorded, Result, Runtime};
@@ -49,7 +50,7 @@ pub struct History<S: ?Sized> {
 }
 
 struct Walk<S: ?Sized> {
-    runtime: Runtime,
+    core: Arc<Core>,
     form: Form<S>,
     window: Window,
     bounds: Bounds,
@@ -74,14 +75,15 @@ impl<S: ?Sized + Send + Sync + 'static> History<S> {
 
     async fn open(self) -> Result<Walk<S>> {
         let Self { runtime, form, id, window } = self;
-        let (core, form) = (&runtime.core, form?);
+        let form = form?;
         let name = form.kind.address(&id)?;
-        let bounds = window.bounds(core).await?;
+        let core = Arc::clone(runtime.core_of(&name));
+        let bounds = window.bounds(&window.points(&runtime).await?, &core).await?;
         let holder = core.log.holders(&name).await?.last().map(|tenure| tenure.system_id);
         let just_before = bounds.since_time.and_then(|time| time.checked_sub(SignedDuration::from_nanos(1)).ok());
         let cut = just_before.map_or(Cut::Position(bounds.after), Cut::Time);
         let replay = core.replay_to(&form.kind, &name, holder, cut, bounds.until).await?;
-        Ok(Walk { runtime, form, window, bounds, replay })
+        Ok(Walk { core, form, window, bounds, replay })
     }
 }
 
@@ -92,7 +94,7 @@ impl<S: ?Sized> Walk<S> {
     }
 
     async fn advance(mut self) -> Result<Option<(Step<S>, Self)>> {
-        let core = Arc::clone(&self.runtime.core);
+        let core = Arc::clone(&self.core);
         let until_time = self.bounds.until_time;
         while self
             .replay

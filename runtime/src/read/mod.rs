@@ -5,12 +5,14 @@ mod fetch;
 mod history;
 mod meta;
 mod names;
+mod point;
 mod subscribe;
+mod walk;
 mod window;
 
 pub use events::Events;
+pub(crate) use fetch::{CONCURRENT_LOADS, Form, typed_state};
 pub use fetch::{Fetched, Fetching};
-pub(crate) use fetch::{Form, typed_state};
 pub use history::{History, Step};
 pub use meta::Meta;
-pub use window::Point;
+pub use point::Point;

@@ -6,9 +6,9 @@ use std::time::Duration;
 use futures_util::stream::{self, BoxStream, StreamExt, TryStreamExt};
 
 use super::Events;
-use super::events::Walk;
-use crate::adapter::Position;
-use crate::fold::Cut;
+use super::walk::Walk;
+use crate::cluster::wait_for_events;
+use crate::cursor::Positions;
 use crate::task::unattended;
 use crate::{Error, ErrorKind, Event, Recorded, Result};
 
@@ -17,8 +17,8 @@ const RETRY: Duration = Duration::from_millis(250);
 
 struct Subscription {
     options: Events,
-    /// Every event up to here has been yielded or passed over.
-    after: Position,
+    /// Every event up to here has been yielded or passed over. The walk may be further.
+    after: Positions,
     walk: Option<Walk>,
 }
 
@@ -31,8 +31,10 @@ impl Events {
         if self.newest_first {
             self.window.note::<()>(Err(ErrorKind::InvalidQuery.because("a subscription cannot run newest first")));
         }
-        stream::try_unfold(Subscription { options: self, after: 0, walk: None }, |next| unattended(next.advance()))
-            .boxed()
+        stream::try_unfold(Subscription { options: self, after: Positions::default(), walk: None }, |next| {
+            unattended(next.advance())
+        })
+        .boxed()
     }
 
     /// [`Events::subscribe`] to the events of type `E`, each with its payload.
@@ -44,11 +46,12 @@ impl Events {
     /// At most `limit` events from a stretch of the log, up to the first that cannot be read.
     pub(crate) async fn page(
         mut self,
-        after: Position,
-        until: Position,
+        after: &Positions,
+        until: &Positions,
         limit: usize,
     ) -> (Vec<Recorded>, Option<Error>) {
-        (self.window.stretch, self.newest_first, self.refuses_unknown) = (Some((after, until)), false, true);
+        self.window.stretch = Some((after.clone(), Some(until.clone())));
+        (self.newest_first, self.refuses_unknown) = (false, true);
         let mut events = Vec::new();
         let read = async {
             let mut walk = self.open().await?;
@@ -72,7 +75,7 @@ impl Subscription {
                 Some(Ok(Some(event))) => return Ok(Some((event, self))),
                 Some(Err(error)) if error.is_retryable() => {
                     tracing::warn!(%error, "a subscription cannot read the log, and will try again");
-                    self.walk = None;
+                    self.end_walk(false);
                     core.lifecycle.closing.or(tokio::time::sleep(RETRY)).await;
                 }
                 Some(Err(error)) if !core.lifecycle.closing.is_raised() => return Err(error),
@@ -86,24 +89,29 @@ impl Subscription {
             let walk = match &mut self.walk {
                 Some(walk) => walk,
                 None => {
-                    self.options.window.stretch = Some((self.after, Position::MAX));
+                    self.options.window.stretch = Some((self.after.clone(), None));
                     self.walk.insert(self.options.open().await?)
                 }
             };
             if let Some(event) = walk.next(&self.options).await? {
-                self.after = event.0.position;
                 return Ok(Some(event));
             }
-            self.after = self.after.max(walk.bounds.until);
-            self.walk = None;
+            self.end_walk(true);
 
-            let core = &self.options.runtime.core;
-            if let Some(until) = &self.options.window.until
-                && matches!(core.cut(until).await?, Cut::Position(last) if last <= self.after)
-            {
-                return Ok(None);
+            let cores = self.options.cores();
+            if let Some(until) = &self.options.window.until {
+                let until = self.options.runtime.locate(until).await?;
+                if cores.iter().all(|core| until.is_reached(core, self.after.get(core.partition))) {
+                    return Ok(None);
+                }
             }
-            core.log.wait_for_events(self.after).await;
+            wait_for_events(cores, &self.after).await;
+        }
+    }
+
+    fn end_walk(&mut self, is_spent: bool) {
+        if let Some(walk) = self.walk.take() {
+            self.after = walk.advance(std::mem::take(&mut self.after), is_spent);
         }
     }
 }

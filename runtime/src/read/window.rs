@@ -1,70 +1,18 @@
-//! Points in the log, and the options that both kinds of stream share.
+//! The options that both kinds of stream share.
 
-use std::str::FromStr;
 use std::sync::Arc;
 
 use jiff::Timestamp;
 
+use super::Point;
+use super::point::Located;
 use crate::adapter::{Logged, Position};
 use crate::core::Core;
+use crate::cursor::Positions;
 use crate::fold::Cut;
+use crate::recorded::Whereabouts;
 use crate::registry::Kind;
-use crate::{Cursor, Error, ErrorKind, EventId, ParseError, Recorded, Result};
-
-/// A point in the past: an event, a cursor or a time.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Point {
-    /// Just after this event, of any actor.
-    Event(EventId),
-    /// Just after the event with this cursor.
-    Cursor(Cursor),
-    /// This instant. Where clocks have disagreed, a state at a time ends before its first event with a later time.
-    Time(Timestamp),
-}
-
-impl From<EventId> for Point {
-    fn from(event: EventId) -> Self {
-        Self::Event(event)
-    }
-}
-
-impl From<Cursor> for Point {
-    fn from(cursor: Cursor) -> Self {
-        Self::Cursor(cursor)
-    }
-}
-
-impl From<Timestamp> for Point {
-    fn from(time: Timestamp) -> Self {
-        Self::Time(time)
-    }
-}
-
-/// Reads an event id, a cursor, or an RFC 3339 time with its offset.
-impl FromStr for Point {
-    type Err = ParseError;
-
-    fn from_str(text: &str) -> Result<Self, ParseError> {
-        (text.parse().map(Self::Event).or_else(|_| text.parse().map(Self::Cursor)))
-            .or_else(|_| text.parse().map(Self::Time))
-            .map_err(|_| ParseError::new(text, "an event id, a cursor or a time such as `2026-12-31T23:59:00Z`"))
-    }
-}
-
-impl Core {
-    pub(crate) async fn cut(&self, point: &Point) -> Result<Cut> {
-        self.lifecycle.check_open()?;
-        Ok(match point {
-            Point::Time(time) => Cut::Time(*time),
-            Point::Cursor(cursor) => Cut::Position(cursor.0),
-            Point::Event(event) => {
-                let unknown = || ErrorKind::UnknownEvent.because(format!("the log has no event {event}"));
-                Cut::Position(self.log.position_of(*event).await?.ok_or_else(unknown)?)
-            }
-        })
-    }
-}
+use crate::{Error, Recorded, Result, Runtime};
 
 type Filter = Box<dyn Fn(&Recorded) -> bool + Send + Sync>;
 
@@ -76,13 +24,20 @@ pub(super) struct Window {
     /// Each with its actor type's stored name.
     pub(super) types: Vec<(Arc<str>, Arc<str>)>,
     pub(super) filters: Vec<Filter>,
-    /// Where a subscription or a projection has read to, and how far it reads next. They narrow the rest.
-    pub(super) stretch: Option<(Position, Position)>,
+    /// Where a subscription or a projection has read to, and how far it reads next, if not to the end. They
+    /// narrow the rest.
+    pub(super) stretch: Option<(Positions, Option<Positions>)>,
     /// The first mistake in the options, which the stream yields.
     pub(super) error: Option<Error>,
 }
 
-/// A window's points, resolved against the log.
+/// A window's points, looked up in the log.
+pub(super) struct Points {
+    since: Option<Located>,
+    until: Option<Located>,
+}
+
+/// A window's extent in one partition.
 pub(super) struct Bounds {
     pub(super) after: Position,
     /// Never past the log's end when the stream began.
@@ -102,24 +57,34 @@ impl Window {
         }
     }
 
-    pub(super) async fn bounds(&self, core: &Core) -> Result<Bounds> {
+    pub(super) async fn points(&self, runtime: &Runtime) -> Result<Points> {
         self.error.clone().map_or(Ok(()), Err)?;
-        core.lifecycle.check_open()?;
-        let mut bounds = Bounds { after: 0, until: core.log_end().await?, since_time: None, until_time: None };
-        if let Some(since) = &self.since {
-            match core.cut(since).await? {
-                Cut::Position(position) => bounds.after = position,
-                Cut::Time(time) => bounds.since_time = Some(time),
+        runtime.core.lifecycle.check_open()?;
+        let mut points = Points { since: None, until: None };
+        for (point, located) in [(&self.since, &mut points.since), (&self.until, &mut points.until)] {
+            if let Some(point) = point {
+                *located = Some(runtime.locate(point).await?);
             }
         }
-        if let Some(until) = &self.until {
-            match core.cut(until).await? {
-                Cut::Position(position) => bounds.until = bounds.until.min(position),
-                Cut::Time(time) => bounds.until_time = Some(time),
-            }
+        Ok(points)
+    }
+
+    pub(super) async fn bounds(&self, points: &Points, core: &Core) -> Result<Bounds> {
+        let until = match &self.stretch {
+            Some((_, Some(until))) => until.get(core.partition),
+            _ => core.log_end().await?,
+        };
+        let after = self.stretch.as_ref().map_or(0, |(after, _)| after.get(core.partition));
+        let mut bounds = Bounds { after, until, since_time: None, until_time: None };
+        match points.since.as_ref().map(|since| since.start(core)) {
+            Some(Cut::Position(position)) => bounds.after = after.max(position),
+            Some(Cut::Time(time)) => bounds.since_time = Some(time),
+            None => {}
         }
-        if let Some((after, until)) = self.stretch {
-            (bounds.after, bounds.until) = (bounds.after.max(after), bounds.until.min(until));
+        match points.until.as_ref().map(|until| until.cut(core)) {
+            Some(Cut::Position(position)) => bounds.until = until.min(position),
+            Some(Cut::Time(time)) => bounds.until_time = Some(time),
+            None => {}
         }
         Ok(bounds)
     }
@@ -139,7 +104,8 @@ impl Window {
             return Ok(None);
         }
         logged.event = core.registry.present_form(logged.event)?;
-        Ok(Some(Recorded(logged)).filter(|event| self.filters.iter().all(|filter| filter(event))))
+        Ok(Some(Recorded(logged, Whereabouts::of(core)))
+            .filter(|event| self.filters.iter().all(|filter| filter(event))))
     }
 }
 

@@ -49,7 +49,7 @@ fn exists(instance: Option<&Instance>) -> Vec<Key> {
     instance.iter().map(|_| Key::text("")).collect()
 }
 
-fn keys(instance: Option<&Instance>, field: usize) -> Vec<Key> {
+pub(super) fn keys(instance: Option<&Instance>, field: usize) -> Vec<Key> {
     let mut keys = Vec::new();
     if let Some(instance) = instance {
         (instance.kind.wiring.search_keys[field])(&*instance.state, &mut keys);

@@ -6,7 +6,6 @@ use std::sync::Arc;
 use futures_util::future::BoxFuture;
 use serde_json::value::RawValue;
 
-use super::indexes::Subject;
 use super::{Path, Query, criteria};
 use crate::adapter::{Condition, Order, Search, Test};
 use crate::model::SearchableField;
@@ -104,23 +103,20 @@ impl<S: ?Sized + 'static> Finding<S> {
 
     /// How many actors match, whatever the offset and limit.
     pub async fn count(self) -> Result<u64> {
-        let (core, (form, search)) = (Arc::clone(&self.runtime.core), self.prepared?);
-        unattended(
-            async move { core.read_index(Subject::Actors(&form.kind), || core.indexes.store.count(&search)).await },
-        )
-        .await
+        let (runtime, (form, search)) = (self.runtime, self.prepared?);
+        unattended(async move { runtime.count_matches(&form.kind, &search).await }).await
     }
 
     /// The matching actors. Each is fetched after the search, so a command in between shows in its state.
     pub async fn states(self) -> Result<Vec<Fetched<S>>> {
         let runtime = self.runtime.clone();
         let (form, ids) = unattended(self.ids()).await?;
-        form.fetch_all(&runtime.core, ids).await
+        form.fetch_all(&runtime, ids).await
     }
 
     async fn ids(self) -> Result<(Form<S>, Vec<String>)> {
-        let (core, (form, search)) = (&self.runtime.core, self.prepared?);
-        let ids = core.read_index(Subject::Actors(&form.kind), || core.indexes.store.search(&search)).await?;
+        let (form, search) = self.prepared?;
+        let ids = self.runtime.matches(&form.kind, &search).await?;
         Ok((form, ids))
     }
 

@@ -6,6 +6,7 @@ mod criteria;
 mod documents;
 mod event_criteria;
 mod find;
+mod gather;
 mod indexes;
 mod key;
 mod path;

@@ -24,7 +24,10 @@ pub(crate) async fn open(url: &str) -> Result<Arc<dyn Store>, StoreError> {
         "postgres" | "postgresql" => Ok(Arc::new(super::PostgresStore::connect(url).await?)),
         #[cfg(not(feature = "postgres"))]
         "postgres" | "postgresql" => Err(feature_is_off("postgres")),
-        _ => Err(misconfigured(format!("unknown store `{}:`; {FORMS}", crate::text::excerpt(scheme)))),
+        _ => Err(misconfigured(format!(
+            "unknown store `{}:`; {FORMS}, and a cluster's scheme once its extension crate is added to the builder",
+            crate::text::excerpt(scheme)
+        ))),
     }
 }
 

@@ -8,6 +8,7 @@ use std::sync::Arc;
 use futures_util::future::BoxFuture;
 use serde::Serialize;
 
+use super::reach::Reach;
 use super::{Arms, Context, Fault, Message, State, Stop};
 use crate::Actor;
 use crate::model::ActorModel;
@@ -134,5 +135,6 @@ pub(crate) struct Wiring {
     /// Lines up with `ActorModel::searchable`.
     pub(crate) search_keys: Vec<Collect<Key>>,
     pub(crate) companions: Vec<Companion>,
+    pub(crate) reach: Reach,
     pub(crate) dependencies: Vec<(TypeId, &'static str)>,
 }

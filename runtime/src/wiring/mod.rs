@@ -7,6 +7,7 @@ mod context;
 mod contract;
 mod erased;
 mod identifier;
+mod reach;
 mod table;
 
 pub use context::Context;

@@ -8,6 +8,7 @@ use std::sync::{Arc, Mutex};
 use futures_util::future::BoxFuture;
 
 use super::erased::{ArmResult, Collect, Companion, DecodeAny, SourceEntry};
+use super::reach::Reach;
 use super::{
     AnyMessage, AnyRejection, AnyState, Applies, Arms, CommandEntry, Context, EventEntry, Fault, Handles, Message,
     State, Stop, Wiring,
@@ -39,6 +40,7 @@ impl Wiring {
             source_events: Vec::new(),
             search_keys: Vec::new(),
             companions: Vec::new(),
+            reach: Reach::default(),
             dependencies: Vec::new(),
         };
         let mut table = Table { wiring, actor: PhantomData };
@@ -156,6 +158,27 @@ impl<A: Actor> Table<A> {
     /// Registers `B` whenever `A` is: `A` emits to it, or it takes one of `A`'s topics.
     pub fn requires<B: Actor>(&mut self) {
         self.wiring.companions.push(Companion { actor: TypeId::of::<B>(), wiring: Wiring::of::<B> });
+    }
+
+    /// Says that a command may address an event to an actor of type `B`, which may be `A`.
+    pub fn emits_to<B: Actor>(&mut self) {
+        self.requires::<B>();
+        self.wiring.reach.emits_to.push(TypeId::of::<B>());
+    }
+
+    /// Says that an event may change the identifying field.
+    pub fn may_rename(&mut self) {
+        self.wiring.reach.renames = true;
+    }
+
+    /// Lists, by their Rust names, the only fields that events may change.
+    pub fn may_change(&mut self, members: &'static [&'static str]) {
+        self.wiring.reach.changed_members = members;
+    }
+
+    /// Gives the Rust name of the identifying field.
+    pub fn id_member(&mut self, member: &'static str) {
+        self.wiring.reach.id_member = member;
     }
 
     /// Makes start-up fail unless the builder was given a `T`.

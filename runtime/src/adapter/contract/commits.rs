@@ -8,7 +8,7 @@ use jiff::Timestamp;
 use super::author::account;
 use super::reads::assert_holds;
 use super::{AWKWARD, Author, noise};
-use crate::adapter::{Batch, CommandKey, Commit, EventStore, Head, Name, Range, Vouched};
+use crate::adapter::{Batch, CommandKey, Commit, EventStore, Head, Name, Range, StoreErrorKind, Vouched};
 
 type Store = Arc<dyn EventStore>;
 
@@ -137,6 +137,22 @@ pub async fn a_read_only_batch_is_checked_too(store: Store, other: Store) {
     let batch = Batch { unused_commands: vec![key(&a, "d"), key(&a, "c")], ..Batch::default() };
     assert_conflict(&other, batch, &[], &[key(&a, "c")]).await;
     assert_eq!(store.command(&key(&a, "d")).await.unwrap(), None);
+}
+
+pub async fn an_expected_length_is_a_condition(store: Store, other: Store) {
+    let [a, b] = ["A", "B"].map(account);
+    let at = |length, batch: &Batch| Batch { length: Some(length), ..batch.clone() };
+    let mut author = Author::default();
+    author.event(&a, "1").event(&a, "2").commit(&*other).await;
+    let (reading, writing) = (author.read(&a).batch(), author.event(&b, "1").batch());
+    let vouched = Batch { vouched: Some(Vouched { length: 2, count: 0 }), ..writing.clone() };
+    for batch in [at(0, &reading), at(1, &writing), at(3, &writing), at(u64::MAX, &writing), at(1, &vouched)] {
+        assert_eq!(store.commit(&batch).await.unwrap_err().kind(), StoreErrorKind::SequenceMismatch);
+    }
+    assert_conflict(&store, at(2, &Author::default().event(&a, "3").batch()), &[&a], &[]).await;
+    assert_eq!(store.commit(&at(2, &reading)).await.unwrap(), Commit::Done { after: 2 });
+    assert_eq!(store.commit(&at(2, &writing)).await.unwrap(), Commit::Done { after: 2 });
+    assert_holds(&*other, &author).await;
 }
 
 pub async fn a_command_id_is_unique_for_its_name(store: Store, other: Store) {

@@ -135,6 +135,7 @@ macro_rules! contract_tests {
             a_head_is_compared_by_event_id_and_holder
             a_read_only_batch_is_checked_too
             a_vouched_head_is_checked_once_the_log_has_moved
+            an_expected_length_is_a_condition
             a_command_id_is_unique_for_its_name
             a_rename_moves_the_head_and_keeps_the_stream
             a_name_may_change_hands_within_a_batch

@@ -63,6 +63,7 @@ impl Debug for MemoryStore {
 impl EventStore for MemoryStore {
     async fn commit(&self, batch: &Batch) -> Result<Commit, StoreError> {
         let mut data = self.data_mut();
+        batch.check_length(data.log.len())?;
         let verdict = data.log.check(batch);
         if let (&Commit::Done { after }, false) = (&verdict, batch.is_read_only()) {
             data.log.append(batch);

@@ -21,7 +21,7 @@ impl Postgres {
                 lease.finish();
                 let mut verdict = Verdict::default();
                 rows.iter().try_for_each(|row| verdict.note(row))?;
-                return Ok(verdict.of(batch));
+                return verdict.of(batch);
             };
             if driver::was_rolled_back(&error) {
                 let error = failure(error);
@@ -70,7 +70,8 @@ impl Postgres {
         let (lock, channel) = (params.add(Value::Int(schema.write_lock)), params.text(&schema.channel));
         let (length, count) = batch.vouched.map_or((0, 0), |vouched| (vouched.length, vouched.count as u64));
         let (length, count) = (params.number(length), params.number(count));
+        let expected = params.add(Value::Int(batch.length.map_or(-1, |length| length.try_into().unwrap_or(i64::MAX))));
         let arrays = arrays(&mut params, tables.into_iter().flatten());
-        params.query(format!("SELECT * FROM ensue_commit({lock}, {channel}, {length}, {count}, {arrays})"))
+        params.query(format!("SELECT * FROM ensue_commit({lock}, {channel}, {length}, {count}, {expected}, {arrays})"))
     }
 }

@@ -126,9 +126,10 @@ BEGIN
 END
 $$;
 
--- Returns the log's length before the batch, or else the place of each condition that failed.
+-- Returns the log's length before the batch, and the place of each condition that failed. An expected length of -1
+-- stands for any.
 CREATE FUNCTION ensue_commit(
-    write_lock bigint, channel text, vouched_length bigint, vouched_count bigint,
+    write_lock bigint, channel text, vouched_length bigint, vouched_count bigint, expected_length bigint,
     read_actor text[], read_id text[], read_head text[],
     unused_actor text[], unused_id text[], unused_command text[],
     event_actor text[], event_actor_id text[], event_id text[], event_system_id text[], event_version bigint[],
@@ -182,7 +183,10 @@ BEGIN
         ) IS NOT NULL;
         conflicted := conflicted OR FOUND;
     END IF;
-    IF conflicted THEN
+    finding := 'length';
+    number := log_length;
+    IF conflicted OR expected_length NOT IN (-1, log_length) THEN
+        RETURN NEXT;
         RETURN;
     END IF;
 
@@ -228,8 +232,6 @@ BEGIN
     END IF;
 
     PERFORM pg_notify(channel, (log_length + cardinality(event_id))::text);
-    finding := 'length';
-    number := log_length;
     RETURN NEXT;
 END
 $$;

@@ -118,14 +118,15 @@ impl Verdict {
         Ok(())
     }
 
-    pub fn of(self, batch: &Batch) -> Commit {
+    pub fn of(self, batch: &Batch) -> Result<Commit> {
+        batch.check_length(self.length)?;
         if self.names.is_empty() && self.commands.is_empty() {
-            return Commit::Done { after: self.length };
+            return Ok(Commit::Done { after: self.length });
         }
-        Commit::Conflict {
+        Ok(Commit::Conflict {
             names: self.names.iter().filter_map(|&n| Some(batch.expected.get(n)?.0.clone())).collect(),
             commands: self.commands.iter().filter_map(|&n| batch.unused_commands.get(n).cloned()).collect(),
-        }
+        })
     }
 }
 
@@ -134,5 +135,5 @@ pub(crate) async fn check<D: Database>(db: &D, batch: &Batch) -> Result<Commit> 
     let (mut params, mut verdict) = (Params::default(), Verdict::default());
     let sql = select_verdict::<D>(&mut params, batch, &batch.expected);
     select_all(db, params.query(sql), |row| verdict.note(row)).await?;
-    Ok(verdict.of(batch))
+    verdict.of(batch)
 }

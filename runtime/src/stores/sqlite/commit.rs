@@ -17,7 +17,7 @@ pub(super) type LiveIndexes = Vec<(String, u64)>;
 
 impl Sqlite {
     pub(super) async fn commit(&self, batch: &Batch) -> Result<Commit> {
-        if let Some(vouched) = batch.vouched {
+        if let Some(vouched) = batch.vouched.filter(|vouched| batch.check_length(vouched.length).is_ok()) {
             match self.writer.commit_at_once(self.guarded_writes(batch, vouched)).await {
                 Ok(()) => return Ok(Commit::Done { after: vouched.length }),
                 Err(error) if matches!(error.kind(), StoreErrorKind::Refused | StoreErrorKind::Busy) => {}
@@ -69,7 +69,7 @@ fn decode_check(rows: &[SqliteRow], batch: &Batch) -> Result<(Commit, LiveIndexe
             None => verdict.note(row)?,
         }
     }
-    Ok((verdict.of(batch), live))
+    Ok((verdict.of(batch)?, live))
 }
 
 /// Only the statements that have rows to write, which makes a few dozen scripts in all for the driver to cache.

@@ -1,0 +1,42 @@
+//! What an actor's handlers can do besides change their own state: emit to others, and rename. A cluster keeps such
+//! actors in one partition, so whatever cannot be ruled out is reported.
+
+use std::collections::BTreeSet;
+
+use proc_macro2::TokenStream;
+use quote::quote;
+
+use super::Generator;
+use crate::model::{Actor, ActorId, ExprKind, Handler, MessageKind, Statement, Target};
+
+impl Generator<'_> {
+    /// Statements for `Actor::wire`. A derive adds those for its Rust code itself.
+    pub(super) fn wire_reach(&self, id: ActorId) -> TokenStream {
+        let actor = &self.model[id];
+        let targets: BTreeSet<ActorId> = actor.handlers.iter().flat_map(targets).collect();
+        let targets = targets.into_iter().map(|target| self.path(&self.model[target].rust));
+        let renames = actor.handlers_of(MessageKind::Event).any(|handler| may_rename(actor, handler));
+        let renames = renames.then(|| quote!(table.may_rename();));
+        quote!(#(table.emits_to::<#targets>();)* #renames)
+    }
+}
+
+/// An `extern` command may address any event that it declares, its own actor's too.
+fn targets(handler: &Handler) -> impl Iterator<Item = ActorId> {
+    let addressed = handler.statements().filter_map(|statement| match statement {
+        Statement::Emit { event, target } if !matches!(target, Target::Own) => Some(event.message),
+        _ => None,
+    });
+    addressed.chain(handler.emits.iter().copied()).map(|event| event.actor)
+}
+
+fn may_rename(actor: &Actor, handler: &Handler) -> bool {
+    let is_id = |field: &String| actor.identified_by.as_ref().is_some_and(|id| id.text == *field);
+    handler.external.is_some()
+        || handler.statements().any(|statement| match statement {
+            Statement::Assign { place, .. } | Statement::Update { place, .. } | Statement::Mutate { place, .. } => {
+                matches!(&place.root().kind, ExprKind::StateField(field) if is_id(field))
+            }
+            _ => false,
+        })
+}

@@ -1,0 +1,158 @@
+//! A forwarded command and its reply, as JSON. The two nodes may run different releases of the model.
+
+use std::borrow::Cow;
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+use serde_json::value::RawValue;
+
+use crate::adapter::{Head, Logged, Name};
+use crate::command::{Options, RecordedRuling, Request};
+use crate::core::Core;
+use crate::fold::{Cut, Instance, Lineage, Progress};
+use crate::outcome::{Answer, Decided};
+use crate::registry::{Kind, Registry};
+use crate::{ErrorKind, Handled, Outcomes, Result};
+
+#[derive(Serialize, Deserialize)]
+struct Command<'a> {
+    topic: Cow<'a, str>,
+    id: Cow<'a, str>,
+    #[serde(borrow)]
+    payload: &'a RawValue,
+    options: Cow<'a, Options>,
+}
+
+/// `None` when the command's JSON reads back as another value.
+pub(super) fn write_request(Request { route, name, message, options }: &Request) -> Option<Vec<u8>> {
+    let payload = message.json().and_then(RawValue::from_string).ok()?;
+    (route.owner.entry().decode)(payload.get()).ok().filter(|decoded| decoded.equals(&**message))?;
+    let (topic, id) = (route.topic().into(), (*name.id).into());
+    serde_json::to_vec(&Command { topic, id, payload: &payload, options: Cow::Borrowed(options) }).ok()
+}
+
+pub(super) fn read_request(registry: &Registry, command: &[u8]) -> Option<Request> {
+    let Command { topic, id, payload, options } = serde_json::from_slice(command).ok()?;
+    let route = Arc::clone(registry.route_named(&topic).ok()?);
+    let (name, message) = (route.owner.kind.address(&id).ok()?, route.decode(payload.get()).ok()?);
+    Some(Request { route, name, message, options: options.into_owned() })
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(super) enum Reply<'a> {
+    /// The node stored nothing, and leaves the command to its sender.
+    Declined,
+    Failed(ErrorKind, String),
+    Answered(Answered<'a>),
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Answered<'a> {
+    results: Vec<Outcome<'a>>,
+    repeat: bool,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Outcome<'a> {
+    ruling: RecordedRuling,
+    before: State<'a>,
+    /// Left out when it is the same.
+    after: Option<State<'a>>,
+    events: Vec<Logged>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct State<'a> {
+    name: Name,
+    fingerprint: u64,
+    /// Left out when it would read back as another value.
+    json: Option<Box<RawValue>>,
+    progress: Cow<'a, Progress>,
+    vector: Cow<'a, str>,
+    ancestor: String,
+}
+
+pub(super) fn write_reply(answer: Option<&Result<Outcomes>>) -> Vec<u8> {
+    let reply = match answer {
+        None => Reply::Declined,
+        Some(Err(error)) => Reply::Failed(error.kind(), error.to_string()),
+        Some(Ok(outcomes)) => match outcomes.results().iter().map(Outcome::of).collect() {
+            Ok(results) => Reply::Answered(Answered { results, repeat: outcomes.is_repeat() }),
+            Err(_) if outcomes.cursor().is_none() => Reply::Declined,
+            Err(error) => Reply::Failed(ErrorKind::OutcomeUnknown, format!("a rejection has no JSON form: {error}")),
+        },
+    };
+    // An empty reply reads as an unknown outcome.
+    serde_json::to_vec(&reply).unwrap_or_default()
+}
+
+impl<'a> Outcome<'a> {
+    fn of(handled: &'a Handled) -> serde_json::Result<Self> {
+        let (before, after, ruling) = handled.parts();
+        Ok(Self {
+            ruling: RecordedRuling::of(ruling)?,
+            before: State::of(before),
+            after: (!Arc::ptr_eq(before, after)).then(|| State::of(after)),
+            events: handled.events().iter().map(|event| event.0.clone()).collect(),
+        })
+    }
+}
+
+impl Answered<'_> {
+    pub(super) fn has_events(&self) -> bool {
+        self.results.iter().any(|result| !result.events.is_empty())
+    }
+
+    pub(super) async fn read(self, core: &Core, request: &Arc<Request>) -> Result<Outcomes> {
+        let first = self.results.iter().flat_map(|result| &result.events).next();
+        let last_before = first.map_or(0, |first| first.position.saturating_sub(1));
+        let mut answer = Answer { decided: Vec::new(), events: Vec::new() };
+        for Outcome { ruling, before, after, events } in self.results {
+            let first_event = answer.events.len();
+            answer.events.extend(events.into_iter().map(|logged| logged.event));
+            let Some(kind) = core.registry.kind_stored_as(&before.name.actor) else { continue };
+            let ruling = ruling.read(kind).map_err(|error| ErrorKind::Store.because(error.to_string()))?;
+            let before = before.read(core, kind).await?;
+            let after = match after {
+                Some(after) => after.read(core, kind).await?,
+                None => Arc::clone(&before),
+            };
+            answer.decided.push(Decided { before, after, ruling, events: first_event..answer.events.len() });
+        }
+        let outcomes = answer.at(request, last_before);
+        Ok(if self.repeat { outcomes.repeated() } else { outcomes })
+    }
+}
+
+impl<'a> State<'a> {
+    fn of(Instance { kind, name, state, progress, lineage, .. }: &'a Instance) -> Self {
+        let reads_back = |json: &String| (kind.wiring.decode_state)(json).is_ok_and(|read| read.equals(&**state));
+        Self {
+            name: name.clone(),
+            fingerprint: kind.fingerprint,
+            json: state.json().ok().filter(reads_back).and_then(|json| RawValue::from_string(json).ok()),
+            progress: Cow::Borrowed(progress),
+            vector: lineage.text.as_str().into(),
+            ancestor: lineage.ancestor.to_string(),
+        }
+    }
+
+    /// A state that did not survive the trip, or that another release folded, is folded here from the log.
+    async fn read(self, core: &Core, kind: &Arc<Kind>) -> Result<Arc<Instance>> {
+        let json = self.json.filter(|_| self.fingerprint == kind.fingerprint);
+        let Some(state) = json.and_then(|json| (kind.wiring.decode_state)(json.get()).ok()) else {
+            let position = match self.progress.anchor {
+                Some(last) => core.log.position_of(last).await?,
+                None => Some(0),
+            };
+            let position = position.ok_or_else(|| ErrorKind::Store.because("its events are missing"))?;
+            return Box::pin(core.load_at(kind, &self.name, self.progress.head.system_id, Cut::Position(position)))
+                .await;
+        };
+        let (vector, ancestor) = (self.vector.parse().unwrap_or_default(), self.ancestor.parse().unwrap_or_default());
+        let lineage = Arc::new(Lineage { vector, ancestor, text: self.vector.into_owned(), ..Lineage::default() });
+        let initial = Instance::initial(kind, self.name, Head::default())?;
+        Ok(Arc::new(Instance { state, progress: self.progress.into_owned(), lineage, ..initial }))
+    }
+}
