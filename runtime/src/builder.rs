@@ -19,6 +19,7 @@ use crate::core::Core;
 use crate::follow::Enrolment;
 use crate::hot::Hot;
 use crate::lifecycle::Lifecycle;
+use crate::merging::Migrate;
 use crate::model::ActorModel;
 use crate::registry::{self, Registry, Upcaster};
 use crate::search::Indexes;
@@ -34,6 +35,7 @@ pub struct Builder {
     upcasters: Vec<Upcaster>,
     thresholds: HashMap<TypeId, u64>,
     dependencies: Dependencies,
+    pub(crate) migrations: HashMap<TypeId, Migrate>,
     pub(crate) followers: Enrolment,
     pub(crate) cluster: cluster::Setup,
     store: Option<Arc<dyn Store>>,
@@ -58,6 +60,7 @@ impl Builder {
             upcasters: Vec::new(),
             thresholds: HashMap::new(),
             dependencies: Dependencies::default(),
+            migrations: HashMap::new(),
             followers: Enrolment::default(),
             cluster: cluster::Setup::default(),
             store: None,
@@ -279,6 +282,8 @@ impl Builder {
                 dependencies: Arc::clone(&dependencies),
                 clock: Arc::clone(&clock),
                 hot: Arc::clone(&hot),
+                replication: log.replication(),
+                migrations: self.migrations.clone(),
                 log,
                 snapshots,
                 caches,
@@ -291,6 +296,7 @@ impl Builder {
     }
 
     async fn begin(mut self, runtime: Runtime) -> Result<Runtime> {
+        runtime.core.refuse_a_replicas_store().await?;
         try_join_all(runtime.cores().iter().map(|core| core.create_indexes())).await?;
         self.followers.prepare(&runtime).await?;
         if let Some(partitions) = &runtime.partitions {

@@ -1,11 +1,13 @@
 //! One partition of a runtime, with what all its partitions share. A single store is one partition.
 
+use std::any::TypeId;
+use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::Duration;
 
 use tokio::sync::Semaphore;
 
-use crate::Result;
+use crate::adapter::replica::{self, Replication};
 use crate::adapter::{Coordinator, EventStore, Position};
 use crate::caches::Caches;
 use crate::clock::Clock;
@@ -13,10 +15,12 @@ use crate::cluster::Placement;
 use crate::follow::Followers;
 use crate::hot::Hot;
 use crate::lifecycle::Lifecycle;
+use crate::merging::Migrate;
 use crate::registry::Registry;
 use crate::search::Indexes;
 use crate::snapshot::Snapshots;
 use crate::wiring::Dependencies;
+use crate::{ErrorKind, Result};
 
 pub(crate) struct Core {
     /// Its number, from 0.
@@ -28,6 +32,9 @@ pub(crate) struct Core {
     pub(crate) clock: Arc<Clock>,
     pub(crate) hot: Arc<Hot>,
     pub(crate) log: Arc<dyn EventStore>,
+    /// Set when the store is a replica.
+    pub(crate) replication: Option<Arc<dyn Replication>>,
+    pub(crate) migrations: HashMap<TypeId, Migrate>,
     pub(crate) snapshots: Arc<Snapshots>,
     pub(crate) caches: Arc<Caches>,
     pub(crate) indexes: Indexes,
@@ -40,6 +47,14 @@ pub(crate) struct Core {
 }
 
 impl Core {
+    /// A plain runtime would fold a replica's log in the wrong order, and write events that nobody has signed.
+    pub(crate) async fn refuse_a_replicas_store(&self) -> Result<()> {
+        if self.replication.is_some() || self.log.holders(&replica::mark()).await?.is_empty() {
+            return Ok(());
+        }
+        Err(ErrorKind::Configuration.because("this store is a replica; open it through `ensue-sync`, with its key"))
+    }
+
     /// The position of the last committed event.
     pub(crate) async fn log_end(&self) -> Result<Position> {
         Ok(self.log.heads(&[]).await?.0)

@@ -10,7 +10,8 @@ use serde::ser::{Error as _, SerializeMap};
 use serde::{Serialize, Serializer};
 use serde_json::value::RawValue;
 
-use crate::adapter::Logged;
+use crate::adapter::replica::Stamp;
+use crate::adapter::{Envelope, Logged};
 use crate::command::Origin;
 use crate::core::Core;
 use crate::cursor::{Place, Positions};
@@ -39,9 +40,11 @@ impl Whereabouts {
 }
 
 /// The same event is equal to itself, whichever stream it came from.
+/// A replica stamps an event after its command has returned it, so the stored metadata is compared by what it says.
 impl PartialEq for Recorded {
     fn eq(&self, other: &Self) -> bool {
-        self.0 == other.0
+        let restamped = Envelope { meta: Arc::clone(&other.0.event.meta), ..Envelope::clone(&self.0.event) };
+        self.0.position == other.0.position && restamped == *other.0.event && self.provenance() == other.provenance()
     }
 }
 
@@ -146,6 +149,11 @@ impl Recorded {
     /// When its command was decided, by the clock of the process that decided it.
     pub fn created_on(&self) -> Timestamp {
         self.0.event.created_at
+    }
+
+    /// On a replica, whether it was written on another.
+    pub fn is_foreign(&self) -> bool {
+        Stamp::of(&self.0.event).is_some_and(|stamp| stamp.foreign)
     }
 
     /// The command and the actor that produced it.

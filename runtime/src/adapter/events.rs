@@ -9,6 +9,7 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use super::checkpoints::unsupported;
+use super::replica::Replication;
 use super::{Checkpoint, CheckpointTransaction, Entry, Payloads, StoreError, StoreErrorKind};
 use crate::{EventId, SystemId};
 
@@ -165,12 +166,24 @@ pub struct Batch {
     pub unused_commands: Vec<CommandKey>,
     /// The events to append, in order.
     pub events: Vec<Arc<Envelope>>,
+    /// How `events` and `commands` divide among the commands that have events, in order.
+    pub extents: Vec<Extent>,
     /// The changes to names, in order.
     pub name_changes: Vec<NameChange>,
     /// The command records to add.
     pub commands: Vec<CommandRecord>,
     /// One for each actor type that has events in the batch.
     pub indexes: Vec<IndexWrite>,
+}
+
+/// One command's share of a [`Batch`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Extent {
+    /// How many of [`Batch::events`] are its.
+    pub events: usize,
+    /// Whether the next of [`Batch::commands`] is its.
+    pub has_record: bool,
 }
 
 /// The runtime's word that some of a batch's expected heads hold, provided that nobody else has written.
@@ -311,6 +324,16 @@ pub trait EventStore: Send + Sync + 'static {
         _checkpoint: &Checkpoint,
     ) -> Result<Option<Box<dyn CheckpointTransaction + '_>>, StoreError> {
         Err(unsupported("transactions for a projection to write in"))
+    }
+
+    /// What makes this store a replica, whose events carry stamps. See [`replica`](super::replica).
+    fn replication(&self) -> Option<Arc<dyn Replication>> {
+        None
+    }
+
+    /// Deletes the events at some positions, for a replica's retention. None is the last of the log or of its stream.
+    async fn erase(&self, _positions: &[Position]) -> Result<(), StoreError> {
+        Err(unsupported("way to delete events, which retention needs"))
     }
 
     /// Releases connections. The runtime calls it last.

@@ -22,6 +22,7 @@ mod coordinator;
 mod error;
 mod events;
 mod payloads;
+pub mod replica;
 mod search;
 mod snapshots;
 
@@ -33,7 +34,7 @@ pub use cluster::{Cluster, ClusterStatus, Node, NodeStatus, PartitionStatus};
 pub use coordinator::{Coordinator, Lock};
 pub use error::{StoreError, StoreErrorKind};
 pub use events::{
-    Batch, CommandKey, CommandRecord, Commit, Envelope, EventStore, Head, IndexWrite, Logged, Name, NameChange,
+    Batch, CommandKey, CommandRecord, Commit, Envelope, EventStore, Extent, Head, IndexWrite, Logged, Name, NameChange,
     Position, Range, Tenure, Vouched,
 };
 pub use payloads::Payloads;

@@ -112,7 +112,8 @@ impl Effects {
         if let Some(system_id) = instance.system_id() {
             return system_id;
         }
-        let (name, system_id) = (instance.name.clone(), SystemId(clock.mint(now, None)));
+        let agreed = instance.progress.merged.as_ref().and_then(|merged| merged.next_stream);
+        let (name, system_id) = (instance.name.clone(), agreed.unwrap_or_else(|| SystemId(clock.mint(now, None))));
         instance.progress.head = Head { system_id: Some(system_id), last_event: None };
         self.change_name(name, system_id, true, now);
         system_id

@@ -11,6 +11,7 @@ use super::Origin;
 use super::decision::{Decision, Interrupt};
 use super::effects::Effects;
 use crate::adapter::{Envelope, Head, Name, Position};
+use crate::fold::merged::NewSources;
 use crate::registry::Kind;
 use crate::text::excerpt;
 use crate::wiring::{AnyMessage, Context, Emitted, EventEntry, Fault};
@@ -82,8 +83,10 @@ impl Decision<'_, '_> {
         self.count(data.len() + meta.len())?;
         let system_id = self.effects.claim(target, &core.clock, self.now);
         let instance = &self.effects.parties[target].now;
+        // Replicas order by Lamport time, and a peer's clock must not drag their ids along.
+        let floor = instance.progress.head.last_event.filter(|_| instance.progress.merged.is_none());
         let stored = Arc::new(Envelope {
-            id: EventId(core.clock.mint(self.now, instance.progress.head.last_event)),
+            id: EventId(core.clock.mint(self.now, floor)),
             name: instance.name.clone(),
             system_id,
             version: instance.progress.version + 1,
@@ -181,6 +184,8 @@ impl Decision<'_, '_> {
             }
             let (mut end, heads) = self.read_heads(links.iter().map(|link| link.name.clone()).collect()).await?;
             let mut histories = HashMap::new();
+            let names: Vec<Name> =
+                links.iter().filter(|link| link.with_history).map(|link| link.name.clone()).collect();
             for (link, head) in links.into_iter().zip(heads) {
                 self.effects.parties[party].now.set_link_head(&link.name, head);
                 let mut changes = self.effects.name_changes.iter().filter(|change| change.offset <= event as u64 + 1);
@@ -197,7 +202,13 @@ impl Decision<'_, '_> {
                 histories.insert(holder, link.name);
             }
             let Effects { parties, events, .. } = &mut self.effects;
-            parties[party].now.read_history(self.core, &histories, end, &events[..=event]).await?;
+            let (instance, uncommitted) = (&mut parties[party].now, &events[..=event]);
+            if instance.progress.merged.is_some() {
+                let sources = NewSources { names: &names, holders: &histories, uncommitted };
+                instance.read_merged_history(self.core, sources, None, end).await?;
+            } else {
+                instance.read_history(self.core, &histories, end, uncommitted).await?;
+            }
         }
     }
 

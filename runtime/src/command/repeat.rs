@@ -119,9 +119,9 @@ impl Core {
             let ruling = outcome.read(kind).map_err(|error| damaged(&error))?;
             let (name, last) = (Name { actor, id: Arc::clone(&key.name.id) }, after + count as u64);
             let mut replay = self.replay_to(kind, &name, system_id, Cut::Position(after), last).await?;
-            let before = Arc::new(replay.instance.clone());
+            let before = Arc::new(replay.instance().clone());
             while replay.step(self).await?.is_some() {}
-            answer.decided.push(Decided { before, after: Arc::new(replay.instance), ruling, events });
+            answer.decided.push(Decided { before, after: Arc::new(replay.instance().clone()), ruling, events });
         }
         Ok(Some(answer.at(request, after).repeated()))
     }

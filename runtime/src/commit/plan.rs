@@ -6,7 +6,7 @@ use std::sync::Arc;
 use hashlink::LinkedHashMap;
 
 use super::{Proposal, Verdict};
-use crate::adapter::{Batch, CommandKey, CommandRecord, Entry, Head, IndexWrite, Name, NameChange};
+use crate::adapter::{Batch, CommandKey, CommandRecord, Entry, Extent, Head, IndexWrite, Name, NameChange};
 
 /// Keeps the order, and gives each proposal that expects a length a batch to itself.
 pub(super) fn rounds(mut proposals: Vec<Proposal>) -> VecDeque<Vec<Proposal>> {
@@ -52,6 +52,8 @@ pub(super) fn join(proposals: Vec<Proposal>) -> (Batch, Vec<Proposal>) {
         let offset = batch.events.len() as u64;
         let shifted = |change: &NameChange| NameChange { offset: offset + change.offset, ..change.clone() };
         batch.name_changes.extend(proposal.name_changes.iter().map(shifted));
+        let extent = Extent { events: proposal.events.len(), has_record: proposal.record.is_some() };
+        batch.extents.extend(Some(extent).filter(|extent| extent.events > 0));
         batch.events.extend(proposal.events.iter().cloned());
         joined.push(proposal);
     }

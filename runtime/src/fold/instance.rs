@@ -7,6 +7,7 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use super::links::Link;
+use super::merged::Merged;
 use crate::adapter::{Envelope, Head, Name, Payloads};
 use crate::registry::{Kind, Registry, unreadable};
 use crate::wiring::{AnyMessage, AnyState, Apply, Fault};
@@ -45,6 +46,9 @@ pub(crate) struct Progress {
     pub(crate) links: Vec<Link>,
     /// For each source that is read with its history, the version read so far.
     pub(crate) cursors: BTreeMap<SystemId, u64>,
+    /// Set on a replica.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) merged: Option<Box<Merged>>,
 }
 
 /// The last snapshot that the state went through.
@@ -141,7 +145,10 @@ impl Instance {
     /// It never got to refuse that event, so one that fails is left out and reported, and the actor stays usable.
     pub(crate) fn read_source(&mut self, registry: &Registry, source: &Name, stored: &Envelope) -> Result<()> {
         if self.link(source).is_some_and(|link| link.with_history) {
-            self.progress.cursors.insert(stored.system_id, stored.version);
+            match &mut self.progress.merged {
+                Some(merged) => drop(merged.read_to.insert(stored.system_id, stored.id)),
+                None => drop(self.progress.cursors.insert(stored.system_id, stored.version)),
+            }
         }
         self.since_snapshot += 1;
         let Some((apply, event)) = self.kind.source_handler(registry, stored)? else {
@@ -190,7 +197,7 @@ impl Instance {
 }
 
 /// Changes the state in place unless somebody else holds it.
-fn run_handler(state: &mut Arc<dyn AnyState>, apply: Apply, event: &dyn AnyMessage) -> Result<(), Fault> {
+pub(super) fn run_handler(state: &mut Arc<dyn AnyState>, apply: Apply, event: &dyn AnyMessage) -> Result<(), Fault> {
     guard::catch(|| {
         loop {
             match Arc::get_mut(state) {

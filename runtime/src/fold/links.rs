@@ -6,6 +6,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::{Instance, Merge, Reader};
+use crate::adapter::replica::echo;
 use crate::adapter::{Envelope, Head, Name, Position};
 use crate::core::Core;
 use crate::{Result, SystemId, limits};
@@ -16,6 +17,9 @@ pub(crate) struct Link {
     pub(crate) with_history: bool,
     /// The source's head when the fold last caught up with it.
     pub(crate) head: Option<Head>,
+    /// The state no longer names it. A replica keeps such a link, since a late event may belong in that time.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    is_former: bool,
     /// The state has only just come to name it.
     #[serde(skip)]
     is_new: bool,
@@ -24,7 +28,11 @@ pub(crate) struct Link {
 impl Instance {
     pub(crate) fn link(&self, name: &Name) -> Option<&Link> {
         let links = &self.progress.links;
-        links.binary_search_by(|link| link.name.cmp(name)).ok().map(|index| &links[index])
+        links
+            .binary_search_by(|link| link.name.cmp(name))
+            .ok()
+            .map(|index| &links[index])
+            .filter(|link| !link.is_former)
     }
 
     pub(crate) fn set_link_head(&mut self, name: &Name, head: Head) {
@@ -45,12 +53,30 @@ impl Instance {
             let names = names.map(|id| Name { actor: Arc::clone(actor), id: id.into() });
             links.extend(names.filter(|name| *name != self.name).map(|name| match self.link(&name) {
                 Some(link) if link.with_history == source.with_history => link.clone(),
-                _ => Link { name, with_history: source.with_history, head: None, is_new: true },
+                _ => Link { name, with_history: source.with_history, head: None, is_former: false, is_new: true },
             }));
         }
-        links.sort_by(|a, b| a.name.cmp(&b.name).then(b.with_history.cmp(&a.with_history)));
+        if self.progress.merged.is_some() {
+            let earlier = self.progress.links.drain(..);
+            links.extend(earlier.map(|link| Link { is_former: true, is_new: false, with_history: false, ..link }));
+        }
+        links.sort_by(|a, b| (&a.name, a.is_former, !a.with_history).cmp(&(&b.name, b.is_former, !b.with_history)));
         links.dedup_by(|a, b| a.name == b.name);
         self.progress.links = links;
+    }
+
+    /// Makes an actor on a replica notice what arrives for a source under a name that it has given up.
+    pub(super) fn watch_echo(&mut self) {
+        if self.kind.aggregates() {
+            self.progress.links.push(Link {
+                name: echo(),
+                with_history: false,
+                head: None,
+                is_former: true,
+                is_new: false,
+            });
+            self.progress.links.sort_by(|a, b| a.name.cmp(&b.name));
+        }
     }
 
     /// The links made since the last call.

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use jiff::Timestamp;
 
 use super::links::Link;
-use super::{Instance, Replay};
+use super::{Instance, Progress, Replay, Timeline};
 use crate::adapter::{Head, Logged, Name, Position, Tenure};
 use crate::core::Core;
 use crate::registry::Kind;
@@ -70,7 +70,10 @@ impl Core {
             let heads: HashMap<Name, Head> = names.into_iter().zip(heads).collect();
 
             let instance = match known.take().filter(|instance| instance.system_id() == head.system_id) {
-                Some(instance) if is_current(&instance, &heads) => instance,
+                Some(instance) if is_current(&instance, &heads) && !may_be_reborn(&instance) => instance,
+                earlier if self.replication.is_some() => {
+                    Arc::new(Box::pin(self.load_merged(kind, name, earlier, end, &heads)).await?)
+                }
                 earlier => {
                     let start = match self.resume(earlier).await? {
                         Some(start) => start,
@@ -160,12 +163,16 @@ impl Core {
         holder: Option<SystemId>,
         cut: Cut,
         until: Position,
-    ) -> Result<Replay> {
-        let start = match self.start_before(kind, holder, cut, until).await? {
-            Some(start) => start,
-            None => self.first_start(kind, name, holder).await?,
+    ) -> Result<Timeline> {
+        let mut replay = if self.replication.is_some() {
+            Timeline::Merged(Box::new(self.merger_to(kind, name, holder, cut, until).await?))
+        } else {
+            let start = match self.start_before(kind, holder, cut, until).await? {
+                Some(start) => start,
+                None => self.first_start(kind, name, holder).await?,
+            };
+            Timeline::Log(Box::new(Replay::open(self, start, until, HashSet::new()).await?))
         };
-        let mut replay = Replay::open(self, start, until, HashSet::new()).await?;
         let is_before_cut = |next: &Logged| match cut {
             Cut::Position(position) => next.position <= position,
             Cut::Time(time) => next.event.created_at <= time,
@@ -188,8 +195,14 @@ impl Core {
             Cut::Position(position) => position,
             Cut::Time(_) => self.log_end().await?,
         };
-        Ok(Arc::new(self.replay_to(kind, name, holder, cut, until).await?.instance))
+        Ok(Arc::new(self.replay_to(kind, name, holder, cut, until).await?.instance().clone()))
     }
+}
+
+/// On a replica, the system id that a released name gives next depends on more than its head.
+fn may_be_reborn(instance: &Instance) -> bool {
+    let Progress { merged, head, .. } = &instance.progress;
+    merged.is_some() && head.system_id.is_none() && head.last_event.is_some()
 }
 
 fn is_current(instance: &Instance, heads: &HashMap<Name, Head>) -> bool {

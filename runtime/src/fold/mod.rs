@@ -4,10 +4,13 @@ mod instance;
 mod links;
 mod load;
 mod merge;
+pub(crate) mod merged;
 mod own;
 mod replay;
+mod timeline;
 
 pub(crate) use instance::{Instance, Lineage, Progress};
 pub(crate) use load::{Cut, Start};
 pub(crate) use merge::{Merge, Reader};
-pub(crate) use replay::Replay;
+use replay::Replay;
+pub(crate) use timeline::Timeline;

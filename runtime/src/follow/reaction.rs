@@ -13,7 +13,8 @@ use crate::{Builder, Command, Event, Events, Recorded, Runtime, Sending};
 
 impl Builder {
     /// Calls `react` for each `E` that is committed from now on, by any process. It never sees the events from before
-    /// its `name` was first used with the store, and a rebuild never runs it again.
+    /// its `name` was first used with the store, and a rebuild never runs it again. On a replica it sees only the
+    /// events that were written there.
     ///
     /// After a crash it may be called again for an event. What it sends through its [`Reaction`] then applies once; any
     /// other side effect must tolerate the repeat.
@@ -76,7 +77,7 @@ where
     F: Future<Output = Result<(), BoxError>> + Send,
 {
     fn events(&self, all: Events) -> Events {
-        all.of_type::<E>()
+        all.of_type::<E>().filter(|event| !event.is_foreign())
     }
 
     async fn apply(&mut self, runtime: &Runtime, _: Connection<'_>, event: &Recorded) -> Result<(), BoxError> {

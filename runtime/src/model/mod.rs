@@ -38,6 +38,34 @@ pub struct ActorModel {
     pub snapshot_on_read: bool,
     /// Whether each snapshot keeps the events that led to it.
     pub store_event_pack: bool,
+    /// How replicas merge what they wrote to one actor apart.
+    pub merge: MergePolicy,
+    /// What replicas do when they have each created one business id.
+    pub disjoint: Disjoint,
+}
+
+/// The order in which replicas apply an actor's concurrent events.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum MergePolicy {
+    /// By Lamport time, then id.
+    #[default]
+    Replay,
+    /// By distance from the actor's first event, then id, so that the longer branch has the last word.
+    LastWriterWins,
+    /// A function makes one state of the [branches](crate::Branch).
+    Resolver,
+}
+
+/// What becomes of two histories of one business id that have no event in common.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Disjoint {
+    /// They are one actor, and merge like any other branches.
+    #[default]
+    Merge,
+    /// The one that began first stands. The other is kept, reported and not applied.
+    SetAside,
 }
 
 impl ActorModel {
@@ -57,6 +85,8 @@ impl ActorModel {
             event_threshold: 50,
             snapshot_on_read: false,
             store_event_pack: false,
+            merge: MergePolicy::default(),
+            disjoint: Disjoint::default(),
         }
     }
 }

@@ -10,7 +10,7 @@ use serde_json::value::RawValue;
 use super::window::{Bounds, Window, window_options};
 use super::{Form, Meta};
 use crate::core::Core;
-use crate::fold::{Cut, Replay};
+use crate::fold::{Cut, Timeline};
 use crate::task::unattended;
 use crate::{Actor, Recorded, Result, Runtime};
 
@@ -54,7 +54,7 @@ struct Walk<S: ?Sized> {
     form: Form<S>,
     window: Window,
     bounds: Bounds,
-    replay: Replay,
+    replay: Timeline,
 }
 
 impl<S: ?Sized + Send + Sync + 'static> History<S> {
@@ -89,7 +89,7 @@ impl<S: ?Sized + Send + Sync + 'static> History<S> {
 
 impl<S: ?Sized> Walk<S> {
     fn step(&self, event: Option<Recorded>) -> Result<Step<S>> {
-        let fetched = self.form.present(Arc::new(self.replay.instance.clone()))?;
+        let fetched = self.form.present(Arc::new(self.replay.instance().clone()))?;
         Ok(Step { event, state: fetched.state, meta: fetched.meta })
     }
 
@@ -102,8 +102,8 @@ impl<S: ?Sized> Walk<S> {
             .await?
             .is_some_and(|next| until_time.is_none_or(|time| next.event.created_at <= time))
         {
-            let applied = self.replay.instance.progress.applied;
-            let logged = self.replay.step(&core).await?.filter(|_| self.replay.instance.progress.applied > applied);
+            let applied = self.replay.instance().progress.applied;
+            let logged = self.replay.step(&core).await?.filter(|_| self.replay.instance().progress.applied > applied);
             if let Some(event) = logged.map(|logged| self.window.admit(&core, logged)).transpose()?.flatten() {
                 return Ok(Some((self.step(Some(event))?, self)));
             }

@@ -11,6 +11,7 @@ use foldhash::HashMap;
 pub(crate) use kind::{Kind, unreadable};
 
 use crate::adapter::Envelope;
+use crate::adapter::replica::is_hidden;
 use crate::telemetry::CommandMeters;
 use crate::text::{excerpt, suggest};
 use crate::wiring::{AnyMessage, CommandEntry};
@@ -108,7 +109,9 @@ impl Registry {
     /// name, so whatever picks events by type cannot pass over it.
     pub(crate) fn check_known(&self, stored: &Envelope) -> Result<()> {
         match self.kind_stored_as(&stored.name.actor) {
-            Some(kind) if kind.event_index(&stored.event_type).is_none() => Err(kind::unknown(stored)),
+            Some(kind) if kind.event_index(&stored.event_type).is_none() && !is_hidden(stored) => {
+                Err(kind::unknown(stored))
+            }
             _ => Ok(()),
         }
     }

@@ -12,6 +12,7 @@ use xxhash_rust::xxh3::xxh3_64_with_seed;
 use super::criteria::{self, Shape};
 use super::indexes::Subject;
 use super::{Key, Searchable};
+use crate::adapter::replica::is_hidden;
 use crate::adapter::{Condition, EXISTS, Entry, Envelope, Logged, Order, Position, Range, Search, Test};
 use crate::core::Core;
 use crate::json::{Json, Scalar};
@@ -81,8 +82,9 @@ impl EventCriteria {
 
     pub(super) fn entries(&self, registry: &Registry, page: Vec<Logged>) -> Result<Vec<Entry>> {
         page.iter().try_for_each(|logged| registry.check_known(&logged.event))?;
+        let is_wanted = |logged: &Logged| self.is_about(&logged.event) && !is_hidden(&logged.event);
         let mut entries = Vec::new();
-        for Logged { position, event } in page.into_iter().filter(|logged| self.is_about(&logged.event)) {
+        for Logged { position, event } in page.into_iter().filter(is_wanted) {
             let (id, event): (Arc<str>, _) = (position.to_string().into(), registry.present_form(event)?);
             let hidden = [(EXISTS, vec![Key::text("")]), (POSITION, vec![position.key()])];
             let indexed = self.indexed_fields().map(|field| (field.name, keys(&event.data, self.fields(), field.name)));

@@ -188,11 +188,19 @@ impl Core {
         let loads = stream::iter(ids).map(|id| async move {
             let name = Name { actor: Arc::clone(&kind.name), id };
             // A view may have no snapshot, so it is kept hot. A backfill of other actors would only flush the cache.
-            let instance = match kind.aggregates() {
-                true => self.fetch(kind, &name).await?,
-                false => self.load(kind, &name, None).await?.0,
+            let loaded = match kind.aggregates() {
+                true => self.fetch(kind, &name).await,
+                false => self.load(kind, &name, None).await.map(|(instance, _)| instance),
             };
-            Ok(all_entries(kind, &name, Some(&*instance).filter(|instance| instance.exists())))
+            let instance = match loaded {
+                // What a peer wrote blocks only its own actor. The model that can read it rebuilds the index.
+                Err(error) if self.replication.is_some() && is_about_one_actor(&error) => {
+                    tracing::warn!(%error, "searches leave out an actor that cannot be read");
+                    None
+                }
+                loaded => Some(loaded?),
+            };
+            Ok(all_entries(kind, &name, instance.as_deref().filter(|instance| instance.exists())))
         });
         loads.buffer_unordered(CONCURRENT_LOADS).try_concat().await
     }
@@ -218,6 +226,10 @@ impl Core {
         }
         Ok(followers)
     }
+}
+
+fn is_about_one_actor(error: &crate::Error) -> bool {
+    matches!(error.kind(), ErrorKind::UnreadableEvent | ErrorKind::InvalidId)
 }
 
 fn rebuilt_by_another(subject: Subject<'_>) -> crate::Error {

@@ -93,6 +93,19 @@ impl Core {
         Ok(None)
     }
 
+    /// The snapshots taken up to a position that this model can read, each decoded when it is asked for.
+    pub(crate) async fn snapshots_newest_first(
+        &self,
+        kind: &Arc<Kind>,
+        system_id: SystemId,
+        until: Position,
+    ) -> impl Iterator<Item = Instance> {
+        let mut snapshots = self.stored_snapshots(kind, system_id).await;
+        snapshots.retain(|snapshot| snapshot.position <= until);
+        snapshots.sort_by_key(|snapshot| snapshot.position);
+        snapshots.into_iter().rev().filter_map(move |snapshot| codec::decode(kind, system_id, &snapshot).ok())
+    }
+
     async fn stored_snapshots(&self, kind: &Kind, system_id: SystemId) -> Vec<Snapshot> {
         self.snapshots.store.snapshots(&kind.name, system_id).await.unwrap_or_else(|error| {
             tracing::warn!(%system_id, %error, "cannot read snapshots; replaying the log instead");

@@ -119,7 +119,7 @@ impl Snapshots {
         }
     }
 
-    pub(super) fn unwritten(&self, system_id: SystemId) -> Option<Arc<Instance>> {
+    pub(crate) fn unwritten(&self, system_id: SystemId) -> Option<Arc<Instance>> {
         lock(&self.unwritten).get(&system_id).map(|unwritten| Arc::clone(&unwritten.instance))
     }
 
@@ -157,7 +157,7 @@ impl Snapshots {
                 Ok(snapshot) => snapshots.push(snapshot),
                 Err(reason) => tracing::warn!(actor = %instance.name, reason, "cannot take a snapshot"),
             }
-            if instance.kind.wiring.model.store_event_pack {
+            if instance.kind.wiring.model.store_event_pack && instance.progress.merged.is_none() {
                 let pack = packs::pack(&*self.log, instance, system_id, *position, *after_version).await?;
                 self.store.save_pack(&pack).await?;
             }

@@ -134,6 +134,7 @@ pub(crate) struct Wiring {
     pub(crate) source_events: Vec<(TypeId, TypeId, Apply)>,
     /// Lines up with `ActorModel::searchable`.
     pub(crate) search_keys: Vec<Collect<Key>>,
+    pub(crate) resolver: Option<crate::merging::Resolve>,
     pub(crate) companions: Vec<Companion>,
     pub(crate) reach: Reach,
     pub(crate) dependencies: Vec<(TypeId, &'static str)>,

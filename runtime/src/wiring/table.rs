@@ -6,6 +6,7 @@ use std::marker::PhantomData;
 use std::sync::{Arc, Mutex};
 
 use futures_util::future::BoxFuture;
+use xxhash_rust::xxh3::xxh3_64;
 
 use super::erased::{ArmResult, Collect, Companion, DecodeAny, SourceEntry};
 use super::reach::Reach;
@@ -13,10 +14,10 @@ use super::{
     AnyMessage, AnyRejection, AnyState, Applies, Arms, CommandEntry, Context, EventEntry, Fault, Handles, Message,
     State, Stop, Wiring,
 };
-use crate::model::{ActorModel, Field, MessageModel, SearchableField, Transition};
+use crate::model::{ActorModel, Disjoint, Field, MergePolicy, MessageModel, SearchableField, Transition};
 use crate::outcome::Reply;
 use crate::search::{Key, Searchable};
-use crate::{Actor, Command, Event};
+use crate::{Actor, Branch, Command, Event, merging};
 
 /// Collects the settings and handlers of actor `A`. The calls may come in any order.
 pub struct Table<A> {
@@ -39,6 +40,7 @@ impl Wiring {
             sources: Vec::new(),
             source_events: Vec::new(),
             search_keys: Vec::new(),
+            resolver: None,
             companions: Vec::new(),
             reach: Reach::default(),
             dependencies: Vec::new(),
@@ -82,6 +84,24 @@ impl<A: Actor> Table<A> {
     /// Turns on `storeEventPack`.
     pub fn store_event_pack(&mut self) {
         self.wiring.model.store_event_pack = true;
+    }
+
+    /// Merges by [`MergePolicy::LastWriterWins`].
+    pub fn last_writer_wins(&mut self) {
+        self.wiring.model.merge = MergePolicy::LastWriterWins;
+        self.fingerprint(xxh3_64(b"lastWriterWins"));
+    }
+
+    /// Merges by [`MergePolicy::Resolver`].
+    pub fn resolver(&mut self, resolve: fn(&A, &[Branch<A>]) -> A) {
+        (self.wiring.model.merge, self.wiring.resolver) = (MergePolicy::Resolver, Some(merging::erase(resolve)));
+        self.fingerprint(xxh3_64(b"resolver"));
+    }
+
+    /// Chooses [`Disjoint::SetAside`].
+    pub fn set_aside_disjoint(&mut self) {
+        self.wiring.model.disjoint = Disjoint::SetAside;
+        self.fingerprint(xxh3_64(b"setAside"));
     }
 
     /// Lists the values of `state`, the initial one first.

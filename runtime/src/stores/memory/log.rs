@@ -9,7 +9,8 @@ use crate::{EventId, SystemId};
 
 #[derive(Default)]
 pub(super) struct Log {
-    events: Vec<Arc<Envelope>>,
+    /// `None` where one was erased.
+    events: Vec<Option<Arc<Envelope>>>,
     streams: HashMap<SystemId, Stream>,
     tenures: Vec<Tenure>,
     /// Each name's places in `tenures`.
@@ -33,7 +34,7 @@ impl Log {
     }
 
     fn at(&self, position: Position) -> Option<&Arc<Envelope>> {
-        self.events.get(usize::try_from(position.checked_sub(1)?).ok()?)
+        self.events.get(usize::try_from(position.checked_sub(1)?).ok()?)?.as_ref()
     }
 
     pub fn head(&self, name: &Name) -> Head {
@@ -76,7 +77,7 @@ impl Log {
             }
             self.last_of_types.insert(run[0].name.actor.clone(), position);
         }
-        self.events.extend_from_slice(&batch.events);
+        self.events.extend(batch.events.iter().cloned().map(Some));
         self.commands.extend(batch.commands.iter().map(|record| (record.key.clone(), record.body.clone())));
     }
 
@@ -116,8 +117,16 @@ impl Log {
 
     pub fn position_of(&mut self, event: EventId) -> Option<Position> {
         let known = std::mem::replace(&mut self.positions_known, self.events.len());
-        self.positions.extend(self.events[known..].iter().map(|event| event.id).zip(known as Position + 1..));
+        let new = self.events[known..].iter().zip(known as Position + 1..);
+        self.positions.extend(new.filter_map(|(event, position)| Some((event.as_ref()?.id, position))));
         self.positions.get(&event).copied()
+    }
+
+    pub fn erase(&mut self, position: Position) {
+        let place = usize::try_from(position).ok().and_then(|position| self.events.get_mut(position.checked_sub(1)?));
+        if let Some(event) = place.and_then(Option::take) {
+            self.positions.remove(&event.id);
+        }
     }
 
     pub fn holders(&self, name: &Name) -> Vec<Tenure> {

@@ -103,6 +103,12 @@ impl EventStore for MemoryStore {
         Ok(self.data().log.command(key))
     }
 
+    async fn erase(&self, positions: &[Position]) -> Result<(), StoreError> {
+        let log = &mut self.data_mut().log;
+        positions.iter().for_each(|position| log.erase(*position));
+        Ok(())
+    }
+
     async fn checkpoint(&self, name: &str) -> Result<Option<Checkpoint>, StoreError> {
         Ok(lock(&self.0.checkpoints).get(name).cloned())
     }

@@ -114,6 +114,12 @@ pub(crate) async fn position_of(db: &impl Database, event: EventId) -> Result<Op
     Ok(select_all(db, params.query(sql), |row| row.number(0)).await?.pop())
 }
 
+pub(crate) async fn erase<D: Database>(db: &D, positions: &[Position]) -> Result<()> {
+    let mut params = Params::default();
+    let is_listed = D::is_in(&mut params, Column::numbers(positions.iter().copied()));
+    db.write(params.query(format!("DELETE FROM ensue_events WHERE position {is_listed}"))).await
+}
+
 pub(crate) async fn holders(db: &impl Database, name: &Name) -> Result<Vec<Tenure>> {
     let mut params = Params::default();
     let filter = is_name(&mut params, name);

@@ -167,6 +167,10 @@ macro_rules! implement_store {
                     self.0.wait_for_events(after).await;
                 }
 
+                async fn erase(&self, positions: &[Position]) -> Result<()> {
+                    log::erase(&*self.0, positions).await
+                }
+
                 async fn checkpoint(&self, name: &str) -> Result<Option<Checkpoint>> {
                     checkpoints::load(&*self.0, name).await
                 }
