@@ -209,6 +209,8 @@ impl Serialize for Recorded {
         map.serialize_entry("_systemId", &self.system_id())?;
         map.serialize_entry("_sequence", &self.sequence())?;
         map.serialize_entry("_cursor", &self.cursor())?;
+        map.serialize_entry("_partition", &self.partition())?;
+        map.serialize_entry("_partitionSequence", &self.partition_sequence())?;
         map.serialize_entry("_revision", &self.0.event.revision)?;
         map.serialize_entry("_createdOn", &self.created_on())?;
         map.serialize_entry("_createdBy", &provenance.created_by)?;

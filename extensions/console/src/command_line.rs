@@ -16,6 +16,8 @@ pub(crate) struct CommandLine {
     pub(crate) about: Option<&'static str>,
     pub(crate) version: Option<&'static str>,
     pub(crate) store: StoreChoice,
+    /// The URL schemes of the clusters that the builder can open.
+    pub(crate) schemes: Vec<&'static str>,
     pub(crate) subcommands: Vec<Entry>,
     pub(crate) default_subcommand: Option<&'static str>,
 }
@@ -75,7 +77,8 @@ impl CommandLine {
     }
 
     fn store_option(&self) -> Option<Arg> {
-        let mut help = "memory:, sqlite://PATH or postgres://…".to_owned();
+        let clusters: String = self.schemes.iter().map(|scheme| format!(", {scheme}://…")).collect();
+        let mut help = format!("memory:, sqlite://PATH{clusters} or postgres://…");
         match &self.store {
             StoreChoice::Builder => return None,
             StoreChoice::Url(url) if !may_hold_password(url) => help += &format!(" [default: {url}]"),

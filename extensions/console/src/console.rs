@@ -23,7 +23,8 @@ pub struct Console {
 impl Console {
     /// A console over the builder's actors, with its settings and dependencies.
     pub fn new(builder: Builder) -> Self {
-        Self { builder, command_line: CommandLine { subcommands: subcommands::built_in(), ..CommandLine::default() } }
+        let (subcommands, schemes) = (subcommands::built_in(), builder.cluster_schemes());
+        Self { builder, command_line: CommandLine { subcommands, schemes, ..CommandLine::default() } }
     }
 
     /// Sets the store to open when neither `--store` nor `ENSUE_STORE` names one. Without it, one of them must.

@@ -10,10 +10,10 @@ const PATIENCE: Duration = Duration::from_secs(10);
 /// The longest chain of reactions that is waited for. Another process may keep the log growing for ever.
 const ROUNDS: usize = 32;
 
-/// Waits until every reaction has dealt with the whole log, what reactions add to it included.
+/// Waits until every reaction and publisher has dealt with the whole log, what reactions add to it included.
 pub(crate) async fn reactions(runtime: &Runtime) -> ensue::Result<()> {
     let (started, mut all) = (Instant::now(), runtime.projections().await?);
-    all.retain(|status| status.role == Role::Reaction);
+    all.retain(|status| matches!(status.role, Role::Reaction | Role::Publisher));
     let mut reached = None;
     for _ in 0..if all.is_empty() { 0 } else { ROUNDS } {
         let end = runtime.cursor().await?;

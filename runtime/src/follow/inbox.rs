@@ -20,7 +20,7 @@ const UNSETTLED: usize = 256;
 /// Each runs one command at a time.
 const LANES: usize = 128;
 /// A payload and its envelope.
-const MESSAGE_BYTES: usize = limits::PAYLOAD_BYTES + (256 << 10);
+const MESSAGE_BYTES: usize = limits::PAYLOAD_BYTES + (64 << 10);
 
 impl Builder {
     /// Runs the commands that arrive on a bus, each a JSON object such as

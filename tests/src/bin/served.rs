@@ -54,5 +54,5 @@ fn main() -> std::process::ExitCode {
         })
         .projection("fussy", Fussy)
         .view::<Tally>("tally");
-    Console::new(actors).run()
+    Console::new(ensue_tests::cluster::with_scheme(actors)).run()
 }

@@ -4,6 +4,7 @@
 
 mod bad_input;
 mod batch;
+mod cluster;
 mod durability;
 mod process;
 mod program;

@@ -2,18 +2,13 @@
 
 use ensue::{Builder, Runtime};
 use ensue_tests::derive;
-use ensue_tests::dsl::conformance as dsl;
+use ensue_tests::dsl::actors as from_files;
 use fastrand::Rng;
 use serde_json::{Map, Value, json};
 
 use crate::support::{Place, collect, json, shown, state};
 
 const IDS: [&str; 3] = ["a", "b", "c"];
-
-fn from_files() -> Builder {
-    let actors = Runtime::builder().actor::<dsl::account::Account>().actor::<dsl::order::Order>();
-    actors.actor::<dsl::product::Product>().actor::<dsl::ticket::Ticket>().actor::<dsl::trip::Trip>()
-}
 
 fn random_value(random: &mut Rng, of: &ensue::model::Type) -> Value {
     match of {

@@ -4,6 +4,7 @@
 
 #[cfg(feature = "servers")]
 mod browser;
+mod cluster;
 mod commands;
 #[cfg(feature = "servers")]
 mod inspector;

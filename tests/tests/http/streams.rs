@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 use crate::server::{Headers, Server, eventually, rest};
 
 /// Each frame's id and data.
-fn frames(server: &Server, query: &str, headers: Headers<'_>) -> impl Iterator<Item = (String, Value)> + use<> {
+pub fn frames(server: &Server, query: &str, headers: Headers<'_>) -> impl Iterator<Item = (String, Value)> + use<> {
     let response = server.open(&format!("GET /events/stream{query}"), headers, b"").unwrap();
     assert_eq!(response.headers()["content-type"], "text/event-stream");
     let mut lines = BufReader::new(response.into_body().into_reader()).lines().map(Result::unwrap);

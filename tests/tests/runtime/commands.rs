@@ -185,7 +185,27 @@ async fn order_is_commit_order_whatever_the_clock_does(place: Place) {
     }
 }
 
+async fn an_expected_sequence_admits_one_command_and_spares_its_neighbours(place: Place) {
+    let (runtime, other) = (place.runtime().await, place.runtime().await);
+    add(&runtime, "c", 1).await;
+    add(&runtime, "c", 1).await;
+    add(&other, "d", 1).await;
+    let at = |sequence, amount| runtime.send("c", Add { amount }).expect_partition_sequence(sequence);
+    assert_fails(at(2, 1).await, ErrorKind::SequenceMismatch, "is at sequence 3, and the command expected 2");
+    let refused = runtime.send("c", Take { amount: 9 }).expect_partition_sequence(2).await;
+    assert_fails(refused, ErrorKind::SequenceMismatch, "sequence 3");
+    assert_eq!(runtime.partition_sequence_named("counter", "any").await.unwrap(), 3);
+
+    let plain = runtime.send("c", Add { amount: 1000 });
+    let (first, second, third) = tokio::join!(at(3, 10).command_id("x"), at(3, 100), plain);
+    assert_eq!(accepted(first).events[0].partition_sequence(), 4);
+    assert_fails(second, ErrorKind::SequenceMismatch, "sequence 4");
+    assert_eq!(accepted(third).state.total, 1012);
+    assert!(accepted(at(3, 10).command_id("x").await).repeat);
+}
+
 in_every_place!(
+    an_expected_sequence_admits_one_command_and_spares_its_neighbours,
     an_accepted_command_returns_both_states_and_the_events_as_they_read_back,
     rejected_unhandled_and_empty_commands_store_nothing_not_even_an_id,
     each_arm_sees_the_one_before_and_one_rejection_rejects_all,

@@ -48,7 +48,10 @@ impl<'a> Request<'a> {
 }
 
 fn handle(keys: &Keys<'_>) -> Result<Envelope, Failure> {
-    keys.allow("handle", &["id", "topic", "command", "commandId", "correlationId", "causationId", "metadata"])?;
+    keys.allow(
+        "handle",
+        &["id", "topic", "command", "commandId", "correlationId", "causationId", "metadata", "expectedSequence"],
+    )?;
     let metadata: Option<BTreeMap<String, String>> = keys.optional("metadata", "an object of strings")?;
     Ok(Envelope {
         id: keys.required("id")?,
@@ -57,6 +60,7 @@ fn handle(keys: &Keys<'_>) -> Result<Envelope, Failure> {
         correlation_id: keys.text("correlationId")?,
         causation_id: keys.text("causationId")?,
         metadata: metadata.into_iter().flatten().collect(),
+        expected_sequence: keys.count("expectedSequence")?,
     })
 }
 

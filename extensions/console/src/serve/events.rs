@@ -64,8 +64,7 @@ fn frame(event: ensue::Result<Recorded>) -> Result<Event, Problem> {
 /// A cursor of another store, or from before a restore, may lie past the end, and waiting there would skip events.
 async fn check_start(runtime: &Runtime, point: Point) -> Result<Point, Problem> {
     if let Point::Cursor(cursor) = &point
-        && let Ok(last) = runtime.events().until(cursor.clone()).newest_first().stream().try_next().await
-        && last.map(|event| event.cursor()).unwrap_or_default() != *cursor
+        && !runtime.cursor().await?.includes(cursor)
     {
         return Err(Problem::not_found("unknown_event", format_args!("the log has not reached the cursor `{cursor}`")));
     }

@@ -130,6 +130,7 @@ impl Api {
             .route("/events", get(events::list))
             .route("/events/stream", get(events::stream))
             .route("/projections", get(status::projections))
+            .route("/cluster", get(status::cluster))
             .route("/metrics", get(status::metrics))
             .route("/openapi.json", get(openapi::document))
             .route("/inspector/model.json", get(inspector::model))

@@ -63,9 +63,12 @@ impl From<ensue::Error> for Problem {
             | ErrorKind::UnknownEvent
             | ErrorKind::UnknownProjection => StatusCode::NOT_FOUND,
             ErrorKind::InvariantBroken => StatusCode::CONFLICT,
+            ErrorKind::SequenceMismatch => StatusCode::PRECONDITION_FAILED,
             ErrorKind::TooLarge => StatusCode::PAYLOAD_TOO_LARGE,
             ErrorKind::CommandIdReused => StatusCode::UNPROCESSABLE_ENTITY,
-            ErrorKind::Busy | ErrorKind::Unavailable | ErrorKind::ShutDown => StatusCode::SERVICE_UNAVAILABLE,
+            ErrorKind::Busy | ErrorKind::Unavailable | ErrorKind::QuorumUnavailable | ErrorKind::ShutDown => {
+                StatusCode::SERVICE_UNAVAILABLE
+            }
             // Not 503, which clients take as leave to send it again.
             ErrorKind::OutcomeUnknown => StatusCode::GATEWAY_TIMEOUT,
             _ => StatusCode::INTERNAL_SERVER_ERROR,

@@ -1,4 +1,4 @@
-//! `GET /health`, `/metrics` and `/projections`.
+//! `GET /health`, `/metrics`, `/projections` and `/cluster`.
 
 use std::time::Duration;
 
@@ -29,4 +29,11 @@ pub(super) async fn metrics(api: State) -> Answer {
 pub(super) async fn projections(api: State, asked: Asked) -> Answer {
     asked.allow(&[])?;
     page::json(&json!({ "items": api.runtime.projections().await? }))
+}
+
+pub(super) async fn cluster(api: State, asked: Asked) -> Answer {
+    asked.allow(&[])?;
+    page::json(
+        &api.runtime.cluster().await?.ok_or_else(|| Problem::not_found("no_cluster", "this store is not a cluster"))?,
+    )
 }

@@ -1,6 +1,7 @@
 //! The subcommands that every application has, one a file.
 
 mod batch;
+mod cluster;
 mod events;
 mod fetch;
 mod find;
@@ -26,6 +27,7 @@ pub(crate) fn built_in() -> Vec<Entry> {
         Entry::of::<batch::Batch>(),
         Entry::of::<projections::Projections>(),
         Entry::of::<projections::Rebuild>(),
+        Entry::of::<cluster::Cluster>(),
         #[cfg(feature = "serve")]
         Entry::of::<crate::serve::Serve>(),
     ]

@@ -27,7 +27,11 @@ impl Subcommand for Projections {
         let (views, stored): (Vec<_>, Vec<_>) = all.iter().partition(|status| status.role == Role::View);
         let width = stored.iter().map(|status| status.name.chars().count()).max().unwrap_or_default();
         for status in &stored {
-            let role = if status.role == Role::Reaction { "reaction" } else { "projection" };
+            let role = match status.role {
+                Role::Reaction => "reaction",
+                Role::Publisher => "publisher",
+                _ => "projection",
+            };
             session.print(status, format_args!("{:width$}  {role:10}  {}", status.name, standing(status)))?;
         }
         for view in views {

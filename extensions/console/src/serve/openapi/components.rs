@@ -61,12 +61,18 @@ fn result(actor: &ActorModel) -> Value {
 fn envelopes() -> Value {
     let (text, count) = (json!({ "type": "string" }), json!({ "type": "integer", "minimum": 0 }));
     let (time, maybe_text) = (json!({ "type": "string", "format": "date-time" }), nullable(text.clone()));
+    let flag = json!({ "type": "boolean" });
+    let nodes = array(object(json!({ "id": text, "started": time, "healthy": flag })));
+    let partitions = array(object(json!({
+        "hosts": array(text.clone()), "coordinator": maybe_text, "quorum": flag, "sequence": nullable(count.clone()),
+    })));
     let related = object(json!({ "_lastEventId": text, "_lastEventAppliedOn": time }));
     json!({
         "Envelope": object(json!({
             "id": text, "type": text, "data": {},
             "_namespace": text, "_actorType": text, "_actorId": text, "_systemId": text,
             "_sequence": count, "_cursor": text, "_revision": count, "_createdOn": time,
+            "_partition": count, "_partitionSequence": count,
             "_createdBy": text, "_createdById": maybe_text, "_createdByVector": text, "_createdByVersion": count,
             "_initiatedBy": text, "_initiatedById": text, "_correlationId": text, "_causationId": text,
             "_metadata": { "type": "object", "additionalProperties": text },
@@ -80,10 +86,11 @@ fn envelopes() -> Value {
         })),
         "Reason": { "type": "object", "properties": { "code": text, "data": {} }, "required": ["code"] },
         "Projection": object(json!({
-            "name": text, "role": { "enum": ["projection", "reaction", "view"] },
+            "name": text, "role": { "enum": ["projection", "reaction", "view", "publisher"] },
             "cursor": text, "lag": count, "node": maybe_text,
             "failure": nullable(object(json!({ "event": maybe_text, "message": text, "attempts": count }))),
         })),
+        "Cluster": object(json!({ "node": text, "nodes": nodes, "partitions": partitions })),
         "Problem": object(json!({ "type": text, "title": text, "status": count, "code": text, "detail": text })),
     })
 }

@@ -68,6 +68,7 @@ fn shared_paths(model: &[&ActorModel]) -> Value {
 
     let statuses = object(json!({ "items": array(named("Projection")) }));
     let projections = operation("projections", "server", "Where each projection stands", vec![], statuses);
+    let cluster = operation("cluster", "server", "A cluster's nodes and partitions", vec![], named("Cluster"));
     let healthy = object(json!({ "status": { "const": "ok" } }));
     let mut health = operation("health", "server", "Whether the store answers", vec![], healthy);
     health["security"] = json!([]);
@@ -75,6 +76,7 @@ fn shared_paths(model: &[&ActorModel]) -> Value {
         "/events": { "get": list },
         "/events/stream": { "get": stream },
         "/projections": { "get": projections },
+        "/cluster": { "get": cluster },
         "/health": { "get": health },
     })
 }
@@ -104,6 +106,7 @@ fn send(model: &[&ActorModel], actor: &ActorModel, command: &MessageModel) -> Va
         id_header("Idempotency-Key", "Makes the command apply once, however often it is sent."),
         id_header("Correlation-Id", "Ties the events to a wider conversation."),
         id_header("Causation-Id", "Names what caused the command."),
+        parameters::expected_sequence(),
     ];
     let accepted = object(json!({ "results": results, "repeat": { "type": "boolean" } }));
     let summary = format!("Send `{topic}`");
@@ -115,6 +118,7 @@ fn send(model: &[&ActorModel], actor: &ActorModel, command: &MessageModel) -> Va
     });
     let refused = json!({ "allOf": [named("Problem"), { "properties": { "results": results } }] });
     send["responses"]["409"] = problem("No actor type accepted it, or it would break an invariant.", refused);
+    send["responses"]["412"] = problem("The partition is not at the `Expected-Sequence`.", named("Problem"));
     send["responses"]["422"] = problem("The `Idempotency-Key` was used for another command.", named("Problem"));
     send
 }

@@ -20,6 +20,12 @@ pub(super) fn id_header(name: &str, description: &str) -> Value {
     json!({ "in": "header", "name": name, "description": description, "schema": any_id() })
 }
 
+pub(super) fn expected_sequence() -> Value {
+    let description = "The count of events that the actor's partition must have.";
+    let schema = json!({ "type": "integer", "minimum": 0, "maximum": i64::MAX });
+    json!({ "in": "header", "name": "Expected-Sequence", "description": description, "schema": schema })
+}
+
 fn criteria(description: &str, schema: Value) -> Value {
     let content = json!({ "application/json": { "schema": schema } });
     json!({ "in": "query", "name": "where", "description": description, "content": content })
@@ -39,7 +45,7 @@ pub(super) fn point(name: &str, lead: &str) -> Value {
     let description = format!("{lead} an event, by its id or cursor, or an RFC 3339 time.");
     let forms = json!([
         { "title": "An event's id", "pattern": "^[0-7][0-9A-HJKMNP-TV-Za-hjkmnp-tv-z]{25}$" },
-        { "title": "A cursor", "pattern": "^[0-9]{1,18}$" },
+        { "title": "A cursor", "pattern": r"^([0-9]{1,18}(\.[0-9]{1,18})*|[0-9]{1,4}-[1-9][0-9]{0,17})$" },
         { "title": "A time", "format": "date-time" },
     ]);
     query(name, &description, json!({ "type": "string", "anyOf": forms }))
