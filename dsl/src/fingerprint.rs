@@ -7,13 +7,17 @@ use std::collections::{BTreeSet, HashSet};
 use xxhash_rust::xxh3::xxh3_64;
 
 use crate::canonical;
-use crate::model::{ActorId, Enum, Expr, ExprKind, Field, MessageKind, Model, Name, Record, Statement, Type};
+use crate::model::{ActorId, Enum, Expr, ExprKind, Field, Merge, MessageKind, Model, Name, Record, Statement, Type};
 
 /// The fingerprint of the fields and settings.
 pub fn state(model: &Model, id: ActorId) -> u64 {
     let (actor, mut facts) = (&model[id], Facts::new(model, id));
     let identified_by = actor.identified_by.as_ref().map_or("", |name| &name.text);
     facts.add(format!("actor {identified_by} {}", actor.revision));
+    let merge = actor.merge.unwrap_or_default();
+    if merge != Merge::Replay || actor.sets_aside_disjoint {
+        facts.add(format!("merge {} {}", merge.word(), actor.sets_aside_disjoint));
+    }
     for field in &actor.fields {
         let field = facts.field(field);
         facts.add(format!("state {field}"));

@@ -24,7 +24,7 @@ pub fn actors(input: TokenStream) -> TokenStream {
 ///
 /// | `#[actor(…)]` on | Options |
 /// |---|---|
-/// | The struct | `namespace = "…"` (required), `name = "…"`, `event_threshold = 50`, `snapshot_on_read`, `store_event_pack`, `revision = 1`, `aggregate_from(Type, by = path, with_history)` |
+/// | The struct | `namespace = "…"` (required), `name = "…"`, `event_threshold = 50`, `snapshot_on_read`, `store_event_pack`, `merge = last_writer_wins`, `disjoint = set_aside`, `revision = 1`, `aggregate_from(Type, by = path, with_history)` |
 /// | A field | `id` (exactly one), `searchable`, `searchable(inner.path, …)`, `default = value`, `name = "…"`, `was = "…"` |
 #[proc_macro_derive(Actor, attributes(actor))]
 pub fn actor(input: TokenStream) -> TokenStream {
@@ -40,13 +40,13 @@ pub fn actor(input: TokenStream) -> TokenStream {
 /// | `#[command]` | `when = guard`, `exclusive = false`, `name = other`, `shared`, `shared(Type, …)`, `takes = Type` |
 /// | `#[event]` | `when`, `exclusive`, `name`, `was = "…"`, `revision = 2`, `shared`, `retired` |
 /// | `#[on(Type)]` | `when`, `exclusive` |
-/// | `#[invariant]` | |
+/// | `#[invariant]`, `#[resolver]` | |
 ///
 /// A parameter is a field of the message, with any of `#[field(default, was = "…", name = "…", indexed)]`, unless it is
 /// marked `#[message]`, `#[now]` or `#[dependency]`.
 ///
-/// Snapshots are retired when an event handler changes, or a method of this block that it names. After a change to any
-/// other code that it runs, raise the actor's `revision`.
+/// Snapshots are retired when an event handler or the resolver changes, or a method of this block that it names. After
+/// a change to any other code that it runs, raise the actor's `revision`.
 #[proc_macro_attribute]
 pub fn handlers(options: TokenStream, item: TokenStream) -> TokenStream {
     ensue_dsl::derive::handlers(options.into(), item.into(), &runtime::path()).into()

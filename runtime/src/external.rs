@@ -6,6 +6,7 @@ use std::marker::PhantomData;
 use jiff::Timestamp;
 use sealed::Emits;
 
+pub use crate::Branch;
 use crate::wiring::Context;
 pub use crate::wiring::{Fault, Stop};
 use crate::{Actor, Event};

@@ -34,6 +34,7 @@ pub(super) fn compare(before: &Declared<'_>, after: &Declared<'_>, findings: &mu
     }
     pair.identity();
     pair.state();
+    pair.merging();
     pair.sources();
     old.events.iter().for_each(|event| pair.event(event));
     pair.event_handlers();
@@ -115,6 +116,18 @@ impl<'a> Pair<'a> {
         }
         if old.revision != new.revision {
             self.add(Harm::Replay, "has a new `revision`, which stands for a change to its Rust code", MEANT);
+        }
+    }
+
+    fn merging(&mut self) {
+        let advice = "only replicas are affected: what they merged is merged anew, and they differ until all run this \
+                      release; if that is meant, pass `--allow replay`";
+        let [before, after] = [self.old, self.new].map(|actor| actor.merge.unwrap_or_default().word());
+        if before != after {
+            self.add(Harm::Replay, &format!("has `merge {after}` instead of `merge {before}`"), advice);
+        }
+        if self.old.sets_aside_disjoint != self.new.sets_aside_disjoint {
+            self.add(Harm::Replay, "has another choice for `disjoint`", advice);
         }
     }
 

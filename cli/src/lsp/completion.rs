@@ -18,7 +18,8 @@ const PLACEHOLDER: &str = "__cursor";
 
 const ITEM_WORDS: &str = "namespace import record enum actor extern scenario";
 const MEMBER_WORDS: &str = "identifiedBy searchableBy aggregateFrom states eventThreshold snapshotOnRead storeEventPack \
-                            revision invariant predicate rejection command event on extern async shared retired";
+                            merge disjoint revision invariant predicate rejection command event on extern async shared \
+                            retired";
 const BODY_WORDS: &str = "self when also otherwise emit reject let if else for true false none";
 const STEP_WORDS: &str = "id at given when then expect self true false none";
 
@@ -87,6 +88,8 @@ impl Context<'_> {
         match (word, self.item, self.member) {
             ("identifiedBy" | "searchableBy" | "by", ..) => self.fields(self.actor.map_or(&[], |actor| &actor.fields)),
             ("aggregateFrom", ..) | ("for", None | Some(Item::Scenario(_)), _) => actors.collect(),
+            ("merge", Some(Item::Actor(_)), _) => keywords("replay lastWriterWins extern"),
+            ("disjoint", Some(Item::Actor(_)), _) => keywords("merge setAside"),
             ("then", ..) => keywords("emitted rejected nothing unhandled failed"),
             _ if self.is_in_type() => {
                 let built_in = Type::BUILT_IN.map(|(name, _)| Symbol::built_in(name, Kind::Record, String::new()));

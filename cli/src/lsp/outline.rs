@@ -83,6 +83,7 @@ impl Outline {
             | MemberKind::SearchableBy(_)
             | MemberKind::AggregateFrom(_)
             | MemberKind::Number { .. }
+            | MemberKind::Choice { .. }
             | MemberKind::Flag { .. } => Vec::new(),
         }
     }

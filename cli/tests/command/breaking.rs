@@ -59,6 +59,17 @@ fn an_allowed_kind_is_a_warning() {
 }
 
 #[test]
+fn another_way_to_merge_changes_replayed_state() {
+    let compare = |setting: &str| {
+        let new = DOOR.replace("identifiedBy", &format!("{setting} identifiedBy"));
+        Folder::with(&[("old.actor", DOOR), ("new.actor", &new)]).ensue("breaking new.actor --against old.actor")
+    };
+    compare("merge replay disjoint merge").ok();
+    compare("merge extern").fails_with("changes replayed state: `door` has `merge extern` instead of `merge replay`");
+    compare("disjoint setAside").fails_with("changes replayed state: `door` has another choice for `disjoint`");
+}
+
+#[test]
 fn what_cannot_be_compared_is_an_error() {
     let folder = committed();
     folder.ensue("breaking --against v2").fails_with("`v2` is neither a path nor a git commit");

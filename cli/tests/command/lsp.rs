@@ -81,6 +81,8 @@ fn completion_understands_the_line_being_typed() {
     let mut editor = editor();
     for (member, offered, withheld) in [
         ("comm‸", "command identifiedBy", "emit"),
+        ("merge ‸", "replay lastWriterWins extern", "setAside"),
+        ("disjoint s‸", "merge setAside", "replay"),
         ("size: ‸", "int Line Size", "command"),
         ("command add(size: [‸", "int Size", "self"),
         ("searchableBy ‸", "owner lines", "self"),

@@ -7,7 +7,7 @@ mod losses;
 mod names;
 pub mod paths;
 mod predicates;
-mod settings;
+pub(crate) mod settings;
 mod transitions;
 mod usage;
 

@@ -5,7 +5,7 @@ use std::collections::hash_map::Entry;
 
 use proc_macro2::Ident;
 
-use crate::model::{ActorId, Enum, Field, MessageKind, Model, Name};
+use crate::model::{ActorId, Enum, Field, Merge, MessageKind, Model, Name};
 use crate::{Location, Report, names};
 
 /// One scope, which holds each name's noun and place.
@@ -192,6 +192,9 @@ pub(super) fn check_handlers(model: &Model, id: ActorId, report: &mut Report) {
     methods.rust.extend(
         extern_predicates.map(|predicate| (names::snake(&predicate.name.text).to_string(), predicate.name.clone())),
     );
+    if actor.merge == Some(Merge::Extern) {
+        methods.claim_rust(&Name::new("merge extern", actor.name.location), &names::snake(Merge::METHOD));
+    }
     for handler in &actor.handlers {
         let Some(external) = &handler.external else { continue };
         methods.claim_rust(&Name::new(model.topic(handler.message), handler.location), &external.method);

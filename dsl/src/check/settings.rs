@@ -1,8 +1,10 @@
-//! `identifiedBy`, `searchableBy`, `aggregateFrom` and `indexed` each lead to values of a type that suits them.
+//! `identifiedBy`, `searchableBy`, `aggregateFrom` and `indexed` each lead to values of a type that suits them, and
+//! `merge` and `disjoint` each name one of their choices.
 
 use super::paths;
 use crate::Report;
-use crate::model::{Actor, ActorId, Field, Model, Source, Type};
+use crate::diagnostic::{nearest, quoted};
+use crate::model::{Actor, ActorId, Field, Model, Name, Source, Type};
 
 pub(super) fn check(model: &Model, id: ActorId, report: &mut Report) {
     let actor = &model[id];
@@ -38,6 +40,26 @@ pub(super) fn check(model: &Model, id: ActorId, report: &mut Report) {
             .help("an indexed field holds one text, number, boolean, time, UUID or enum value");
     }
     actor.sources.iter().for_each(|source| check_source(model, id, source, report));
+}
+
+/// What `word` stands for among the `choices` of a setting.
+pub(crate) fn choose<T: Copy>(setting: &str, word: &Name, choices: &[(&str, T)], report: &mut Report) -> Option<T> {
+    let words = || choices.iter().map(|(known, _)| *known);
+    let chosen = choices.iter().find(|(known, _)| *known == word.text).map(|(_, value)| *value);
+    if chosen.is_none() {
+        let message = format!("`{setting}` is {}, not `{word}`", quoted(words(), "or"));
+        let error = report.error("unknown_name", word.location, message);
+        if setting == "merge" && matches!(word.text.as_str(), "resolver" | "custom" | "extern") {
+            error.help(if words().any(|known| known == "extern") {
+                "for a resolver in Rust, write `merge extern`"
+            } else {
+                "for a resolver, leave `merge` out and put `#[resolver]` on a method of the `#[handlers]` block"
+            });
+        } else if let Some(meant) = nearest(&word.text, words()) {
+            error.replace_with(meant);
+        }
+    }
+    chosen
 }
 
 fn can_index(ty: &Type) -> bool {

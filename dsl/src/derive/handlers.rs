@@ -97,7 +97,8 @@ fn boxed_error(method: &Method) -> Option<Ident> {
 }
 
 fn warn_of_unused_events(actor: &Actor, methods: &[Method], report: &mut Report) {
-    let others = methods.iter().filter(|it| !matches!(it.role, Role::Arm { kind: MessageKind::Event, .. }));
+    let others =
+        methods.iter().filter(|it| !matches!(it.role, Role::Arm { kind: MessageKind::Event, .. } | Role::Resolver));
     let mentioned: HashSet<_> = others.flat_map(|method| words(&method.code)).map(|(word, _)| word).collect();
     for event in actor.events.iter().filter(|event| !event.retired && !event.shared) {
         if !mentioned.contains(&event.rust.name()) && !mentioned.contains(&actor.event_type.name()) {
@@ -133,6 +134,8 @@ impl Lowerer<'_> {
             self.relate(message, arms);
         }
         self.methods.iter().filter(|it| matches!(it.role, Role::Invariant)).for_each(|it| self.invariant(it));
+        let resolver = super::resolver::wire(self.methods, self.actor, &mut self.assertions, &mut self.report);
+        self.model[ID].rust_wiring.extend(resolver);
     }
 
     fn owner_of(&mut self, message: &syn::Path) -> ActorId {
@@ -230,8 +233,8 @@ impl Lowerer<'_> {
     }
 }
 
-/// The code of the event handlers, and of the block's plain methods and constants that they or their guards name,
-/// however indirectly.
+/// The code of the event handlers and the resolver, and of the block's plain methods and constants that they or their
+/// guards name, however indirectly.
 fn effects(methods: &[Method], block: &ItemImpl) -> Vec<TokenStream> {
     let (mut code, mut named) = (Vec::new(), Vec::new());
     let members = |code: &TokenStream| words(code.clone()).into_iter().filter(|(_, member)| *member);
@@ -239,6 +242,9 @@ fn effects(methods: &[Method], block: &ItemImpl) -> Vec<TokenStream> {
         if let Role::Arm { kind: MessageKind::Event, options, .. } = &method.role {
             code.push(method.code.clone());
             named.extend(members(&method.code).chain(words(options.value("when"))));
+        } else if let Role::Resolver = method.role {
+            code.push(method.code.clone());
+            named.extend(members(&method.code));
         }
     }
     let plain = methods.iter().filter(|it| !matches!(it.role, Role::Arm { .. })).map(|it| (&it.ident, it.code.clone()));

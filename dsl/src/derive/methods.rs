@@ -12,7 +12,7 @@ use crate::diagnostic::nearest;
 use crate::model::MessageKind;
 use crate::{Report, names};
 
-const ROLES: [&str; 4] = ["command", "event", "on", "invariant"];
+const ROLES: [&str; 5] = ["command", "event", "on", "invariant", "resolver"];
 const MARKS: [&str; 4] = ["field", "message", "now", "dependency"];
 
 const COMMAND_FORMS: &[&str] = &["name = …", "takes = …", "when = …", "exclusive = …", "shared", "shared(…)"];
@@ -27,6 +27,7 @@ pub(super) enum Role {
         options: Options,
     },
     Invariant,
+    Resolver,
     /// Any other method, which a guard may name.
     Plain,
 }
@@ -169,9 +170,9 @@ fn role(mark: &Attribute, report: &mut Report) -> Role {
         "on" => leading_type(input, keyword, "#[on(vehicle::Moved)]", report).map_or(Role::Plain, |(path, rest)| {
             Role::Arm { kind: MessageKind::Event, foreign: Some(path), options: Options::read(rest, ON_FORMS, report) }
         }),
-        _ => {
+        other => {
             Options::read(input, &[], report);
-            Role::Invariant
+            if other == "resolver" { Role::Resolver } else { Role::Invariant }
         }
     }
 }

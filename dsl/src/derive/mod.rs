@@ -12,6 +12,7 @@ mod messages;
 mod methods;
 mod options;
 mod paths;
+mod resolver;
 mod state;
 mod tokens;
 mod values;

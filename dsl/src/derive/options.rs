@@ -154,6 +154,10 @@ impl Options {
         self.names(key, report).pop()
     }
 
+    pub(super) fn choice<T: Copy>(&self, key: &str, choices: &[(&str, T)], report: &mut Report) -> Option<T> {
+        crate::check::settings::choose(key, &self.name(key, report)?, choices, report)
+    }
+
     pub(super) fn count(&self, key: &str, report: &mut Report) -> Option<u32> {
         self.converted(key, &format!("a whole number from 1 to {}", u32::MAX), report, |value| match literal(value)? {
             Lit::Int(number) => number.base10_parse().ok().filter(|&count| count > 0),

@@ -8,7 +8,7 @@ use super::options::{Given, Options, leading_type};
 use super::tokens::{doc, snake_name_of};
 use super::{fields, finish, paths, refuse_generics, with_parsed};
 use crate::generate::Generator;
-use crate::model::{Actor, ActorId, Model, RustPath, Source};
+use crate::model::{Actor, ActorId, Merge, Model, RustPath, Source};
 use crate::{Report, Sources, check};
 
 const STRUCT_FORMS: &[&str] = &[
@@ -17,6 +17,8 @@ const STRUCT_FORMS: &[&str] = &[
     "event_threshold = …",
     "snapshot_on_read",
     "store_event_pack",
+    "merge = …",
+    "disjoint = …",
     "revision = …",
     "aggregate_from(…)",
 ];
@@ -80,11 +82,15 @@ impl Lowerer {
         }
         let namespace = options.name("namespace", report).map(|name| name.text).unwrap_or_default();
         let name = options.name("name", report).unwrap_or_else(|| snake_name_of(&input.ident));
+        let policies = [("replay", Merge::Replay), ("last_writer_wins", Merge::LastWriterWins)];
         self.model.actors.push(Actor {
             doc: doc(&input.attrs),
             event_threshold: options.count("event_threshold", report).map(u64::from),
             snapshot_on_read: options.has("snapshot_on_read"),
             store_event_pack: options.has("store_event_pack"),
+            merge: options.choice("merge", &policies, report),
+            sets_aside_disjoint: options.choice("disjoint", &[("merge", false), ("set_aside", true)], report)
+                == Some(true),
             revision: options.count("revision", report).map_or(1, u64::from),
             ..Actor::new(name, namespace, RustPath::Verbatim(input.ident.to_token_stream()))
         });

@@ -22,7 +22,7 @@ impl Generator<'_> {
         });
         let sources = actor.sources.iter().map(|source| self.path(&self.model[source.actor].rust));
         let impls = if actor.id_field().is_some() { self.mirrored_state(id) } else { self.stub_state(input) };
-        let definer = definer(input);
+        let (definer, has_policy) = (definer(input), actor.merge.is_some());
         quote! {
             #definer
             const _: () = {
@@ -32,6 +32,8 @@ impl Generator<'_> {
                 impl #generics #name #arguments #bounds {
                     #[doc(hidden)]
                     pub const __STATES: #private::Names = #states;
+                    #[doc(hidden)]
+                    pub const __HAS_MERGE_POLICY: ::core::primitive::bool = #has_policy;
                 }
             };
         }

@@ -5,7 +5,7 @@ use quote::quote;
 
 use super::types::is_copy;
 use super::{Generator, doc};
-use crate::model::{ActorId, Field, Handler, MessageId, MessageKind, Name, Predicate, Type};
+use crate::model::{ActorId, Field, Handler, Merge, MessageId, MessageKind, Name, Predicate, Type};
 use crate::names;
 
 impl Generator<'_> {
@@ -13,8 +13,10 @@ impl Generator<'_> {
     pub(super) fn extern_trait(&self, id: ActorId) -> TokenStream {
         let (private, actor) = (&self.private, &self.model[id]);
         let predicates = actor.predicates.iter().filter(|it| it.body.is_none()).map(|it| self.predicate_method(it));
-        let methods: Vec<_> =
-            predicates.chain(actor.handlers.iter().filter_map(|it| self.handler_method(id, it))).collect();
+        let methods: Vec<_> = predicates
+            .chain(actor.handlers.iter().filter_map(|it| self.handler_method(id, it)))
+            .chain(self.resolver_method(id))
+            .collect();
         if methods.is_empty() {
             return TokenStream::new();
         }
@@ -64,6 +66,16 @@ impl Generator<'_> {
         let signature = quote!(fn #name(&self #(, #parameters)*) -> ::core::primitive::bool);
         let doc = doc(&predicate.doc, || format!("Decides predicate `{}`.", predicate.name));
         Method { written: plain(&signature), tokens: quote!(#doc #signature;) }
+    }
+
+    fn resolver_method(&self, id: ActorId) -> Option<Method> {
+        let (runtime, actor, name) = (&self.runtime, &self.model[id], names::snake(Merge::METHOD));
+        let state = self.path(&actor.rust);
+        let signature = quote!(fn #name(&self, branches: &[#runtime::external::Branch<#state>]) -> #state);
+        let doc =
+            doc("", || "Makes one state of what replicas wrote apart. `self` is the state where they parted.".into());
+        (actor.merge == Some(Merge::Extern))
+            .then(|| Method { written: plain(&signature), tokens: quote!(#doc #signature;) })
     }
 
     fn handler_method(&self, id: ActorId, handler: &Handler) -> Option<Method> {

@@ -6,7 +6,7 @@ use syn::ext::IdentExt;
 
 use super::{Generator, doc, quiet};
 use crate::derive::{at, respan};
-use crate::model::{Actor, ActorId, Path, PathStep, RustType, Source};
+use crate::model::{Actor, ActorId, Merge, Path, PathStep, RustType, Source};
 use crate::{fingerprint, names};
 
 /// The expressions that make, write and read a state, and any further statements for its `Settings::wire`.
@@ -97,6 +97,15 @@ impl Generator<'_> {
         let threshold = actor.event_threshold.map(|events| quote!(table.event_threshold(#events);));
         let on_read = actor.snapshot_on_read.then(|| quote!(table.snapshot_on_read();));
         let pack = actor.store_event_pack.then(|| quote!(table.store_event_pack();));
+        let merge = match actor.merge.unwrap_or_default() {
+            Merge::Replay => None,
+            Merge::LastWriterWins => Some(quote!(table.last_writer_wins();)),
+            Merge::Extern => {
+                let method = names::snake(Merge::METHOD);
+                Some(quote!(table.resolver(<Self as Extern>::#method);))
+            }
+        };
+        let disjoint = actor.sets_aside_disjoint.then(|| quote!(table.set_aside_disjoint();));
         let states =
             actor.states.map(|states| self.model[states].names()).map(|names| quote!(table.states(&[#(#names),*]);));
         let searchable = actor.searchable.iter().map(|path| {
@@ -112,7 +121,7 @@ impl Generator<'_> {
             table.id_member(#id_member);
             table.fingerprint(#fingerprint);
             #definitions
-            #threshold #on_read #pack #states
+            #threshold #on_read #pack #merge #disjoint #states
             #(#searchable)*
             #(#sources)*
         }

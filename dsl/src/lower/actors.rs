@@ -4,8 +4,8 @@ use std::collections::HashMap;
 
 use super::scope::{Role, Scope};
 use super::{Lowerer, types};
-use crate::check::paths;
-use crate::model::{self, Actor, ActorId, Enum, EnumId, Field, Invariant, Predicate, RustPath, Source, Type};
+use crate::check::{paths, settings};
+use crate::model::{self, Actor, ActorId, Enum, EnumId, Field, Invariant, Merge, Predicate, RustPath, Source, Type};
 use crate::syntax::{self, Member, MemberKind, MessageKeyword, Name};
 use crate::{Span, names};
 
@@ -67,7 +67,9 @@ impl<'a> Lowerer<'a> {
             let setting = match &member.kind {
                 MemberKind::IdentifiedBy(_) => "identifiedBy",
                 MemberKind::States(_) => "states",
-                MemberKind::Number { setting, .. } | MemberKind::Flag { setting, .. } => &setting.text,
+                MemberKind::Number { setting, .. }
+                | MemberKind::Flag { setting, .. }
+                | MemberKind::Choice { setting, .. } => &setting.text,
                 _ => continue,
             };
             if let Some(&first) = given.get(setting) {
@@ -88,6 +90,15 @@ impl<'a> Lowerer<'a> {
                     self.model[id].snapshot_on_read = value.unwrap_or(true)
                 }
                 (MemberKind::Flag { value, .. }, _) => self.model[id].store_event_pack = value.unwrap_or(true),
+                (MemberKind::Choice { value, .. }, "merge") => {
+                    let policies = [Merge::Replay, Merge::LastWriterWins, Merge::Extern].map(|it| (it.word(), it));
+                    self.model[id].merge = settings::choose(setting, &value.into(), &policies, self.report);
+                }
+                (MemberKind::Choice { value, .. }, _) => {
+                    let choices = [("merge", false), ("setAside", true)];
+                    self.model[id].sets_aside_disjoint =
+                        settings::choose(setting, &value.into(), &choices, self.report).unwrap_or_default();
+                }
                 _ => {}
             }
         }

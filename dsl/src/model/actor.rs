@@ -38,6 +38,10 @@ pub struct Actor {
     pub snapshot_on_read: bool,
     /// `storeEventPack`
     pub store_event_pack: bool,
+    /// `merge`, if it is given.
+    pub merge: Option<Merge>,
+    /// `disjoint setAside`
+    pub sets_aside_disjoint: bool,
     /// Stands in the fingerprint for Rust code that the compiler cannot see.
     pub revision: u64,
 
@@ -83,6 +87,8 @@ impl Actor {
             event_threshold: None,
             snapshot_on_read: false,
             store_event_pack: false,
+            merge: None,
+            sets_aside_disjoint: false,
             revision: 1,
             commands: Vec::new(),
             events: Vec::new(),
@@ -126,6 +132,32 @@ impl Actor {
     /// Its handlers for commands, or for events.
     pub fn handlers_of(&self, kind: MessageKind) -> impl Iterator<Item = &Handler> {
         self.handlers.iter().filter(move |handler| handler.message.kind == kind)
+    }
+}
+
+/// How replicas merge what they wrote to one actor apart.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Merge {
+    /// By Lamport time.
+    #[default]
+    Replay,
+    /// By distance from the actor's first event.
+    LastWriterWins,
+    /// By the method [`Merge::METHOD`] of the actor's `Extern` trait.
+    Extern,
+}
+
+impl Merge {
+    /// The resolver's name in an `Extern` trait.
+    pub const METHOD: &str = "merge_branches";
+
+    /// The word for it in a `.actor` file.
+    pub fn word(self) -> &'static str {
+        match self {
+            Self::Replay => "replay",
+            Self::LastWriterWins => "lastWriterWins",
+            Self::Extern => "extern",
+        }
     }
 }
 

@@ -96,6 +96,9 @@ impl Builder<'_> {
                 setting: self.word(node.first()),
                 value: node.children.get(1).map(|value| value.rule == Rule::kw_true),
             },
+            Rule::choice_setting => {
+                MemberKind::Choice { setting: self.word(node.first()), value: self.word(node.last()) }
+            }
             Rule::invariant => {
                 MemberKind::Invariant { name: self.name_in(node), condition: self.expression(node.last(), 0) }
             }

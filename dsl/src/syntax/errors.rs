@@ -18,6 +18,8 @@ const OTHER_WORDS: &[&str] = &[
     "eventThreshold",
     "snapshotOnRead",
     "storeEventPack",
+    "merge",
+    "disjoint",
     "revision",
     "states",
     "invariant",

@@ -139,6 +139,11 @@ pub enum MemberKind {
         setting: Name,
         value: Option<bool>,
     },
+    /// `merge lastWriterWins` or `disjoint setAside`
+    Choice {
+        setting: Name,
+        value: Name,
+    },
     /// `invariant name: condition`
     Invariant {
         name: Name,

@@ -19,6 +19,16 @@ fn a_constant_counts_toward_the_fingerprint_when_an_event_names_it() {
 }
 
 #[test]
+fn a_resolver_and_its_helpers_count_toward_the_fingerprint() {
+    let block = "impl Jar { fn bonus() -> i64 { 1; } fn other() -> i64 { 3; }
+        #[resolver] fn add_up(&self, branches: &[Branch<Self>]) -> Self { 2; Self::bonus() } }";
+    let fingerprint = |block: &str| handlers(block).split(". fingerprint (").nth(1).unwrap()[..16].to_owned();
+    for (digit, counts) in [("1;", true), ("2;", true), ("3;", false)] {
+        assert_eq!(fingerprint(block) != fingerprint(&block.replace(digit, "9;")), counts, "{digit}");
+    }
+}
+
+#[test]
 fn a_boxed_error_points_to_fault() {
     let code = handlers("impl Jar { #[command] fn add() -> Result<(), Box<dyn std::error::Error + Send>> { Ok(()) } }");
     assert!(code.matches("compile_error").count() == 1 && code.contains("ensue::Fault"), "{code}");
