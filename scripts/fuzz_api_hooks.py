@@ -8,6 +8,8 @@ BEYOND_THE_SCHEMA = (
     "is not a valid regular expression",
     "`where` needs exactly one `type`",
     "command_id_reused",
+    "sequence_mismatch",
+    "is of a log with more partitions",
 )
 
 

@@ -8,7 +8,7 @@
 //!
 //! - An actor's state is its events applied in commit order. No clock, snapshot or cache changes that.
 //! - A command is stored whole or not at all, and is durable by the time that it is answered.
-//! - Commands on one store are serializable, across processes too. So a handler may run more than once.
+//! - Commands on one store, or one partition of a cluster, are serializable, across processes too. So a handler may run more than once.
 //! - A command with a [command id](Sending::command_id) applies once.
 //! - Every read sees every acknowledged command, and nothing that is not committed.
 //!

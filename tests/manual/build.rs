@@ -5,7 +5,7 @@ use std::fmt::Write;
 use std::path::{Path, PathBuf};
 use std::{env, fs};
 
-const PAGES: [&str; 4] = ["runtime", "search", "streams", "projections"];
+const PAGES: [&str; 5] = ["runtime", "search", "streams", "projections", "partitions"];
 
 fn main() -> Result<(), Box<dyn Error>> {
     let output = PathBuf::from(env::var("OUT_DIR")?);

@@ -12,7 +12,8 @@ fn node() -> Server {
 #[test]
 fn pages_and_streams_cross_partitions() {
     let server = node();
-    let opened: Value = (0..12).map(|n| server.open_account(&n.to_string(), 0)["events"][0]["id"].take()).collect();
+    let opened: Value =
+        (0..12).map(|n| server.open_account(&n.to_string(), 0)["results"][0]["events"][0]["id"].take()).collect();
     let log = server.walk("/events", "?limit=5");
     assert_eq!(each(&log, "/id"), opened);
     assert!(log.iter().any(|event| event["_partition"] != log[0]["_partition"]));
@@ -41,7 +42,7 @@ fn pages_and_streams_cross_partitions() {
 #[test]
 fn the_status_and_an_expected_sequence_are_served() {
     let server = node();
-    let event = server.open_account("A", 5)["events"][1].take();
+    let event = server.open_account("A", 5)["results"][0]["events"][1].take();
     let partitions = server.get("/cluster").ok()["partitions"].take();
     let home = &partitions[event["_partition"].as_u64().unwrap() as usize];
     assert_eq!((&home["sequence"], &event["_partitionSequence"]), (&json!(2), &json!(2)));
