@@ -11,6 +11,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use tokio::sync::Semaphore;
 
+use crate::adapter::replica::Wrap;
 use crate::adapter::{Coordinator, EventCache, EventStore, SearchIndex, SnapshotCache, SnapshotStore, Store};
 use crate::caches::Caches;
 use crate::clock::{Clock, TimeSource};
@@ -28,6 +29,8 @@ use crate::stores::{self, MemoryStore};
 use crate::wiring::{Dependencies, Wiring};
 use crate::{Actor, ErrorKind, Event, Result, Runtime, limits};
 
+const ONE_STORE: &str = "a replica needs one whole store: memory, SQLite or PostgreSQL";
+
 /// Lists a runtime's actors, adapters and settings. See [`Runtime::builder`].
 #[must_use = "a builder does nothing until `connect` or `start`"]
 pub struct Builder {
@@ -36,6 +39,7 @@ pub struct Builder {
     thresholds: HashMap<TypeId, u64>,
     dependencies: Dependencies,
     pub(crate) migrations: HashMap<TypeId, Migrate>,
+    pub(crate) replica: Option<Wrap>,
     pub(crate) followers: Enrolment,
     pub(crate) cluster: cluster::Setup,
     store: Option<Arc<dyn Store>>,
@@ -61,6 +65,7 @@ impl Builder {
             thresholds: HashMap::new(),
             dependencies: Dependencies::default(),
             migrations: HashMap::new(),
+            replica: None,
             followers: Enrolment::default(),
             cluster: cluster::Setup::default(),
             store: None,
@@ -221,7 +226,12 @@ impl Builder {
     async fn launch(mut self, registry: Registry) -> Result<Runtime> {
         let Some(cluster) = self.cluster.chosen.take() else {
             let store = self.store.take().unwrap_or_else(|| Arc::new(MemoryStore::default()));
-            let core = self.cores(registry, vec![store], None).remove(0);
+            let replica = match self.replica.take() {
+                Some(_) if self.event_store.is_some() => return Err(ErrorKind::Configuration.because(ONE_STORE)),
+                Some(wrap) => Some(wrap(Arc::clone(&store)).await?),
+                None => None,
+            };
+            let core = self.cores(registry, vec![store], replica, None).remove(0);
             return self.begin(Runtime::owning(core, None)).await;
         };
         self.node_id.get_or_insert_with(|| cluster.node_id().to_owned());
@@ -234,7 +244,7 @@ impl Builder {
                 return Err(error);
             }
         };
-        let cores = self.cores(registry, stores, Some(&placement));
+        let cores = self.cores(registry, stores, None, Some(&placement));
         let runtime = Runtime::owning(Arc::clone(&cores[0]), Some(Partitions::new(cluster, cores, placement)));
         let begun = self.begin(runtime.clone()).await;
         if begun.is_err() {
@@ -244,6 +254,9 @@ impl Builder {
     }
 
     async fn place(&mut self, registry: &Registry, stores: &[Arc<dyn Store>]) -> Result<Placement> {
+        if self.replica.is_some() {
+            return Err(ErrorKind::Configuration.because(ONE_STORE));
+        }
         let has_parts = self.event_store.is_some() || self.snapshot_store.is_some() || self.search_index.is_some();
         if has_parts || self.store.is_some() {
             let message = "a cluster keeps its own events, snapshots and indexes; give the builder no other store";
@@ -257,6 +270,7 @@ impl Builder {
         &self,
         registry: Registry,
         stores: Vec<Arc<dyn Store>>,
+        replica: Option<Arc<dyn EventStore>>,
         placed: Option<&Arc<Placement>>,
     ) -> Vec<Arc<Core>> {
         let node = self.node_id.clone().unwrap_or_else(|| gethostname::gethostname().to_string_lossy().into_owned());
@@ -266,7 +280,7 @@ impl Builder {
         let handlers = Arc::new(Semaphore::new(self.concurrent_handlers.into()));
         let are_in_commits = self.event_store.is_none() && self.search_index.is_none();
         let core = |(partition, store): (usize, Arc<dyn Store>)| {
-            let log = self.event_store.clone().unwrap_or_else(|| Arc::clone(&store) as _);
+            let log = replica.clone().or(self.event_store.clone()).unwrap_or_else(|| Arc::clone(&store) as _);
             let snapshot_store = self.snapshot_store.clone().unwrap_or_else(|| Arc::clone(&store) as _);
             let caches = Arc::new(Caches::new(self.snapshot_cache.clone(), self.event_cache.clone()));
             let snapshots =

@@ -331,7 +331,7 @@ pub trait EventStore: Send + Sync + 'static {
         None
     }
 
-    /// Deletes the events at some positions, for a replica's retention. None is the last of the log or of its stream.
+    /// Deletes the events at some positions, for a replica's retention. No name's head is among them.
     async fn erase(&self, _positions: &[Position]) -> Result<(), StoreError> {
         Err(unsupported("way to delete events, which retention needs"))
     }

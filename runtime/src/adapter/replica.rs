@@ -4,15 +4,17 @@
 //! learns about an event later follows as a [`Note`] in the same stream. From these alone the runtime folds an actor,
 //! so replicas that hold the same events agree, and a fold up to a position is what the replica knew then.
 
+use std::any::Any;
 use std::sync::Arc;
 
 use async_trait::async_trait;
+use futures_util::future::BoxFuture;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use super::{Envelope, Head, Name, StoreError};
+use super::{Envelope, EventStore, Head, Name, Store, StoreError};
 pub use crate::fold::merged::{Inspection, inspect};
-use crate::{EventId, SystemId};
+use crate::{Builder, EventId, Runtime, SystemId};
 
 /// What starts the type of a [`Note`] and the actor type of a replica's own records. Streams pass over both.
 pub const RESERVED: char = '$';
@@ -28,9 +30,26 @@ pub fn echo() -> Name {
     Name { actor: "$replica".into(), id: "echo".into() }
 }
 
+pub(crate) type Wrap =
+    Box<dyn FnOnce(Arc<dyn Store>) -> BoxFuture<'static, Result<Arc<dyn EventStore>, StoreError>> + Send>;
+
+/// Makes a runtime reach the log of its store through the replica that `open` lays over it.
+pub fn wrap<F>(mut builder: Builder, open: impl FnOnce(Arc<dyn Store>) -> F + Send + 'static) -> Builder
+where
+    F: Future<Output = Result<Arc<dyn EventStore>, StoreError>> + Send + 'static,
+{
+    builder.replica = Some(Box::new(|store| Box::pin(open(store))));
+    builder
+}
+
+/// The [`EventStore::replication`] of a runtime's log.
+pub fn of(runtime: &Runtime) -> Option<Arc<dyn Replication>> {
+    runtime.core.replication.clone()
+}
+
 /// The identity of actors among replicas. See [`EventStore::replication`](super::EventStore::replication).
 #[async_trait]
-pub trait Replication: Send + Sync + 'static {
+pub trait Replication: Any + Send + Sync {
     /// The system id of an actor that is created now under a name with no holder, whose head is `head`.
     async fn next_stream(&self, name: &Name, head: Head) -> Result<SystemId, StoreError>;
 

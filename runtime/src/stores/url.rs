@@ -7,8 +7,8 @@ use crate::adapter::{Store, StoreError, StoreErrorKind};
 
 const FORMS: &str = "expected `memory:`, `sqlite://PATH` or `postgres://HOST/DATABASE`";
 
-/// Opens the store at `memory:`, `sqlite://PATH` or `postgres://…`, for an adapter that wraps it.
-pub async fn open(url: &str) -> Result<Arc<dyn Store>, StoreError> {
+/// Opens the store at `memory:`, `sqlite://PATH` or `postgres://…`.
+pub(crate) async fn open(url: &str) -> Result<Arc<dyn Store>, StoreError> {
     let is_scheme = |text: &str| !text.is_empty() && text.chars().all(|c| c.is_ascii_alphanumeric() || c == '+');
     let Some((scheme, rest)) = url.split_once(':').filter(|(scheme, _)| is_scheme(scheme)) else {
         return Err(misconfigured(format!("the store URL has no scheme; {FORMS}")));

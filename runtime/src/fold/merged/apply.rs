@@ -63,8 +63,7 @@ impl Applier {
         };
         (instance.state, self.undo) = (state, None);
         instance.since_snapshot += fork.len() as u64;
-        let mut standing = fork.iter().filter(|placed| !placed.stamp.void);
-        standing.try_for_each(|placed| self.conclude(instance, placed, placed.counts()))
+        fork.iter().try_for_each(|placed| self.conclude(instance, placed, placed.counts()))
     }
 
     /// Changes the state in place, since copying it for each event would make a growing one quadratic.

@@ -1,5 +1,6 @@
 //! Puts an actor's own events in the order of its merge policy.
 
+use std::collections::BTreeSet;
 use std::ops::Range;
 
 use foldhash::HashMap;
@@ -30,6 +31,9 @@ pub(super) enum Part {
 
 /// The events come in order of rank, and all descend from whatever the actor has read before them.
 pub(super) fn arrange(policy: MergePolicy, mut events: Vec<Placed>) -> Vec<Turn> {
+    if policy == MergePolicy::Resolver {
+        events = without_void(events);
+    }
     let ranks: Vec<Rank> = events.iter().map(|placed| placed.rank).collect();
     let mut parts = vec![Part::Own; events.len()];
     match policy {
@@ -43,6 +47,21 @@ pub(super) fn arrange(policy: MergePolicy, mut events: Vec<Placed>) -> Vec<Turn>
         }
     }
     ranks.into_iter().zip(events).zip(parts).map(|((at, placed), part)| Turn { at, placed, part }).collect()
+}
+
+/// A void event makes no fork. Those that descend from it get its parents instead.
+fn without_void(mut events: Vec<Placed>) -> Vec<Placed> {
+    let mut void: HashMap<EventId, Vec<EventId>> = HashMap::default();
+    events.retain_mut(|Placed { stamp, rank, .. }| {
+        if stamp.parents.iter().any(|parent| void.contains_key(parent)) {
+            let inherited =
+                stamp.parents.iter().flat_map(|id| void.get(id).map_or(std::slice::from_ref(id), Vec::as_slice));
+            stamp.parents = inherited.copied().collect::<BTreeSet<_>>().into_iter().collect();
+        }
+        void.extend(stamp.void.then(|| (rank.id, stamp.parents.clone())));
+        !stamp.void
+    });
+    events
 }
 
 /// The runs of several events between cuts that nothing crosses: all after such a cut descend from all before it.

@@ -1,0 +1,68 @@
+//! A node's key on disk: one line, readable only by its owner.
+
+use std::fs::File;
+use std::io::{self, ErrorKind, Read, Write};
+use std::path::Path;
+
+use ed25519_dalek::SigningKey;
+
+use crate::bytes::Bytes;
+use crate::{Code, Error, NodeKey, Result};
+
+/// Unlike an id's prefix, so that nobody hands out the one for the other.
+const PREFIX: &str = "ed25519-secret:";
+const MOST_BYTES: u64 = 1024;
+
+impl NodeKey {
+    /// Reads the key in a file, first making one if there is no such file.
+    ///
+    /// On Unix the file is made with mode 600, and one that its group or others can reach is refused.
+    pub fn load_or_create(path: impl AsRef<Path>) -> Result<Self> {
+        let path = path.as_ref();
+        if !path.try_exists().map_err(|error| Error::file(path, &error))? {
+            let line = format!("{PREFIX}{}\n", Bytes(Self::generate()?.0.to_bytes()));
+            match create(path, &line) {
+                Err(error) if error.kind() != ErrorKind::AlreadyExists => return Err(Error::file(path, &error)),
+                _ => {}
+            }
+        }
+        let mut bytes = Vec::new();
+        let read = open_private(path).and_then(|file| file.take(MOST_BYTES).read_to_end(&mut bytes));
+        read.map_err(|error| Error::file(path, &error))?;
+
+        // The key is ASCII, so this also drops a byte-order mark and the other half of UTF-16.
+        let text: String = bytes.into_iter().filter(u8::is_ascii_graphic).map(char::from).collect();
+        let secret = text.strip_prefix(PREFIX).and_then(Bytes::parse).ok_or_else(|| {
+            let form = format!("`{PREFIX}` and 43 characters of base64url");
+            Code::Malformed.because(format!("`{}` is not a node's key, which is {form}", path.display()))
+        })?;
+        Ok(Self(SigningKey::from_bytes(&secret.0)))
+    }
+}
+
+/// Whole or not at all, and never over the key of a process that was quicker. A temporary file has mode 600.
+fn create(path: &Path, line: &str) -> io::Result<()> {
+    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    let mut file = tempfile::NamedTempFile::new_in(folder)?;
+    file.write_all(line.as_bytes())?;
+    file.as_file().sync_all()?;
+    file.persist_noclobber(path)?;
+    sync_folder(folder)
+}
+
+/// Makes a rename in a folder durable.
+pub(crate) fn sync_folder(folder: &Path) -> io::Result<()> {
+    if cfg!(unix) { File::open(folder)?.sync_all() } else { Ok(()) }
+}
+
+fn open_private(path: &Path) -> io::Result<File> {
+    let metadata = path.metadata()?;
+    if !metadata.is_file() {
+        return Err(io::Error::other("it is not a file"));
+    }
+    #[cfg(unix)]
+    if std::os::unix::fs::MetadataExt::mode(&metadata) & 0o077 != 0 {
+        return Err(io::Error::other("others than its owner can reach this secret; run `chmod 600` on it"));
+    }
+    File::open(path)
+}

@@ -1,0 +1,111 @@
+//! Decides whether a received entry can be taken in. Nothing here changes the draft's rows.
+
+use ensue::EventId;
+use foldhash::{HashMap, HashSet};
+
+use super::Draft;
+use crate::entry::{Entry, Link, SignedEvent};
+use crate::ledger::naming::stream_of;
+use crate::ledger::{Arrival, reaches};
+use crate::{Code, NodeId, Result};
+
+/// An honest clock passes what it follows by about the count of entries that its author holds. The bound keeps a
+/// member from using up the clock.
+const LARGEST_LEAP: u64 = 1 << 32;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Admission {
+    New,
+    Duplicate,
+    /// It follows an entry that has not come yet.
+    Early,
+}
+
+impl Draft {
+    /// An error that is not the store's refuses the entry.
+    pub(super) async fn admit(&mut self, entry: &Entry, arrival: Arrival, community: NodeId) -> Result<Admission> {
+        if entry.body.community_id != community {
+            return Err(Code::UnknownAuthor.because(format!("the entry is of {}", entry.body.community_id)));
+        }
+        let chains = &self.before.chains;
+        let absent = if arrival == Arrival::Backfilled { &chains.pruned } else { chains.absent() };
+        if absent.contains(&entry.link) || self.held(&entry.link).await?.is_some() {
+            return Ok(Admission::Duplicate);
+        }
+
+        let (mut latest, mut is_exact) = (0, true);
+        for link in entry.predecessors() {
+            match self.held(&link).await? {
+                Some((lamport, _)) => latest = latest.max(lamport),
+                None if reaches(absent, &link) => is_exact = false,
+                None => return Ok(Admission::Early),
+            }
+        }
+        if arrival == Arrival::Received && self.may_be_absent(entry).await? {
+            let too_old = Code::OutOfOrder.because("the entry lies among those that retention has deleted");
+            return if chains.floor.is_empty() { Err(too_old) } else { Ok(Admission::Early) };
+        }
+        self.ledger.roster.check(entry, community)?;
+        let lamport = entry.body.lamport;
+        if lamport <= latest || (is_exact && lamport - latest > LARGEST_LEAP) {
+            return Err(Code::OutOfOrder.because(format!("the Lamport time {lamport} cannot follow {latest}")));
+        }
+        self.check_names(entry)?;
+        if arrival == Arrival::Received {
+            self.check_parents(entry).await?;
+        }
+        Ok(Admission::New)
+    }
+
+    /// Where hashes are not stored, an entry cannot be told from a fork beside it.
+    async fn may_be_absent(&self, entry: &Entry) -> Result<bool> {
+        let (chains, absent) = (&self.before.chains, self.before.chains.absent());
+        let is_past_them =
+            |held: Option<(u64, bool)>| held.is_some_and(|(_, filled)| !filled || chains.floor.is_empty());
+        Ok(match entry.previous() {
+            None => reaches(absent, &Link { sequence: 1, ..entry.link }),
+            Some(previous) if !reaches(absent, &previous) || absent.contains(&previous) => false,
+            Some(previous) => !is_past_them(self.held(&previous).await?),
+        })
+    }
+
+    /// An event's system id must be one that has had its name.
+    fn check_names(&self, entry: &Entry) -> Result<()> {
+        let (naming, mut claimed) = (&self.ledger.naming, HashSet::default());
+        for event in entry.events() {
+            let (name, stream) = (event.name(), event.system_id);
+            let is_named = stream == stream_of(&name, 0)
+                || (event.parents.is_empty() && naming.rebirths(&name).any(|reborn| reborn == stream))
+                || (!event.parents.is_empty()
+                    && (claimed.contains(&(stream, name.clone()))
+                        || naming.by_stream.get(&stream).is_some_and(|names| names.contains(&name))));
+            if !is_named {
+                return Err(Code::Malformed.because(format!("the event {} is not of {name}", event.id)));
+            }
+            claimed.extend(event.renames_to.iter().map(|id| (stream, event.name_with(id))).chain([(stream, name)]));
+        }
+        Ok(())
+    }
+
+    async fn check_parents(&mut self, entry: &Entry) -> Result<()> {
+        let mut earlier: HashMap<EventId, &SignedEvent> = HashMap::default();
+        for event in entry.events() {
+            let mut deepest = Some(0);
+            for parent in &event.parents {
+                let depth = match earlier.get(parent).filter(|parent| parent.system_id == event.system_id) {
+                    Some(parent) => Some(parent.depth),
+                    None => self.depth_of(event.system_id, *parent).await?,
+                };
+                if depth.is_none() && self.before.chains.absent().is_empty() {
+                    return Err(Code::OutOfOrder.because(format!("the event {} has an unknown parent", event.id)));
+                }
+                deepest = deepest.zip(depth).map(|(deepest, depth)| depth.max(deepest));
+            }
+            if deepest.is_some_and(|deepest| event.depth != deepest + 1) {
+                return Err(Code::OutOfOrder.because(format!("the event {} has the wrong depth", event.id)));
+            }
+            earlier.insert(event.id, event);
+        }
+        Ok(())
+    }
+}

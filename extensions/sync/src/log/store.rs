@@ -1,0 +1,100 @@
+//! The store that the runtime of a replica sees: it signs each commit, and leaves the rest to the store underneath.
+
+use std::sync::Arc;
+
+use ensue::adapter::replica::Replication;
+use ensue::adapter::{
+    Batch, Checkpoint, CheckpointTransaction, CommandKey, Commit, EventStore, Head, Logged, Name, Position, Range,
+    StoreError, Tenure, async_trait,
+};
+use ensue::{EventId, SystemId};
+
+use super::SignedLog;
+use crate::ledger::naming::stream_of;
+
+type Result<T> = std::result::Result<T, StoreError>;
+
+pub(crate) struct ReplicaStore(pub(crate) Arc<SignedLog>);
+
+#[async_trait]
+impl Replication for SignedLog {
+    async fn next_stream(&self, name: &Name, head: Head) -> Result<SystemId> {
+        let reborn = match head.last_event {
+            Some(_) => self.current().await?.naming.rebirths(name).last(),
+            None => None,
+        };
+        Ok(reborn.unwrap_or_else(|| stream_of(name, 0)))
+    }
+
+    async fn streams_under(&self, name: &Name) -> Result<Vec<SystemId>> {
+        let mut streams = self.current().await?.naming.by_name.get(name).cloned().unwrap_or_default();
+        streams.insert(stream_of(name, 0));
+        Ok(streams.into_iter().collect())
+    }
+}
+
+#[async_trait]
+impl EventStore for ReplicaStore {
+    async fn commit(&self, batch: &Batch) -> Result<Commit> {
+        Ok(self.0.commit_commands(batch).await?)
+    }
+
+    fn replication(&self) -> Option<Arc<dyn Replication>> {
+        Some(Arc::clone(&self.0) as _)
+    }
+
+    async fn heads(&self, names: &[Name]) -> Result<(Position, Vec<Head>)> {
+        self.0.store.heads(names).await
+    }
+
+    async fn read(&self, range: &Range) -> Result<Vec<Logged>> {
+        self.0.store.read(range).await
+    }
+
+    async fn position_of(&self, event: EventId) -> Result<Option<Position>> {
+        self.0.store.position_of(event).await
+    }
+
+    async fn holders(&self, name: &Name) -> Result<Vec<Tenure>> {
+        self.0.store.holders(name).await
+    }
+
+    async fn names(&self, actor: SystemId) -> Result<Vec<Tenure>> {
+        self.0.store.names(actor).await
+    }
+
+    async fn command(&self, key: &CommandKey) -> Result<Option<Arc<str>>> {
+        self.0.store.command(key).await
+    }
+
+    async fn take_turn(&self) -> Result<()> {
+        let _one_writer_at_a_time = self.0.turn().await;
+        self.0.store.take_turn().await
+    }
+
+    async fn end_turn(&self) {
+        let _one_writer_at_a_time = self.0.turn().await;
+        self.0.store.end_turn().await;
+    }
+
+    async fn wait_for_events(&self, after: Position) {
+        self.0.store.wait_for_events(after).await;
+    }
+
+    async fn checkpoint(&self, name: &str) -> Result<Option<Checkpoint>> {
+        self.0.store.checkpoint(name).await
+    }
+
+    async fn save_checkpoint(&self, checkpoint: &Checkpoint) -> Result<bool> {
+        self.0.store.save_checkpoint(checkpoint).await
+    }
+
+    async fn begin_checkpoint(&self, checkpoint: &Checkpoint) -> Result<Option<Box<dyn CheckpointTransaction + '_>>> {
+        self.0.store.begin_checkpoint(checkpoint).await
+    }
+
+    async fn close(&self) {
+        let _one_writer_at_a_time = self.0.turn().await;
+        self.0.store.close().await;
+    }
+}

@@ -1,0 +1,185 @@
+//! The file of a snapshot: JSON lines, of which the first is a header and the last a signature of all before it.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use ensue::adapter::replica::Base;
+use ensue::adapter::{Name, Position};
+use ensue::{EventId, SystemId, Timestamp};
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+use sha2::{Digest as _, Sha256};
+use tokio::fs::File;
+use tokio::io::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader, BufWriter};
+
+use crate::entry::{SCHEMA_VERSION, SignedRecord};
+use crate::key_file::sync_folder;
+use crate::keys::Signature;
+use crate::ledger::Chains;
+use crate::ledger::rows::{Fact, Holder, Stamped, Tail, json};
+use crate::{Code, Error, NodeId, NodeKey, Result};
+
+const PURPOSE: &str = "ensue snapshot";
+const EXTENSION: &str = "snapshot";
+/// An actor whose state is longer than half of this is carried as its events.
+pub(super) const LINE_BYTES: usize = 64 << 20;
+
+/// A snapshot on disk.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct SnapshotFile {
+    /// Where it is.
+    pub path: PathBuf,
+    /// Its signer's Lamport clock at the point that it covers.
+    pub lamport: u64,
+}
+
+/// The snapshots in a folder, oldest first. A folder that does not exist has none.
+pub async fn snapshots_in(folder: impl AsRef<Path>) -> Result<Vec<SnapshotFile>> {
+    let (folder, mut files) = (folder.as_ref(), Vec::new());
+    let mut listing = match tokio::fs::read_dir(folder).await {
+        Err(error) if error.kind() == std::io::ErrorKind::NotFound => return Ok(files),
+        listing => listing.map_err(|error| Error::file(folder, &error))?,
+    };
+    while let Some(path) = listing.next_entry().await.map_err(|error| Error::file(folder, &error))?.map(|it| it.path())
+    {
+        let stem = path.file_stem().filter(|_| path.extension().is_some_and(|extension| extension == EXTENSION));
+        let lamport = stem.and_then(|stem| stem.to_str()?.parse().ok());
+        files.extend(lamport.map(|lamport| SnapshotFile { path, lamport }));
+    }
+    files.sort_by_key(|file| file.lamport);
+    Ok(files)
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Header {
+    pub(super) schema_version: u32,
+    pub(super) community_id: NodeId,
+    pub(super) signer: NodeId,
+    pub(super) wall_clock: Timestamp,
+    /// The point of its signer's own store.
+    pub(super) position: Position,
+    /// What it covers, with no `runs` and no `own`.
+    pub(super) chains: Chains,
+}
+
+/// The facts come first.
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(super) enum Item {
+    Fact(Fact),
+    Base { name: Name, stream: SystemId, base: Base, tail: Tail },
+    Row(Box<Row>),
+    Record { record: SignedRecord, holder: Holder, is_pruned: bool },
+    Signature(Signature),
+}
+
+/// An event or a note of an actor that is carried whole.
+#[derive(Serialize, Deserialize)]
+pub(super) struct Row {
+    pub(super) id: EventId,
+    pub(super) name: Name,
+    pub(super) stream: SystemId,
+    pub(super) version: u64,
+    pub(super) event_type: Arc<str>,
+    pub(super) revision: u32,
+    pub(super) data: Box<str>,
+    pub(super) created_at: Timestamp,
+    pub(super) meta: Stamped,
+}
+
+/// Writes beside the final file, which appears whole or not at all.
+pub(super) struct Writer {
+    folder: PathBuf,
+    temporary: tempfile::TempPath,
+    file: BufWriter<File>,
+    hasher: Sha256,
+}
+
+impl Writer {
+    pub(super) async fn create(folder: &Path) -> Result<Self> {
+        let failed = |error| Error::file(folder, &error);
+        tokio::fs::create_dir_all(folder).await.map_err(failed)?;
+        let (file, temporary) = tempfile::NamedTempFile::new_in(folder).map_err(failed)?.into_parts();
+        Ok(Self { folder: folder.to_owned(), temporary, file: BufWriter::new(file.into()), hasher: Sha256::new() })
+    }
+
+    pub(super) async fn line(&mut self, value: &(impl Serialize + Sync)) -> Result<()> {
+        let line = json(value)? + "\n";
+        self.hasher.update(&line);
+        self.file.write_all(line.as_bytes()).await.map_err(|error| Error::file(&self.folder, &error))
+    }
+
+    pub(super) async fn sign(mut self, key: &NodeKey, lamport: u64) -> Result<SnapshotFile> {
+        self.line(&Item::Signature(key.sign(PURPOSE, &self.hasher.clone().finalize()))).await?;
+        let path = self.folder.join(format!("{lamport:020}.{EXTENSION}"));
+        let finish = async {
+            self.file.flush().await?;
+            self.file.get_ref().sync_all().await?;
+            self.temporary.persist(&path)?;
+            sync_folder(&self.folder)
+        };
+        finish.await.map_err(|error| Error::file(&path, &error))?;
+        Ok(SnapshotFile { path, lamport })
+    }
+}
+
+pub(super) struct Reader {
+    path: PathBuf,
+    file: BufReader<File>,
+    hasher: Sha256,
+    signer: Option<NodeId>,
+}
+
+impl Reader {
+    pub(super) async fn open(path: &Path) -> Result<(Header, Self)> {
+        #[derive(Deserialize)]
+        struct Versioned {
+            schema_version: u32,
+        }
+        let file = BufReader::new(File::open(path).await.map_err(|error| Error::file(path, &error))?);
+        let mut reader = Self { path: path.to_owned(), file, hasher: Sha256::new(), signer: None };
+        let line = reader.line().await?;
+        let Versioned { schema_version } = reader.parse(&line)?;
+        if schema_version != SCHEMA_VERSION {
+            let problem = format!("has format {schema_version}, and this release reads {SCHEMA_VERSION}");
+            return Err(reader.refusal(Code::SchemaUnknown, &problem));
+        }
+        let header: Header = reader.parse(&line)?;
+        reader.hasher.update(&line);
+        reader.signer = Some(header.signer);
+        Ok((header, reader))
+    }
+
+    /// `None` once the signature has been found good.
+    pub(super) async fn next(&mut self) -> Result<Option<Item>> {
+        let line = self.line().await?;
+        let item = self.parse(&line)?;
+        let Item::Signature(signature) = item else {
+            self.hasher.update(&line);
+            return Ok(Some(item));
+        };
+        let hash = self.hasher.clone().finalize();
+        let is_signed = self.signer.is_some_and(|signer| signer.has_signed(PURPOSE, &hash, &signature));
+        if is_signed { Ok(None) } else { Err(self.refusal(Code::InvalidSignature, "is not as it was signed")) }
+    }
+
+    async fn line(&mut self) -> Result<Vec<u8>> {
+        let mut line = Vec::new();
+        let read = (&mut self.file).take(LINE_BYTES as u64).read_until(b'\n', &mut line).await;
+        match read.map_err(|error| Error::file(&self.path, &error))? {
+            LINE_BYTES => Err(self.refusal(Code::TooLarge, &format!("has a line of more than {LINE_BYTES} bytes"))),
+            0 => Err(self.refusal(Code::Malformed, "ends before its signature")),
+            _ => Ok(line),
+        }
+    }
+
+    fn parse<T: DeserializeOwned>(&self, line: &[u8]) -> Result<T> {
+        let malformed = |error: serde_json::Error| format!("is damaged: {}", crate::error::excerpt(&error.to_string()));
+        serde_json::from_slice(line).map_err(|error| self.refusal(Code::Malformed, &malformed(error)))
+    }
+
+    pub(super) fn refusal(&self, code: Code, problem: &str) -> Error {
+        code.because(format!("the snapshot `{}` {problem}", self.path.display()))
+    }
+}
