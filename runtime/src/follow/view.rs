@@ -8,6 +8,8 @@ use super::view_runner::Held;
 use crate::{Builder, ErrorKind, Events, Recorded, Result, Runtime};
 
 /// A read model in memory, which every process builds for itself.
+///
+/// On a replica it gets the events [by Lamport time](Events::by_lamport), and is built again when one arrives late.
 pub trait View: Default + Send + Sync + 'static {
     /// Raise this when `events`, `apply` or the snapshot's form changes, so that older snapshots are not restored.
     const REVISION: u32 = 1;

@@ -14,6 +14,7 @@ use super::enrolment::Follower;
 use super::lease::Body;
 use super::runner::{RETRY, STRETCH};
 use super::{BoxError, Failure, View};
+use crate::adapter::replica::Rank;
 use crate::cluster::wait_for_events;
 use crate::cursor::Positions;
 use crate::guard::{self, lock};
@@ -22,7 +23,7 @@ use crate::{Error, Events, Recorded, Result, Runtime, telemetry};
 /// The events between snapshots.
 const SNAPSHOT_EVERY: u64 = 10_000;
 
-const START: Positions = Positions::START;
+pub(super) const START: Positions = Positions::START;
 
 /// A view of any type.
 #[async_trait]
@@ -53,6 +54,8 @@ pub(super) struct Held<V> {
 struct Saved {
     revision: u32,
     state: String,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    through: Option<Rank>,
 }
 
 #[async_trait]
@@ -72,8 +75,14 @@ impl<V: View> AnyView for Held<V> {
     }
 
     async fn run(self: Arc<Self>, runtime: Runtime, follower: Arc<Follower>) {
-        let mut runner =
-            ViewRunner { held: &self, runtime: &runtime, follower: &follower, position: START, saved: None };
+        let mut runner = ViewRunner {
+            held: &self,
+            runtime: &runtime,
+            follower: &follower,
+            position: START,
+            saved: None,
+            through: None,
+        };
         let stopping = &runtime.core.followers.stopping;
         while !stopping.is_raised() {
             if let Some(Err(error)) = stopping.or(runner.step()).await {
@@ -85,17 +94,19 @@ impl<V: View> AnyView for Held<V> {
     }
 }
 
-struct ViewRunner<'a, V> {
+pub(super) struct ViewRunner<'a, V> {
     held: &'a Held<V>,
-    runtime: &'a Runtime,
-    follower: &'a Follower,
-    position: Positions,
+    pub(super) runtime: &'a Runtime,
+    pub(super) follower: &'a Follower,
+    pub(super) position: Positions,
     /// The position of the last snapshot. `START` after a rebuild, when the stored one is not to be trusted.
-    saved: Option<Positions>,
+    pub(super) saved: Option<Positions>,
+    /// On a replica, the greatest rank that the view holds.
+    pub(super) through: Option<Rank>,
 }
 
 impl<V: View> ViewRunner<'_, V> {
-    fn view(&self) -> RwLockWriteGuard<'_, Option<V>> {
+    pub(super) fn view(&self) -> RwLockWriteGuard<'_, Option<V>> {
         self.held.view.write().unwrap_or_else(PoisonError::into_inner)
     }
 
@@ -103,7 +114,8 @@ impl<V: View> ViewRunner<'_, V> {
         if self.held.is_discarded.swap(false, Ordering::SeqCst) {
             (*self.view(), self.position, self.saved) = (None, START, Some(START));
         }
-        if self.view().is_none() {
+        let is_replica = self.runtime.core.replication.is_some();
+        if self.view().is_none() && !is_replica {
             self.restore().await?;
         }
         let end = self.runtime.log_ends().await?;
@@ -112,19 +124,32 @@ impl<V: View> ViewRunner<'_, V> {
         let failure = self.held.standing().failure;
         if let Some(failure) = &failure {
             self.pause(sleep(failure.pause())).await;
-        } else if lag == 0 {
+        } else if lag == 0 && (!is_replica || self.view().is_some()) {
             self.pause(wait_for_events(self.runtime.cores(), &self.position)).await;
             return Ok(());
         }
 
-        let until = self.position.toward(&end, STRETCH);
+        let failure = match is_replica {
+            true => self.merge_to(&end, failure.as_ref()).await?,
+            false => self.apply_toward(&end, failure.as_ref()).await?,
+        };
+        self.publish(|standing| standing.failure = failure);
+        if self.saved.as_ref().unwrap_or(&START).events_until(&self.position) >= SNAPSHOT_EVERY {
+            self.save().await?;
+        }
+        tokio::task::yield_now().await;
+        Ok(())
+    }
+
+    async fn apply_toward(&mut self, end: &Positions, failure: Option<&Failure>) -> Result<Option<Failure>> {
+        let until = self.position.toward(end, STRETCH);
         let (events, unreadable) = V::events(self.runtime.events()).page(&self.position, &until, usize::MAX).await;
         if let Some(error) = unreadable.clone().filter(Error::is_retryable) {
             return Err(error);
         }
-        let fail = |event, problem: &str| Some(Failure::after(failure.as_ref(), &self.follower.name, event, problem));
+        let fail = |event, problem: &str| Some(Failure::after(failure, &self.follower.name, event, problem));
         let applied = apply_all(&mut self.view(), &events);
-        let failure = match (applied, unreadable) {
+        Ok(match (applied, unreadable) {
             (Ok(()), None) => {
                 self.position = until;
                 None
@@ -139,13 +164,7 @@ impl<V: View> ViewRunner<'_, V> {
                 self.position = self.position.just_before(&events, done);
                 failure
             }
-        };
-        self.publish(|standing| standing.failure = failure);
-        if self.saved.as_ref().unwrap_or(&START).events_until(&self.position) >= SNAPSHOT_EVERY {
-            self.save().await?;
-        }
-        tokio::task::yield_now().await;
-        Ok(())
+        })
     }
 
     async fn pause(&self, wait: impl Future<Output = ()>) {
@@ -166,14 +185,8 @@ impl<V: View> ViewRunner<'_, V> {
     async fn restore(&mut self) -> Result<()> {
         let is_first = self.saved.is_none() && self.position == START;
         let latest = if is_first { self.runtime.log_ends().await? } else { self.position.clone() };
-        let stored = self.runtime.core.log.checkpoint(&self.checkpoint_name()).await?;
-        let usable = stored.filter(|_| self.saved != Some(START)).and_then(|stored| {
-            let (position, saved) = Body::<Saved>::read(&stored).ok()?;
-            let is_usable = saved.revision == V::REVISION && latest.events_until(&position) == 0;
-            Some((is_usable.then(|| restored::<V>(&saved.state))?.ok()?, position))
-        });
-        let (mut view, mut reached) = match usable {
-            Some((view, position)) => (Some(view), position),
+        let (mut view, mut reached) = match self.stored(&latest).await? {
+            Some((view, position, _)) => (Some(view), position),
             None => (guard::catch(emptied::<V>).ok(), START),
         };
         self.saved = self.saved.take().or(Some(reached.clone()).filter(|reached| *reached != START));
@@ -191,6 +204,16 @@ impl<V: View> ViewRunner<'_, V> {
         Ok(())
     }
 
+    /// The stored snapshot, if it is trusted and holds nothing after `latest`.
+    pub(super) async fn stored(&self, latest: &Positions) -> Result<Option<(V, Positions, Option<Rank>)>> {
+        let stored = self.runtime.core.log.checkpoint(&self.checkpoint_name()).await?;
+        Ok(stored.filter(|_| self.saved != Some(START)).and_then(|stored| {
+            let (position, saved) = Body::<Saved>::read(&stored).ok()?;
+            let is_usable = saved.revision == V::REVISION && latest.events_until(&position) == 0;
+            Some((is_usable.then(|| restored::<V>(&saved.state))?.ok()?, position, saved.through))
+        }))
+    }
+
     /// A process that saves at the same moment wins, which is as good.
     async fn save(&mut self) -> Result<()> {
         let snapshot = || self.held.view.read().unwrap_or_else(PoisonError::into_inner).as_ref()?.snapshot();
@@ -198,7 +221,7 @@ impl<V: View> ViewRunner<'_, V> {
         if let Some(state) = guard::catch(|| is_new.then(snapshot)).ok().flatten().flatten() {
             let (log, name) = (&self.runtime.core.log, self.checkpoint_name());
             let revision = log.checkpoint(&name).await?.map_or(0, |stored| stored.revision) + 1;
-            let saved = Saved { revision: V::REVISION, state };
+            let saved = Saved { revision: V::REVISION, state, through: self.through };
             log.save_checkpoint(&Body::write(name, revision, &self.position, saved)).await?;
         }
         self.saved = Some(self.position.clone());
@@ -210,7 +233,7 @@ impl<V: View> ViewRunner<'_, V> {
     }
 }
 
-fn emptied<V: View>() -> V {
+pub(super) fn emptied<V: View>() -> V {
     let mut view = V::default();
     view.reset();
     view
@@ -222,7 +245,7 @@ fn restored<V: View>(snapshot: &str) -> Result<V, String> {
 }
 
 /// After a failure the view is gone, since it may hold half of the event. The error counts those before it.
-fn apply_all<V: View>(view: &mut Option<V>, events: &[Recorded]) -> Result<(), (usize, String)> {
+pub(super) fn apply_all<V: View>(view: &mut Option<V>, events: &[Recorded]) -> Result<(), (usize, String)> {
     for (done, event) in events.iter().enumerate() {
         let applied = attempt(|| view.as_mut().ok_or("it could not be reset")?.apply(event));
         if let Err(problem) = applied {

@@ -5,6 +5,7 @@ use std::sync::{Arc, OnceLock};
 use futures_util::future::try_join_all;
 use futures_util::stream::{self, BoxStream, StreamExt};
 
+use super::ranked::Ranked;
 use super::walk::{Leg, Source, Walk};
 use super::window::{Bounds, Points, Window, window_options};
 use crate::adapter::Name;
@@ -27,6 +28,7 @@ impl Runtime {
             actors: Vec::new(),
             criteria: None,
             newest_first: false,
+            by_lamport: None,
             refuses_unknown: false,
         }
     }
@@ -44,6 +46,7 @@ pub struct Events {
     actors: Vec<(Name, OnceLock<SystemId>)>,
     pub(super) criteria: Option<Arc<EventCriteria>>,
     pub(super) newest_first: bool,
+    pub(super) by_lamport: Option<u64>,
     /// A checkpoint must not move past an event that this program cannot understand.
     pub(super) refuses_unknown: bool,
 }
@@ -87,6 +90,12 @@ impl Events {
     /// Reverses the order.
     pub fn newest_first(self) -> Self {
         Self { newest_first: true, ..self }
+    }
+
+    /// On a replica, yields the events that count now and have a Lamport time above `since`, by that time and then by
+    /// id. Replicas that hold the same events yield the same. It keeps 32 bytes in memory for each.
+    pub fn by_lamport(self, since: u64) -> Self {
+        Self { by_lamport: Some(since), ..self }
     }
 
     /// The events. A mistake in the options is the stream's first and only item.
@@ -151,13 +160,14 @@ impl Events {
         let Bounds { after, until, .. } = bounds;
         let is_whole_log = self.actor_types.is_empty() && self.actors.is_empty();
         // Whatever follows the log reads each event once anyway.
-        let may_use_index = is_whole_log && self.window.stretch.is_none();
+        let may_use_index = is_whole_log && self.window.stretch.is_none() && self.by_lamport.is_none();
         if let Some(criteria) = self.criteria.as_ref().filter(|criteria| may_use_index && criteria.uses_index()) {
             let source = Source::Index(IndexedEvents::new(Arc::clone(criteria), after, until, self.newest_first));
             return Ok(Leg::new(core, bounds, source));
         }
 
-        let mut merge = if self.newest_first { Merge::backwards() } else { Merge::default() };
+        let mut merge =
+            if self.newest_first && self.by_lamport.is_none() { Merge::backwards() } else { Merge::default() };
         if is_whole_log {
             merge.add(Reader::of_actors(self.actors_of_wanted_events().cloned().collect(), after, until));
         } else if !self.actor_types.is_empty() {
@@ -171,6 +181,10 @@ impl Events {
             }
             holder.get().into_iter().for_each(|holder| merge.add(Reader::of_stream(*holder, after, until)));
         }
-        Ok(Leg::new(core, bounds, Source::Log(merge)))
+        let source = match self.by_lamport {
+            Some(since) => Source::Ranked(Ranked::gather(core, merge, since, self.newest_first).await?),
+            None => Source::Log(merge),
+        };
+        Ok(Leg::new(core, bounds, source))
     }
 }

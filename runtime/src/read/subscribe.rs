@@ -6,6 +6,7 @@ use std::time::Duration;
 use futures_util::stream::{self, BoxStream, StreamExt, TryStreamExt};
 
 use super::Events;
+use super::ranked::Span;
 use super::walk::Walk;
 use crate::cluster::wait_for_events;
 use crate::cursor::Positions;
@@ -28,8 +29,9 @@ impl Events {
     /// It waits out a store that is unavailable. It ends at shutdown, after any other error, or at an `until` that is an
     /// event or a cursor. For new events only, start it `since` [`Runtime::cursor`](crate::Runtime::cursor).
     pub fn subscribe(mut self) -> BoxStream<'static, Result<Recorded>> {
-        if self.newest_first {
-            self.window.note::<()>(Err(ErrorKind::InvalidQuery.because("a subscription cannot run newest first")));
+        if self.newest_first || self.by_lamport.is_some() {
+            let message = "a subscription cannot run newest first, or by Lamport time";
+            self.window.note::<()>(Err(ErrorKind::InvalidQuery.because(message)));
         }
         stream::try_unfold(Subscription { options: self, after: Positions::default(), walk: None }, |next| {
             unattended(next.advance())
@@ -51,7 +53,7 @@ impl Events {
         limit: usize,
     ) -> (Vec<Recorded>, Option<Error>) {
         self.window.stretch = Some((after.clone(), Some(until.clone())));
-        (self.newest_first, self.refuses_unknown) = (false, true);
+        (self.newest_first, self.by_lamport, self.refuses_unknown) = (false, None, true);
         let mut events = Vec::new();
         let read = async {
             let mut walk = self.open().await?;
@@ -64,6 +66,35 @@ impl Events {
         };
         let error = read.await.err();
         (events, error)
+    }
+}
+
+/// A stretch of a replica's log, by Lamport time.
+pub(crate) struct RankedPages {
+    options: Events,
+    walk: Walk,
+    pub(crate) span: Span,
+}
+
+impl Events {
+    pub(crate) async fn ranked_pages(mut self, after: &Positions, until: &Positions) -> Result<RankedPages> {
+        self.window.stretch = Some((after.clone(), Some(until.clone())));
+        (self.newest_first, self.by_lamport, self.refuses_unknown) = (false, Some(0), true);
+        let walk = self.open().await?;
+        Ok(RankedPages { span: walk.span(), options: self, walk })
+    }
+}
+
+impl RankedPages {
+    /// Fewer than `limit` only at the end.
+    pub(crate) async fn next(&mut self, limit: usize) -> Result<Vec<Recorded>> {
+        let mut events = Vec::new();
+        while events.len() < limit
+            && let Some(event) = self.walk.next(&self.options).await?
+        {
+            events.push(event);
+        }
+        Ok(events)
     }
 }
 

@@ -5,8 +5,10 @@ use std::sync::Arc;
 use futures_util::future::try_join_all;
 
 use super::Events;
+use super::ranked::{Ranked, Span};
 use super::window::Bounds;
 use crate::adapter::Position;
+use crate::adapter::replica::is_hidden;
 use crate::core::Core;
 use crate::cursor::Positions;
 use crate::fold::Merge;
@@ -16,6 +18,7 @@ use crate::{Recorded, Result};
 pub(super) enum Source {
     Log(Merge),
     Index(IndexedEvents),
+    Ranked(Ranked),
 }
 
 /// The pass over one partition.
@@ -47,6 +50,14 @@ impl Walk {
         let edge = |leg: &Leg| if options.newest_first { leg.bounds.until } else { leg.bounds.after };
         let positions = self.0.iter().map(edge).collect::<Positions>().with(place, event.0.position);
         Ok(Some(event.streamed_at(positions)))
+    }
+
+    /// The ranks that a walk by Lamport time bears on.
+    pub(super) fn span(&self) -> Span {
+        match self.0.first().and_then(|leg| leg.source.as_ref()) {
+            Some(Source::Ranked(ranked)) => ranked.span,
+            _ => Span::default(),
+        }
     }
 
     /// Moves a place past all that an oldest-first walk has yielded or, once it has ended, passed over.
@@ -83,6 +94,7 @@ impl Leg {
             let next = match &mut self.source {
                 Some(Source::Log(merge)) => merge.next(&*self.core.log).await?,
                 Some(Source::Index(indexed)) => indexed.next(&self.core).await?,
+                Some(Source::Ranked(ranked)) => ranked.next(&self.core).await?,
                 None => None,
             };
             let Some(logged) = next else {
@@ -97,7 +109,8 @@ impl Leg {
                 // A cursor takes the place of the time that the stream started at, and must leave out as much.
                 self.pass(logged.position, *newest_first);
             }
-            if is_early || is_late {
+            // A ranked walk goes by the latest verdicts.
+            if is_early || is_late || (options.by_lamport.is_none() && is_hidden(&logged.event)) {
                 continue;
             }
             if options.refuses_unknown

@@ -6,7 +6,6 @@ use jiff::Timestamp;
 
 use super::Point;
 use super::point::Located;
-use crate::adapter::replica::is_hidden;
 use crate::adapter::{Logged, Position};
 use crate::core::Core;
 use crate::cursor::Positions;
@@ -93,9 +92,6 @@ impl Window {
     /// The event in its present form, if its type and the filters let it through.
     pub(super) fn admit(&self, core: &Core, mut logged: Logged) -> Result<Option<Recorded>> {
         let stored = &logged.event;
-        if is_hidden(stored) {
-            return Ok(None);
-        }
         if self.types.iter().any(|(actor, _)| *actor == stored.name.actor) {
             core.registry.check_known(stored)?;
         }
