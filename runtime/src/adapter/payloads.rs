@@ -1,16 +1,24 @@
-//! The least that a replay needs of a run of events, in a form that a database can hand over as one value.
-
-use std::fmt::Write;
+//! The least that a replay needs of a run of events, in a form that a database can hand over as one row.
 
 use jiff::Timestamp;
 
-use super::{Logged, Position};
+use super::{Envelope, Logged, Position};
 
-/// Consecutive events of one actor, without their metadata.
+/// JSON never holds it.
+const SEPARATOR: char = '\u{1e}';
+
+/// Consecutive events of one actor, without their metadata. Each text lists one field of them all, in order, with
+/// U+001E between.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Payloads {
-    /// For each event in order: its version, revision, type and data, each followed by U+001E, which JSON never holds.
-    pub packed: String,
+    /// Their versions.
+    pub versions: String,
+    /// The revisions of their schemas.
+    pub revisions: String,
+    /// Their types.
+    pub types: String,
+    /// Their payloads.
+    pub data: String,
     /// The position of the last.
     pub last: Position,
     /// The greatest of their times.
@@ -28,25 +36,29 @@ pub(crate) struct Payload<'a> {
 impl Payloads {
     /// Packs events that are already read. `None` when there is none.
     pub fn of(events: &[Logged]) -> Option<Self> {
-        let mut packed = String::new();
-        for Logged { event, .. } in events {
-            let (version, revision, event_type, data) = (event.version, event.revision, &event.event_type, &event.data);
-            write!(packed, "{version}\u{1e}{revision}\u{1e}{event_type}\u{1e}{data}\u{1e}").ok()?;
-        }
-        let latest = events.iter().map(|logged| logged.event.created_at).max()?;
-        Some(Self { packed, last: events.last()?.position, latest })
+        let list = |field: fn(&Envelope) -> String| {
+            events.iter().map(|logged| field(&logged.event)).collect::<Vec<_>>().join(&SEPARATOR.to_string())
+        };
+        Some(Self {
+            versions: list(|event| event.version.to_string()),
+            revisions: list(|event| event.revision.to_string()),
+            types: list(|event| event.event_type.to_string()),
+            data: list(|event| event.data.to_string()),
+            last: events.last()?.position,
+            latest: events.iter().map(|logged| logged.event.created_at).max()?,
+        })
     }
 
-    /// An item is `None` where the text is malformed.
+    /// An item is `None` where the lists are malformed, or differ in length.
     pub(crate) fn iter(&self) -> impl Iterator<Item = Option<Payload<'_>>> {
-        let mut fields = self.packed.split_terminator('\u{1e}');
-        std::iter::from_fn(move || {
-            let version = fields.next()?;
-            let mut rest = || {
-                let (version, revision) = (version.parse().ok()?, fields.next()?.parse().ok()?);
-                Some(Payload { version, revision, event_type: fields.next()?, data: fields.next()? })
-            };
-            Some(rest())
+        let mut lists = [&self.versions, &self.revisions, &self.types, &self.data].map(|list| list.split(SEPARATOR));
+        std::iter::from_fn(move || match lists.each_mut().map(Iterator::next) {
+            [Some(version), Some(revision), Some(event_type), Some(data)] => {
+                let numbers = version.parse().ok().zip(revision.parse().ok());
+                Some(numbers.map(|(version, revision)| Payload { version, revision, event_type, data }))
+            }
+            [None, None, None, None] => None,
+            _ => Some(None),
         })
     }
 }

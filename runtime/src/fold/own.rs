@@ -15,7 +15,7 @@ use crate::{Result, SystemId};
 
 /// The events read whole in one call. A stream with more than this after its snapshot is skimmed.
 const PAGE: usize = 128;
-const SKIMMED_PAGE: usize = 4096;
+const SKIMMED_PAGE: usize = 8192;
 
 impl Core {
     pub(super) async fn read_own_events(&self, start: &mut Start, end: Position, run: &mut EventRun) -> Result<()> {

@@ -17,7 +17,7 @@ use crate::registry::Kind;
 use crate::{Actor, ErrorKind, Recorded, Result, Runtime};
 
 /// The loads that one call keeps in flight.
-pub(crate) const CONCURRENT_LOADS: usize = 16;
+pub(crate) const CONCURRENT_LOADS: usize = 64;
 
 /// A state with the system's fields. It derefs to the state, so an actor's own field `state` is `.state.state`.
 ///

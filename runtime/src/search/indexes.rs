@@ -20,7 +20,7 @@ use crate::{ErrorKind, Result};
 
 /// The events behind one update of an index.
 const PAGE: usize = 2000;
-const CONCURRENT_LOADS: usize = 8;
+const CONCURRENT_LOADS: usize = 128;
 /// Past this many, a catch-up forgets which actors it has indexed, and may index them again.
 const MOST_REMEMBERED: usize = 200_000;
 /// How often a search starts over when another version of the model rebuilds the index under it.

@@ -65,6 +65,19 @@ async fn each_arm_sees_the_one_before_and_one_rejection_rejects_all(place: Place
     assert_eq!(accepted(runtime.send("c", AddTwice { amount: 3, most: 6 }).await).state.total, 6);
 }
 
+async fn the_events_of_a_command_share_an_id_that_no_other_has(place: Place) {
+    let runtime = place.runtime().await;
+    let several = accepted(runtime.send("c", AddEach { amounts: vec![1, 2, 3] }).await);
+    accepted(runtime.send("c", Give { other: "d".into(), amount: 1 }).await);
+    let single = accepted(runtime.send("c", Add { amount: 1 }).await);
+
+    let stored = log(&runtime).await;
+    let ids: Vec<_> = stored.iter().map(|event| event.provenance().initiated_by_id).collect();
+    assert_eq!(ids.chunk_by(|a, b| a == b).map(<[_]>::len).collect::<Vec<_>>(), [3, 2, 1]);
+    assert!(stored.iter().all(|event| !ids.contains(&event.id().to_string())));
+    assert_eq!([several, single].map(|done| done.meta.last_command().unwrap().0), [&*ids[0], &*ids[5]]);
+}
+
 async fn any_number_of_events_is_stored_in_order(place: Place) {
     let runtime = place.runtime().await;
     for count in [0, 1, 1_001, 20_000] {
@@ -210,6 +223,7 @@ in_every_place!(
     an_accepted_command_returns_both_states_and_the_events_as_they_read_back,
     rejected_unhandled_and_empty_commands_store_nothing_not_even_an_id,
     each_arm_sees_the_one_before_and_one_rejection_rejects_all,
+    the_events_of_a_command_share_an_id_that_no_other_has,
     any_number_of_events_is_stored_in_order,
     a_failure_in_the_last_of_many_events_leaves_none,
     arithmetic_faults_and_broken_invariants_fail_the_command,

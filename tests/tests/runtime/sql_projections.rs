@@ -144,7 +144,7 @@ async fn pause_a_writer(url: &str, fails: bool) -> Sql {
         let columns = "actor, actor_id, system_id, type, revision, created_at, meta";
         sql.run(&format!(
             "BEGIN IMMEDIATE; INSERT INTO ensue_events (position, id, version, data, {columns}) \
-             SELECT (SELECT max(position) + 1 FROM ensue_events), '7ZZZZZZZZZ0000000000000000', version + 1, \
+             SELECT (SELECT max(position) + 1 FROM ensue_events), x'ffffffffffff00000000000000000000', version + 1, \
              '{{\"amount\":777}}', {columns} FROM ensue_events WHERE actor_id = 'a' ORDER BY position DESC LIMIT 1"
         ))
         .await;

@@ -121,9 +121,23 @@ async fn text_that_is_not_json_for_its_nul_is_refused(url: &str) {
 async fn a_damaged_event_is_an_error(url: &str) {
     let store = open(url).await;
     Depositor::default().deposit(&*store).await.unwrap();
-    Sql::beside(url).await.run("UPDATE ensue_events SET id = 'edited'").await;
-    assert_error(&store.read(&Range::after(0, 1)).await.unwrap_err(), StoreErrorKind::Unreadable, "`edited`");
-    assert_error(&store.heads(&[account("A-1")]).await.unwrap_err(), StoreErrorKind::Unreadable, "`edited`");
+    let mut sql = Sql::beside(url).await;
+    sql.run(sql.dialect("UPDATE ensue_events SET id = x'ed17'", "UPDATE ensue_events SET revision = -1")).await;
+    let cause = sql.dialect("an id has 2 bytes", "damaged row");
+    assert_error(&store.read(&Range::after(0, 1)).await.unwrap_err(), StoreErrorKind::Unreadable, cause);
+
+    // Reads that arrive together share a statement, but not a failure.
+    store.commit(&Author::default().event(&account("B"), "2").batch()).await.unwrap();
+    let (_, heads) = store.heads(&[account("B")]).await.unwrap();
+    let [damaged, whole] =
+        [Some(store.holders(&account("A-1")).await.unwrap()[0].system_id), heads[0].system_id].map(|stream| {
+            let mut range = Range::after(0, 100);
+            range.stream = stream;
+            range
+        });
+    let (damaged, whole) = tokio::join!(store.read(&damaged), store.read(&whole));
+    assert_error(&damaged.unwrap_err(), StoreErrorKind::Unreadable, cause);
+    assert_eq!(&*whole.unwrap()[0].event.data, "2");
 }
 
 async fn the_tables_answer_plain_sql(url: &str) {

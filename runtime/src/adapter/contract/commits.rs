@@ -125,6 +125,13 @@ pub async fn a_vouched_head_is_checked_once_the_log_has_moved(store: Store, othe
     author.event(&b, "2").commit(&*other).await;
     let next = author.event(&a, "3").batch();
     assert_eq!(store.commit(&vouched(next, 3, 1)).await.unwrap(), Commit::Done { after: 4 });
+
+    (0..700).for_each(|n| _ = author.event(&a, &n.to_string()));
+    let plain = author.batch();
+    assert_eq!(store.commit(&vouched(plain.clone(), 5, 1)).await.unwrap(), Commit::Done { after: 5 });
+    for length in [5, 1000] {
+        assert_conflict(&store, vouched(plain.clone(), length, 1), &[&a], &[]).await;
+    }
     assert_holds(&*store, &author).await;
 }
 

@@ -6,6 +6,7 @@ use super::author::account;
 use super::{Author, poll_times};
 use crate::adapter::{
     Commit, Condition, EXISTS, Entry, IndexState, IndexUpdate, Position, Range, Search, SearchIndex, Store, Test,
+    Vouched,
 };
 use crate::search::Key;
 
@@ -205,6 +206,15 @@ pub async fn another_fingerprint_leaves_an_index_behind(store: Arc<dyn Store>, o
     // This writer has no fingerprint at all.
     author.event(&account("C"), "5").commit(&*store).await;
     assert_lists(&*other, Some(state(4)), &["A"]).await;
+
+    // So it is with a batch that has nothing to check and no entry to write.
+    apply(&*other, update(Some(state(4)), live(5), vec![])).await;
+    for (length, fingerprint, then) in [(5, fingerprint, live(5)), (6, fingerprint + 1, state(6))] {
+        let mut batch = author.event(&account("C"), "6").index(INDEX, fingerprint, vec![]).batch();
+        batch.vouched = Some(Vouched { length, count: 1 });
+        assert_eq!(store.commit(&batch).await.unwrap(), Commit::Done { after: length });
+        assert_lists(&*other, Some(then), &["A"]).await;
+    }
 }
 
 pub async fn going_live_never_misses_a_commit(store: Arc<dyn Store>, other: Arc<dyn Store>) {

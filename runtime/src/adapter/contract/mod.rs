@@ -145,6 +145,8 @@ macro_rules! contract_tests {
         );
         $crate::contract_tests!(@cases $subject, reads:
             every_read_agrees_with_a_random_history
+            reads_made_at_once_each_get_their_own_answer
+            a_read_that_is_left_unpolled_holds_up_no_other
             readers_see_whole_batches
             dropped_reads_leave_the_store_usable
             a_waiter_wakes_when_the_log_grows

@@ -2,9 +2,12 @@
 
 use std::sync::Arc;
 
+use futures_util::FutureExt;
+use futures_util::future::join_all;
+
 use super::author::account;
 use super::{Author, poll_times};
-use crate::adapter::{EventStore, Logged, Payloads, Position, Range, Tenure};
+use crate::adapter::{EventStore, Head, Logged, Name, Payloads, Position, Range, Tenure};
 
 type Store = Arc<dyn EventStore>;
 
@@ -49,7 +52,7 @@ pub async fn every_read_agrees_with_a_random_history(store: Store, other: Store)
             actors: ACTORS.into_iter().chain(["none"]).filter(|_| random.u8(..4) == 0).map(Arc::from).collect(),
             after: if random.bool() { 0 } else { random.u64(..length + 5) },
             until: if random.bool() { i64::MAX.unsigned_abs() } else { random.u64(..length + 5) },
-            limit: random.choice([0, 1, 2, 7, 1000, usize::MAX]).unwrap(),
+            limit: random.choice([0, 1, 2, 7, 100, 1000, usize::MAX]).unwrap(),
             backwards: random.bool(),
         };
         let mut expected = author.log.clone();
@@ -68,6 +71,37 @@ pub async fn every_read_agrees_with_a_random_history(store: Store, other: Store)
         }
     }
     assert_eq!(other.read(&Range::after(Position::MAX, 10)).await.unwrap(), []);
+}
+
+pub async fn reads_made_at_once_each_get_their_own_answer(store: Store, other: Store) {
+    let (mut author, names) = (Author::default(), (0..300).map(account).collect::<Vec<_>>());
+    for round in 0..150 {
+        names.iter().take(300 / (round + 1)).for_each(|name| _ = author.event(name, "{}"));
+    }
+    author.commit(&*store).await;
+
+    let length = author.log.len() as Position;
+    let check = async |(n, name): (usize, &Name)| {
+        let (head, asked) = (author.head(name), [name.clone(), account("nobody")]);
+        assert_eq!(other.heads(&asked).await.unwrap(), (length, vec![head, Head::default()]));
+        let range =
+            Range { stream: head.system_id, until: length - n as u64, ..Range::after(n as u64 % 3 * 200, 70 + n % 59) };
+        let mut own = author.log.iter().filter(|logged| logged.event.name == *name);
+        let within = own.clone().filter(|logged| range.after < logged.position && logged.position <= range.until);
+        assert!(other.read(&range).await.unwrap().iter().eq(within.take(range.limit)), "{range:?}");
+        let last = own.next_back().map(|logged| logged.position);
+        assert_eq!(other.position_of(head.last_event.unwrap()).await.unwrap(), last);
+    };
+    join_all(names.iter().enumerate().chain(names.iter().enumerate().take(5)).map(check)).await;
+}
+
+pub async fn a_read_that_is_left_unpolled_holds_up_no_other(store: Store, _: Store) {
+    let names = [account("A")];
+    let mut left = store.heads(&names);
+    let at_once = (&mut left).now_or_never();
+    assert_eq!(store.heads(&names).await.unwrap(), (0, vec![Head::default()]));
+    let answer = if let Some(answer) = at_once { answer } else { left.await };
+    assert_eq!(answer.unwrap(), (0, vec![Head::default()]));
 }
 
 pub async fn readers_see_whole_batches(store: Store, other: Store) {

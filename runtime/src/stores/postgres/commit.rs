@@ -1,27 +1,40 @@
-//! Commits a batch in one round trip, as a call of the function `ensue_commit`.
+//! Commits a batch in one round trip, as a call of the function `ensue_commit`, or of the lighter `ensue_append` where
+//! there is nothing to check but the log's length.
+
+use sqlx::postgres::PgRow;
 
 use super::Postgres;
 use super::dialect::arrays;
 use super::driver::{self, failure};
-use crate::adapter::{Batch, Commit, StoreError, StoreErrorKind};
-use crate::stores::sql::batch::{self, Verdict};
+use crate::adapter::{Batch, Commit, Position, StoreError, StoreErrorKind};
+use crate::stores::sql::batch::{self, Columns, Verdict};
 use crate::stores::sql::index::KeyChanges;
-use crate::stores::sql::{Column, Params, Query, Result, Value};
+use crate::stores::sql::log::name_columns;
+use crate::stores::sql::{Column, Params, Query, Result, Row, Value};
 
 /// The codes with which a server ends a session as it shuts down, or for being idle.
 const DISMISSED: [&str; 2] = ["57P01", "57P05"];
 
 impl Postgres {
     pub(super) async fn commit(&self, batch: &Batch) -> Result<Commit> {
-        let call = self.call(batch);
+        if let Some(after) = appends_after(batch) {
+            let rows = self.run_commit(self.call_append(batch, after)).await?;
+            if rows.first().is_some_and(|row| !row.is_null(0)) {
+                return Ok(Commit::Done { after });
+            }
+        }
+        let mut verdict = Verdict::default();
+        self.run_commit(self.call_commit(batch)).await?.iter().try_for_each(|row| verdict.note(row))?;
+        verdict.of(batch)
+    }
+
+    async fn run_commit(&self, call: Query<'_>) -> Result<Vec<PgRow>> {
         let mut may_retry = true;
         loop {
             let (mut lease, mut rows) = (self.writer.lease(&self.server).await?, Vec::new());
             let Err(error) = lease.session.fetch(&self.server, &call, &mut rows).await else {
                 lease.finish();
-                let mut verdict = Verdict::default();
-                rows.iter().try_for_each(|row| verdict.note(row))?;
-                return verdict.of(batch);
+                return Ok(rows);
             };
             if driver::was_rolled_back(&error) {
                 let error = failure(error);
@@ -43,35 +56,76 @@ impl Postgres {
         }
     }
 
-    fn call<'a>(&'a self, batch: &'a Batch) -> Query<'a> {
-        let writes = || batch.indexes.iter();
-        let indexed = || writes().filter(|write| write.fingerprint.is_some());
-        let unindexed = writes().filter(|write| write.fingerprint.is_none());
-        let indexes = vec![
-            ("indexed_actor", Column::texts(indexed().map(|write| &*write.index))),
-            ("indexed_fingerprint", Column::numbers(writes().filter_map(|write| write.fingerprint))),
-            ("unindexed_actor", Column::texts(unindexed.map(|write| &*write.index))),
-        ];
-        let entries = indexed().flat_map(|write| write.entries.iter().map(|entry| (&*write.index, entry)));
+    fn call_append<'a>(&'a self, batch: &'a Batch, after: Position) -> Query<'a> {
+        self.call("ensue_append", &[after], indexed(batch).into_iter().chain(events(batch)))
+    }
+
+    fn call_commit<'a>(&'a self, batch: &'a Batch) -> Query<'a> {
+        let writes = |are_indexed| batch.indexes.iter().filter(move |write| write.fingerprint.is_some() == are_indexed);
+        let entries = writes(true).flat_map(|write| write.entries.iter().map(|entry| (&*write.index, entry)));
         let keys = KeyChanges::new(&entries.collect::<Vec<_>>());
         let tables = [
             batch::expected(&batch.expected),
             batch::unused_commands(batch),
-            batch::events(batch),
+            events(batch),
             batch::name_changes(batch, true),
             batch::name_changes(batch, false),
             batch::commands(batch),
-            indexes,
+            indexed(batch),
+            vec![("unindexed_actor", Column::texts(writes(false).map(|write| &*write.index)))],
             keys.cleared,
             keys.added,
         ];
+        let (length, count) = batch.vouched.map_or((0, 0), |vouched| (vouched.length, vouched.count as u64));
+        // It arrives as -1.
+        let any = u64::MAX;
+        let expected = batch.length.map_or(any, |length| length.min(i64::MAX.unsigned_abs()));
+        self.call("* FROM ensue_commit", &[length, count, expected], tables.into_iter().flatten())
+    }
 
+    fn call<'a>(
+        &'a self,
+        function: &str,
+        numbers: &[u64],
+        columns: impl Iterator<Item = (&'static str, Column<'a>)>,
+    ) -> Query<'a> {
         let (mut params, schema) = (Params::default(), &self.server.schema);
         let (lock, channel) = (params.add(Value::Int(schema.write_lock)), params.text(&schema.channel));
-        let (length, count) = batch.vouched.map_or((0, 0), |vouched| (vouched.length, vouched.count as u64));
-        let (length, count) = (params.number(length), params.number(count));
-        let expected = params.add(Value::Int(batch.length.map_or(-1, |length| length.try_into().unwrap_or(i64::MAX))));
-        let arrays = arrays(&mut params, tables.into_iter().flatten());
-        params.query(format!("SELECT * FROM ensue_commit({lock}, {channel}, {length}, {count}, {expected}, {arrays})"))
+        let numbers = numbers.iter().map(|&number| params.number(number)).collect::<Vec<_>>().join(", ");
+        let arrays = arrays(&mut params, columns);
+        params.query(format!("SELECT {function}({lock}, {channel}, {numbers}, {arrays})"))
     }
+}
+
+/// The length that the log must have, if that is the batch's only condition and events are all that it writes.
+fn appends_after(batch: &Batch) -> Option<Position> {
+    let is_plain = batch.name_changes.is_empty()
+        && batch.unused_commands.is_empty()
+        && batch.indexes.iter().all(|write| write.entries.is_empty());
+    let vouched = batch.vouched.filter(|vouched| is_plain && vouched.count == batch.expected.len())?;
+    batch.check_length(vouched.length).ok().map(|()| vouched.length)
+}
+
+fn indexed(batch: &Batch) -> Columns<'_> {
+    let indexed = batch.indexes.iter().filter(|write| write.fingerprint.is_some());
+    vec![
+        ("indexed_actor", Column::texts(indexed.map(|write| &*write.index))),
+        ("indexed_fingerprint", Column::numbers(batch.indexes.iter().filter_map(|write| write.fingerprint))),
+    ]
+}
+
+fn events(batch: &Batch) -> Columns<'_> {
+    let events = || batch.events.iter();
+    let mut columns = name_columns(events().map(|event| &event.name));
+    columns.extend([
+        ("id", Column::ids(events().map(|event| event.id))),
+        ("system_id", Column::ids(events().map(|event| event.system_id))),
+        ("version", Column::numbers(events().map(|event| event.version))),
+        ("type", Column::texts(events().map(|event| &*event.event_type))),
+        ("revision", Column::numbers(events().map(|event| event.revision.into()))),
+        ("data", Column::texts(events().map(|event| &*event.data))),
+        ("created_at", Column::Time(events().map(|event| event.created_at).collect())),
+        ("meta", Column::texts(events().map(|event| &*event.meta))),
+    ]);
+    columns
 }

@@ -1,6 +1,7 @@
 //! PostgreSQL's side of the shared SQL. Many rows travel as one array for each column.
 
 use std::ops::ControlFlow;
+use std::sync::atomic::Ordering;
 
 use futures_util::TryStreamExt;
 use sqlx::pool::PoolConnection;
@@ -8,8 +9,10 @@ use sqlx::postgres::PgRow;
 
 use super::Postgres;
 use super::driver::{self, cannot_connect, failure, within};
+use crate::adapter::{Logged, Position};
 use crate::stores::sql::index::KeyChanges;
-use crate::stores::sql::{Column, Database, Params, Query, Result, Value};
+use crate::stores::sql::log::{EVENT_COLUMNS, EVENT_FIELDS, decode_event};
+use crate::stores::sql::{Column, Database, Params, Query, Result, Row, Value};
 
 /// Reading up to this many unwanted rows is cheaper than a new connection.
 const MOST_DISCARDED: usize = 2000;
@@ -22,16 +25,20 @@ pub(super) fn arrays<'a, 'n>(
     columns.into_iter().map(|(_, column)| params.add(Value::List(column))).collect::<Vec<_>>().join(", ")
 }
 
+/// An array whose length the planner cannot see. Otherwise it finds a short one worth a new plan each time, and planning
+/// takes several times as long as these statements run.
+fn unseen<'a>(params: &mut Params<'a>, column: Column<'a>) -> String {
+    format!("(SELECT {})", params.add(Value::List(column)))
+}
+
 impl Database for Postgres {
     type Row = PgRow;
 
     const UNINDEXED: &str = "";
 
-    const PACKED_PAYLOADS: &str = "string_agg(concat_ws(chr(30), version, revision, type, data), chr(30))";
-
     fn table<'a>(params: &mut Params<'a>, columns: Vec<(&str, Column<'a>)>) -> String {
         let names = columns.iter().map(|(name, _)| *name).collect::<Vec<_>>().join(", ");
-        let arrays = arrays(params, columns);
+        let arrays = columns.into_iter().map(|(_, column)| unseen(params, column)).collect::<Vec<_>>().join(", ");
         format!("(SELECT place - 1 AS n, {names} FROM unnest({arrays}) WITH ORDINALITY AS given ({names}, place))")
     }
 
@@ -41,7 +48,7 @@ impl Database for Postgres {
 
     /// Given `= ANY`, a planner that expects few rows reads them all and filters.
     fn look_up_each<'a>(params: &mut Params<'a>, rows: &str, list: Column<'a>) -> String {
-        let list = params.add(Value::List(list));
+        let list = unseen(params, list);
         format!("unnest({list}) AS listed (wanted), LATERAL (SELECT * FROM {rows} = wanted OFFSET 0) AS looked_up")
     }
 
@@ -51,6 +58,29 @@ impl Database for Postgres {
             "system_id IS NOT NULL AND (system_id, position) > ({stream}, {after}) \
              AND (system_id, position) <= ({stream}, {until})"
         )
+    }
+
+    fn hex_id(id: &str) -> String {
+        format!("encode(uuid_send({id}), 'hex')")
+    }
+
+    fn list(column: &str) -> String {
+        format!("string_agg({column}::text, chr(30))")
+    }
+
+    fn events_of_each(asked: &str, events: &str) -> String {
+        format!("SELECT page.*, n FROM {asked} AS asked, LATERAL (SELECT {EVENT_COLUMNS} FROM {events}) AS page")
+    }
+
+    fn add_events(row: &PgRow, pages: &mut [Vec<Logged>]) -> Result<()> {
+        if let Some(page) = pages.get_mut(row.number(EVENT_FIELDS)? as usize) {
+            page.push(decode_event(row, page.last())?);
+        }
+        Ok(())
+    }
+
+    fn saw_length(&self, length: Position) {
+        self.magnitude.store(length.checked_ilog(4).unwrap_or_default(), Ordering::Relaxed);
     }
 
     fn hex_list(bytes: &str) -> String {
@@ -63,9 +93,12 @@ impl Database for Postgres {
 
     async fn select(
         &self,
-        query: Query<'_>,
+        mut query: Query<'_>,
         mut visit: impl FnMut(&PgRow) -> Result<ControlFlow<()>> + Send,
     ) -> Result<()> {
+        // A connection keeps a plan for each text. One made for small tables may read them whole, so it must not
+        // outlast their growth.
+        query.sql += &format!(" -- {}", self.magnitude.load(Ordering::Relaxed));
         let (options, pool) = (&self.server.options, self.server.pool());
         // After a restart of the server, every idle connection in the pool is dead.
         let mut retries = pool.size() + 1;

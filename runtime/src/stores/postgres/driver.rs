@@ -14,7 +14,7 @@ use sqlx::{Encode, Executor, Postgres, Row as _, Type, ValueRef};
 use super::PostgresOptions;
 use super::schema::Schema;
 use crate::adapter::{StoreError, StoreErrorKind};
-use crate::stores::sql::{self, Column, Query, Result, Row, Value, damaged};
+use crate::stores::sql::{self, Column, Query, Result, Row, Value, damaged, id_from_bytes};
 
 /// PostgreSQL counts microseconds from the year 2000.
 const EPOCH: i64 = 946_684_800_000_000;
@@ -29,7 +29,10 @@ pub(super) fn start<'c>(
         bound = match value {
             Value::Int(number) => bound.bind(number),
             Value::Text(text) => bound.bind(&**text),
+            Value::Shared(text) => bound.bind(&***text),
             Value::Bytes(bytes) => bound.bind(*bytes),
+            Value::Id(id) => bound.bind(Uuid(*id)),
+            Value::List(Column::Id(ids)) => bound.bind(ids.iter().copied().map(Uuid).collect::<Vec<_>>()),
             Value::List(Column::Int(numbers)) => bound.bind(numbers),
             Value::List(Column::Text(texts)) => bound.bind(texts.iter().map(|text| &**text).collect::<Vec<_>>()),
             Value::List(Column::Bytes(bytes)) => bound.bind(bytes),
@@ -110,26 +113,36 @@ pub(super) fn cannot_connect(options: &PostgresOptions, error: sqlx::Error) -> S
     StoreError::new(kind(&error), message).with_source(error)
 }
 
-/// A `timestamptz`.
+/// Makes a newtype a parameter, given the OIDs of its type and of an array of it, and its bytes on the wire.
+macro_rules! parameter {
+    ($name:ident, $oid:literal, $array_oid:literal, |$value:ident| $bytes:expr) => {
+        impl Type<Postgres> for $name {
+            fn type_info() -> PgTypeInfo {
+                PgTypeInfo::with_oid(Oid($oid))
+            }
+        }
+
+        impl PgHasArrayType for $name {
+            fn array_type_info() -> PgTypeInfo {
+                PgTypeInfo::with_oid(Oid($array_oid))
+            }
+        }
+
+        impl Encode<'_, Postgres> for $name {
+            fn encode_by_ref(&self, buffer: &mut PgArgumentBuffer) -> std::result::Result<IsNull, BoxDynError> {
+                let $value = self.0;
+                buffer.extend_from_slice(&$bytes);
+                Ok(IsNull::No)
+            }
+        }
+    };
+}
+
 struct Time(Timestamp);
+parameter!(Time, 1184, 1185, |time| (time.as_microsecond() - EPOCH).to_be_bytes());
 
-impl Type<Postgres> for Time {
-    fn type_info() -> PgTypeInfo {
-        PgTypeInfo::with_oid(Oid(1184))
-    }
-}
-
-impl PgHasArrayType for Time {
-    fn array_type_info() -> PgTypeInfo {
-        PgTypeInfo::with_oid(Oid(1185))
-    }
-}
-
-impl Encode<'_, Postgres> for Time {
-    fn encode_by_ref(&self, buffer: &mut PgArgumentBuffer) -> std::result::Result<IsNull, BoxDynError> {
-        Encode::<Postgres>::encode(self.0.as_microsecond() - EPOCH, buffer)
-    }
-}
+struct Uuid(u128);
+parameter!(Uuid, 2950, 2951, |id| id.to_be_bytes());
 
 impl Row for PgRow {
     fn is_null(&self, column: usize) -> bool {
@@ -142,6 +155,10 @@ impl Row for PgRow {
 
     fn text(&self, column: usize) -> Result<&str> {
         self.try_get_unchecked(column).map_err(damaged)
+    }
+
+    fn id<Id: From<u128>>(&self, column: usize) -> Result<Id> {
+        id_from_bytes(self.try_get_unchecked(column).map_err(damaged)?)
     }
 
     fn time(&self, column: usize) -> Result<Timestamp> {

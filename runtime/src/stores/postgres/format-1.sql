@@ -1,16 +1,16 @@
 CREATE TABLE ensue_format (version bigint PRIMARY KEY);
 INSERT INTO ensue_format VALUES (0);
 
--- JSON is kept as text: jsonb would reorder it and cannot hold an escaped U+0000.
+-- An id is the 128 bits of a ULID. JSON is kept as text: jsonb would reorder it and cannot hold an escaped U+0000.
 CREATE TABLE ensue_events (
     position   bigint PRIMARY KEY,
     version    bigint NOT NULL,
     revision   bigint NOT NULL,
     created_at timestamptz NOT NULL,
-    id         text COLLATE "C" NOT NULL,
+    id         uuid NOT NULL,
+    system_id  uuid NOT NULL,
     actor      text COLLATE "C" NOT NULL,
     actor_id   text COLLATE "C" NOT NULL,
-    system_id  text COLLATE "C" NOT NULL,
     type       text COLLATE "C" NOT NULL,
     data       text NOT NULL,
     meta       text NOT NULL
@@ -23,7 +23,7 @@ CREATE TABLE ensue_names (
     actor       text COLLATE "C",
     actor_id    text COLLATE "C",
     taken_after bigint,
-    system_id   text COLLATE "C" NOT NULL,
+    system_id   uuid NOT NULL,
     taken_at    timestamptz NOT NULL,
     released_by bigint,
     released_at timestamptz,
@@ -47,7 +47,7 @@ CREATE TABLE ensue_checkpoints (
 );
 
 CREATE TABLE ensue_snapshots (
-    system_id text COLLATE "C",
+    system_id uuid,
     actor     text COLLATE "C",
     slot      text COLLATE "C",
     vector    text NOT NULL,
@@ -59,7 +59,7 @@ CREATE TABLE ensue_snapshots (
 );
 
 CREATE TABLE ensue_packs (
-    system_id    text COLLATE "C",
+    system_id    uuid,
     vector_hash  text COLLATE "C",
     vector       text NOT NULL,
     last_version bigint NOT NULL,
@@ -126,16 +126,44 @@ BEGIN
 END
 $$;
 
+-- A notification slows a commit down, so it is sent only while a listener holds a share of this second lock.
+CREATE FUNCTION ensue_is_listened_to(write_lock bigint) RETURNS boolean LANGUAGE sql AS
+'SELECT NOT pg_try_advisory_xact_lock(~write_lock)';
+
+-- Commits a batch that is nothing but events, all of whose conditions hold while the log has this length. Returns the
+-- new length, or null with nothing written if it had another, or if a search index would be left behind.
+CREATE FUNCTION ensue_append(
+    write_lock bigint, channel text, log_length bigint, indexed_actor text[], indexed_fingerprint bigint[],
+    event_actor text[], event_actor_id text[], event_id uuid[], event_system_id uuid[], event_version bigint[],
+    event_type text[], event_revision bigint[], event_data text[], event_time timestamptz[], event_meta text[]
+) RETURNS bigint LANGUAGE plpgsql AS $$
+BEGIN
+    PERFORM pg_advisory_xact_lock(write_lock);
+    INSERT INTO ensue_events (actor, actor_id, id, system_id, version, type, revision, data, created_at, meta, position)
+    SELECT unnest(event_actor), unnest(event_actor_id), unnest(event_id), unnest(event_system_id),
+        unnest(event_version), unnest(event_type), unnest(event_revision), unnest(event_data), unnest(event_time),
+        unnest(event_meta), generate_series(log_length + 1, log_length + cardinality(event_id))
+    WHERE log_length = (SELECT position FROM ensue_events ORDER BY position DESC LIMIT 1) AND NOT EXISTS (
+        SELECT FROM ensue_indexes WHERE live AND actor = ANY (event_actor)
+            AND fingerprint IS DISTINCT FROM indexed_fingerprint[array_position(indexed_actor, actor)]
+    );
+    IF FOUND AND ensue_is_listened_to(write_lock) THEN
+        PERFORM pg_notify(channel, (log_length + cardinality(event_id))::text);
+    END IF;
+    RETURN CASE WHEN FOUND THEN log_length + cardinality(event_id) END;
+END
+$$;
+
 -- Returns the log's length before the batch, and the place of each condition that failed. An expected length of -1
 -- stands for any.
 CREATE FUNCTION ensue_commit(
     write_lock bigint, channel text, vouched_length bigint, vouched_count bigint, expected_length bigint,
     read_actor text[], read_id text[], read_head text[],
     unused_actor text[], unused_id text[], unused_command text[],
-    event_actor text[], event_actor_id text[], event_id text[], event_system_id text[], event_version bigint[],
+    event_actor text[], event_actor_id text[], event_id uuid[], event_system_id uuid[], event_version bigint[],
     event_type text[], event_revision bigint[], event_data text[], event_time timestamptz[], event_meta text[],
-    taken_actor text[], taken_id text[], taken_system_id text[], taken_offset bigint[], taken_time timestamptz[],
-    freed_actor text[], freed_id text[], freed_system_id text[], freed_offset bigint[], freed_time timestamptz[],
+    taken_actor text[], taken_id text[], taken_system_id uuid[], taken_offset bigint[], taken_time timestamptz[],
+    freed_actor text[], freed_id text[], freed_system_id uuid[], freed_offset bigint[], freed_time timestamptz[],
     record_actor text[], record_id text[], record_command text[], record_body text[],
     indexed_actor text[], indexed_fingerprint bigint[], unindexed_actor text[],
     cleared_actor text[], cleared_field text[], cleared_id text[],
@@ -168,7 +196,8 @@ BEGIN
         SELECT 'name', r.n - 1
         FROM unnest(read_actor, read_id, read_head) WITH ORDINALITY AS r (actor, actor_id, head, n)
         WHERE CASE WHEN r.n > vouched_count THEN r.head <> coalesce((
-            SELECT concat(holder, ':', last_event) FROM ensue_heads AS h
+            SELECT concat(encode(uuid_send(holder), 'hex'), ':', encode(uuid_send(last_event), 'hex'))
+            FROM ensue_heads AS h
             WHERE h.actor = r.actor AND h.actor_id = r.actor_id ORDER BY taken_after DESC LIMIT 1
         ), ':') END;
         conflicted := FOUND;
@@ -191,11 +220,9 @@ BEGIN
     END IF;
 
     INSERT INTO ensue_events (actor, actor_id, id, system_id, version, type, revision, data, created_at, meta, position)
-    SELECT actor, actor_id, id, system_id, version, type, revision, data, created_at, meta, log_length + n
-    FROM unnest(
-        event_actor, event_actor_id, event_id, event_system_id, event_version,
-        event_type, event_revision, event_data, event_time, event_meta
-    ) WITH ORDINALITY AS e (actor, actor_id, id, system_id, version, type, revision, data, created_at, meta, n);
+    SELECT unnest(event_actor), unnest(event_actor_id), unnest(event_id), unnest(event_system_id),
+        unnest(event_version), unnest(event_type), unnest(event_revision), unnest(event_data), unnest(event_time),
+        unnest(event_meta), generate_series(log_length + 1, log_length + cardinality(event_id));
 
     IF cardinality(taken_actor) > 0 THEN
         INSERT INTO ensue_names (actor, actor_id, system_id, taken_after, taken_at)
@@ -231,7 +258,9 @@ BEGIN
         UPDATE ensue_indexes SET live = false, position = log_length WHERE actor = ANY (left_behind);
     END IF;
 
-    PERFORM pg_notify(channel, (log_length + cardinality(event_id))::text);
+    IF ensue_is_listened_to(write_lock) THEN
+        PERFORM pg_notify(channel, (log_length + cardinality(event_id))::text);
+    END IF;
     RETURN NEXT;
 END
 $$;

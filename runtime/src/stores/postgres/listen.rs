@@ -63,6 +63,10 @@ async fn listen(server: &Server, length: &watch::Sender<Position>, listening: &A
     let mut session = Session::open(server).await?;
     session.listener().map_err(failure)?.listen(&server.schema.channel).await.map_err(failure)?;
 
+    // Commits announce themselves only while somebody holds a share of this lock.
+    let ask = format!("SELECT pg_advisory_lock_shared(~{}::bigint)", server.schema.write_lock);
+    session.fetch(server, &Params::default().query(ask), &mut Vec::new()).await.map_err(failure)?;
+
     // For whatever was committed while nobody listened.
     let mut rows = Vec::new();
     session.fetch(server, &Params::default().query(format!("SELECT {LENGTH}")), &mut rows).await.map_err(failure)?;

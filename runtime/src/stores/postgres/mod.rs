@@ -15,6 +15,7 @@ mod session;
 
 use std::fmt::{self, Debug};
 use std::ops::ControlFlow;
+use std::sync::atomic::AtomicU32;
 use std::sync::{Arc, Mutex};
 
 use sqlx::PgPool;
@@ -26,6 +27,7 @@ pub use self::options::PostgresOptions;
 use self::schema::Schema;
 use self::session::Lane;
 use super::sql::log::{EVENT_COLUMNS, decode_event, select_events};
+use super::sql::together::Queues;
 use super::sql::{self, Database, Params, Result};
 use crate::adapter::{Logged, Position, Range, StoreError};
 use crate::guard::lock;
@@ -43,6 +45,9 @@ struct Postgres {
     upkeep: Lane,
     listener: Listener,
     length: watch::Sender<Position>,
+    /// Goes up by one each time that the log grows fourfold.
+    magnitude: AtomicU32,
+    queues: Queues,
 }
 
 /// What it takes to open a connection and address the store's tables.
@@ -63,8 +68,8 @@ impl PostgresStore {
         options.check()?;
         let schema = Schema::prepare(&options).await?;
         let server = Arc::new(Server { pool: Mutex::new(options.pool()), options, schema });
-        let (writer, upkeep, listener) = Default::default();
-        Ok(Self(Arc::new(Postgres { server, writer, upkeep, listener, length: watch::Sender::new(0) })))
+        let (writer, upkeep, listener, length, magnitude, queues) = Default::default();
+        Ok(Self(Arc::new(Postgres { server, writer, upkeep, listener, length, magnitude, queues })))
     }
 
     /// The pool that the store reads through. Unless it is the application's, it closes when the runtime shuts down.

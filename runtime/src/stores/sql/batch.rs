@@ -1,6 +1,6 @@
 //! A batch as tables of columns, and the check of its conditions.
 
-use super::log::{HEAD, LENGTH, head_text, name_columns};
+use super::log::{LENGTH, head, head_text, name_columns};
 use super::{Column, Database, Params, Result, Row, select_all};
 use crate::adapter::{Batch, CommandKey, Commit, Head, Name, Position, StoreError, StoreErrorKind};
 
@@ -48,22 +48,6 @@ fn command_keys<'a>(keys: impl Iterator<Item = &'a CommandKey> + Clone) -> Colum
     columns
 }
 
-pub(crate) fn events(batch: &Batch) -> Columns<'_> {
-    let events = || batch.events.iter();
-    let mut columns = name_columns(events().map(|event| &event.name));
-    columns.extend([
-        ("id", Column::displayed(events().map(|event| event.id))),
-        ("system_id", Column::displayed(events().map(|event| event.system_id))),
-        ("version", Column::numbers(events().map(|event| event.version))),
-        ("type", Column::texts(events().map(|event| &*event.event_type))),
-        ("revision", Column::numbers(events().map(|event| event.revision.into()))),
-        ("data", Column::texts(events().map(|event| &*event.data))),
-        ("created_at", Column::Time(events().map(|event| event.created_at).collect())),
-        ("meta", Column::texts(events().map(|event| &*event.meta))),
-    ]);
-    columns
-}
-
 /// The names that a batch takes, or those that it releases.
 ///
 /// A store opens all the tenures first. Each release then ends its actor's latest that began no later than it.
@@ -71,7 +55,7 @@ pub(crate) fn name_changes(batch: &Batch, taken: bool) -> Columns<'_> {
     let changes = || batch.name_changes.iter().filter(move |change| change.taken == taken);
     let mut columns = name_columns(changes().map(|change| &change.name));
     columns.extend([
-        ("system_id", Column::displayed(changes().map(|change| change.system_id))),
+        ("system_id", Column::ids(changes().map(|change| change.system_id))),
         ("events_before", Column::numbers(changes().map(|change| change.offset))),
         ("changed_at", Column::Time(changes().map(|change| change.at).collect())),
     ]);
@@ -87,7 +71,7 @@ pub(crate) fn select_verdict<'a, D: Database>(
     let mut sql = format!("SELECT 'length', {LENGTH}");
     if !heads.is_empty() {
         let expected = D::table(params, expected(heads));
-        sql += &format!(" UNION ALL SELECT 'name', n FROM {expected} AS asked WHERE head <> {HEAD}");
+        sql += &format!(" UNION ALL SELECT 'name', n FROM {expected} AS asked WHERE head <> {}", head::<D>());
     }
     if !batch.unused_commands.is_empty() {
         sql += &format!(

@@ -2,57 +2,119 @@
 
 use std::sync::Arc;
 
-use super::{Column, Database, Params, Result, Row, damaged, select_all};
+use foldhash::HashMap;
+
+use super::together::Question;
+use super::{Column, Database, Params, Result, Row, damaged, id_from_hex, select_all};
 use crate::adapter::{CommandKey, Envelope, Head, Logged, Name, Payloads, Position, Range, Tenure};
 use crate::{EventId, SystemId};
 
 /// Not `max`, which a plan made for an empty table finds by reading every row.
 pub(crate) const LENGTH: &str = "coalesce((SELECT position FROM ensue_events ORDER BY position DESC LIMIT 1), 0)";
 
-/// The head of the name in the row `asked`, in the form of [`head_text`].
-pub(super) const HEAD: &str = "coalesce((SELECT coalesce(holder, '') || ':' || coalesce(last_event, '') \
-    FROM ensue_heads AS h WHERE h.actor = asked.actor AND h.actor_id = asked.actor_id \
-    ORDER BY taken_after DESC LIMIT 1), ':')";
-
 /// In the order that [`decode_event`] reads them.
 pub(crate) const EVENT_COLUMNS: &str =
     "position, id, actor, actor_id, system_id, version, type, revision, data, created_at, meta";
+pub(crate) const EVENT_FIELDS: usize = 11;
+
+/// The head of the name in the row `asked`, in the form of [`head_text`].
+pub(super) fn head<D: Database>() -> String {
+    format!(
+        "coalesce((SELECT concat({}, ':', {}) FROM ensue_heads AS h \
+         WHERE h.actor = asked.actor AND h.actor_id = asked.actor_id ORDER BY taken_after DESC LIMIT 1), ':')",
+        D::hex_id("holder"),
+        D::hex_id("last_event")
+    )
+}
 
 pub(super) fn head_text(head: &Head) -> String {
-    let holder = head.system_id.map(|id| id.to_string()).unwrap_or_default();
-    holder + ":" + &head.last_event.map(|id| id.to_string()).unwrap_or_default()
+    let ids = [head.system_id.map(u128::from), head.last_event.map(u128::from)];
+    ids.map(|id| id.map(|id| format!("{id:032x}")).unwrap_or_default()).join(":")
 }
 
 fn parse_head(text: &str) -> Result<Head> {
     let (holder, last_event) = text.split_once(':').unwrap_or_default();
     Ok(Head {
-        system_id: (!holder.is_empty()).then(|| holder.parse()).transpose().map_err(damaged)?,
-        last_event: (!last_event.is_empty()).then(|| last_event.parse()).transpose().map_err(damaged)?,
+        system_id: (!holder.is_empty()).then(|| id_from_hex(holder)).transpose()?,
+        last_event: (!last_event.is_empty()).then(|| id_from_hex(last_event)).transpose()?,
     })
 }
 
-pub(super) fn name_columns<'a>(names: impl Iterator<Item = &'a Name> + Clone) -> Vec<(&'static str, Column<'a>)> {
+pub(crate) fn name_columns<'a>(names: impl Iterator<Item = &'a Name> + Clone) -> Vec<(&'static str, Column<'a>)> {
     vec![
         ("actor", Column::texts(names.clone().map(|name| &*name.actor))),
         ("actor_id", Column::texts(names.map(|name| &*name.id))),
     ]
 }
 
-pub(crate) async fn heads<D: Database>(db: &D, names: &[Name]) -> Result<(Position, Vec<Head>)> {
-    let mut params = Params::default();
-    let asked = D::table(&mut params, name_columns(names.iter()));
-    let sql = format!("SELECT {LENGTH}, NULL UNION ALL SELECT n, {HEAD} FROM {asked} AS asked");
-    let (mut length, mut heads) = (0, vec![Head::default(); names.len()]);
-    select_all(db, params.query(sql), |row| {
-        if row.is_null(1) {
-            length = row.number(0)?;
-        } else if let Some(head) = heads.get_mut(row.number(0)? as usize) {
-            *head = parse_head(row.text(1)?)?;
+/// Asks for the log's length and the heads of some names.
+pub(crate) struct HeadsOf(pub Vec<Name>);
+
+impl Question for HeadsOf {
+    type Answer = (Position, Vec<Head>);
+
+    async fn answer<D: Database>(db: &D, questions: &[Self]) -> Result<Vec<Self::Answer>> {
+        let (mut params, names) = (Params::default(), questions.iter().flat_map(|asked| &asked.0));
+        let (mut length, mut heads) = (0, vec![Head::default(); names.clone().count()]);
+        let asked = D::table(&mut params, name_columns(names));
+        let sql = format!("SELECT {LENGTH}, NULL UNION ALL SELECT n, {} FROM {asked} AS asked", head::<D>());
+        select_all(db, params.query(sql), |row| {
+            if row.is_null(1) {
+                length = row.number(0)?;
+            } else if let Some(head) = heads.get_mut(row.number(0)? as usize) {
+                *head = parse_head(row.text(1)?)?;
+            }
+            Ok(())
+        })
+        .await?;
+        db.saw_length(length);
+        let mut heads = heads.into_iter();
+        Ok(questions.iter().map(|asked| (length, heads.by_ref().take(asked.0.len()).collect())).collect())
+    }
+}
+
+/// Asks for the first few events of a stretch of one stream, as a load does.
+pub(crate) struct ShortRead {
+    stream: SystemId,
+    after: Position,
+    until: Position,
+    limit: usize,
+}
+
+impl ShortRead {
+    /// Every such read selects this many, so that the planner sees a small constant.
+    const MOST: usize = 128;
+
+    /// `None` for any other range, and for one that would leave most of what is selected unused.
+    pub fn of(range: &Range) -> Option<Self> {
+        let Range { after, until, limit, .. } = *range;
+        let fits = (Self::MOST / 2..=Self::MOST).contains(&limit) && after < until;
+        let stream = range.stream.filter(|_| fits && range.actors.is_empty() && !range.backwards)?;
+        Some(Self { stream, after, until: until.min(i64::MAX.unsigned_abs()), limit })
+    }
+}
+
+impl Question for ShortRead {
+    type Answer = Vec<Logged>;
+
+    async fn answer<D: Database>(db: &D, questions: &[Self]) -> Result<Vec<Self::Answer>> {
+        let mut params = Params::default();
+        let columns = vec![
+            ("stream", Column::ids(questions.iter().map(|read| read.stream))),
+            ("past", Column::numbers(questions.iter().map(|read| read.after))),
+            ("until", Column::numbers(questions.iter().map(|read| read.until))),
+        ];
+        let (asked, filter) =
+            (D::table(&mut params, columns), D::in_stream("asked.stream", "asked.past", "asked.until"));
+        let events = format!("ensue_events WHERE {filter} ORDER BY system_id, position LIMIT {}", Self::MOST);
+        let mut pages = vec![Vec::new(); questions.len()];
+        select_all(db, params.query(D::events_of_each(&asked, &events)), |row| D::add_events(row, &mut pages)).await?;
+        for (page, read) in pages.iter_mut().zip(questions) {
+            page.sort_unstable_by_key(|event| event.position);
+            page.truncate(read.limit);
         }
-        Ok(())
-    })
-    .await?;
-    Ok((length, heads))
+        Ok(pages)
+    }
 }
 
 /// The SQL that selects some columns of a range's events.
@@ -64,7 +126,7 @@ pub(crate) fn select_events<'a, D: Database>(params: &mut Params<'a>, range: &'a
     let (mut filter, mut order) =
         (format!("position > {after} AND position <= {until}"), format!("position {direction}"));
     if let Some(stream) = range.stream {
-        filter = D::in_stream(&params.text(stream.to_string()), &after, &until);
+        filter = D::in_stream(&params.id(stream), &after, &until);
         order = format!("system_id {direction}, {order}");
     }
     if !range.actors.is_empty() {
@@ -82,9 +144,9 @@ pub(crate) fn decode_event(row: &impl Row, before: Option<&Logged>) -> Result<Lo
         Ok(same.map_or_else(|| text.into(), Arc::clone))
     };
     let event = Envelope {
-        id: row.parsed(1)?,
+        id: row.id(1)?,
         name: Name { actor: shared(2, |event| &event.name.actor)?, id: shared(3, |event| &event.name.id)? },
-        system_id: row.parsed(4)?,
+        system_id: row.id(4)?,
         version: row.number(5)?,
         event_type: shared(6, |event| &event.event_type)?,
         revision: row.int(7)?.try_into().map_err(damaged)?,
@@ -99,19 +161,38 @@ pub(crate) fn decode_event(row: &impl Row, before: Option<&Logged>) -> Result<Lo
 pub(crate) async fn payloads<D: Database>(db: &D, range: &Range) -> Result<Option<Payloads>> {
     let mut params = Params::default();
     let events = select_events::<D>(&mut params, range, "position, version, revision, type, data, created_at");
-    let sql = format!("SELECT {}, max(position), max(created_at) FROM ({events}) AS page", D::PACKED_PAYLOADS);
+    let lists = ["version", "revision", "type", "data"].map(D::list).join(", ");
+    let sql = format!("SELECT {lists}, max(position), max(created_at) FROM ({events}) AS page");
     let rows = select_all(db, params.query(sql), |row| {
-        let read =
-            || Ok(Payloads { packed: [row.text(0)?, "\u{1e}"].concat(), last: row.number(1)?, latest: row.time(2)? });
+        let read = || {
+            Ok(Payloads {
+                versions: row.text(0)?.into(),
+                revisions: row.text(1)?.into(),
+                types: row.text(2)?.into(),
+                data: row.text(3)?.into(),
+                last: row.number(4)?,
+                latest: row.time(5)?,
+            })
+        };
         (!row.is_null(0)).then(read).transpose()
     });
     Ok(rows.await?.pop().flatten())
 }
 
-pub(crate) async fn position_of(db: &impl Database, event: EventId) -> Result<Option<Position>> {
-    let mut params = Params::default();
-    let sql = format!("SELECT position FROM ensue_events WHERE id = {}", params.text(event.to_string()));
-    Ok(select_all(db, params.query(sql), |row| row.number(0)).await?.pop())
+/// Asks where an event is.
+pub(crate) struct PositionOf(pub EventId);
+
+impl Question for PositionOf {
+    type Answer = Option<Position>;
+
+    async fn answer<D: Database>(db: &D, questions: &[Self]) -> Result<Vec<Self::Answer>> {
+        let mut params = Params::default();
+        let rows = D::look_up_each(&mut params, "ensue_events WHERE id", Column::ids(questions.iter().map(|id| id.0)));
+        let query = params.query(format!("SELECT id, position FROM {rows}"));
+        let found = select_all(db, query, |row| Ok((row.id(0)?, row.number(1)?))).await?;
+        let found: HashMap<EventId, Position> = found.into_iter().collect();
+        Ok(questions.iter().map(|asked| found.get(&asked.0).copied()).collect())
+    }
 }
 
 pub(crate) async fn erase<D: Database>(db: &D, positions: &[Position]) -> Result<()> {
@@ -128,7 +209,7 @@ pub(crate) async fn holders(db: &impl Database, name: &Name) -> Result<Vec<Tenur
 
 pub(crate) async fn names(db: &impl Database, actor: SystemId) -> Result<Vec<Tenure>> {
     let mut params = Params::default();
-    let filter = format!("system_id = {}", params.text(actor.to_string()));
+    let filter = format!("system_id = {}", params.id(actor));
     tenures(db, params, filter).await
 }
 
@@ -140,7 +221,7 @@ async fn tenures(db: &impl Database, params: Params<'_>, filter: String) -> Resu
     select_all(db, params.query(sql), |row| {
         Ok(Tenure {
             name: Name { actor: row.text(0)?.into(), id: row.text(1)?.into() },
-            system_id: row.parsed(2)?,
+            system_id: row.id(2)?,
             after: row.number(3)?,
             taken_at: row.time(4)?,
             released: if row.is_null(5) { None } else { Some((row.number(5)?, row.time(6)?)) },

@@ -10,14 +10,15 @@ pub(super) mod log;
 mod query;
 pub(super) mod search;
 pub(super) mod snapshots;
+pub(super) mod together;
 
 use std::ops::ControlFlow;
 use std::time::Duration;
 
 use tokio::sync::watch;
 
-pub(super) use self::query::{Column, Params, Query, Row, Value};
-use crate::adapter::{Position, StoreError, StoreErrorKind};
+pub(super) use self::query::{Column, Params, Query, Row, Value, id_from_bytes, id_from_hex};
+use crate::adapter::{Logged, Position, StoreError, StoreErrorKind};
 
 pub(super) type Result<T> = std::result::Result<T, StoreError>;
 
@@ -41,9 +42,20 @@ pub(super) trait Database: Sync {
         format!("system_id = {stream} AND position > {after} AND position <= {until}")
     }
 
-    /// An aggregate of the events' payloads, as [`Payloads::packed`](crate::adapter::Payloads::packed) has them but
-    /// for the last separator.
-    const PACKED_PAYLOADS: &str;
+    /// An id as 32 lowercase hexadecimal digits. A null is null or empty.
+    fn hex_id(id: &str) -> String;
+
+    /// An aggregate of a column as text, with U+001E between its values.
+    fn list(column: &str) -> String;
+
+    /// A query that runs `events`, the rest of a `SELECT` after its `FROM`, for each row of the table `asked`.
+    fn events_of_each(asked: &str, events: &str) -> String;
+
+    /// Adds the events in a row of that query to the page of the row that asked for them.
+    fn add_events(row: &Self::Row, pages: &mut [Vec<Logged>]) -> Result<()>;
+
+    /// Takes note of how long the log has become.
+    fn saw_length(&self, _length: Position) {}
 
     /// Completes a `FROM` and `WHERE` clause that ends with an indexed column, so that each of a list is looked up.
     fn look_up_each<'a>(params: &mut Params<'a>, rows: &str, list: Column<'a>) -> String {
@@ -110,7 +122,7 @@ macro_rules! implement_store {
             use std::sync::Arc;
 
             use $crate::adapter::*;
-            use $crate::stores::sql::{Result, batch, checkpoints, index, log, search, snapshots};
+            use $crate::stores::sql::{Database, Result, batch, checkpoints, index, log, search, snapshots};
             use $crate::{EventId, SystemId};
 
             #[async_trait]
@@ -122,17 +134,22 @@ macro_rules! implement_store {
                     batch::refuse_unstorable(batch)?;
                     let verdict = self.0.commit(batch).await?;
                     if let Commit::Done { after } = verdict {
-                        self.0.length.send_replace(after + batch.events.len() as Position);
+                        let length = after + batch.events.len() as Position;
+                        self.0.length.send_replace(length);
+                        self.0.saw_length(length);
                     }
                     Ok(verdict)
                 }
 
                 async fn heads(&self, names: &[Name]) -> Result<(Position, Vec<Head>)> {
-                    log::heads(&*self.0, names).await
+                    self.0.queues.heads.ask(&self.0, log::HeadsOf(names.to_vec())).await
                 }
 
                 async fn read(&self, range: &Range) -> Result<Vec<Logged>> {
-                    self.0.read(range).await
+                    match log::ShortRead::of(range) {
+                        Some(short) => self.0.queues.events.ask(&self.0, short).await,
+                        None => self.0.read(range).await,
+                    }
                 }
 
                 async fn payloads(&self, range: &Range) -> Result<Option<Payloads>> {
@@ -140,7 +157,7 @@ macro_rules! implement_store {
                 }
 
                 async fn position_of(&self, event: EventId) -> Result<Option<Position>> {
-                    log::position_of(&*self.0, event).await
+                    self.0.queues.positions.ask(&self.0, log::PositionOf(event)).await
                 }
 
                 async fn holders(&self, name: &Name) -> Result<Vec<Tenure>> {
@@ -194,7 +211,8 @@ macro_rules! implement_store {
             #[async_trait]
             impl SnapshotStore for $store {
                 async fn snapshots(&self, actor: &str, system_id: SystemId) -> Result<Vec<Snapshot>> {
-                    snapshots::load(&*self.0, actor, system_id).await
+                    let question = snapshots::SnapshotsOf { actor: actor.into(), system_id };
+                    self.0.queues.snapshots.ask(&self.0, question).await
                 }
 
                 async fn save_snapshots(&self, snapshots: &[Snapshot]) -> Result<()> {

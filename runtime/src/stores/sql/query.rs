@@ -1,8 +1,7 @@
 //! Statements, their parameters and their rows, in terms that name no database.
 
 use std::borrow::Cow;
-use std::fmt::Display;
-use std::str::FromStr;
+use std::sync::Arc;
 
 use jiff::Timestamp;
 
@@ -19,7 +18,12 @@ pub(crate) struct Query<'a> {
 pub(crate) enum Value<'a> {
     Int(i64),
     Text(Cow<'a, str>),
+    /// A text that the driver can keep without a copy.
+    #[cfg_attr(not(feature = "sqlite"), expect(dead_code, reason = "PostgreSQL's driver copies every text"))]
+    Shared(&'a Arc<str>),
     Bytes(&'a [u8]),
+    /// An event id or a system id.
+    Id(u128),
     List(Column<'a>),
 }
 
@@ -28,6 +32,7 @@ pub(crate) enum Column<'a> {
     Int(Vec<i64>),
     Text(Vec<Cow<'a, str>>),
     Bytes(Vec<&'a [u8]>),
+    Id(Vec<u128>),
     Time(Vec<Timestamp>),
 }
 
@@ -41,8 +46,8 @@ impl<'a> Column<'a> {
         Self::Text(texts.map(Cow::Borrowed).collect())
     }
 
-    pub fn displayed(items: impl Iterator<Item = impl Display>) -> Self {
-        Self::Text(items.map(|item| item.to_string().into()).collect())
+    pub fn ids(ids: impl Iterator<Item = impl Into<u128>>) -> Self {
+        Self::Id(ids.map(Into::into).collect())
     }
 }
 
@@ -54,6 +59,12 @@ impl<'a> Params<'a> {
     pub fn add(&mut self, value: Value<'a>) -> String {
         self.0.push(value);
         format!("${}", self.0.len())
+    }
+
+    /// Adds values for placeholders that have no number.
+    #[cfg(feature = "sqlite")]
+    pub fn extend(&mut self, values: impl IntoIterator<Item = Value<'a>>) {
+        self.0.extend(values);
     }
 
     /// A number to keep, with all its 64 bits.
@@ -74,6 +85,10 @@ impl<'a> Params<'a> {
         self.add(Value::Bytes(bytes))
     }
 
+    pub fn id(&mut self, id: impl Into<u128>) -> String {
+        self.add(Value::Id(id.into()))
+    }
+
     pub fn query(self, sql: impl Into<String>) -> Query<'a> {
         Query { sql: sql.into(), values: self.0, plan_anew: false }
     }
@@ -83,16 +98,23 @@ pub(crate) trait Row {
     fn is_null(&self, column: usize) -> bool;
     fn int(&self, column: usize) -> Result<i64>;
     fn text(&self, column: usize) -> Result<&str>;
+    fn id<Id: From<u128>>(&self, column: usize) -> Result<Id>;
 
     fn time(&self, column: usize) -> Result<Timestamp> {
-        self.parsed(column)
+        Timestamp::from_microsecond(self.int(column)?).map_err(damaged)
     }
 
     fn number(&self, column: usize) -> Result<u64> {
         self.int(column).map(i64::cast_unsigned)
     }
+}
 
-    fn parsed<T: FromStr<Err: Display>>(&self, column: usize) -> Result<T> {
-        self.text(column)?.parse().map_err(damaged)
-    }
+pub(crate) fn id_from_bytes<Id: From<u128>>(bytes: &[u8]) -> Result<Id> {
+    let bytes = bytes.try_into().map_err(|_| damaged(format_args!("an id has {} bytes, not 16", bytes.len())))?;
+    Ok(u128::from_be_bytes(bytes).into())
+}
+
+pub(crate) fn id_from_hex<Id: From<u128>>(digits: &str) -> Result<Id> {
+    let bits = u128::from_str_radix(digits, 16).ok().filter(|_| digits.len() == 32);
+    bits.map(Id::from).ok_or_else(|| damaged(format_args!("an id has {} bytes, not 16", digits.len() / 2)))
 }

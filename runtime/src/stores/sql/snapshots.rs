@@ -1,26 +1,49 @@
 //! Snapshots and event packs.
 
+use std::sync::Arc;
+
+use foldhash::HashMap;
+
+use super::together::Question;
 use super::{Column, Database, Params, Result, Row, select_all};
 use crate::SystemId;
 use crate::adapter::{EventPack, Snapshot};
 
-pub(crate) async fn load(db: &impl Database, actor: &str, system_id: SystemId) -> Result<Vec<Snapshot>> {
-    let mut params = Params::default();
-    let filter = is_actor(&mut params, actor, system_id);
-    let sql = format!("SELECT slot, vector, ancestor, position, state, meta FROM ensue_snapshots WHERE {filter}");
-    select_all(db, params.query(sql), |row| {
-        Ok(Snapshot {
-            actor: actor.into(),
-            system_id,
-            slot: row.text(0)?.into(),
-            vector: row.text(1)?.into(),
-            ancestor: row.text(2)?.into(),
-            position: row.number(3)?,
-            state: row.text(4)?.into(),
-            meta: row.text(5)?.into(),
+/// Asks for an actor's snapshots.
+pub(crate) struct SnapshotsOf {
+    pub actor: Arc<str>,
+    pub system_id: SystemId,
+}
+
+impl Question for SnapshotsOf {
+    type Answer = Vec<Snapshot>;
+
+    async fn answer<D: Database>(db: &D, questions: &[Self]) -> Result<Vec<Self::Answer>> {
+        let mut found: HashMap<_, _> = questions.iter().map(|asked| (asked.system_id, Vec::new())).collect();
+        let mut params = Params::default();
+        let rows = D::look_up_each(&mut params, "ensue_snapshots WHERE system_id", Column::ids(found.keys().copied()));
+        let sql = format!("SELECT actor, system_id, slot, vector, ancestor, position, state, meta FROM {rows}");
+        select_all(db, params.query(sql), |row| {
+            let snapshot = Snapshot {
+                actor: row.text(0)?.into(),
+                system_id: row.id(1)?,
+                slot: row.text(2)?.into(),
+                vector: row.text(3)?.into(),
+                ancestor: row.text(4)?.into(),
+                position: row.number(5)?,
+                state: row.text(6)?.into(),
+                meta: row.text(7)?.into(),
+            };
+            found.entry(snapshot.system_id).or_default().push(snapshot);
+            Ok(())
         })
-    })
-    .await
+        .await?;
+        let answer = |asked: &Self| {
+            let held = found.get(&asked.system_id).into_iter().flatten();
+            held.filter(|snapshot| snapshot.actor == asked.actor).cloned().collect()
+        };
+        Ok(questions.iter().map(answer).collect())
+    }
 }
 
 pub(crate) async fn save<D: Database>(db: &D, snapshots: &[Snapshot]) -> Result<()> {
@@ -30,7 +53,7 @@ pub(crate) async fn save<D: Database>(db: &D, snapshots: &[Snapshot]) -> Result<
     let texts = |field: fn(&Snapshot) -> &str| Column::texts(snapshots.iter().map(field));
     let mut params = Params::default();
     let columns = vec![
-        ("system_id", Column::displayed(snapshots.iter().map(|snapshot| snapshot.system_id))),
+        ("system_id", Column::ids(snapshots.iter().map(|snapshot| snapshot.system_id))),
         ("actor", texts(|snapshot| &snapshot.actor)),
         ("slot", texts(|snapshot| &snapshot.slot)),
         ("vector", texts(|snapshot| &snapshot.vector)),
@@ -55,14 +78,14 @@ pub(crate) async fn remove<D: Database>(db: &D, actor: &str, system_id: SystemId
         return Ok(());
     }
     let mut params = Params::default();
-    let filter = is_actor(&mut params, actor, system_id);
+    let filter = format!("system_id = {} AND actor = {}", params.id(system_id), params.text(actor));
     let is_listed = D::is_in(&mut params, Column::texts(slots.iter().map(String::as_str)));
     db.write(params.query(format!("DELETE FROM ensue_snapshots WHERE {filter} AND slot {is_listed}"))).await
 }
 
 pub(crate) async fn load_packs(db: &impl Database, system_id: SystemId, after_version: u64) -> Result<Vec<EventPack>> {
     let mut params = Params::default();
-    let (actor, after) = (params.text(system_id.to_string()), params.bound(after_version));
+    let (actor, after) = (params.id(system_id), params.bound(after_version));
     let sql = format!(
         "SELECT vector, last_version, events FROM ensue_packs WHERE system_id = {actor} AND last_version > {after}"
     );
@@ -75,7 +98,7 @@ pub(crate) async fn load_packs(db: &impl Database, system_id: SystemId, after_ve
 
 pub(crate) async fn save_pack(db: &impl Database, pack: &EventPack) -> Result<()> {
     let mut params = Params::default();
-    let (actor, vector) = (params.text(pack.system_id.to_string()), params.text(&pack.vector));
+    let (actor, vector) = (params.id(pack.system_id), params.text(&pack.vector));
     let (last_version, events) = (params.number(pack.last_version), params.text(&pack.events));
     // A vector grows with the number of nodes, past what an index entry holds, so its hash stands for it.
     let hash = params.text(format!("{:032x}", xxhash_rust::xxh3::xxh3_128(pack.vector.as_bytes())));
@@ -85,8 +108,4 @@ pub(crate) async fn save_pack(db: &impl Database, pack: &EventPack) -> Result<()
          DO UPDATE SET last_version = excluded.last_version, events = excluded.events"
     );
     db.write(params.query(sql)).await
-}
-
-fn is_actor<'a>(params: &mut Params<'a>, actor: &'a str, system_id: SystemId) -> String {
-    format!("system_id = {} AND actor = {}", params.text(system_id.to_string()), params.text(actor))
 }

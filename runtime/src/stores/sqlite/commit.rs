@@ -1,16 +1,21 @@
 //! Commits a batch in two crossings: one takes the lock and checks, and the other writes and commits. While no other
 //! process writes, one crossing does both.
 
+use std::sync::Arc;
+
 use sqlx::sqlite::SqliteRow;
 
 use super::Sqlite;
 use super::writer::Durability;
-use crate::adapter::{Batch, Commit, Position, StoreErrorKind, Vouched};
+use crate::adapter::{Batch, Commit, Envelope, Position, StoreErrorKind, Vouched};
 use crate::guard::lock;
 use crate::stores::sql::batch::{self, Verdict};
 use crate::stores::sql::index::KeyChanges;
-use crate::stores::sql::log::{EVENT_COLUMNS, LENGTH};
-use crate::stores::sql::{Column, Database, Params, Query, Result, Row};
+use crate::stores::sql::log::{EVENT_COLUMNS, EVENT_FIELDS, LENGTH};
+use crate::stores::sql::{Column, Database, Params, Query, Result, Row, Value};
+
+/// A power of two.
+const EVENTS_PER_STATEMENT: usize = 256;
 
 /// The name and fingerprint of each live index.
 pub(super) type LiveIndexes = Vec<(String, u64)>;
@@ -33,11 +38,7 @@ impl Sqlite {
         let (verdict, live) = decode_check(&rows, batch)?;
         lock(&self.live).clone_from(&live);
         match verdict {
-            Commit::Done { after } => {
-                let mut params = Params::default();
-                let script = writes(&mut params, batch, after, &live);
-                transaction.commit(vec![params.query(script)]).await?;
-            }
+            Commit::Done { after } => transaction.commit(writes(batch, after, &live, |_| None)).await?,
             Commit::Conflict { .. } => transaction.roll_back().await,
         }
         Ok(verdict)
@@ -45,19 +46,20 @@ impl Sqlite {
 
     /// The writes, behind a statement that breaks a constraint unless the log and the indexes are as the last commit
     /// left them and the batch's other conditions hold.
-    fn guarded_writes<'a>(&self, batch: &'a Batch, vouched: Vouched) -> Query<'a> {
-        let (mut params, live) = (Params::default(), lock(&self.live));
-        let unchecked = batch.expected.get(vouched.count..).unwrap_or_default();
-        let findings = batch::select_verdict::<Self>(&mut params, batch, unchecked);
-        let listed: Vec<String> =
-            live.iter().map(|(index, print)| format!("{index} {}", print.cast_signed())).collect();
-        let (length, listed) = (params.number(vouched.length), params.text(listed.join(",")));
-        let writes = writes(&mut params, batch, vouched.length, &live);
-        params.query(format!(
-            "INSERT INTO ensue_format SELECT NULL WHERE {LENGTH} <> {length} OR (SELECT count(*) FROM ({findings})) > 1 \
-             OR {listed} <> (SELECT coalesce(group_concat(actor || ' ' || fingerprint), '') FROM ensue_indexes WHERE live); \
-             {writes}"
-        ))
+    fn guarded_writes<'a>(&self, batch: &'a Batch, vouched: Vouched) -> Vec<Query<'a>> {
+        let live = lock(&self.live);
+        writes(batch, vouched.length, &live, |params| {
+            let unchecked = batch.expected.get(vouched.count..).unwrap_or_default();
+            let findings = batch::select_verdict::<Self>(params, batch, unchecked);
+            let listed: Vec<String> =
+                live.iter().map(|(index, print)| format!("{index} {}", print.cast_signed())).collect();
+            let (length, listed) = (params.number(vouched.length), params.text(listed.join(",")));
+            Some(format!(
+                "INSERT INTO ensue_format SELECT NULL WHERE {LENGTH} <> {length} \
+                 OR (SELECT count(*) FROM ({findings})) > 1 OR {listed} <> \
+                 (SELECT coalesce(group_concat(actor || ' ' || fingerprint), '') FROM ensue_indexes WHERE live)"
+            ))
+        })
     }
 }
 
@@ -72,18 +74,58 @@ fn decode_check(rows: &[SqliteRow], batch: &Batch) -> Result<(Commit, LiveIndexe
     Ok((verdict.of(batch)?, live))
 }
 
-/// Only the statements that have rows to write, which makes a few dozen scripts in all for the driver to cache.
-fn writes<'a>(params: &mut Params<'a>, batch: &'a Batch, after: Position, live: &LiveIndexes) -> String {
+/// One query, unless there are many events. The statement that `guard` gives comes first.
+///
+/// Only statements that have rows to write are included, which leaves few enough texts for the driver to cache.
+fn writes<'a>(
+    batch: &'a Batch,
+    after: Position,
+    live: &LiveIndexes,
+    guard: impl FnOnce(&mut Params<'a>) -> Option<String>,
+) -> Vec<Query<'a>> {
+    let mut chunks = batch.events.chunks(EVENTS_PER_STATEMENT).zip((after..).step_by(EVENTS_PER_STATEMENT));
+    let (mut params, mut queries) = (Params::default(), Vec::new());
+    let first = chunks.next().map(|(events, after)| insert_events(&mut params, events, after));
+    let mut script: Vec<String> = guard(&mut params).into_iter().chain(first).collect();
+    for (events, after) in chunks {
+        queries.push(std::mem::take(&mut params).query(script.join("; ")));
+        script = vec![insert_events(&mut params, events, after)];
+    }
+    script.extend(other_writes(&mut params, batch, after, live));
+    queries.push(params.query(script.join("; ")));
+    queries
+}
+
+/// Binds each value by itself, which is quicker than JSON. The placeholders have no numbers, since the driver would
+/// search for each, so these must be the first parameters.
+fn insert_events<'a>(params: &mut Params<'a>, events: &'a [Arc<Envelope>], after: Position) -> String {
+    let number = |number: u64| Value::Int(number.cast_signed());
+    for (position, event) in (after + 1..).zip(events) {
+        let row: [_; EVENT_FIELDS] = [
+            number(position),
+            Value::Id(event.id.into()),
+            Value::Shared(&event.name.actor),
+            Value::Shared(&event.name.id),
+            Value::Id(event.system_id.into()),
+            number(event.version),
+            Value::Shared(&event.event_type),
+            number(event.revision.into()),
+            Value::Text((*event.data).into()),
+            Value::Int(event.created_at.as_microsecond()),
+            Value::Shared(&event.meta),
+        ];
+        params.extend(row);
+    }
+    // Rows of zeros fill it up to one of a few sizes.
+    let size = events.len().next_power_of_two();
+    params.extend((events.len() * EVENT_FIELDS..size * EVENT_FIELDS).map(|_| number(0)));
+    let rows = vec!["(?,?,?,?,?,?,?,?,?,?,?)"; size].join(",");
+    format!("INSERT INTO ensue_events ({EVENT_COLUMNS}) SELECT * FROM (VALUES {rows}) WHERE column1 > 0")
+}
+
+fn other_writes<'a>(params: &mut Params<'a>, batch: &'a Batch, after: Position, live: &LiveIndexes) -> Vec<String> {
     let after = params.number(after);
     let mut script = Vec::new();
-
-    if !batch.events.is_empty() {
-        let events = Sqlite::table(params, batch::events(batch));
-        script.push(format!(
-            "INSERT INTO ensue_events ({EVENT_COLUMNS}) \
-             SELECT {EVENT_COLUMNS} FROM (SELECT {after} + n + 1 AS position, * FROM {events})"
-        ));
-    }
     if batch.name_changes.iter().any(|change| change.taken) {
         let taken = Sqlite::table(params, batch::name_changes(batch, true));
         script.push(format!(
@@ -125,5 +167,5 @@ fn writes<'a>(params: &mut Params<'a>, batch: &'a Batch, after: Position, live: 
         let is_listed = Sqlite::is_in(params, Column::texts(left_behind.into_iter()));
         script.push(format!("UPDATE ensue_indexes SET live = FALSE, position = {after} WHERE actor {is_listed}"));
     }
-    script.join("; ")
+    script
 }

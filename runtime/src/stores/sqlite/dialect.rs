@@ -5,17 +5,17 @@ use std::ops::ControlFlow;
 
 use sqlx::sqlite::SqliteRow;
 
+use super::read::{PACKED_EVENT, unpack};
 use super::writer::Durability;
 use super::{Sqlite, driver};
+use crate::adapter::Logged;
 use crate::stores::sql::index::KeyChanges;
-use crate::stores::sql::{Column, Database, Params, Query, Result, Value};
+use crate::stores::sql::{Column, Database, Params, Query, Result, Row, Value};
 
 impl Database for Sqlite {
     type Row = SqliteRow;
 
     const UNINDEXED: &str = "+";
-
-    const PACKED_PAYLOADS: &str = "group_concat(concat_ws(char(30), version, revision, type, data), char(30))";
 
     fn table<'a>(params: &mut Params<'a>, columns: Vec<(&str, Column<'a>)>) -> String {
         let rows = columns.first().map_or(0, |(_, column)| len(column));
@@ -33,6 +33,23 @@ impl Database for Sqlite {
     fn is_in<'a>(params: &mut Params<'a>, list: Column<'a>) -> String {
         let value = decoded(&list, "value");
         format!("IN (SELECT {value} FROM json_each({}))", params.add(Value::List(list)))
+    }
+
+    fn hex_id(id: &str) -> String {
+        format!("lower(hex({id}))")
+    }
+
+    fn list(column: &str) -> String {
+        format!("group_concat({column}, char(30))")
+    }
+
+    fn events_of_each(asked: &str, events: &str) -> String {
+        let page = format!("SELECT group_concat(event, char(0)) FROM (SELECT {PACKED_EVENT} FROM {events})");
+        format!("SELECT n, ({page}) FROM {asked} AS asked")
+    }
+
+    fn add_events(row: &SqliteRow, pages: &mut [Vec<Logged>]) -> Result<()> {
+        pages.get_mut(row.number(0)? as usize).map_or(Ok(()), |page| unpack(row, 1, page))
     }
 
     fn hex_list(bytes: &str) -> String {
@@ -82,13 +99,14 @@ fn len(column: &Column<'_>) -> usize {
         Column::Int(values) => values.len(),
         Column::Text(values) => values.len(),
         Column::Bytes(values) => values.len(),
+        Column::Id(values) => values.len(),
         Column::Time(values) => values.len(),
     }
 }
 
 /// The SQL that undoes [`write_value`].
 fn decoded(column: &Column<'_>, value: &str) -> String {
-    if let Column::Bytes(_) = column { format!("unhex({value})") } else { value.to_owned() }
+    if let Column::Bytes(_) | Column::Id(_) = column { format!("unhex({value})") } else { value.to_owned() }
 }
 
 fn write_array<T>(json: &mut String, items: impl IntoIterator<Item = T>, mut write: impl FnMut(&mut String, T)) {
@@ -107,7 +125,8 @@ fn write_value(json: &mut String, column: &Column<'_>, row: usize) {
     let _ = match column {
         Column::Int(values) => write!(json, "{}", values[row]),
         Column::Text(values) => json.write_str(&serde_json::to_string(&values[row]).unwrap_or_default()),
-        Column::Time(values) => write!(json, "\"{:.6}\"", values[row]),
+        Column::Id(values) => write!(json, "\"{:032x}\"", values[row]),
+        Column::Time(values) => write!(json, "{}", values[row].as_microsecond()),
         Column::Bytes(values) => {
             let digits = values[row].iter().flat_map(|byte| [byte >> 4, byte & 15]);
             json.push('"');

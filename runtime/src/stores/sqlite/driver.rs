@@ -1,6 +1,7 @@
 //! Runs statements through sqlx, and says what its errors mean.
 
 use std::ops::ControlFlow;
+use std::sync::Arc;
 
 use futures_util::TryStreamExt;
 use futures_util::stream::BoxStream;
@@ -9,7 +10,7 @@ use sqlx::{AssertSqlSafe, Either, Executor, Row as _, SqliteConnection, ValueRef
 
 use super::dialect::json_list;
 use crate::adapter::{StoreError, StoreErrorKind};
-use crate::stores::sql::{self, Query, Result, Row, Value, damaged};
+use crate::stores::sql::{self, Query, Result, Row, Value, damaged, id_from_bytes};
 
 const PERMISSION: i32 = 3;
 const BUSY: i32 = 5;
@@ -36,8 +37,10 @@ pub(super) fn start<'c>(
     for value in &query.values {
         bound = match value {
             Value::Int(number) => bound.bind(number),
-            Value::Text(text) => bound.bind(&**text),
+            Value::Text(text) => bound.bind(Arc::<str>::from(&**text)),
+            Value::Shared(text) => bound.bind(Arc::clone(text)),
             Value::Bytes(bytes) => bound.bind(*bytes),
+            Value::Id(id) => bound.bind(id.to_be_bytes().to_vec()),
             Value::List(column) => bound.bind(json_list(column)),
         };
     }
@@ -102,5 +105,9 @@ impl Row for SqliteRow {
 
     fn text(&self, column: usize) -> Result<&str> {
         self.try_get_unchecked(column).map_err(damaged)
+    }
+
+    fn id<Id: From<u128>>(&self, column: usize) -> Result<Id> {
+        id_from_bytes(self.try_get_unchecked(column).map_err(damaged)?)
     }
 }

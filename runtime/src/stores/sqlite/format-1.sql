@@ -1,17 +1,18 @@
 CREATE TABLE ensue_format (version INTEGER NOT NULL);
 INSERT INTO ensue_format VALUES (0);
 
+-- An id is the 16 bytes of a ULID, and a time counts microseconds from 1970.
 CREATE TABLE ensue_events (
     position   INTEGER PRIMARY KEY,
-    id         TEXT NOT NULL,
+    id         BLOB NOT NULL,
     actor      TEXT NOT NULL,
     actor_id   TEXT NOT NULL,
-    system_id  TEXT NOT NULL,
+    system_id  BLOB NOT NULL,
     version    INTEGER NOT NULL,
     type       TEXT NOT NULL,
     revision   INTEGER NOT NULL,
     data       TEXT NOT NULL,
-    created_at TEXT NOT NULL,
+    created_at INTEGER NOT NULL,
     meta       TEXT NOT NULL
 );
 -- Each entry ends with the row id, which is the position.
@@ -22,10 +23,10 @@ CREATE TABLE ensue_names (
     actor       TEXT NOT NULL,
     actor_id    TEXT NOT NULL,
     taken_after INTEGER NOT NULL,
-    system_id   TEXT NOT NULL,
-    taken_at    TEXT NOT NULL,
+    system_id   BLOB NOT NULL,
+    taken_at    INTEGER NOT NULL,
     released_by INTEGER,
-    released_at TEXT,
+    released_at INTEGER,
     PRIMARY KEY (actor, actor_id, taken_after)
 ) WITHOUT ROWID;
 CREATE INDEX ensue_names_by_holder ON ensue_names (system_id);
@@ -46,7 +47,7 @@ CREATE TABLE ensue_checkpoints (
 );
 
 CREATE TABLE ensue_snapshots (
-    system_id TEXT NOT NULL,
+    system_id BLOB NOT NULL,
     actor     TEXT NOT NULL,
     slot      TEXT NOT NULL,
     vector    TEXT NOT NULL,
@@ -58,7 +59,7 @@ CREATE TABLE ensue_snapshots (
 );
 
 CREATE TABLE ensue_packs (
-    system_id    TEXT NOT NULL,
+    system_id    BLOB NOT NULL,
     vector_hash  TEXT NOT NULL,
     vector       TEXT NOT NULL,
     last_version INTEGER NOT NULL,
@@ -93,6 +94,7 @@ SELECT actor, actor_id, taken_after,
 FROM ensue_names AS n;
 
 CREATE VIEW ensue_history AS
-SELECT n.actor, n.actor_id, position, id, version, type, revision, data, created_at, meta
+SELECT n.actor, n.actor_id, position, id, version, type, revision, data,
+    strftime('%Y-%m-%dT%H:%M:%fZ', created_at / 1000 / 1e3, 'unixepoch') AS created_at, meta
 FROM ensue_names AS n JOIN ensue_events AS e ON e.system_id = n.system_id
 WHERE released_by IS NULL;

@@ -1,7 +1,7 @@
 //! The store in a SQLite file: one connection that writes, and a pool of them that read.
 //!
 //! The driver runs each connection on a thread of its own, and every statement and row pays for crossing to it. So a
-//! commit crosses twice whatever its size, and events come back many to a row.
+//! commit crosses once or twice, and events travel many to a statement and many to a row.
 
 mod checkpoints;
 mod commit;
@@ -23,6 +23,7 @@ use tokio::sync::watch;
 
 pub use self::options::SqliteOptions;
 use self::writer::Writer;
+use super::sql::together::Queues;
 use super::sql::{self, Result};
 use crate::adapter::{Position, StoreError};
 use crate::guard::lock;
@@ -41,6 +42,7 @@ struct Sqlite {
     /// As the last commit that checked found them.
     live: Mutex<commit::LiveIndexes>,
     length: watch::Sender<Position>,
+    queues: Queues,
 }
 
 impl SqliteStore {
@@ -54,7 +56,8 @@ impl SqliteStore {
         let options = options.checked()?;
         let writer = Writer::new(setup::prepare(&options).await?, options.clone())?;
         let readers = Mutex::new(options.reader_pool());
-        Ok(Self(Arc::new(Sqlite { options, writer, readers, live: Mutex::default(), length: watch::Sender::new(0) })))
+        let (live, length, queues) = Default::default();
+        Ok(Self(Arc::new(Sqlite { options, writer, readers, live, length, queues })))
     }
 
     /// The pool that the store reads through, for your own SQL on the same file. It closes when the runtime shuts down.

@@ -4,13 +4,16 @@ use std::ops::ControlFlow;
 
 use super::Sqlite;
 use crate::adapter::{Logged, Range, StoreErrorKind};
-use crate::stores::sql::log::{EVENT_COLUMNS, decode_event, select_events};
-use crate::stores::sql::{Database, Params, Result, Row, damaged};
+use crate::stores::sql::log::{EVENT_FIELDS, decode_event, select_events};
+use crate::stores::sql::{Database, Params, Result, Row, damaged, id_from_hex};
 
 const PAGE: usize = 2048;
-const FIELDS: usize = 11;
 
-struct Packed<'a>([&'a str; FIELDS]);
+/// An event's columns, in their usual order, as one text.
+pub(super) const PACKED_EVENT: &str = "concat_ws(char(0), position, hex(id), actor, actor_id, hex(system_id), version, \
+    type, revision, data, created_at, meta) AS event";
+
+struct Packed<'a>([&'a str; EVENT_FIELDS]);
 
 impl Sqlite {
     pub(super) async fn read(&self, range: &Range) -> Result<Vec<Logged>> {
@@ -36,26 +39,23 @@ impl Sqlite {
 
     async fn read_page(&self, page: &Range, events: &mut Vec<Logged>) -> Result<()> {
         let mut params = Params::default();
-        let rows = select_events::<Self>(&mut params, page, &format!("concat_ws(char(0), {EVENT_COLUMNS}) AS event"));
+        let rows = select_events::<Self>(&mut params, page, PACKED_EVENT);
         let query = params.query(format!("SELECT group_concat(event, char(0)) FROM ({rows})"));
         let before = events.len();
-        self.select(query, |row| {
-            if !row.is_null(0) {
-                unpack(row.text(0)?, events)?;
-            }
-            Ok(ControlFlow::Continue(()))
-        })
-        .await?;
+        self.select(query, |row| unpack(row, 0, events).map(ControlFlow::Continue)).await?;
         // SQLite keeps the order of what it concatenates, but does not promise to.
         events[before..].sort_unstable_by_key(|event| if page.backwards { !event.position } else { event.position });
         Ok(())
     }
 }
 
-fn unpack(page: &str, events: &mut Vec<Logged>) -> Result<()> {
-    let mut fields = page.split('\0').peekable();
+pub(super) fn unpack(row: &impl Row, column: usize, events: &mut Vec<Logged>) -> Result<()> {
+    if row.is_null(column) {
+        return Ok(());
+    }
+    let mut fields = row.text(column)?.split('\0').peekable();
     while fields.peek().is_some() {
-        let mut event = Packed([""; FIELDS]);
+        let mut event = Packed([""; EVENT_FIELDS]);
         for field in &mut event.0 {
             *field = fields.next().ok_or_else(|| damaged("an event holds U+0000"))?;
         }
@@ -70,10 +70,14 @@ impl Row for Packed<'_> {
     }
 
     fn int(&self, column: usize) -> Result<i64> {
-        self.parsed(column)
+        self.0[column].parse().map_err(damaged)
     }
 
     fn text(&self, column: usize) -> Result<&str> {
         Ok(self.0[column])
+    }
+
+    fn id<Id: From<u128>>(&self, column: usize) -> Result<Id> {
+        id_from_hex(self.0[column])
     }
 }

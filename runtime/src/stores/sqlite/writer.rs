@@ -33,8 +33,8 @@ struct Slot {
 
 struct Link {
     connection: SqliteConnection,
-    /// Whether the connection is now set to wait for the disk.
-    syncs: bool,
+    /// What the connection is now set for.
+    durability: Option<Durability>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -56,8 +56,6 @@ pub(super) async fn connect(options: &SqliteOptions, create: bool) -> Result<Sql
         .create_if_missing(create)
         .busy_timeout(ONE_WAIT)
         .pragma("cache_size", "-16000")
-        // Commits keep touching the same index pages, and a longer log copies each back to the file less often.
-        .pragma("wal_autocheckpoint", "4000")
         .pragma("journal_size_limit", "67108864");
     connection.connect().await.map_err(driver::failure)
 }
@@ -65,7 +63,7 @@ pub(super) async fn connect(options: &SqliteOptions, create: bool) -> Result<Sql
 impl Writer {
     pub fn new(connection: SqliteConnection, options: SqliteOptions) -> Result<Self> {
         let turnstile = Turnstile::beside(&options.path).map_err(|error| options.cannot_open(error))?;
-        let slot = Slot { link: Some(Link { connection, syncs: true }), turn: None };
+        let slot = Slot { link: Some(Link { connection, durability: None }), turn: None };
         Ok(Self { options, turnstile, slot: Mutex::new(slot) })
     }
 
@@ -81,14 +79,13 @@ impl Writer {
         mut query: Query<'_>,
     ) -> Result<(Transaction<'_>, Vec<SqliteRow>, Option<Pass>)> {
         let deadline = Instant::now() + self.options.lock_timeout;
-        let syncs = self.options.sync_commits && durability == Durability::Acknowledged;
         query.sql.insert_str(0, "BEGIN IMMEDIATE; ");
 
         let mut slot = timeout_at(deadline, self.slot.lock()).await.map_err(|_| busy())?;
         let pass =
             if slot.turn.is_some() { None } else { Some(self.turnstile.enter(deadline).await.ok_or_else(busy)?) };
         loop {
-            match self.try_begin(&mut slot, syncs, &query).await {
+            match self.try_begin(&mut slot, durability, &query).await {
                 Ok((link, rows)) => return Ok((Transaction { slot, link }, rows, pass)),
                 Err(error) if error.kind() != StoreErrorKind::Busy => return Err(error),
                 Err(_) if Instant::now() >= deadline => return Err(busy()),
@@ -97,33 +94,44 @@ impl Writer {
         }
     }
 
-    /// Runs statements as one transaction, in one crossing. It does not wait long for the write lock.
-    pub async fn commit_at_once(&self, mut query: Query<'_>) -> Result<()> {
+    /// Runs statements as one transaction, in one crossing for each query. It does not wait long for the write lock.
+    pub async fn commit_at_once(&self, mut queries: Vec<Query<'_>>) -> Result<()> {
         let deadline = Instant::now() + ONE_WAIT;
         let mut slot = timeout_at(deadline, self.slot.lock()).await.map_err(|_| busy())?;
         if slot.turn.is_none() {
             drop(self.turnstile.enter(deadline).await.ok_or_else(busy)?);
         }
-        let link = self.link(&mut slot, self.options.sync_commits).await?;
-        query.sql.insert_str(0, "BEGIN IMMEDIATE; ");
-        Transaction { slot, link }.commit(vec![query]).await
+        let link = self.link(&mut slot, Durability::Acknowledged).await?;
+        queries.iter_mut().take(1).for_each(|first| first.sql.insert_str(0, "BEGIN IMMEDIATE; "));
+        Transaction { slot, link }.commit(queries).await
     }
 
-    async fn link(&self, slot: &mut Slot, syncs: bool) -> Result<Link> {
+    async fn link(&self, slot: &mut Slot, durability: Durability) -> Result<Link> {
         let mut link = match slot.link.take() {
             Some(link) => link,
-            None => Link { connection: connect(&self.options, false).await?, syncs: true },
+            None => Link { connection: connect(&self.options, false).await?, durability: None },
         };
-        if link.syncs != syncs {
-            let setting = if syncs { "PRAGMA synchronous = FULL" } else { "PRAGMA synchronous = NORMAL" };
-            link.connection.execute(setting).await.map_err(driver::failure)?;
-            link.syncs = syncs;
+        if link.durability != Some(durability) {
+            // SQLite copies the pages that a statement changes, and past 16 of them to a temporary file, which costs a
+            // commit as much as all its other writing. A rebuild may change more pages than memory should hold.
+            let settings = match (durability, self.options.sync_commits) {
+                (Durability::Acknowledged, true) => "PRAGMA synchronous = FULL; PRAGMA temp_store = MEMORY",
+                (Durability::Acknowledged, false) => "PRAGMA synchronous = NORMAL; PRAGMA temp_store = MEMORY",
+                (Durability::Rebuildable, _) => "PRAGMA synchronous = NORMAL; PRAGMA temp_store = FILE",
+            };
+            link.connection.execute(settings).await.map_err(driver::failure)?;
+            link.durability = Some(durability);
         }
         Ok(link)
     }
 
-    async fn try_begin(&self, slot: &mut Slot, syncs: bool, query: &Query<'_>) -> Result<(Link, Vec<SqliteRow>)> {
-        let mut link = self.link(slot, syncs).await?;
+    async fn try_begin(
+        &self,
+        slot: &mut Slot,
+        durability: Durability,
+        query: &Query<'_>,
+    ) -> Result<(Link, Vec<SqliteRow>)> {
+        let mut link = self.link(slot, durability).await?;
         let rows = driver::start(&mut link.connection, query).try_filter_map(async |step| Ok(step.right()));
         match rows.try_collect().await {
             Ok(rows) => Ok((link, rows)),

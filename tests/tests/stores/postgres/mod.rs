@@ -11,7 +11,7 @@ use ensue::adapter::{Coordinator, EventStore, StoreErrorKind};
 use ensue::stores::{PostgresOptions, PostgresStore};
 use ensue_tests::servers::Postgres;
 use futures_util::future::try_join_all;
-use sqlx::postgres::PgPoolOptions;
+use sqlx::postgres::{PgListener, PgPoolOptions};
 use tokio::time::timeout;
 
 use crate::support::{Depositor, Sql, account, assert_error, eventually, length, open, refusal};
@@ -145,6 +145,32 @@ async fn locks_take_nothing_from_the_stores_pool() {
     assert_eq!(length(&store).await, 1);
     drop(held);
     assert_eq!(waiting.await.unwrap().len(), 50);
+}
+
+#[tokio::test]
+async fn commits_are_announced_only_while_a_store_listens() {
+    let server = Postgres::start();
+    let url = server.empty_store();
+    let (writer, mut sql, mut depositor) = (open(&url).await, Sql::beside(&url).await, Depositor::default());
+    let share = "SELECT (~(classid::bigint << 32 | objid::bigint))::text FROM pg_locks \
+        WHERE locktype = 'advisory' AND mode = 'ShareLock' AND granted";
+    let mut spy = PgListener::connect(&server.url()).await.unwrap();
+    for announced in ["1", "3"] {
+        let reader = open(&url).await;
+        let _early = timeout(Duration::from_millis(1), reader.wait_for_events(100)).await;
+        eventually(async || !sql.texts(share).await.is_empty()).await;
+        // The channel is named for a hash, of which the write lock has all but the last bit.
+        let write_lock: u64 = sql.texts(share).await[0].parse().unwrap();
+        for bit in 0..2 {
+            spy.listen(&format!("ensue_{:016x}", write_lock << 1 | bit)).await.unwrap();
+        }
+        depositor.deposit(&*writer).await.unwrap();
+        assert_eq!(timeout(Duration::from_secs(30), spy.recv()).await.unwrap().unwrap().payload(), announced);
+
+        reader.close().await;
+        eventually(async || sql.texts(share).await.is_empty()).await;
+        depositor.deposit(&*writer).await.unwrap();
+    }
 }
 
 #[tokio::test]
