@@ -38,8 +38,8 @@ pub(crate) struct Progress {
     pub(crate) last_applied: Option<(EventId, Timestamp)>,
     /// The greatest time of any event read, which is not the last one's when clocks differ.
     pub(crate) latest_time: Option<Timestamp>,
-    /// The metadata and time of its last own event.
-    pub(crate) last_command: Option<(Arc<str>, Timestamp)>,
+    /// The id, metadata and time of its last own event.
+    pub(crate) last_command: Option<(EventId, Arc<str>, Timestamp)>,
     /// The last applied event of each source type.
     pub(crate) related: BTreeMap<Arc<str>, (EventId, Timestamp)>,
     /// The sources that the state names, in order.
@@ -135,7 +135,7 @@ impl Instance {
             self.name.id = id.as_ref().into();
         }
         self.progress.head = Head { system_id: Some(stored.system_id), last_event: Some(stored.id) };
-        self.progress.last_command = Some((Arc::clone(&stored.meta), stored.created_at));
+        self.progress.last_command = Some((stored.id, Arc::clone(&stored.meta), stored.created_at));
         self.move_past(stored);
         self.note_applied(stored);
     }

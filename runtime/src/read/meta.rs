@@ -57,8 +57,8 @@ impl Meta {
 
     /// The id and time of the command behind its last own event.
     pub fn last_command(&self) -> Option<(String, Timestamp)> {
-        let (meta, time) = self.0.progress.last_command.as_ref()?;
-        Some((Origin::read(meta, self.0.progress.head.last_event?).initiated_by_id.into_owned(), *time))
+        let (event, meta, time) = self.0.progress.last_command.as_ref()?;
+        Some((Origin::read(meta, *event).initiated_by_id.into_owned(), *time))
     }
 }
 
