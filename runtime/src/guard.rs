@@ -4,7 +4,7 @@ use std::any::Any;
 use std::cell::Cell;
 use std::future::poll_fn;
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::pin::pin;
+use std::pin::Pin;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::task::Poll;
 
@@ -30,15 +30,15 @@ pub(crate) fn describe_panic(payload: &(dyn Any + Send)) -> Fault {
 }
 
 /// Runs a decision, catching its panics and marking its thread for [`is_deciding`] during each poll.
-pub(crate) async fn deciding<T>(decision: impl Future<Output = T>) -> Result<T, Fault> {
-    let mut decision = pin!(decision);
-    poll_fn(|context| {
+///
+/// It comes pinned, since an `async fn` that pinned it would hold room for two copies.
+pub(crate) fn deciding<T>(mut decision: Pin<&mut impl Future<Output = T>>) -> impl Future<Output = Result<T, Fault>> {
+    poll_fn(move |context| {
         let outer = DECIDING.replace(true);
         let polled = catch(|| decision.as_mut().poll(context));
         DECIDING.set(outer);
         polled.map_or_else(|fault| Poll::Ready(Err(fault)), |poll| poll.map(Ok))
     })
-    .await
 }
 
 /// Whether the caller is a handler.

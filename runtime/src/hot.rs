@@ -1,6 +1,6 @@
 //! The actors held in memory, least recently used first, and the turn that a command takes on each.
 
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::atomic::{AtomicU32, AtomicU64, Ordering};
 use std::sync::{Arc, Mutex};
 
 use hashlink::LinkedHashMap;
@@ -17,11 +17,16 @@ use crate::telemetry::LoadMeters;
 
 /// An actor in use cannot be evicted. After meeting this many, eviction waits for the next insertion.
 const MOST_SKIPPED: usize = 4;
+/// A copy found stale adds this much doubt and one found current takes one away, so that doubt holds while a quarter of
+/// them are stale.
+const DOUBT_PER_STALE: u32 = 3;
+const MOST_DOUBT: u32 = 64;
 
 pub(crate) struct Hot {
     slots: Mutex<LinkedHashMap<Name, Arc<Slot>>>,
     capacity: usize,
     loads: AtomicU64,
+    doubt: AtomicU32,
     meters: LoadMeters,
 }
 
@@ -72,12 +77,31 @@ impl Slot {
 
 impl Hot {
     pub(crate) fn new(capacity: usize) -> Self {
-        Self { slots: Mutex::default(), capacity, loads: AtomicU64::new(0), meters: LoadMeters::new() }
+        Self {
+            slots: Mutex::default(),
+            capacity,
+            loads: AtomicU64::new(0),
+            doubt: AtomicU32::new(0),
+            meters: LoadMeters::new(),
+        }
     }
 
     /// The count of loads begun so far, which serves as a clock.
     pub(crate) fn loads(&self) -> u64 {
         self.loads.load(Ordering::SeqCst)
+    }
+
+    /// Whether other writers have lately left so many copies stale that checking one first is quicker than losing a
+    /// commit over it.
+    pub(crate) fn is_often_stale(&self) -> bool {
+        self.doubt.load(Ordering::Relaxed) > MOST_DOUBT / 2
+    }
+
+    /// A count lost to a race does no harm.
+    fn note_check(&self, was_stale: bool) {
+        let doubt = self.doubt.load(Ordering::Relaxed);
+        let doubt = if was_stale { MOST_DOUBT.min(doubt + DOUBT_PER_STALE) } else { doubt.saturating_sub(1) };
+        self.doubt.store(doubt, Ordering::Relaxed);
     }
 
     pub(crate) fn slot(&self, name: &Name) -> Arc<Slot> {
@@ -110,6 +134,9 @@ impl Core {
         self.hot.meters.record(known.is_some());
         let span = tracing::debug_span!("load", actor = kind.short_name(), id = &*name.id, hot = known.is_some());
         let (instance, _) = Box::pin(self.load(kind, name, known).instrument(span)).await?;
+        if let Some(copy) = seen.standing() {
+            self.hot.note_check(copy.progress.head != instance.progress.head);
+        }
 
         let mut tip = lock(&slot.tip);
         let same_ticket = tip.ticket.as_ref().map(Arc::as_ptr) == seen.ticket.as_ref().map(Arc::as_ptr);

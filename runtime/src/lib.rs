@@ -39,6 +39,7 @@ mod derived;
 mod emit;
 mod error;
 pub mod external;
+mod few;
 mod fold;
 pub mod follow;
 mod guard;

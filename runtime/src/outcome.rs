@@ -12,6 +12,7 @@ use serde_json::value::RawValue;
 use crate::adapter::{Envelope, Logged, Position};
 use crate::command::Request;
 use crate::core::Core;
+use crate::few::Few;
 use crate::fold::Instance;
 use crate::model::ActorModel;
 use crate::read::typed_state;
@@ -262,8 +263,8 @@ pub(crate) enum Ruling {
 
 /// A command's results before its events have positions.
 pub(crate) struct Answer {
-    pub(crate) decided: Vec<Decided>,
-    pub(crate) events: Vec<Arc<Envelope>>,
+    pub(crate) decided: Few<Decided>,
+    pub(crate) events: Few<Arc<Envelope>>,
 }
 
 pub(crate) struct Decided {

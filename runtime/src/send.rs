@@ -96,10 +96,11 @@ impl<R: Reply> IntoFuture for Sending<R> {
     type IntoFuture = BoxFuture<'static, Result<R>>;
 
     fn into_future(self) -> Self::IntoFuture {
+        let (runtime, request) = (self.runtime, self.request.map(Arc::new));
         Box::pin(async move {
-            let outcomes = match &self.runtime.partitions {
-                None => self.runtime.core.run(self.request?).await?,
-                Some(partitions) => Box::pin(partitions.run(self.request?)).await?,
+            let outcomes = match &runtime.partitions {
+                None => runtime.core.run(request?).await?,
+                Some(partitions) => Box::pin(partitions.run(request?)).await?,
             };
             R::from_outcomes(outcomes)
                 .ok_or_else(|| ErrorKind::Store.because("the record of the command id has no result for this actor"))

@@ -25,8 +25,8 @@ impl Partitions {
         Ok(self.cluster.serve(Arc::new(Host(Arc::downgrade(self)))).await?)
     }
 
-    pub(crate) async fn run(&self, request: Request) -> Result<Outcomes> {
-        let (core, request) = (self.core_of(&request.name), Arc::new(request));
+    pub(crate) async fn run(&self, request: Arc<Request>) -> Result<Outcomes> {
+        let core = self.core_of(&request.name);
         let deadline = Instant::now() + core.command_timeout;
         match self.attempt(core, &request).await {
             Err(lost) if lost.kind() == ErrorKind::OutcomeUnknown && request.options.command_id.is_some() => {
@@ -98,7 +98,7 @@ impl Partitions {
     async fn run_forwarded(&self, command: &[u8]) -> Option<Result<Outcomes>> {
         let request = wire::read_request(&self.cores.first()?.registry, command)?;
         self.placement.fix(&request.name.actor).await.ok()?;
-        let answer = self.core_of(&request.name).run(request).await;
+        let answer = self.core_of(&request.name).run(Arc::new(request)).await;
         Some(answer).filter(|answer| !matches!(answer, Err(error) if error.kind() == ErrorKind::ShutDown))
     }
 }

@@ -9,6 +9,7 @@ use serde_json::value::RawValue;
 use crate::adapter::{Head, Logged, Name};
 use crate::command::{Options, RecordedRuling, Request};
 use crate::core::Core;
+use crate::few::Few;
 use crate::fold::{Cut, Instance, Lineage, Progress};
 use crate::outcome::{Answer, Decided};
 use crate::registry::{Kind, Registry};
@@ -107,7 +108,7 @@ impl Answered<'_> {
     pub(super) async fn read(self, core: &Core, request: &Arc<Request>) -> Result<Outcomes> {
         let first = self.results.iter().flat_map(|result| &result.events).next();
         let last_before = first.map_or(0, |first| first.position.saturating_sub(1));
-        let mut answer = Answer { decided: Vec::new(), events: Vec::new() };
+        let mut answer = Answer { decided: Few::new(), events: Few::new() };
         for Outcome { ruling, before, after, events } in self.results {
             let first_event = answer.events.len();
             answer.events.extend(events.into_iter().map(|logged| logged.event));

@@ -10,6 +10,7 @@ use super::{Proposed, Request, Turns};
 use crate::adapter::Name;
 use crate::commit::Proposal;
 use crate::core::Core;
+use crate::few::Few;
 use crate::outcome::{Answer, Decided, Ruling};
 use crate::registry::Taker;
 use crate::wiring::{Context, Fault, Stop};
@@ -43,10 +44,10 @@ impl<'a, 'core> Decision<'a, 'core> {
 
     pub(super) async fn decide(&mut self) -> Result<(Proposed, Answer), Interrupt> {
         let request = self.request;
-        let mut rulings = Vec::with_capacity(1);
+        let mut rulings = Few::new();
         for (taker, name) in request.route.takers().zip(request.addressees()) {
             let first_event = self.effects.events.len();
-            let (party, ruling) = self.ask(taker, &name).await?;
+            let (party, ruling) = Box::pin(self.ask(taker, &name)).await?;
             rulings.push((party, ruling, first_event..self.effects.events.len()));
         }
         self.check_invariants()?;

@@ -8,6 +8,7 @@ use jiff::Timestamp;
 use crate::SystemId;
 use crate::adapter::{Envelope, Head, Name, NameChange};
 use crate::clock::Clock;
+use crate::few::Few;
 use crate::fold::Instance;
 
 #[derive(Default)]
@@ -20,10 +21,10 @@ pub(super) struct Effects {
     pub(super) aggregators: Vec<usize>,
     /// Whether an event has renamed a party, even one that was then taken back.
     pub(super) has_renames: bool,
-    pub(super) events: Vec<Arc<Envelope>>,
+    pub(super) events: Few<Arc<Envelope>>,
     pub(super) name_changes: Vec<NameChange>,
     /// Heads as they were before the command.
-    pub(super) reads: Vec<(Name, Head)>,
+    pub(super) reads: Few<(Name, Head)>,
     pub(super) bytes: usize,
 }
 

@@ -92,7 +92,7 @@ impl Decision<'_, '_> {
             version: instance.progress.version + 1,
             event_type: Arc::clone(&entry.event_type),
             revision: entry.revision,
-            data: data.into(),
+            data: data.as_str().into(),
             created_at: self.now,
             meta,
         });

@@ -7,6 +7,7 @@ use super::effects::{Effects, Party};
 use crate::adapter::{Head, IndexWrite, Name};
 use crate::commit::{Proposal, Verdict};
 use crate::core::Core;
+use crate::few::Few;
 use crate::fold::Instance;
 use crate::search::changed_entries;
 
@@ -14,7 +15,7 @@ use crate::search::changed_entries;
 pub(super) struct Proposed {
     pub(super) proposal: Proposal,
     /// The state to run ahead on under each name, or `None` when the name was given up.
-    pub(super) tips: Vec<(Name, Option<Arc<Instance>>)>,
+    pub(super) tips: Few<(Name, Option<Arc<Instance>>)>,
 }
 
 /// A party before and after the command.
@@ -22,7 +23,7 @@ type States = (Arc<Instance>, Arc<Instance>);
 
 impl Effects {
     /// Leaves only the reads behind.
-    pub(super) fn propose(&mut self, core: &Core) -> (Proposed, Vec<States>) {
+    pub(super) fn propose(&mut self, core: &Core) -> (Proposed, Few<States>) {
         let mut proposed = Proposed::default();
         if self.events.is_empty() && !self.parties.iter().any(|party| party.now.is_due_for_snapshot()) {
             let unchanged = self.parties.drain(..).map(|party| (Arc::clone(&party.before), party.before));
@@ -32,7 +33,7 @@ impl Effects {
         proposal.writes = self.written_heads();
         proposal.indexes = index_writes(core, &self.parties);
 
-        let mut states = Vec::with_capacity(self.parties.len());
+        let mut states = Few::new();
         for Party { before, mut now } in self.parties.drain(..) {
             if now.kind.aggregates() {
                 proposal.writes.iter().for_each(|(name, head)| now.set_link_head(name, *head));
@@ -58,7 +59,7 @@ impl Effects {
         (proposed, states)
     }
 
-    fn written_heads(&self) -> Vec<(Name, Head)> {
+    fn written_heads(&self) -> Few<(Name, Head)> {
         let moved = self.parties.iter().filter(|party| party.now.progress.head != party.before.progress.head);
         let released = self.name_changes.iter().filter(|change| !change.taken);
         let released = released.filter_map(|change| Some((change.name.clone(), self.written_head(&change.name)?)));
@@ -67,8 +68,8 @@ impl Effects {
 }
 
 /// An actor that aggregates also changes with no command of its own, so its index is left to `find`.
-fn index_writes(core: &Core, parties: &[Party]) -> Vec<IndexWrite> {
-    let (mut removals, mut writes) = (Vec::new(), Vec::new());
+fn index_writes(core: &Core, parties: &[Party]) -> Few<IndexWrite> {
+    let (mut removals, mut writes) = (Vec::new(), Few::new());
     for Party { before, now } in parties.iter().filter(|party| party.has_own_events()) {
         let fingerprint = (core.indexes.are_in_commits && !now.kind.aggregates()).then_some(now.kind.fingerprint);
         let write = |entries| IndexWrite { index: Arc::clone(&now.kind.name), fingerprint, entries };
@@ -83,8 +84,7 @@ fn index_writes(core: &Core, parties: &[Party]) -> Vec<IndexWrite> {
         }
     }
     // One party may take the id that another gives up.
-    writes.splice(..0, removals);
-    writes
+    if removals.is_empty() { writes } else { removals.into_iter().chain(writes).collect() }
 }
 
 impl Core {

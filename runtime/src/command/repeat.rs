@@ -8,6 +8,7 @@ use serde_json::value::RawValue;
 use super::Request;
 use crate::adapter::{Name, Range};
 use crate::core::Core;
+use crate::few::Few;
 use crate::fold::Cut;
 use crate::outcome::{Answer, Decided, Ruling};
 use crate::registry::Kind;
@@ -111,7 +112,7 @@ impl Core {
         let events = self.log.read(&Range::after(after, count)).await?.into_iter();
         let events = events.map(|logged| self.registry.present_form(logged.event)).collect::<Result<_>>()?;
 
-        let (mut answer, mut next_event) = (Answer { decided: Vec::new(), events }, 0);
+        let (mut answer, mut next_event) = (Answer { decided: Few::new(), events }, 0);
         for RecordedResult { actor, system_id, outcome, events } in record.results {
             let events = next_event..next_event + events;
             next_event = events.end;

@@ -1,5 +1,6 @@
 //! The loop of a command: decide on the hot state, commit on the condition that it was current, else decide again.
 
+use std::pin::pin;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -9,17 +10,18 @@ use tracing::Instrument;
 
 use super::decision::{Decision, Interrupt};
 use super::{Proposed, Request, Turns};
-use crate::adapter::Name;
-use crate::commit::Verdict;
+use crate::adapter::{Coordinator, Name};
+use crate::commit::{Ticket, Verdict};
 use crate::core::Core;
+use crate::outcome::Answer;
 use crate::{Error, ErrorKind, Outcomes, Result, guard};
 
 /// Attempts made at once. Later ones wait a random moment, so that rivals fall out of step.
 const EAGER_ATTEMPTS: u32 = 8;
 
 impl Core {
-    pub(crate) async fn run(&self, request: impl Into<Arc<Request>>) -> Result<Outcomes> {
-        let (request, started) = (request.into(), Instant::now());
+    pub(crate) async fn run(&self, request: Arc<Request>) -> Result<Outcomes> {
+        let started = Instant::now();
         let (topic, id, command_id) = (request.route.topic(), &*request.name.id, request.options.command_id.as_deref());
         let span = tracing::debug_span!("command", topic, id, command_id);
         let outcomes = self.admit_and_run(&request).instrument(span).await;
@@ -37,11 +39,21 @@ impl Core {
         request.options.check()?;
         let admission = Arc::new(self.lifecycle.admit().await?);
         let deadline = Instant::now() + self.command_timeout;
-        let Some(coordinator) = &self.coordinator else {
-            return self.decide_until_committed(request, &admission, deadline).await;
-        };
+        match &self.coordinator {
+            None => self.decide_until_committed(request, &admission, deadline).await,
+            Some(coordinator) => Box::pin(self.decide_under_lock(&**coordinator, request, &admission, deadline)).await,
+        }
+    }
+
+    async fn decide_under_lock(
+        &self,
+        coordinator: &dyn Coordinator,
+        request: &Arc<Request>,
+        admission: &Arc<OwnedSemaphorePermit>,
+        deadline: Instant,
+    ) -> Result<Outcomes> {
         let lock = timeout_at(deadline, coordinator.lock(&request.name)).await.map_err(|_| self.busy(&request.name))?;
-        let outcomes = self.decide_until_committed(request, &admission, deadline).await;
+        let outcomes = self.decide_until_committed(request, admission, deadline).await;
         match lock {
             Ok(lock) => lock.release().await,
             // The commit is conditional anyway.
@@ -66,20 +78,10 @@ impl Core {
             {
                 return Ok(repeat);
             }
-            let mut decision = Decision::new(self, request, &mut turns);
-            let decided =
-                guard::deciding(decision.decide()).await.unwrap_or_else(|panic| Err(decision.failure(&panic)));
-            let (mut proposed, answer) = match decided {
-                Ok((proposed, answer)) => (proposed, Ok(answer)),
-                Err(Interrupt::Failed(error)) if error.is_from_store() => return Err(error),
-                // A failure may come of a stale state, so it too is checked against the store.
-                Err(Interrupt::Failed(error)) => (Proposed::default(), Err(error)),
-                Err(Interrupt::TurnTaken) => continue,
-            };
-            decision.condition(&mut proposed.proposal);
-            proposed.proposal.is_retry = turns.has_lost();
-            proposed.proposal._admission = Some(Arc::clone(admission));
-            match turns.submit(proposed).wait().await {
+            // The boxes keep each future under a kilobyte, past which allocators are several times slower.
+            let proposing = Box::pin(self.propose(request, admission, &mut turns));
+            let Some((ticket, answer)) = proposing.await? else { continue };
+            match ticket.wait().await {
                 Verdict::Committed { after } => return answer.map(|answer| answer.at(request, *after)),
                 // It may be the command's own first copy that moved the sequence.
                 Verdict::Failed(error) if error.kind() == ErrorKind::SequenceMismatch => {
@@ -97,6 +99,28 @@ impl Core {
             }
         }
         Err(self.busy(&request.name))
+    }
+
+    /// Decides once and queues the result. `None` when it must start over with more turns.
+    async fn propose<'a>(
+        &'a self,
+        request: &Request,
+        admission: &Arc<OwnedSemaphorePermit>,
+        turns: &mut Turns<'a>,
+    ) -> Result<Option<(Arc<Ticket>, Result<Answer>)>> {
+        let mut decision = Decision::new(self, request, turns);
+        let decided = guard::deciding(pin!(decision.decide())).await;
+        let (mut proposed, answer) = match decided.unwrap_or_else(|panic| Err(decision.failure(&panic))) {
+            Ok((proposed, answer)) => (proposed, Ok(answer)),
+            Err(Interrupt::Failed(error)) if error.is_from_store() => return Err(error),
+            // A failure may come of a stale state, so it too is checked against the store.
+            Err(Interrupt::Failed(error)) => (Proposed::default(), Err(error)),
+            Err(Interrupt::TurnTaken) => return Ok(None),
+        };
+        decision.condition(&mut proposed.proposal);
+        proposed.proposal.is_retry = turns.has_lost();
+        proposed.proposal._admission = Some(Arc::clone(admission));
+        Ok(Some((turns.submit(proposed), answer)))
     }
 
     pub(super) fn busy(&self, name: &Name) -> Error {

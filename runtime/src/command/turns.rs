@@ -14,6 +14,7 @@ use crate::Result;
 use crate::adapter::Name;
 use crate::commit::Ticket;
 use crate::core::Core;
+use crate::few::Few;
 use crate::fold::Instance;
 use crate::hot::{Slot, Tip};
 use crate::registry::Kind;
@@ -21,7 +22,7 @@ use crate::registry::Kind;
 pub(super) struct Turns<'a> {
     core: &'a Core,
     /// In order of name.
-    turns: Vec<Turn>,
+    turns: Few<Turn>,
     deadline: Instant,
     /// The names that the last proposal read.
     last_read: Vec<Name>,
@@ -40,7 +41,7 @@ struct Turn {
 impl<'a> Turns<'a> {
     pub(super) fn new(core: &'a Core, names: impl IntoIterator<Item = Name>, deadline: Instant) -> Self {
         let mut turns =
-            Self { core, turns: Vec::new(), deadline, last_read: Vec::new(), proposed_at: 0, has_lost: false };
+            Self { core, turns: Few::new(), deadline, last_read: Vec::new(), proposed_at: 0, has_lost: false };
         for name in names {
             turns.include(&name);
         }
@@ -63,6 +64,10 @@ impl<'a> Turns<'a> {
     pub(super) async fn take(&mut self) -> Result<()> {
         self.release();
         for turn in &mut self.turns {
+            turn.held = Arc::clone(&turn.slot.turn).try_lock_owned().ok();
+            if turn.held.is_some() {
+                continue;
+            }
             let waiting = Arc::clone(&turn.slot.turn).lock_owned();
             turn.held = Some(timeout_at(self.deadline, waiting).await.map_err(|_| self.core.busy(&turn.name))?);
         }
@@ -93,13 +98,14 @@ impl<'a> Turns<'a> {
         let tip = turn.slot.tip();
         let is_refuted = self.has_lost && tip.loaded_at <= self.proposed_at;
         // Sources move on without touching the slot, and a coordinator means that other processes write here.
-        let is_doubtful = (kind.aggregates() || self.core.coordinator.is_some()) && !tip.is_pending();
+        let may_have_moved = kind.aggregates() || self.core.coordinator.is_some() || self.core.hot.is_often_stale();
+        let is_doubtful = may_have_moved && !tip.is_pending();
         let instance;
         (instance, turn.loaded_at) = match tip.standing() {
             Some(instance) if !(is_refuted || is_doubtful || must_read_settled) => {
                 (Arc::clone(instance), tip.loaded_at)
             }
-            _ => self.core.refresh(kind, name, &turn.slot).await?,
+            _ => Box::pin(self.core.refresh(kind, name, &turn.slot)).await?,
         };
         Ok(instance)
     }

@@ -183,7 +183,7 @@ async fn gather<T>(queue: &mpsc::UnboundedReceiver<T>, expected: usize) {
 /// A proposal that surely stored nothing, and whose decision rested on the failed batch, is decided again.
 fn fail(proposals: Vec<Proposal>, error: &StoreError) {
     let (again, failed) = if error.kind() == StoreErrorKind::OutcomeUnknown {
-        proposals.into_iter().partition(Proposal::is_read_only)
+        proposals.into_iter().partition(|proposal| proposal.is_read_only())
     } else {
         plan::split_dependent(proposals)
     };

@@ -1,8 +1,9 @@
 //! Joins proposals into one batch, and picks out those that a failure touches.
 
-use std::collections::{HashSet, VecDeque};
+use std::collections::VecDeque;
 use std::sync::Arc;
 
+use foldhash::{HashMap, HashMapExt, HashSet, HashSetExt};
 use hashlink::LinkedHashMap;
 
 use super::{Proposal, Verdict};
@@ -21,10 +22,12 @@ pub(super) fn rounds(mut proposals: Vec<Proposal>) -> VecDeque<Vec<Proposal>> {
 
 /// Builds the batch. A proposal that contradicts an earlier one cannot hold, and is sent back at once.
 pub(super) fn join(proposals: Vec<Proposal>) -> (Batch, Vec<Proposal>) {
-    let mut batch = Batch::default();
-    let mut heads: LinkedHashMap<Name, Head> = LinkedHashMap::with_capacity(proposals.len());
+    let count = proposals.len();
+    let mut batch =
+        Batch { expected: Vec::with_capacity(count), events: Vec::with_capacity(count), ..Batch::default() };
+    let mut heads: HashMap<Name, Head> = HashMap::with_capacity(count);
     let mut recorded: HashSet<CommandKey> = HashSet::new();
-    let mut joined = Vec::with_capacity(proposals.len());
+    let mut joined = Vec::with_capacity(count);
     for proposal in proposals {
         let expected_before = batch.expected.len();
         let is_consistent = proposal.reads.iter().all(|(name, read)| match heads.get(name) {
@@ -43,7 +46,10 @@ pub(super) fn join(proposals: Vec<Proposal>) -> (Batch, Vec<Proposal>) {
             continue;
         }
         for (name, written) in &proposal.writes {
-            heads.replace(name.clone(), *written);
+            match heads.get_mut(name) {
+                Some(head) => *head = *written,
+                None => drop(heads.insert(name.clone(), *written)),
+            }
         }
         if let (Some(key), Some(body)) = (&proposal.key, &proposal.record) {
             recorded.insert(key.clone());

@@ -6,6 +6,7 @@ use tokio::sync::{OwnedSemaphorePermit, SetOnce};
 
 use crate::adapter::{CommandKey, Envelope, Head, IndexWrite, Name, NameChange, Position};
 use crate::caches::EventRun;
+use crate::few::Few;
 use crate::fold::Instance;
 use crate::{Error, ErrorKind};
 
@@ -22,13 +23,16 @@ pub(crate) enum Verdict {
     Failed(Error),
 }
 
+/// It changes hands a dozen times, which is cheaper in a box.
+pub(crate) type Proposal = Box<Contents>;
+
 #[derive(Default)]
-pub(crate) struct Proposal {
+pub(crate) struct Contents {
     /// The head of every name that it read.
-    pub(crate) reads: Vec<(Name, Head)>,
+    pub(crate) reads: Few<(Name, Head)>,
     /// The heads that it leaves behind.
-    pub(crate) writes: Vec<(Name, Head)>,
-    pub(crate) events: Vec<Arc<Envelope>>,
+    pub(crate) writes: Few<(Name, Head)>,
+    pub(crate) events: Few<Arc<Envelope>>,
     /// With offsets counted within `events`.
     pub(crate) name_changes: Vec<NameChange>,
     /// The caller's command id, which must be unused.
@@ -36,7 +40,7 @@ pub(crate) struct Proposal {
     /// The length that the caller expects the log to have.
     pub(crate) length: Option<Position>,
     pub(crate) record: Option<Arc<str>>,
-    pub(crate) indexes: Vec<IndexWrite>,
+    pub(crate) indexes: Few<IndexWrite>,
     /// To save after the commit, each with the count of own events at the snapshot before it.
     pub(crate) snapshots: Vec<(Arc<Instance>, u64)>,
     pub(crate) event_runs: Vec<EventRun>,
@@ -48,22 +52,22 @@ pub(crate) struct Proposal {
     pub(crate) ticket: Arc<Ticket>,
 }
 
-impl Proposal {
+impl Contents {
     pub(crate) fn is_read_only(&self) -> bool {
         self.writes.is_empty()
     }
 
-    pub(crate) fn fail(self, error: Error) {
+    pub(crate) fn fail(self: Box<Self>, error: Error) {
         self.settle(Verdict::Failed(error));
     }
 
-    pub(super) fn settle(self, verdict: Verdict) {
+    pub(super) fn settle(self: Box<Self>, verdict: Verdict) {
         let _settled_once = self.ticket.set(verdict);
     }
 }
 
 /// Nobody waits for ever, even if the committer's task is cancelled with the async runtime.
-impl Drop for Proposal {
+impl Drop for Contents {
     fn drop(&mut self) {
         if !self.ticket.initialized() {
             let error = ErrorKind::OutcomeUnknown.because("the runtime stopped while the command was being committed");

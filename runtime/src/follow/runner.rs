@@ -1,6 +1,7 @@
 //! Runs one projection or reaction: while it holds the lease, it applies pages of events and moves the checkpoint.
 
 use std::panic::AssertUnwindSafe;
+use std::pin::pin;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -177,7 +178,7 @@ impl Runner {
         let mut transaction = self.runtime.core.log.begin_checkpoint(&checkpoint).await?.ok_or(Break::Overtaken)?;
         let started = Instant::now();
         for (done, event) in step.calls.iter().enumerate() {
-            let calling = call(&mut *self.consumer, &self.runtime, transaction.connection(), event.as_ref());
+            let calling = pin!(call(&mut *self.consumer, &self.runtime, transaction.connection(), event.as_ref()));
             // Marked as a handler, which may send no command: on SQLite that would wait for this very transaction.
             let guarded = guard::deciding(calling).map(|caught| caught.unwrap_or_else(|panic| Err(panic.to_string())));
             let is_late = || Err(format!("it kept its transaction open for more than {LONGEST_TRANSACTION:?}"));

@@ -8,6 +8,7 @@ use jiff::Timestamp;
 
 use super::{AnyMessage, Fault};
 use crate::Event;
+use crate::few::Few;
 
 /// The values given to the builder, by type.
 #[derive(Clone, Default)]
@@ -34,12 +35,12 @@ pub(crate) struct Emitted {
 pub struct Context {
     now: Timestamp,
     dependencies: Arc<Dependencies>,
-    pub(crate) emitted: Vec<Emitted>,
+    pub(crate) emitted: Few<Emitted>,
 }
 
 impl Context {
     pub(crate) fn new(now: Timestamp, dependencies: Arc<Dependencies>) -> Self {
-        Self { now, dependencies, emitted: Vec::new() }
+        Self { now, dependencies, emitted: Few::new() }
     }
 
     /// The time of this decision, which is also its events' creation time.
