@@ -6,6 +6,7 @@ use std::io::Write;
 use clap::{Arg, ArgAction, ArgMatches, Command};
 use ensue::model::ActorModel;
 
+use crate::setup::Step;
 use crate::subcommand::{Entry, Run};
 use crate::{Status, help, text};
 
@@ -18,6 +19,7 @@ pub(crate) struct CommandLine {
     pub(crate) store: StoreChoice,
     /// The URL schemes of the clusters that the builder can open.
     pub(crate) schemes: Vec<&'static str>,
+    pub(crate) setup: Vec<Step>,
     pub(crate) subcommands: Vec<Entry>,
     pub(crate) default_subcommand: Option<&'static str>,
 }
@@ -35,6 +37,8 @@ pub(crate) struct Invocation {
     pub(crate) run: Run,
     pub(crate) runs_projections: bool,
     pub(crate) arguments: ArgMatches,
+    /// The options that all subcommands take.
+    pub(crate) shared: ArgMatches,
     pub(crate) store: StoreChoice,
     pub(crate) json: bool,
 }
@@ -58,12 +62,14 @@ impl CommandLine {
             arguments,
             store,
             json: matches.get_flag("json"),
+            shared: matches,
         })
     }
 
     fn command(&self, model: &[ActorModel]) -> Command {
         let json = Arg::new("json").long("json").action(ArgAction::SetTrue).help("Print JSON, one value a line");
-        let shared = self.store_option().into_iter().chain([json]);
+        let added = self.setup.iter().flat_map(|step| Vec::from_iter((step.options)().get_arguments().cloned()));
+        let shared = self.store_option().into_iter().chain(added).chain([json]);
         let needs_subcommand = self.default_subcommand.is_none();
         Command::new("console")
             .about(self.about)

@@ -10,8 +10,9 @@ use tracing_subscriber::util::SubscriberInitExt;
 
 use crate::command_line::{CommandLine, StoreChoice};
 use crate::output::Output;
+use crate::setup::Step;
 use crate::subcommand::Entry;
-use crate::{Failure, Session, Status, Stop, Subcommand, subcommands};
+use crate::{Failure, Session, Setup, Status, Stop, Subcommand, subcommands};
 
 /// An application's `main`.
 #[must_use = "a console does nothing until `run`"]
@@ -48,6 +49,12 @@ impl Console {
     /// Adds `--version`.
     pub fn version(mut self, version: &'static str) -> Self {
         self.command_line.version = Some(version);
+        self
+    }
+
+    /// Adds options that every subcommand takes, and that change the builder before the store is opened.
+    pub fn setup<S: Setup>(mut self) -> Self {
+        self.command_line.setup.push(Step::of::<S>());
         self
     }
 
@@ -99,7 +106,11 @@ impl Console {
             Err(error) => return output.report(&Failure::io("listen for signals", &error)),
         };
         let builder = if invocation.runs_projections { self.builder } else { self.builder.run_projections(false) };
-        let mut session = Session::new(builder, invocation.store, model, output, stop);
+        let (steps, shared) = (self.command_line.setup, invocation.shared);
+        let prepare = Box::new(move |store: Option<&str>| {
+            steps.iter().try_fold(builder, |builder, step| (step.apply)(&shared, builder, store))
+        });
+        let mut session = Session::new(prepare, invocation.store, model, output, stop);
         let ended: Result<Status, Failure> = (invocation.run)(&invocation.arguments, &mut session).await;
         if invocation.runs_projections && ended.is_ok() {
             session.settle().await;

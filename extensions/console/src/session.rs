@@ -10,10 +10,13 @@ use crate::command_line::StoreChoice;
 use crate::output::Output;
 use crate::{Failure, Stop, settle, text};
 
+/// Gives the builder for the store at a URL.
+type Prepare = Box<dyn FnOnce(Option<&str>) -> Result<Builder, Failure> + Send>;
+
 /// A subcommand's way to the runtime, the model and standard output.
 pub struct Session {
     /// Behind a lock only so that a session can be shared between threads.
-    builder: std::sync::Mutex<Option<Builder>>,
+    prepare: std::sync::Mutex<Option<Prepare>>,
     store: StoreChoice,
     runtime: Option<Runtime>,
     model: Vec<ActorModel>,
@@ -23,21 +26,21 @@ pub struct Session {
 
 impl Session {
     pub(crate) fn new(
-        builder: Builder,
+        prepare: Prepare,
         store: StoreChoice,
         model: Vec<ActorModel>,
         output: Output,
         stop: Stop,
     ) -> Self {
-        Self { builder: Some(builder).into(), store, runtime: None, model, stop, output }
+        Self { prepare: Some(prepare).into(), store, runtime: None, model, stop, output }
     }
 
     /// The runtime. The first call opens the store, so check the arguments before it.
     pub async fn runtime(&mut self) -> Result<Runtime, Failure> {
-        if let Some(builder) = self.builder.get_mut().ok().and_then(Option::take) {
+        if let Some(prepare) = self.prepare.get_mut().ok().and_then(Option::take) {
             self.runtime = Some(match &self.store {
-                StoreChoice::Url(url) => self.stop.or(builder.connect(url)).await??,
-                StoreChoice::Builder => self.stop.or(builder.start()).await??,
+                StoreChoice::Url(url) => self.stop.or(prepare(Some(url))?.connect(url)).await??,
+                StoreChoice::Builder => self.stop.or(prepare(None)?.start()).await??,
                 StoreChoice::Missing => {
                     return Err(Failure::usage(
                         "no store is named; pass `--store sqlite://PATH` or `--store memory:`, or set `ENSUE_STORE`",
@@ -46,6 +49,11 @@ impl Session {
             });
         }
         self.runtime.clone().ok_or_else(|| Failure::new("unavailable", "the store could not be opened"))
+    }
+
+    /// The store's URL, which may hold a password. `None` when there is none, or the builder has its adapters.
+    pub fn store_url(&self) -> Option<&str> {
+        if let StoreChoice::Url(url) = &self.store { Some(url) } else { None }
     }
 
     /// The actor types, in order of name. This opens no store.
@@ -60,7 +68,13 @@ impl Session {
 
     /// Prints one line: `json` under `--json`, otherwise `readable`, with its control characters escaped.
     pub fn print(&self, json: &impl Serialize, readable: impl Display) -> Result<(), Failure> {
-        self.output.show(json, |_| format!("{}\n", text::printable(&readable.to_string())))
+        self.print_lines(json, [readable])
+    }
+
+    /// [`Session::print`], where a person gets several lines.
+    pub fn print_lines(&self, json: &impl Serialize, lines: impl IntoIterator<Item: Display>) -> Result<(), Failure> {
+        let shown = lines.into_iter().map(|line| format!("{}\n", text::printable(&line.to_string())));
+        self.output.show(json, |_| shown.collect())
     }
 
     pub(crate) async fn settle(&self) {

@@ -30,6 +30,11 @@ impl SqliteOptions {
         Self { path: path.as_ref().to_owned(), pool_size: 4, lock_timeout: Duration::from_secs(10), sync_commits: true }
     }
 
+    /// The file.
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
     /// How many connections may read at once, beside the one that writes. The default is 4.
     pub fn pool_size(self, connections: u32) -> Self {
         Self { pool_size: connections, ..self }
