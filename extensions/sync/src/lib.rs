@@ -8,8 +8,12 @@
 mod bytes;
 mod causality;
 mod conflict;
+#[cfg(feature = "console")]
+mod console;
 mod entry;
 mod error;
+mod gossip;
+mod http;
 mod key_file;
 mod keys;
 mod ledger;
@@ -25,7 +29,11 @@ mod verify;
 
 pub use causality::{Frontiers, Relation};
 pub use conflict::{Conflict, Finding};
+#[cfg(feature = "console")]
+pub use console::ReplicatedConsole;
 pub use error::{Code, Error, Result};
+pub use gossip::{Gossip, Gossiping, PeerStatus, Snapshots};
+pub use http::{HttpPeer, Joined, Listening, Server};
 pub use keys::{NodeId, NodeKey};
 pub use ledger::roster::Role;
 pub use log::{Receipt, Refusal};

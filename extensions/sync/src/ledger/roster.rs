@@ -43,7 +43,7 @@ impl Role {
 pub(crate) struct Roster {
     pub(crate) community: Option<NodeId>,
     /// The changes of membership, in order of arrival.
-    acts: Vec<Arc<Entry>>,
+    pub(crate) acts: Vec<Arc<Entry>>,
     places: HashMap<Digest, usize>,
     void: HashSet<Digest>,
     pub(crate) roles: BTreeMap<NodeId, Role>,

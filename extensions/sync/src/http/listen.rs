@@ -1,0 +1,67 @@
+//! A server on a port of its own. `axum::serve` would let a stranger hold any number of idle connections for ever.
+
+use std::net::SocketAddr;
+
+use axum::serve::Listener;
+use hyper::server::conn::http1::Builder;
+use hyper_util::rt::{TokioIo, TokioTimer};
+use hyper_util::service::TowerToHyperService;
+use tokio::net::TcpListener;
+use tokio::task::JoinSet;
+use tokio_io_timeout::TimeoutStream;
+
+use super::Server;
+use crate::{Code, Result};
+
+/// Further ones wait in the listener's backlog.
+const CONNECTIONS: usize = 512;
+
+/// A [`Server`] that is listening. Dropping it closes the port and cuts every sync in hand, which loses nothing.
+#[derive(Debug)]
+#[must_use = "the server stops when this is dropped"]
+pub struct Listening {
+    address: SocketAddr,
+    task: JoinSet<()>,
+}
+
+impl Listening {
+    /// Its address, with the port that the system chose for port 0.
+    pub fn address(&self) -> SocketAddr {
+        self.address
+    }
+
+    /// Stops it, and returns when the port is free.
+    pub async fn stop(mut self) {
+        self.task.shutdown().await;
+    }
+}
+
+impl Server {
+    /// Serves plain HTTP in the background.
+    pub async fn listen(self, address: impl Into<SocketAddr>) -> Result<Listening> {
+        let wanted = address.into();
+        let refused = |error| Code::NotAllowed.because(format!("cannot listen on `{wanted}`: {error}"));
+        let listener = TcpListener::bind(wanted).await.map_err(refused)?;
+        let (address, mut task) = (listener.local_addr().map_err(refused)?, JoinSet::new());
+        task.spawn(self.accept(listener));
+        Ok(Listening { address, task })
+    }
+
+    async fn accept(self, mut listener: TcpListener) {
+        let (patience, mut open) = (self.patience, JoinSet::new());
+        let service = TowerToHyperService::new(self.router::<()>());
+        loop {
+            while open.try_join_next().is_some() {}
+            if open.len() >= CONNECTIONS {
+                open.join_next().await;
+            }
+            let (socket, _) = Listener::accept(&mut listener).await;
+            socket.set_nodelay(true).ok();
+            let mut guarded = Box::pin(TimeoutStream::new(socket));
+            guarded.as_mut().set_write_timeout_pinned(Some(patience));
+            let mut builder = Builder::new();
+            builder.header_read_timeout(patience).timer(TokioTimer::new());
+            open.spawn(builder.serve_connection(TokioIo::new(guarded), service.clone()));
+        }
+    }
+}

@@ -1,0 +1,42 @@
+//! Syncing over HTTP. Both ends sign what they send, so neither trusts the network; only secrecy needs TLS.
+
+mod body;
+mod client;
+mod join;
+mod listen;
+mod proof;
+mod server;
+mod tickets;
+mod transport;
+
+pub use client::HttpPeer;
+pub use join::Joined;
+pub use listen::Listening;
+use serde::{Deserialize, Serialize};
+use serde_json::value::RawValue;
+pub use server::Server;
+
+use crate::Code;
+
+const HEADS: &str = "/sync/v1/heads";
+const EVENTS: &str = "/sync/v1/events";
+const MEMBERS: &str = "/sync/v1/members";
+const SNAPSHOT: &str = "/sync/v1/snapshot";
+
+/// The signed changes of membership, by which a server shows a client that has not heard of it that it is a member.
+#[derive(Serialize, Deserialize)]
+struct Members {
+    events: Vec<Box<RawValue>>,
+}
+
+/// The body of a refusal.
+#[derive(Serialize, Deserialize)]
+struct Failed {
+    error: Problem,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Problem {
+    code: Code,
+    message: String,
+}
