@@ -14,6 +14,7 @@ use super::enrolment::Follower;
 use super::lease::Body;
 use super::runner::{RETRY, STRETCH};
 use super::{BoxError, Failure, View};
+use crate::adapter::StoreErrorKind;
 use crate::adapter::replica::Rank;
 use crate::cluster::wait_for_events;
 use crate::cursor::Positions;
@@ -222,7 +223,13 @@ impl<V: View> ViewRunner<'_, V> {
             let (log, name) = (&self.runtime.core.log, self.checkpoint_name());
             let revision = log.checkpoint(&name).await?.map_or(0, |stored| stored.revision) + 1;
             let saved = Saved { revision: V::REVISION, state, through: self.through };
-            log.save_checkpoint(&Body::write(name, revision, &self.position, saved)).await?;
+            match log.save_checkpoint(&Body::write(name, revision, &self.position, saved)).await {
+                // It may be too large for the store, and trying again after each page would only slow the view.
+                Err(error) if error.kind() == StoreErrorKind::Refused => {
+                    tracing::warn!(%error, "a view's snapshot is not kept, so the next start reads more of the log");
+                }
+                saved => drop(saved?),
+            }
         }
         self.saved = Some(self.position.clone());
         Ok(())

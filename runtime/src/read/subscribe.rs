@@ -129,14 +129,15 @@ impl Subscription {
             }
             self.end_walk(true);
 
-            let cores = self.options.cores();
+            let mut cores = self.options.cores().to_vec();
             if let Some(until) = &self.options.window.until {
                 let until = self.options.runtime.locate(until).await?;
-                if cores.iter().all(|core| until.is_reached(core, self.after.get(core.partition))) {
-                    return Ok(None);
-                }
+                cores.retain(|core| !until.is_reached(core, self.after.get(core.partition)));
             }
-            wait_for_events(cores, &self.after).await;
+            if cores.is_empty() {
+                return Ok(None);
+            }
+            wait_for_events(&cores, &self.after).await;
         }
     }
 

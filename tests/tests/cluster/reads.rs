@@ -102,3 +102,22 @@ async fn a_subscription_that_moves_between_nodes_misses_nothing() {
     assert_gapless(&seen);
     assert_eq!(seen.last().unwrap().cursor(), old.cursor().await.unwrap());
 }
+
+#[tokio::test]
+async fn a_subscription_waits_only_for_the_partitions_that_are_short_of_its_end() {
+    let (_network, old, _young) = pair().await;
+    let mut all = fill(&old, 12).await;
+    let (past, short) = (&all[0].clone(), all.iter().find(|event| event.partition() != all[0].partition()).unwrap());
+    let mut ends = [0; PARTITIONS];
+    all.iter().for_each(|event| ends[event.partition()] += 1);
+    ends[short.partition()] += 1;
+    let until: Cursor = ends.map(|end: u64| end.to_string()).join(".").parse().unwrap();
+    let short = short.actor_id().to_owned();
+    add(&old, past.actor_id(), 1).await;
+
+    // On this one thread, a subscription that spins would keep the command from ever running.
+    let subscription = old.events().until(until).subscribe().try_collect::<Vec<_>>();
+    let (seen, last) = tokio::join!(subscription, add(&old, &short, 1));
+    all.extend(last.events);
+    assert_eq!(seen.unwrap(), all);
+}

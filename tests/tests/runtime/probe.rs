@@ -38,6 +38,7 @@ struct Shared {
     index_updates: AtomicUsize,
     is_cut_off: AtomicBool,
     has_slow_checkpoints: AtomicBool,
+    refuses_checkpoints: AtomicBool,
     refusals: AtomicUsize,
 }
 
@@ -52,6 +53,7 @@ impl Probe {
             index_updates: AtomicUsize::new(0),
             is_cut_off: AtomicBool::new(false),
             has_slow_checkpoints: AtomicBool::new(false),
+            refuses_checkpoints: AtomicBool::new(false),
             refusals: AtomicUsize::new(0),
         };
         Self { store, shared: Arc::new(shared) }
@@ -102,7 +104,11 @@ impl Probe {
         self.shared.has_slow_checkpoints.store(true, Ordering::SeqCst);
     }
 
-    /// The count of calls that failed for that.
+    pub fn refuse_checkpoints(&self) {
+        self.shared.refuses_checkpoints.store(true, Ordering::SeqCst);
+    }
+
+    /// The count of calls that were cut off or refused.
     pub fn refusals(&self) -> usize {
         self.shared.refusals.load(Ordering::SeqCst)
     }
@@ -198,6 +204,10 @@ impl EventStore for Probe {
 
     async fn save_checkpoint(&self, checkpoint: &Checkpoint) -> Result<bool> {
         self.check_reachable()?;
+        if self.shared.refuses_checkpoints.load(Ordering::SeqCst) {
+            self.shared.refusals.fetch_add(1, Ordering::SeqCst);
+            return Err(StoreError::new(StoreErrorKind::Refused, "it is too large"));
+        }
         if self.shared.has_slow_checkpoints.load(Ordering::SeqCst) {
             tokio::time::sleep(std::time::Duration::from_millis(30)).await;
         }

@@ -3,7 +3,7 @@
 use ensue::follow::{BoxError, View};
 use ensue::{ErrorKind, Events, Recorded, Runtime};
 
-use crate::lab::counter::Added;
+use crate::lab::counter::{AddEach, Added};
 use crate::support::*;
 
 /// Panics halfway through a negative amount.
@@ -70,6 +70,14 @@ async fn a_view_that_panics_never_shows_half_of_the_event(place: Place) {
     assert!(stuck.failure.unwrap().message.contains("panicked: negative"));
     assert_eq!(eventually(async || runtime.read_view(|sum: &Sum| sum.total).ok()).await, 3);
     eventually(async || (status(&runtime, "sum").await.lag == 2).then_some(())).await;
+}
+
+#[tokio::test]
+async fn a_snapshot_that_the_store_refuses_is_not_tried_after_every_page() {
+    let (runtime, probe) = Place::at("memory:").probed(|builder| builder.view::<Sum>("sum")).await;
+    probe.refuse_checkpoints();
+    accepted(runtime.send("c", AddEach { amounts: vec![1; 14_000] }).await);
+    assert_eq!((read::<1>(&runtime).await, probe.refusals()), ((14_000, 14_000), 1));
 }
 
 in_every_place!(
