@@ -2,4 +2,14 @@
 
 #![expect(clippy::unwrap_used, clippy::panic, reason = "a test fails by panicking")]
 
+mod access;
+mod bad_input;
+mod gossip;
+mod key_files;
+mod merging;
+mod mishaps;
+mod signed_log;
 mod simulation;
+mod snapshots;
+mod support;
+mod transport;

@@ -1,0 +1,109 @@
+//! Snapshots of a whole replica, and members that start from them.
+
+use ensue_sync::{Code, snapshots_in};
+
+use crate::support::model::{Change, actors};
+use crate::support::relay::Relay;
+use crate::support::{Node, assert_agree, assert_fails, community};
+
+#[tokio::test]
+async fn snapshot_roundtrip() {
+    let [a, b] = community().await;
+    a.add("lunch", "figs").await;
+    b.add("lunch", "rice").await;
+    b.runtime().send("bo", Change { coins: 7 }).command_id("wage").await.unwrap().accepted().unwrap();
+    b.sync(&a).await;
+    let written = b.replica.write_snapshot(b.snapshots(), 0, 7).await.unwrap().unwrap();
+    assert_eq!(snapshots_in(b.snapshots()).await.unwrap(), std::slice::from_ref(&written));
+    assert_eq!(b.snapshots().read_dir().unwrap().count(), 1);
+
+    let copy = Node::new().await;
+    assert!(copy.replica.start_from_snapshot(a.community().await, &written.path).await.unwrap());
+    assert_eq!((copy.items("lunch").await, copy.coins("bo").await), (b.items("lunch").await, 7));
+    assert_eq!(copy.baskets_with("rice").await, ["lunch"]);
+    assert_eq!(copy.replica.status().await.unwrap().clock, b.replica.status().await.unwrap().clock);
+    assert!(copy.runtime().send("bo", Change { coins: 7 }).command_id("wage").await.is_err());
+}
+
+#[tokio::test]
+async fn snapshot_assisted_join() {
+    let [a, b] = community().await;
+    a.pay_often("ada", 300).await;
+    a.replica.write_snapshot(a.snapshots(), 0, 7).await.unwrap();
+    a.pay_often("ada", 5).await;
+    b.sync(&a).await;
+    let (quick, slow) = (Node::new().await, Node::new().await);
+    a.replica.invite(slow.id()).await.unwrap();
+    let joined = a.admit(&quick).await;
+    assert_eq!((joined.from_snapshot, joined.synced.received.accepted, quick.coins("ada").await), (true, 7, 305));
+
+    b.sync(&a).await;
+    let joined = slow.peer(b.address).join(a.community().await).await.unwrap();
+    assert_eq!((joined.from_snapshot, joined.synced.received.accepted), (false, 311));
+
+    quick.pay("ada", 1).await;
+    assert!(quick.replica.status().await.unwrap().is_backfilling);
+    assert!(quick.replica.backfill_from(&quick.peer(b.address)).await.unwrap());
+    quick.sync(&slow).await;
+    assert_eq!([quick.coins("ada").await, slow.coins("ada").await], [306, 306]);
+    assert_agree(&[&quick, &slow]).await;
+}
+
+#[tokio::test]
+async fn an_event_from_before_the_snapshot_that_comes_late_takes_its_place() {
+    let [a, b] = community().await;
+    a.write("replayed", "0").await;
+    b.sync(&a).await;
+    b.write("replayed", "x").await;
+    a.pay_often("ada", 10).await;
+    a.write("replayed", "a").await;
+    a.replica.write_snapshot(a.snapshots(), 0, 7).await.unwrap();
+    let late = Node::new().await;
+    assert!(a.admit(&late).await.from_snapshot);
+    b.sync(&a).await;
+    late.sync(&a).await;
+    assert!(late.replica.backfill_from(&late.peer(a.address)).await.unwrap());
+    assert_eq!(late.state("replayed", "log").await["text"], "0xa");
+}
+
+#[tokio::test]
+async fn a_damaged_or_foreign_snapshot_is_refused_and_the_log_serves() {
+    let ([a], [other]) = (community().await, community().await);
+    a.add("lunch", "apples").await;
+    let path = a.replica.write_snapshot(a.snapshots(), 0, 7).await.unwrap().unwrap().path;
+    let (text, empty, community) = (std::fs::read_to_string(&path).unwrap(), Node::new().await, a.community().await);
+    assert_fails(
+        empty.replica.start_from_snapshot(other.community().await, &path).await,
+        Code::UnknownAuthor,
+        "is not of",
+    );
+    for (damaged, code) in [
+        (text[..text.len() / 2].to_owned(), Code::Malformed),
+        (text.replacen(r#""schema_version":1"#, r#""schema_version":2"#, 1), Code::SchemaUnknown),
+        (text.replace("apples", "onions"), Code::InvalidSignature),
+    ] {
+        std::fs::write(&path, damaged).unwrap();
+        assert_fails(empty.replica.start_from_snapshot(community, &path).await, code, "the snapshot");
+    }
+    assert!(!a.admit(&empty).await.from_snapshot);
+    assert_eq!(empty.items("lunch").await, ["apples"]);
+}
+
+#[tokio::test]
+async fn a_join_cut_at_any_point_can_be_run_again() {
+    let [a] = community().await;
+    a.pay_often("ada", 3).await;
+    let (relay, community) = (Relay::to(a.address).await, a.community().await);
+    a.replica.write_snapshot(a.snapshots(), 0, 7).await.unwrap();
+    let newcomer = Node::with(actors(), Some("memory:".into())).await;
+    a.replica.invite(newcomer.id()).await.unwrap();
+    for step in 0.. {
+        relay.line().budget = step * 211;
+        match newcomer.peer(relay.address).join(community).await {
+            Ok(_) => break,
+            cut => assert_fails(cut, Code::Peer, ""),
+        }
+    }
+    newcomer.pay("ada", 1).await;
+    assert_eq!((newcomer.sync(&a).await, a.coins("ada").await), ((1, 0), 4));
+}
