@@ -45,11 +45,11 @@ impl Draft {
             let too_old = Code::OutOfOrder.because("the entry lies among those that retention has deleted");
             return if chains.floor.is_empty() { Err(too_old) } else { Ok(Admission::Early) };
         }
-        self.ledger.roster.check(entry, community)?;
         let lamport = entry.body.lamport;
         if lamport <= latest || (is_exact && lamport - latest > LARGEST_LEAP) {
             return Err(Code::OutOfOrder.because(format!("the Lamport time {lamport} cannot follow {latest}")));
         }
+        self.ledger.roster.check(entry, community)?;
         self.check_names(entry)?;
         if arrival == Arrival::Received {
             self.check_parents(entry).await?;

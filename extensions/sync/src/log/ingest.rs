@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use ensue::EventId;
+use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
 
 use super::admit::Admission;
@@ -80,6 +81,10 @@ impl SignedLog {
         // An entry's Lamport time is greater than that of all that it follows.
         entries.sort_by_key(|entry| (entry.body.lamport, entry.link));
         entries.dedup_by_key(|entry| entry.link);
+        // One that breaks that rule goes last, or it would seem to wait for an entry that is already here.
+        let times: HashMap<_, _> = entries.iter().map(|entry| (entry.link, entry.body.lamport)).collect();
+        let is_backdated = |entry: &Entry| entry.predecessors().any(|it| times.get(&it) >= Some(&entry.body.lamport));
+        entries.sort_by_key(|entry| is_backdated(entry));
 
         let is_alone = |entry: &Entry| entry.change().is_some() && arrival == Arrival::Received;
         for run in entries.chunk_by(|a, b| !is_alone(a) && !is_alone(b)) {
