@@ -44,8 +44,10 @@ pub struct Member {
 }
 
 /// Adds the scheme `simulated:`, one node with four partitions that forwards every command to itself. They are kept in
-/// memory or, with `simulated://FOLDER`, in SQLite files.
+/// memory or, with `simulated://FOLDER`, in SQLite files. With the feature `servers`, it adds `nats:` too.
 pub fn with_scheme(builder: Builder) -> Builder {
+    #[cfg(feature = "servers")]
+    let builder = ensue_nats::Nats::nats(builder);
     builder.cluster_scheme("simulated", |url| async move {
         let mut network = Network::new(4);
         if let Some((_, folder)) = url.split_once("://") {

@@ -2,9 +2,13 @@
 
 #![expect(clippy::expect_used, reason = "a test that cannot be set up should fail")]
 
+mod nats;
 mod postgres;
+mod proxy;
 mod redis;
 mod supervisor;
 
+pub use nats::Nats;
 pub use postgres::Postgres;
+pub use proxy::Proxy;
 pub use redis::Redis;

@@ -19,12 +19,21 @@ pub(super) struct Supervisor {
 }
 
 impl Supervisor {
-    /// The server's command runs in a new folder, with a port as its last argument.
+    /// The server's command runs in a new folder, with a port as its last argument, and never as root.
     pub fn new(program: &Path, arguments: &[&str], last_signal: &str) -> Self {
-        let folder = tempfile::Builder::new().prefix("ensue-server-").tempdir().expect("a temporary folder").keep();
+        let folder = new_folder();
         if owner(&folder) == 0 {
             std::os::unix::fs::chown(&folder, Some(NOBODY), Some(NOBODY)).expect("root may give a folder away");
         }
+        Self::within(folder, program, arguments, last_signal)
+    }
+
+    /// Like `new`, as this process's user, who may be the only one to reach a program in the build folder.
+    pub fn as_this_user(program: &Path, arguments: &[&str], last_signal: &str) -> Self {
+        Self::within(new_folder(), program, arguments, last_signal)
+    }
+
+    fn within(folder: PathBuf, program: &Path, arguments: &[&str], last_signal: &str) -> Self {
         let mut script = command_in(&folder, "bash");
         script.args(["-c", include_str!("supervisor.sh"), "supervisor"]).arg(&folder).arg(last_signal);
         script.arg(program).args(arguments).stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::null());
@@ -81,6 +90,10 @@ pub(super) fn password() -> String {
     std::iter::repeat_with(fastrand::alphanumeric).take(24).collect()
 }
 
+fn new_folder() -> PathBuf {
+    tempfile::Builder::new().prefix("ensue-server-").tempdir().expect("a temporary folder").keep()
+}
+
 fn command_in(folder: &Path, program: impl AsRef<OsStr>) -> Command {
     let mut command = Command::new(program);
     command.current_dir(folder).env("LC_ALL", "C");
@@ -95,7 +108,7 @@ fn owner(folder: &Path) -> u32 {
 }
 
 /// From below the range for outgoing connections, so that none takes it while the server is stopped.
-fn free_port() -> u16 {
+pub(super) fn free_port() -> u16 {
     let mut ports = std::iter::repeat_with(|| fastrand::u16(12_000..32_000)).take(100);
     ports.find(|&port| TcpListener::bind((Ipv4Addr::LOCALHOST, port)).is_ok()).expect("a free port")
 }

@@ -34,7 +34,7 @@ const AWKWARD: [&str; 12] =
 
 /// An empty adapter for one test.
 #[must_use]
-pub struct Subject<A> {
+pub struct Subject<A: ?Sized> {
     first: Arc<A>,
     second: Arc<A>,
     kept: Vec<Box<dyn Any>>,
@@ -44,12 +44,19 @@ impl<A> Subject<A> {
     /// Tests one adapter, which also plays the part of other processes.
     pub fn new(adapter: A) -> Self {
         let adapter = Arc::new(adapter);
-        Self { first: adapter.clone(), second: adapter, kept: Vec::new() }
+        Self::shared(adapter.clone(), adapter)
     }
 
     /// Tests two adapters on the same storage, opened apart as two processes would.
     pub fn pair(first: A, second: A) -> Self {
-        Self { first: Arc::new(first), second: Arc::new(second), kept: Vec::new() }
+        Self::shared(Arc::new(first), Arc::new(second))
+    }
+}
+
+impl<A: ?Sized> Subject<A> {
+    /// Like [`Subject::pair`], for adapters that come in an `Arc`, as a cluster's partitions do.
+    pub fn shared(first: Arc<A>, second: Arc<A>) -> Self {
+        Self { first, second, kept: Vec::new() }
     }
 
     /// Keeps something, such as a temporary folder, until the test ends.
@@ -61,7 +68,7 @@ impl<A> Subject<A> {
 
 /// Runs one case, and fails it if it hangs.
 #[doc(hidden)]
-pub fn run<A, F: Future>(subject: impl Future<Output = Subject<A>>, case: impl FnOnce(Arc<A>, Arc<A>) -> F) {
+pub fn run<A: ?Sized, F: Future>(subject: impl Future<Output = Subject<A>>, case: impl FnOnce(Arc<A>, Arc<A>) -> F) {
     let runtime = tokio::runtime::Builder::new_multi_thread().worker_threads(2).enable_all().build().unwrap();
     runtime.block_on(async {
         let Subject { first, second, kept: _kept } = subject.await;

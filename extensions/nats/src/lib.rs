@@ -1,0 +1,48 @@
+//! A cluster that survives losing a node, and a message bus, both on NATS JetStream.
+//!
+//! Each partition's log is a stream of three replicas, which supplies the quorum. Nodes that host a partition apply
+//! its stream in order to a SQLite file, and answer reads from that. Every write names the sequence that it expects
+//! the stream to have, so two nodes that both think they coordinate can slow each other but never fork the log.
+//!
+//! ```no_run
+//! use ensue_nats::Nats;
+//!
+//! # async fn start(builder: ensue::Builder) -> ensue::Result<()> {
+//! let runtime = builder.nats().connect("nats://n1,n2,n3/bank?node=a&data=/var/lib/bank").await?;
+//! # Ok(())
+//! # }
+//! ```
+//!
+//! [`NatsOptions`] lists the settings. [`NatsBus`] works with any store.
+
+mod bus;
+mod calls;
+mod checkpoints;
+mod cluster;
+mod failure;
+mod host;
+mod link;
+mod log;
+mod meters;
+mod node;
+mod options;
+mod partition;
+mod publish;
+mod setup;
+mod talk;
+mod wire;
+
+pub use async_nats::ConnectOptions;
+pub use bus::NatsBus;
+pub use cluster::{Nats, NatsCluster};
+pub use options::NatsOptions;
+
+/// Nothing here panics while it holds a lock, and what the locks guard is whole between statements.
+fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
+}
+
+/// A number that no other process draws. Its randomness is the system's, where `fastrand` has only the clock's.
+fn token() -> u64 {
+    std::hash::BuildHasher::hash_one(&std::hash::RandomState::new(), ())
+}

@@ -1,0 +1,67 @@
+//! Requests between nodes: forwarded commands, and calls on a copy that the asker lacks.
+//!
+//! A request is the protocol's number, a partition, a call's code and its arguments. An answer ends with a 1. An empty
+//! one declines the request, and says that nothing was done.
+
+use std::sync::Arc;
+
+use futures_util::StreamExt;
+use tokio::task::JoinSet;
+
+use super::Node;
+use crate::calls::{self, COMMAND};
+use crate::failure::Result;
+use crate::talk::{self, Lost};
+use crate::wire::{self, Wire};
+
+const PROTOCOL: u64 = 1;
+
+/// Further requests wait in the subscription, whose size is bounded too.
+pub(super) const MOST_IN_HAND: u32 = 8192;
+
+impl Node {
+    pub async fn ask(
+        &self,
+        token: u64,
+        partition: usize,
+        code: u64,
+        arguments: impl FnOnce(&mut Vec<u8>),
+    ) -> Result<Vec<u8>, Lost> {
+        let mut request = wire::encode(&(PROTOCOL, (partition, code)));
+        arguments(&mut request);
+        let mut answer = talk::ask(&self.link, self.address(token), &request, || self.roster.suspect(token)).await?;
+        answer.pop().map(|_| answer).ok_or(Lost::Undelivered)
+    }
+
+    pub(super) async fn take_requests(self: &Arc<Self>, tasks: &mut JoinSet<()>) -> Result<()> {
+        let (mut requests, node) = (self.link.subscribe(self.address(self.roster.token)).await?, Arc::clone(self));
+        tasks.spawn(async move {
+            while let Some(first) = requests.next().await
+                && let Ok(permit) = Arc::clone(&node.in_hand).acquire_owned().await
+            {
+                let node = Arc::clone(&node);
+                tokio::spawn(async move {
+                    let worker = Arc::clone(&node);
+                    let work = |request: Vec<u8>| async move { worker.run(&request).await.unwrap_or_default() };
+                    talk::answer(&node.link, first, work).await;
+                    drop(permit);
+                });
+            }
+        });
+        Ok(())
+    }
+
+    async fn run(&self, mut request: &[u8]) -> Option<Vec<u8>> {
+        let (PROTOCOL, (partition, code)): (u64, (usize, u64)) = Wire::take(&mut request)? else { return None };
+        let mut answer = match code {
+            COMMAND => self.runtime.try_read().ok()?.as_ref()?.run(request).await,
+            _ => calls::answer(code, request, &*self.seats.get(partition)?.host()?).await?,
+        };
+        answer.push(1);
+        Some(answer)
+    }
+
+    fn address(&self, token: u64) -> String {
+        self.link.subject(format_args!("node.{token:016x}"))
+    }
+}

@@ -1,0 +1,91 @@
+//! A conditional write to a stream, and the settling of one whose answer was lost.
+//!
+//! The condition lets a message be stored in one place only. So it is safe to send again, and once that place is
+//! filled, the token of the message there says who won.
+
+use async_nats::HeaderMap;
+use base64::Engine;
+use bytes::Bytes;
+use serde::Deserialize;
+use serde_json::Value;
+
+use crate::failure::{Result, no_quorum, outcome_unknown};
+use crate::link::{Link, Trouble};
+use crate::meters;
+
+const NO_MESSAGE: u32 = 10037;
+const WRONG_LAST_SEQUENCE: u32 = 10071;
+/// Another write must be decided first.
+const WRITE_IN_FLIGHT: u32 = 10164;
+
+pub(crate) struct Conditional<'a> {
+    pub stream: &'a str,
+    pub subject: &'a str,
+    /// The header that states the condition, and the sequence that it expects.
+    pub condition: (&'static str, u64),
+    /// A random number, which the payload holds too.
+    pub token: u64,
+    pub payload: Bytes,
+}
+
+impl Conditional<'_> {
+    /// Returns whether a quorum stored it. `winner` reads the token in its place, if that is filled.
+    pub async fn publish<F>(self, link: &Link, winner: impl Fn() -> F) -> Result<bool>
+    where
+        F: Future<Output = Result<Option<u64>, Trouble>>,
+    {
+        let mut headers = HeaderMap::new();
+        headers.insert("Nats-Msg-Id", format!("{}-{:x}", self.condition.1, self.token));
+        headers.insert(self.condition.0, self.condition.1.to_string());
+        let (mut patience, mut may_be_stored) = (link.patience(), false);
+        loop {
+            let Err(trouble) = link.store(self.subject, headers.clone(), self.payload.clone()).await else {
+                return Ok(true);
+            };
+            match &trouble {
+                _ if trouble.is(WRONG_LAST_SEQUENCE) && !may_be_stored => return Ok(false),
+                _ if trouble.is(WRONG_LAST_SEQUENCE) => {
+                    if let Ok(Some(token)) = winner().await {
+                        return Ok(token == self.token);
+                    }
+                }
+                _ if trouble.is(WRITE_IN_FLIGHT) => {}
+                Trouble::Undelivered(_) => {}
+                // A leader reports some errors, such as a full disk, after its followers have taken the message.
+                Trouble::Unanswered | Trouble::Declined(_) => may_be_stored = true,
+            }
+            if !patience.pause().await {
+                let stream = self.stream;
+                return Err(match may_be_stored {
+                    true => outcome_unknown(format!("a write to the stream `{stream}` was not confirmed: {trouble}")),
+                    false => no_quorum(format!("the stream `{stream}` takes no writes: {trouble}")),
+                });
+            }
+            meters::resent();
+        }
+    }
+}
+
+/// Asks a stream's leader for one message, and returns its sequence and payload.
+pub(crate) async fn read_back(link: &Link, stream: &str, which: &Value) -> Result<Option<(u64, Bytes)>, Trouble> {
+    #[derive(Deserialize)]
+    struct Reply {
+        message: Found,
+    }
+
+    #[derive(Deserialize)]
+    struct Found {
+        seq: u64,
+        #[serde(default)]
+        data: String,
+    }
+
+    match link.api(&format!("STREAM.MSG.GET.{stream}"), which).await {
+        Ok(Reply { message }) => {
+            let payload = base64::prelude::BASE64_STANDARD.decode(message.data).map_err(|_| Trouble::Unanswered)?;
+            Ok(Some((message.seq, payload.into())))
+        }
+        Err(trouble) if trouble.is(NO_MESSAGE) => Ok(None),
+        Err(trouble) => Err(trouble),
+    }
+}

@@ -1,0 +1,123 @@
+//! The bus, beside a store that is not a cluster.
+
+use async_nats::{Client, HeaderMap};
+use base64::Engine;
+use base64::prelude::BASE64_STANDARD;
+use ensue::Recorded;
+use ensue::adapter::{Bus, Settlement, StoreErrorKind};
+use ensue_nats::NatsBus;
+use futures_util::{StreamExt, TryStreamExt};
+use serde_json::{Value, json};
+
+use crate::ledger::account::{Account, Change, ChangeOften};
+use crate::support::{Site, accounts, until};
+
+async fn enqueue(site: &Site, client: &Client, reply_to: &str, body: &[u8]) {
+    let mut headers = HeaderMap::new();
+    headers.insert("Ensue-Reply-To", reply_to);
+    client.request_with_headers(format!("{}.commands", site.name), headers, body.to_vec().into()).await.unwrap();
+}
+
+async fn wait_for_count(site: &Site, stream: &str, count: u64) {
+    let info = format!("STREAM.INFO.{}-{stream}", site.name);
+    until(&info, async || (site.api(&info, Value::Null).await["state"]["messages"] == count).then_some(())).await;
+}
+
+/// The subject, headers and body of a stored message.
+async fn message(site: &Site, stream: &str, sequence: u64) -> (String, String, Vec<u8>) {
+    let found =
+        &site.api(&format!("STREAM.MSG.GET.{}-{stream}", site.name), json!({ "seq": sequence })).await["message"];
+    let decoded = |key: &str| BASE64_STANDARD.decode(found[key].as_str().unwrap_or_default()).unwrap();
+    (found["subject"].as_str().unwrap().into(), String::from_utf8(decoded("hdrs")).unwrap(), decoded("data"))
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn commands_come_in_and_their_events_go_out() {
+    let site = Site::new();
+    let (bus, client) = (NatsBus::connect(&site.url("guest")).await.unwrap(), site.client().await);
+    let inbox = client.new_inbox();
+    let mut replies = client.subscribe(inbox.clone()).await.unwrap();
+    let command =
+        |amount: i64| json!({ "id": "A", "topic": "account.change", "command": { "amount": amount } }).to_string();
+    for body in [command(5), command(-9), command(2)] {
+        enqueue(&site, &client, &inbox, body.as_bytes()).await;
+    }
+
+    let runtime = accounts().commands_from(bus.clone()).events_to("out", bus).connect("memory:").await.unwrap();
+    for outcome in ["accepted", "rejected", "accepted"] {
+        let reply: Value = serde_json::from_slice(&replies.next().await.unwrap().payload).unwrap();
+        assert_eq!(reply["results"][0]["outcome"], outcome, "{reply}");
+    }
+    assert_eq!(runtime.fetch::<Account>("A").await.unwrap().balance, 7);
+    wait_for_count(&site, "commands", 0).await;
+    wait_for_count(&site, "events", 2).await;
+    let (subject, headers, body) = message(&site, "events", 2).await;
+    let event: Value = serde_json::from_slice(&body).unwrap();
+    assert_eq!((subject, &event["data"]["amount"]), (format!("{}.events.account.changed", site.name), &json!(2)));
+    assert!(headers.contains(&format!("Nats-Msg-Id: {}", event["id"].as_str().unwrap())), "{headers}");
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_malformed_message_is_answered_and_set_aside() {
+    let site = Site::new();
+    let (bus, client) = (NatsBus::connect(&site.url("guest")).await.unwrap(), site.client().await);
+    let _runtime = accounts().commands_from(bus).connect("memory:").await.unwrap();
+    let inbox = format!("{}.replies.mine", site.name);
+    let mut replies = client.subscribe(inbox.clone()).await.unwrap();
+    let largest = vec![b'x'; (1 << 20) - 100];
+    let bodies = [&b""[..], b"\xff\x00", br#"{"id":"A","topic":"no\r\nsuch"}"#, &largest];
+    for (sequence, body) in (1..).zip(bodies) {
+        enqueue(&site, &client, &inbox, body).await;
+        let reply: Value = serde_json::from_slice(&replies.next().await.unwrap().payload).unwrap();
+        let (_, headers, kept) = message(&site, "refused", sequence).await;
+        assert!(headers.contains(reply["error"]["code"].as_str().unwrap()), "{headers}");
+        assert!(body.starts_with(&kept) && kept.len() >= body.len().min(1_000_000));
+    }
+
+    // A reply to this subject would be stored as an event.
+    enqueue(&site, &client, &format!("{}.events.forged", site.name), b"{").await;
+    wait_for_count(&site, "refused", 5).await;
+    wait_for_count(&site, "commands", 0).await;
+    wait_for_count(&site, "events", 0).await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_message_that_fails_for_now_comes_again_with_its_id() {
+    let site = Site::new();
+    let (bus, client) = (NatsBus::connect(&site.url("guest")).await.unwrap(), site.client().await);
+    for body in [b"same", b"same"] {
+        enqueue(&site, &client, "", body).await;
+    }
+    let (first, second) = (bus.receive().await.unwrap(), bus.receive().await.unwrap());
+    let id = first.id().to_owned();
+    assert_ne!(id, second.id());
+    first.settle(Settlement::Again).await.unwrap();
+    let again = until("the message", async || bus.receive().await.ok()).await;
+    assert_eq!((again.id(), again.body()), (&*id, &b"same"[..]));
+
+    // The second has been in hand for longer, and must not come again while it is.
+    drop(again);
+    assert_eq!(until("the dropped message", async || bus.receive().await.ok()).await.id(), id);
+    second.settle(Settlement::Answered("{}".into())).await.unwrap();
+    wait_for_count(&site, "commands", 1).await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn events_that_are_published_again_are_stored_once_and_in_order() {
+    let (site, runtime) = (Site::new(), accounts().connect("memory:").await.unwrap());
+    assert!(runtime.send("A", ChangeOften { amounts: vec![1; 300] }).await.unwrap().is_accepted());
+    assert!(runtime.send("A", Change { amount: 1, tag: "x".repeat(1 << 20) }).await.unwrap().is_accepted());
+    let events: Vec<Recorded> = runtime.events().stream().try_collect().await.unwrap();
+
+    let bus = NatsBus::new(site.url("guest").parse().unwrap());
+    for count in [20, 300] {
+        until("the events", async || bus.publish(&events[..count]).await.ok()).await;
+    }
+    wait_for_count(&site, "events", 300).await;
+    for sequence in [1, 20, 21, 150, 151, 300] {
+        let event: Value = serde_json::from_slice(&message(&site, "events", sequence).await.2).unwrap();
+        assert_eq!(event["_sequence"], sequence);
+    }
+    let error = bus.publish(&events[300..]).await.unwrap_err();
+    assert!(error.kind() == StoreErrorKind::Refused && error.to_string().contains("`max_payload`"), "{error}");
+}

@@ -1,0 +1,84 @@
+//! What a node reports when messages get lost on their way.
+
+use std::time::Duration;
+
+use ensue::adapter::contract::Author;
+use ensue::adapter::{Checkpoint, Commit, StoreErrorKind};
+use ensue_test_servers::{Nats, Proxy};
+
+use crate::support::{Site, name, open, payloads, until, write};
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_write_whose_answer_is_lost_is_settled_by_resending() {
+    let (site, mut author) = (Site::new(), Author::default());
+    let link = Proxy::to(site.ports[0]);
+    let (writer, reader) = (open(&site.url_through("a", &[link.port()])).await.unwrap(), site.store("b").await);
+    write(&*writer, &mut author, [1]).await;
+    let (batch, mut rival) = (author.event(&name("A"), "2").batch(), author.clone());
+
+    link.cut_replies();
+    let (outcome, ()) = tokio::join!(writer.commit(&batch), async {
+        until("the write", async || (payloads(&*reader).await.len() == 2).then_some(())).await;
+        write(&*reader, &mut rival, [3]).await;
+        link.mend();
+    });
+    assert_eq!(outcome.unwrap(), Commit::Done { after: 1 });
+    assert_eq!(payloads(&*writer).await, ["1", "2", "3"]);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_lost_write_whose_place_was_taken_is_a_conflict() {
+    let (site, mut author) = (Site::new(), Author::default());
+    let link = Proxy::to(site.ports[0]);
+    let (loser, winner) = (open(&site.url_through("a", &[link.port()])).await.unwrap(), site.store("b").await);
+    write(&*loser, &mut author, [1]).await;
+    let batch = author.clone().event(&name("A"), "lost").batch();
+
+    link.cut();
+    let (outcome, ()) = tokio::join!(loser.commit(&batch), async {
+        write(&*winner, &mut author, [2]).await;
+        tokio::time::sleep(Duration::from_millis(300)).await;
+        link.mend();
+    });
+    assert_eq!(outcome.unwrap(), Commit::Conflict { names: vec![name("A")], commands: Vec::new() });
+    assert_eq!(payloads(&*loser).await, ["1", "2"]);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn only_a_write_that_was_never_sent_is_said_to_lack_a_quorum() {
+    let (site, mut author) = (Site::new(), Author::default());
+    let (link, reader) = (Proxy::to(site.ports[0]), site.store("b").await);
+    let writer = open(&format!("{}&timeout=5s", site.url_through("a", &[link.port()]))).await.unwrap();
+    write(&*writer, &mut author, [1]).await;
+
+    link.cut_replies();
+    let failure = async |batch| writer.commit(&batch).await.unwrap_err().kind();
+    assert_eq!(failure(author.event(&name("A"), "2").batch()).await, StoreErrorKind::OutcomeUnknown);
+    assert_eq!(failure(author.clone().event(&name("A"), "never").batch()).await, StoreErrorKind::QuorumUnavailable);
+    let checkpoint = Checkpoint { name: "totals".into(), revision: 1, position: 0, body: "{}".into() };
+    assert_eq!(writer.save_checkpoint(&checkpoint).await.unwrap_err().kind(), StoreErrorKind::QuorumUnavailable);
+    link.mend();
+
+    until("the link", async || writer.heads(&[]).await.ok()).await;
+    write(&*writer, &mut author, [3]).await;
+    assert_eq!(payloads(&*reader).await, ["1", "2", "3"]);
+    assert_eq!(reader.checkpoint("totals").await.unwrap(), None);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_stream_leader_that_is_cut_off_serves_no_stale_read() {
+    let nats = Nats::cluster_with_links();
+    let (site, mut author) = (Site::on(&nats), Author::default());
+    site.store("a").await.close().await;
+    let leader = site.leader(&site.log()).await;
+    let through = |node, server: usize| site.url_through(node, &[site.ports[server % 3]]);
+    let stranded = open(&format!("{}&timeout=3s", through("a", leader))).await.unwrap();
+    let writer = open(&through("b", leader + 1)).await.unwrap();
+    write(&*writer, &mut author, [1]).await;
+
+    nats.isolate(leader);
+    write(&*writer, &mut author, [2]).await;
+    assert_eq!(stranded.heads(&[]).await.unwrap_err().kind(), StoreErrorKind::QuorumUnavailable);
+    nats.rejoin(leader);
+    assert_eq!(until("the server", async || stranded.heads(&[]).await.ok()).await.0, 2);
+}

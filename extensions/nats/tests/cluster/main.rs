@@ -1,0 +1,16 @@
+//! The cluster and the bus, on real NATS servers.
+
+#![expect(clippy::unwrap_used, reason = "the helpers of tests may panic as tests do")]
+
+mod bus;
+mod contract;
+mod copies;
+mod faults;
+mod history;
+mod links;
+mod nodes;
+mod processes;
+mod start_up;
+mod support;
+
+ensue::actors!("tests/cluster/node/ledger.actor");
