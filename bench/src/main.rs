@@ -3,6 +3,8 @@
 mod banks;
 mod build_cost;
 mod child;
+#[cfg(feature = "cluster")]
+mod cluster;
 mod compare;
 mod load;
 mod machine;
@@ -10,8 +12,6 @@ mod options;
 mod places;
 mod report;
 mod scale;
-#[expect(dead_code, reason = "shared with the tests, which use more of it")]
-mod servers;
 
 use std::process::ExitCode;
 
@@ -38,6 +38,9 @@ fn main() -> Result<ExitCode> {
 }
 
 async fn measure(options: &Options) -> Result<()> {
+    if cfg!(not(feature = "cluster")) && options.has(Part::Cluster) {
+        bail!("the part `cluster` needs the feature `cluster`, which `bench/run` turns on");
+    }
     let report = Report::take_standard_output()?;
     let places = Places::new(options).await?;
     machine::describe(&places, &report).await?;
@@ -49,6 +52,10 @@ async fn measure(options: &Options) -> Result<()> {
     }
     if options.has(Part::Scale) {
         scale::run(options, &places, &report).await?;
+    }
+    #[cfg(feature = "cluster")]
+    if options.has(Part::Cluster) {
+        cluster::run(options, &places, &report).await?;
     }
     if options.has(Part::Build) {
         build_cost::run(options, &report).await?;

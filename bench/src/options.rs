@@ -49,11 +49,13 @@ pub enum Part {
     Scale,
     /// What a new project pays to build
     Build,
+    /// A cluster beside plain publishes to JetStream; only when named
+    Cluster,
 }
 
 impl Options {
     pub fn has(&self, part: Part) -> bool {
-        if self.parts.is_empty() {
+        if self.parts.is_empty() && part != Part::Cluster {
             return part == Part::Compare || (self.workload.is_empty() && self.contender.is_empty());
         }
         self.parts.contains(&part)

@@ -6,6 +6,7 @@ use anyhow::{Context, Result};
 use clap::ValueEnum;
 use cqrs_es::mem_store::MemStore;
 use ensue::stores::MemoryStore;
+use ensue_test_servers::Postgres;
 use peer_sqlx::postgres::PgPoolOptions;
 use peer_sqlx::sqlite::{SqliteConnectOptions, SqliteJournalMode, SqlitePoolOptions, SqliteSynchronous};
 use peer_sqlx::{Executor, PgPool, SqlitePool, query_scalar};
@@ -13,7 +14,6 @@ use tempfile::TempDir;
 
 use crate::banks::model::Account;
 use crate::options::{Options, Part};
-use crate::servers::Postgres;
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 pub enum Store {

@@ -126,6 +126,12 @@ impl Bank {
         Ok(Self { runtime, setup })
     }
 
+    /// The plain bank, as a node of a cluster.
+    #[cfg(feature = "cluster")]
+    pub async fn join(url: &str) -> Result<Self> {
+        Ok(Self { runtime: ensue_nats::Nats::nats(Setup::Plain.builder()).connect(url).await?, setup: Setup::Plain })
+    }
+
     pub async fn send(&self, account: u32, order: Order) -> Result<Answer> {
         with_model!(self.setup, model => match order {
             Order::Open { holder, branch, deposits } => self.run(account, model::Open { holder, branch, deposits }).await,

@@ -9,7 +9,10 @@ use ensue_console::Console;
 ensue::actors!("bank.actor");
 
 fn main() -> std::process::ExitCode {
-    Console::new(Runtime::builder().actor::<bank::account::Account>().view::<holdings::Holdings>("holdings"))
+    let builder = Runtime::builder().actor::<bank::account::Account>().view::<holdings::Holdings>("holdings");
+    #[cfg(feature = "cluster")]
+    let builder = ensue_nats::Nats::nats(builder);
+    Console::new(builder)
         .about("A small bank")
         .default_store("sqlite://bank.db")
         .default_subcommand::<payday::Payday>()

@@ -1,0 +1,153 @@
+//! Commands on a cluster, beside plain publishes of one message a command to the same three NATS servers.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result, ensure};
+use async_nats::{Client, ConnectOptions};
+use ensue_test_servers::Nats;
+use futures_util::future::try_join_all;
+use serde_json::{Value, json};
+use tokio::task::JoinSet;
+
+use crate::banks::{Bank, ours};
+use crate::load::{Ledger, Load, Run, open_accounts};
+use crate::options::Options;
+use crate::places::Places;
+use crate::report::{Report, Target, figure, median, spread};
+
+const IN_FLIGHT: u32 = 64;
+const OPENING_EVENTS: u32 = 2;
+/// The default number of partitions, and the least.
+const WIDTHS: [u32; 2] = [4, 1];
+
+/// Three nodes in this process, each with a copy of every partition. The first is the coordinator.
+struct Cluster {
+    url: String,
+    nodes: Vec<Arc<Bank>>,
+    ledger: Ledger,
+}
+
+#[derive(Default)]
+struct Row {
+    rates: Vec<f64>,
+    latencies: Vec<f64>,
+}
+
+pub async fn run(options: &Options, places: &Places, report: &Report) -> Result<()> {
+    let (nats, accounts) = (Nats::cluster(), options.shrunk(1_000));
+    let login = ConnectOptions::with_user_and_password("ensue".into(), nats.password().into());
+    let client = login.connect(format!("127.0.0.1:{}", nats.ports()[0])).await?;
+    let mut clusters = Vec::new();
+    for width in WIDTHS {
+        clusters.push(Cluster::start(&nats, places, width, accounts).await?);
+    }
+    for stream in 0..WIDTHS[0] {
+        let config = json!({ "name": format!("raw{stream}"), "num_replicas": 3 });
+        request(&client, format!("$JS.API.STREAM.CREATE.raw{stream}"), &config).await?;
+    }
+
+    let mut rows: [[Row; 3]; 2] = Default::default();
+    for round in 0..options.rounds {
+        eprintln!("cluster: round {}", round + 1);
+        let load =
+            Load { accounts, callers: IN_FLIGHT, commands: u32::MAX, time_limit: options.time_limit, seed: round };
+        for ((width, cluster), [raw, direct, spread]) in WIDTHS.into_iter().zip(&mut clusters).zip(&mut rows) {
+            raw.add(&publish(&client, width, options.time_limit).await?).await;
+            direct.add(&cluster.run(load, 1).await?).await;
+            spread.add(&cluster.run(load, 3).await?).await;
+        }
+    }
+    for cluster in &clusters {
+        cluster.check_and_close().await?;
+    }
+
+    let (target, mut lines) = (Target::AtLeast(1.0), Vec::new());
+    let best_raw = rows.iter().map(|[raw, ..]| median(&raw.rates)).fold(0.0, f64::max);
+    for (width, rows) in WIDTHS.into_iter().zip(rows) {
+        let names = ["Raw publishes", "Ensue, callers on the coordinator", "Ensue, callers on all three nodes"];
+        for (place, (name, row)) in names.into_iter().zip(rows).enumerate() {
+            let ratio = median(&row.rates) / best_raw;
+            let verdict = if place == 0 { "–".to_owned() } else { target.verdict(ratio) };
+            let (rate, latency) = (spread(&row.rates), figure(median(&row.latencies) * 1e3));
+            lines.push(vec![name.to_owned(), width.to_string(), rate, latency, format!("{}×", figure(ratio)), verdict]);
+        }
+    }
+    let title = format!("Three servers of NATS {}, {IN_FLIGHT} in flight", client.server_info().version);
+    let result = format!("Target {}", target.describe("×"));
+    report.table(&title, &["Writer", "Streams", "Commands/s", "Median ms", "Of the best raw", &result], &lines)
+}
+
+impl Row {
+    /// Also lets the replicas finish that run before the next begins.
+    async fn add(&mut self, run: &Run) {
+        self.rates.push(run.rate());
+        self.latencies.push(median(&run.latencies));
+        tokio::time::sleep(Duration::from_millis(200)).await;
+    }
+}
+
+impl Cluster {
+    async fn start(nats: &Nats, places: &Places, partitions: u32, accounts: u32) -> Result<Self> {
+        let url = format!("{}&partitions={partitions}", nats.url(&nats.unused_name()));
+        let (mut nodes, mut ledger) = (Vec::new(), Ledger::default());
+        for node in ["a", "b", "c"] {
+            let url = format!("{url}&node={node}&data={}", places.folder.path().join(node).display());
+            nodes.push(Arc::new(Bank::Ensue(ours::Bank::join(&url).await?)));
+        }
+        open_accounts(&nodes[0], 0..accounts, OPENING_EVENTS, IN_FLIGHT).await?;
+        ledger.open(accounts, OPENING_EVENTS);
+        Ok(Self { url, nodes, ledger })
+    }
+
+    /// Shares the callers among some of the nodes.
+    async fn run(&mut self, load: Load, nodes: u32) -> Result<Run> {
+        let share = |node: u32| Load { callers: (load.callers + node) / nodes, seed: load.seed * 3 + node, ..load };
+        let parts = try_join_all((0..nodes).zip(&self.nodes).map(|(node, bank)| share(node).run(bank, false))).await?;
+        let mut run = Run::default();
+        parts.into_iter().for_each(|part| run.join(part));
+        self.ledger.post(&run);
+        Ok(run)
+    }
+
+    /// Reads every balance from the youngest copy, through a node that remembers nothing.
+    async fn check_and_close(&self) -> Result<()> {
+        let reader = ours::Bank::join(&self.url).await?;
+        self.nodes[0].close().await;
+        self.nodes[1].close().await;
+        for (account, expected) in (0..).zip(&self.ledger.0) {
+            ensure!(reader.balance(account).await? == *expected, "account {account} has the wrong balance");
+        }
+        reader.runtime.shutdown().await;
+        self.nodes[2].close().await;
+        Ok(())
+    }
+}
+
+/// Each caller publishes a small message with no condition and no id, and waits for the quorum's answer.
+async fn publish(client: &Client, streams: u32, time_limit: Duration) -> Result<Run> {
+    let (start, mut callers, mut run) = (Instant::now(), JoinSet::new(), Run::default());
+    for caller in 0..IN_FLIGHT {
+        let (client, message) = (client.clone(), json!({ "account": caller, "type": "deposited", "amount": 50 }));
+        callers.spawn(async move {
+            let mut run = Run::default();
+            while start.elapsed() < time_limit {
+                let sent = Instant::now();
+                request(&client, format!("raw{}", caller % streams), &message).await?;
+                run.latencies.push(sent.elapsed().as_secs_f64());
+            }
+            anyhow::Ok(Run { seconds: start.elapsed().as_secs_f64(), ..run })
+        });
+    }
+    while let Some(part) = callers.join_next().await {
+        run.join(part??);
+    }
+    Ok(run)
+}
+
+async fn request(client: &Client, subject: String, body: &Value) -> Result<()> {
+    let reply = client.request(subject, body.to_string().into()).await.context("NATS did not answer")?;
+    let reply = str::from_utf8(&reply.payload)?;
+    ensure!(!reply.contains(r#""error""#), "NATS says {reply}");
+    Ok(())
+}
