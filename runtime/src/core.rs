@@ -55,6 +55,15 @@ impl Core {
         Err(ErrorKind::Configuration.because("this store is a replica; open it through `ensue-sync`, with its key"))
     }
 
+    /// Refuses to build something from a log that would make it come out wrong.
+    pub(crate) async fn check_whole(&self) -> Result<()> {
+        match &self.replication {
+            Some(replication) if !replication.is_whole().await? => Err(ErrorKind::UnreadableEvent
+                .because("this replica lacks its first events, until its backfill ends or, after retention, for good")),
+            _ => Ok(()),
+        }
+    }
+
     /// The position of the last committed event.
     pub(crate) async fn log_end(&self) -> Result<Position> {
         Ok(self.log.heads(&[]).await?.0)

@@ -91,6 +91,12 @@ pub enum Finding {
         /// Its first event.
         event: EventId,
     },
+    /// This event was written on a backup from before what retention has deleted. It is applied after all of that, so
+    /// replicas that have pruned less may have another state.
+    BeforePruned {
+        /// The event.
+        event: EventId,
+    },
     /// The actor cannot be folded by this program, so nothing is known of its invariants.
     Unreadable {
         /// Why not.

@@ -122,7 +122,12 @@ impl<'a> Session<'a> {
     fn check_whole(&self) -> Result<()> {
         let message = "one side lacks entries that the other has pruned or not yet backfilled; \
                        sync with a member that has them, or start a new replica from a snapshot";
-        if self.is_withheld { Err(Code::Pruned.because(message)) } else { Ok(()) }
+        let mut refused = self.synced.sent.refused.iter().chain(&self.synced.received.refused);
+        if self.is_withheld || refused.any(|refusal| refusal.reason == Code::Pruned) {
+            Err(Code::Pruned.because(message))
+        } else {
+            Ok(())
+        }
     }
 
     async fn lacking(&self, tips: &[Link]) -> Result<Vec<Link>> {
@@ -182,7 +187,8 @@ impl<'a> Session<'a> {
         let pull = Some(Pull { resume, ..pull.clone() });
         let answer = self.peer.exchange(Exchange { pull, ..Exchange::of(self.community) }).await?;
         check_count(answer.events.len(), limits::PAGE_ENTRIES, "entries")?;
-        let resume = answer.resume.filter(|_| !answer.events.is_empty());
+        let resume =
+            answer.resume.filter(|next| !answer.events.is_empty() && resume.is_none_or(|last| next.follows(last)));
         Ok((check_all(answer.events).await?, resume, answer.withheld))
     }
 

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use ensue::adapter::replica::is_bookkeeping;
+use ensue::adapter::replica::{Note, is_bookkeeping};
 use ensue::adapter::{Envelope, Logged};
 use ensue::{EventId, SystemId};
 use foldhash::{HashMap, HashSet};
@@ -12,7 +12,7 @@ use serde_json::value::RawValue;
 use crate::bytes::{Bytes, Digest};
 use crate::entry::{Entry, Link, SignedEvent, check_all};
 use crate::error::corrupt;
-use crate::ledger::rows::{ENTRY, Stamped, json};
+use crate::ledger::rows::{ENTRY, Shelf, Stamped, Tail, Verdict, json, parse};
 use crate::ledger::{Ledger, reaches};
 use crate::limits::{PAGE_BYTES, PAGE_ENTRIES};
 use crate::pages::Pages;
@@ -35,7 +35,11 @@ struct Audit<'a> {
     verified: Verified,
     /// The stored events that no entry has accounted for yet, with a hash of each.
     unsigned: HashMap<EventId, (Digest, Option<Link>)>,
-    versions: HashMap<SystemId, u64>,
+    tails: HashMap<SystemId, Tail>,
+    /// The events that the fold takes as void though they count, or the reverse, as far as the rows so far tell.
+    misjudged: BTreeSet<EventId>,
+    /// The events that should be void.
+    void: HashSet<EventId>,
     seen: HashSet<Link>,
     /// The entries that others follow, and that have not been met yet.
     awaited: BTreeSet<Link>,
@@ -50,7 +54,9 @@ impl Replica {
             ledger: &ledger,
             verified: Verified::default(),
             unsigned: HashMap::default(),
-            versions: HashMap::default(),
+            tails: HashMap::default(),
+            misjudged: BTreeSet::new(),
+            void: HashSet::default(),
             seen: HashSet::default(),
             awaited: ledger.chains.tips.clone(),
         };
@@ -60,7 +66,7 @@ impl Replica {
             if *row.event.event_type == *ENTRY {
                 bytes += row.event.data.len();
                 entries.push(row);
-            } else if !crate::ledger::rows::Shelf::holds(row.event.system_id) {
+            } else if !Shelf::holds(row.event.system_id) {
                 audit.note_row(&row.event)?;
             }
             if entries.len() >= PAGE_ENTRIES || bytes >= PAGE_BYTES {
@@ -75,12 +81,21 @@ impl Replica {
 
 impl Audit<'_> {
     fn note_row(&mut self, row: &Envelope) -> Result<()> {
-        let last = self.versions.insert(row.system_id, row.version);
+        let Stamped { stamp, tail, signed } = Stamped::of(row)?;
+        let last =
+            self.tails.insert(row.system_id, Tail { heads: Vec::new(), ..tail.clone() }).map(|tail| tail.version);
         if row.version != last.unwrap_or(0) + 1 && self.ledger.chains.pruned.is_empty() {
             return Err(corrupt(format!("an event of {} is missing before {}", row.name, row.id)));
         }
-        let Stamped { stamp, tail, signed } = Stamped::of(row)?;
-        let Some(stamp) = stamp.filter(|_| !is_bookkeeping(row)) else { return Ok(()) };
+        let Some(stamp) = stamp.filter(|_| !is_bookkeeping(row)) else {
+            if let Note::Void { events, void } = parse(&row.data)? {
+                events.into_iter().for_each(|event| self.note_verdict(event.id, void));
+            }
+            return Ok(());
+        };
+        let is_void = tail.entry.is_some_and(|entry| self.ledger.verdict(&entry.hash) != Verdict::Counts);
+        self.void.extend(is_void.then_some(row.id));
+        self.note_verdict(row.id, stamp.void);
         let raw =
             |text: &str| RawValue::from_string(text.to_owned()).map_err(|_| corrupt(format!("{} is not JSON", row.id)));
         let event = SignedEvent {
@@ -100,6 +115,14 @@ impl Audit<'_> {
         match self.unsigned.insert(row.id, (hash, tail.entry)) {
             Some(_) => Err(corrupt(format!("the event {} is stored twice", row.id))),
             None => Ok(()),
+        }
+    }
+
+    fn note_verdict(&mut self, event: EventId, void: bool) {
+        if void == self.void.contains(&event) {
+            self.misjudged.remove(&event);
+        } else {
+            self.misjudged.insert(event);
         }
     }
 
@@ -138,6 +161,14 @@ impl Audit<'_> {
         let absent = self.ledger.chains.absent();
         if let Some(link) = self.awaited.iter().find(|link| !reaches(absent, link)) {
             return Err(corrupt(format!("the entry {} of the chain {} is missing", link.sequence, link.chain)));
+        }
+        if let Some(event) = self.misjudged.first().filter(|_| absent.is_empty()) {
+            return Err(corrupt(format!("whether the event {event} counts is not as its entry was judged")));
+        }
+        if let Some((actor, _)) = self.tails.iter().find(|(_, tail)| tail.awaited > 0 && absent.is_empty()) {
+            return Err(corrupt(format!(
+                "a snapshot's state of the actor {actor} stands for events that do not exist"
+            )));
         }
         let is_excused = |link: &Option<Link>| link.is_some_and(|link| reaches(absent, &link));
         if let Some(event) = self.unsigned.iter().filter(|(_, (_, link))| !is_excused(link)).map(|(id, _)| id).min() {

@@ -53,6 +53,9 @@ pub trait Replication: Any + Send + Sync {
     /// The system id of an actor that is created now under a name with no holder, whose head is `head`.
     async fn next_stream(&self, name: &Name, head: Head) -> Result<SystemId, StoreError>;
 
+    /// Whether the log has all its first events, which a start from a snapshot or retention may leave out.
+    async fn is_whole(&self) -> Result<bool, StoreError>;
+
     /// Every actor that may have events under a name.
     async fn streams_under(&self, name: &Name) -> Result<Vec<SystemId>, StoreError>;
 }

@@ -6,7 +6,8 @@ use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 
 use super::Request;
-use crate::adapter::{Name, Range};
+use crate::adapter::replica::Stamp;
+use crate::adapter::{Logged, Name, Range};
 use crate::core::Core;
 use crate::few::Few;
 use crate::fold::Cut;
@@ -109,8 +110,17 @@ impl Core {
         let first = self.log.position_of(record.first_event).await?;
         let after = first.ok_or_else(|| damaged(&"its events are missing"))?.saturating_sub(1);
         let count: usize = record.results.iter().map(|result| result.events).sum();
-        let events = self.log.read(&Range::after(after, count)).await?.into_iter();
-        let events = events.map(|logged| self.registry.present_form(logged.event)).collect::<Result<_>>()?;
+        let events = self.log.read(&Range::after(after, count)).await?;
+        let is_of_one_command = |a: &Logged, b: &Logged| {
+            let lamport = |logged: &Logged| Stamp::of(&logged.event).map(|stamp| stamp.lamport);
+            a.event.created_at == b.event.created_at && lamport(a) == lamport(b)
+        };
+        // A replica's snapshot carries events actor by actor.
+        if events.len() < count || !events.is_sorted_by(is_of_one_command) {
+            return Err(damaged(&"its events are not stored together"));
+        }
+        let events =
+            events.into_iter().map(|logged| self.registry.present_form(logged.event)).collect::<Result<_>>()?;
 
         let (mut answer, mut next_event) = (Answer { decided: Few::new(), events }, 0);
         for RecordedResult { actor, system_id, outcome, events } in record.results {

@@ -59,6 +59,7 @@ impl Runtime {
     pub async fn rebuild(&self, name: &str) -> Result<()> {
         self.core.lifecycle.check_open()?;
         let follower = self.core.followers.named(name)?;
+        self.core.check_whole().await?;
         match &follower.view {
             Some(view) => view.discard(),
             None if follower.role == Role::Reaction => {

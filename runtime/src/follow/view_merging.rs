@@ -56,6 +56,7 @@ impl<V: View> ViewRunner<'_, V> {
     }
 
     async fn build_beside(&mut self, end: &Positions) -> Result<Option<Setback>> {
+        self.runtime.core.check_whole().await?;
         let mut start = None;
         if let Some((view, position, through)) = self.stored(end).await? {
             start = self.following(&position, through, end).await?.map(|pages| (Some(view), position, through, pages));

@@ -13,6 +13,10 @@ pub(super) fn link_field(source: &str) -> Arc<str> {
     format!("${source}").into()
 }
 
+pub(super) fn is_link_field(field: &str) -> bool {
+    field.starts_with('$')
+}
+
 /// The entries that turn the document of `before` into that of `after`, under `name`. `None` is no document.
 pub(crate) fn changed_entries(name: &Name, before: Option<&Instance>, after: Option<&Instance>) -> Vec<Entry> {
     let Some(kind) = after.or(before).map(|instance| &instance.kind) else { return Vec::new() };

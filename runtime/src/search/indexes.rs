@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex};
 
 use futures_util::{StreamExt, TryStreamExt, stream};
 
-use super::documents::{all_entries, link_field};
+use super::documents::{all_entries, is_link_field, link_field};
 use super::{EventCriteria, Key};
 use crate::adapter::{
     Condition, Entry, Head, IndexState, IndexUpdate, Logged, Name, Position, Range, Search, SearchIndex, StoreError,
@@ -192,15 +192,18 @@ impl Core {
                 true => self.fetch(kind, &name).await,
                 false => self.load(kind, &name, None).await.map(|(instance, _)| instance),
             };
-            let instance = match loaded {
+            match loaded {
                 // What a peer wrote blocks only its own actor. The model that can read it rebuilds the index.
                 Err(error) if self.replication.is_some() && is_about_one_actor(&error) => {
                     tracing::warn!(%error, "searches leave out an actor that cannot be read");
-                    None
+                    // Its links stay, so that it is indexed again if a source's event turns void.
+                    Ok(all_entries(kind, &name, None)
+                        .into_iter()
+                        .filter(|entry| !is_link_field(&entry.field))
+                        .collect())
                 }
-                loaded => Some(loaded?),
-            };
-            Ok(all_entries(kind, &name, instance.as_deref().filter(|instance| instance.exists())))
+                loaded => Ok(all_entries(kind, &name, Some(&*loaded?).filter(|instance| instance.exists()))),
+            }
         });
         loads.buffer_unordered(CONCURRENT_LOADS).try_concat().await
     }

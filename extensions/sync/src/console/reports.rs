@@ -105,6 +105,9 @@ fn finding(finding: &Finding) -> String {
         Finding::Restored { events: ids } => format!("{} no longer void", events(ids.len())),
         Finding::RenameLost { id, .. } => format!("not renamed to `{id}`, which another has"),
         Finding::CreationLost { .. } => "created under an id that another has".to_owned(),
+        Finding::BeforePruned { event } => {
+            format!("{event} is from before what retention has deleted, so replicas that pruned less may differ")
+        }
         Finding::Unreadable { problem } => format!("cannot be read: {problem}"),
     }
 }

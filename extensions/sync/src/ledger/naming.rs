@@ -62,6 +62,8 @@ pub(crate) struct Naming {
 #[derive(Default)]
 pub(crate) struct Outcome {
     pub(crate) holders: HashMap<Name, SystemId>,
+    /// The names that have had a holder.
+    pub(crate) used: HashSet<Name>,
     /// The claims that found their name taken.
     pub(crate) lost: BTreeSet<Turn>,
 }
@@ -92,7 +94,11 @@ impl Naming {
 
     /// Grants the claims in order of rank.
     pub(crate) fn outcome(&self, is_void: impl Fn(&Digest) -> bool) -> Outcome {
-        let mut outcome = Outcome { holders: self.firsts.clone(), lost: BTreeSet::new() };
+        let mut outcome = Outcome {
+            holders: self.firsts.clone(),
+            used: self.firsts.keys().cloned().collect(),
+            lost: BTreeSet::new(),
+        };
         let mut names: HashMap<SystemId, &Name> = self.firsts.iter().map(|(name, stream)| (*stream, name)).collect();
         let mut created: HashSet<SystemId> = HashSet::default();
         for (turn, Claim { name, stream, by }) in &self.later {
@@ -109,6 +115,7 @@ impl Naming {
             }
             names.insert(*stream, name).map(|former| outcome.holders.remove(former));
             outcome.holders.insert(name.clone(), *stream);
+            outcome.used.insert(name.clone());
         }
         outcome
     }

@@ -6,6 +6,7 @@ use foldhash::{HashMap, HashSet};
 use super::Draft;
 use crate::entry::{Entry, Link, SignedEvent};
 use crate::ledger::naming::stream_of;
+use crate::ledger::roster::removal;
 use crate::ledger::{Arrival, reaches};
 use crate::{Code, NodeId, Result};
 
@@ -42,8 +43,15 @@ impl Draft {
             }
         }
         if arrival == Arrival::Received && self.may_be_absent(entry).await? {
-            let too_old = Code::OutOfOrder.because("the entry lies among those that retention has deleted");
+            let too_old = Code::Pruned.because("the entry lies among those that retention has deleted");
             return if chains.floor.is_empty() { Err(too_old) } else { Ok(Admission::Early) };
+        }
+        // What a removal spares must come before it, and below a snapshot only the tips are known.
+        for spared in removal(entry).into_iter().flat_map(|removal| &removal.last).filter(|_| !chains.floor.is_empty())
+        {
+            if arrival == Arrival::Received && !chains.floor.contains(spared) && self.held(spared).await?.is_none() {
+                return Ok(Admission::Early);
+            }
         }
         let lamport = entry.body.lamport;
         if lamport <= latest || (is_exact && lamport - latest > LARGEST_LEAP) {

@@ -9,7 +9,8 @@ use serde_json::value::RawValue;
 use super::Draft;
 use crate::Result;
 use crate::causality::Node;
-use crate::entry::{Entry, SignedEvent};
+use crate::conflict::Finding;
+use crate::entry::{Entry, Link, SignedEvent};
 use crate::error::corrupt;
 use crate::ledger::Arrival;
 use crate::ledger::rows::{self, Fact, Tail, Verdict};
@@ -74,6 +75,10 @@ impl Draft {
         }
         if arrival == Arrival::Received {
             self.staged_events.insert(event.id, (stream, Node { depth: event.depth, parents: stamp.parents }));
+            let is_unseen = |tip: &Link| entry.body.clock.get(&tip.chain.to_string()) < tip.sequence;
+            if stamp.concurrent && !void && self.before.chains.pruned.iter().any(is_unseen) {
+                self.report(&name, stream, Some(Finding::BeforePruned { event: event.id }));
+            }
             if stamp.concurrent {
                 self.report_fork(event, heads).await?;
             } else if stored.judged {

@@ -30,6 +30,12 @@ pub(crate) struct Resume {
     after: Position,
 }
 
+impl Resume {
+    pub(crate) fn follows(self, last: Self) -> bool {
+        (!self.backfilled, self.after) > (!last.backfilled, last.after)
+    }
+}
+
 #[derive(Default)]
 pub(crate) struct Page {
     pub(crate) entries: Vec<Box<RawValue>>,
@@ -56,7 +62,7 @@ impl SignedLog {
         let is_comparable = |run: &&Run| !unknown.iter().any(|link| link.chain == run.tip.chain);
         let part = |run: &Run| (run.id, (had.of(run), limit.as_ref().map_or(run.tip.sequence, |limit| limit.of(run))));
 
-        let mut at = resume.unwrap_or(Resume { backfilled: true, after: 0 });
+        let mut at = resume.unwrap_or(Resume { backfilled: chains.floor.is_empty(), after: 0 });
         let mut bytes = 0;
         loop {
             let runs = chains.runs.iter().filter(|run| run.is_backfilled == at.backfilled).filter(is_comparable);

@@ -8,10 +8,12 @@ use serde::{Deserialize, Serialize};
 
 use super::admit::Admission;
 use super::{Draft, SignedLog};
-use crate::entry::{Checked, Entry, SignedRecord};
+use crate::entry::{Checked, Entry, Link, SignedRecord};
 use crate::ledger::Arrival;
 use crate::ledger::rows::Verdict;
 use crate::{Code, Error, NodeId, Result};
+
+const MOST_REFUSALS: usize = 10_000;
 
 /// What became of the entries of a sync, in one direction.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -24,7 +26,8 @@ pub struct Receipt {
     pub duplicates: u64,
     /// How many wait in memory for others that they follow.
     pub waiting: u64,
-    /// Those that were refused. One of a revoked author has no effect, but is stored, since others may follow it.
+    /// The first 10,000 that were refused. One of a revoked author has no effect, but is stored, since others may
+    /// follow it.
     #[serde(rename = "rejected_reasons")]
     pub refused: Vec<Refusal>,
 }
@@ -52,7 +55,7 @@ impl Receipt {
     pub(crate) fn add(&mut self, later: Self) {
         self.accepted = self.accepted.saturating_add(later.accepted);
         (self.duplicates, self.waiting) = (self.duplicates.saturating_add(later.duplicates), later.waiting);
-        self.refused.extend(later.refused);
+        self.refused.extend(later.refused.into_iter().take(MOST_REFUSALS.saturating_sub(self.refused.len())));
     }
 }
 
@@ -143,10 +146,16 @@ impl Draft {
             let keys: Vec<_> = run.iter().filter_map(|entry| entry.record()).map(SignedRecord::key).collect();
             self.read_commands(keys).await?;
         }
-        let mut plan = Plan::default();
+        let (mut plan, mut of_strangers) = (Plan::default(), HashMap::<Link, Error>::default());
         for entry in run {
             let refusal = |error: &Error| Refusal::new(Some(entry.body.event_id), error);
-            let admission = self.admit(entry, arrival, community).await;
+            let admission = match entry.previous().and_then(|previous| of_strangers.get(&previous)) {
+                Some(error) => Err(error.clone()),
+                None => self.admit(entry, arrival, community).await,
+            };
+            of_strangers.extend(
+                admission.clone().err().filter(|it| it.code() == Code::UnknownAuthor).map(|it| (entry.link, it)),
+            );
             plan.early.push(admission == Ok(Admission::Early));
             match admission {
                 Ok(Admission::New) => match self.append(entry, arrival).await? {

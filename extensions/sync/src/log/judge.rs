@@ -7,15 +7,39 @@ use ensue::adapter::replica::{Note, Rank};
 use ensue::adapter::{Batch, CommandKey, Commit};
 use foldhash::HashMap;
 
-use super::Draft;
 use super::lookup::{Reach, Scan};
+use super::{Draft, SignedLog};
 use crate::conflict::Finding;
-use crate::entry::{Entry, SignedRecord};
+use crate::entry::{Entry, Link, SignedRecord};
 use crate::error::corrupt;
 use crate::ledger::roster::{Roster, removal};
 use crate::ledger::rows::{Fact, Holder, Verdict};
-use crate::ledger::{Run, stored_entry};
+use crate::ledger::{Ledger, Run, stored_entry};
 use crate::{NodeId, Result};
+
+/// What a command id stands for.
+pub(super) enum Standing {
+    Unused,
+    /// The record of the command that counts.
+    Applied(Arc<str>),
+    /// Every command with it is void, so it may be sent again.
+    Lapsed,
+}
+
+impl SignedLog {
+    pub(super) async fn standing(&self, ledger: &Ledger, key: &CommandKey) -> Result<Standing> {
+        let Some(body) = self.store.command(key).await? else { return Ok(Standing::Unused) };
+        let counts = |link: &&Link| ledger.verdict(&link.hash) == Verdict::Counts;
+        if counts(&&Holder::in_record(&body)?.entry) {
+            return Ok(Standing::Applied(body));
+        }
+        let Some(winner) = ledger.rivals.get(key).into_iter().flat_map(BTreeMap::values).find(counts) else {
+            return Ok(Standing::Lapsed);
+        };
+        let entry = ledger.chains.load(&*self.store, winner).await?;
+        Ok(Standing::Applied(entry.and_then(|(_, entry)| Some(entry.record()?.body.get().into())).unwrap_or(body)))
+    }
+}
 
 impl Draft {
     /// Finds out in one query which of some command ids are used.
@@ -53,19 +77,23 @@ impl Draft {
         if self.record_command(record, Holder::of(entry))? {
             return Ok(());
         }
-        let key = record.key();
-        if !self.ledger.rivals.contains_key(&key) {
-            let first = match self.used_commands.get(&key).copied().flatten() {
+        self.add_rival(&record.key(), entry).await
+    }
+
+    /// Judges an entry, whose events are not yet appended, against those that have its command id.
+    pub(super) async fn add_rival(&mut self, key: &CommandKey, entry: &Entry) -> Result<()> {
+        if !self.ledger.rivals.contains_key(key) {
+            let first = match self.used_commands.get(key).copied().flatten() {
                 Some(staged) => staged,
                 None => {
-                    let body = self.log.store.command(&key).await?;
+                    let body = self.log.store.command(key).await?;
                     Holder::in_record(&body.ok_or_else(|| corrupt("the record of a command id has vanished"))?)?
                 }
             };
-            self.learn([Fact::rival(&key, first)])?;
+            self.learn([Fact::rival(key, first)])?;
         }
-        self.learn([Fact::rival(&key, Holder::of(entry))])?;
-        self.judge_rivals(&key, Some(entry)).await
+        self.learn([Fact::rival(key, Holder::of(entry))])?;
+        self.judge_rivals(key, Some(entry)).await
     }
 
     /// The first in rank that is not revoked counts.

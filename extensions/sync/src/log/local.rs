@@ -2,11 +2,13 @@
 
 use std::sync::Arc;
 
-use ensue::adapter::{Batch, CommandRecord, Commit, Envelope};
+use ensue::adapter::{Batch, CommandKey, CommandRecord, Commit, Envelope};
 use ensue::{EventId, Timestamp};
+use foldhash::{HashMap, HashSet};
 use serde_json::value::RawValue;
 
 use super::draft::new_id;
+use super::judge::Standing;
 use super::{Draft, SignedLog, Written, now};
 use crate::bytes::Bytes;
 use crate::entry::{Body, Change, Command, Content, Entry, SCHEMA_VERSION, SignedEvent, SignedRecord, chain_id};
@@ -21,14 +23,43 @@ pub(crate) type Act = (NodeId, Change);
 
 impl SignedLog {
     pub(super) async fn commit_commands(self: &Arc<Self>, batch: &Batch) -> Result<Commit> {
+        let mut suspects: HashSet<CommandKey> = HashSet::default();
+        loop {
+            let commit = self.commit_despite(batch, &suspects).await?;
+            let Commit::Conflict { commands, .. } = &commit else { return Ok(commit) };
+            // The store keeps the record of a void command, which must not keep it from being sent again.
+            let (ledger, known) = (self.current().await?, suspects.len());
+            suspects.extend(self.lapsed(&ledger, commands).await?);
+            if suspects.len() == known {
+                return Ok(commit);
+            }
+        }
+    }
+
+    async fn lapsed(
+        &self,
+        ledger: &Ledger,
+        keys: impl IntoIterator<Item = &CommandKey>,
+    ) -> Result<HashSet<CommandKey>> {
+        let mut lapsed = HashSet::default();
+        for key in keys {
+            lapsed.extend(matches!(self.standing(ledger, key).await?, Standing::Lapsed).then(|| key.clone()));
+        }
+        Ok(lapsed)
+    }
+
+    async fn commit_despite(self: &Arc<Self>, batch: &Batch, suspects: &HashSet<CommandKey>) -> Result<Commit> {
         if batch.events.is_empty() {
             let _turn = if batch.is_read_only() { None } else { Some(self.turn().await) };
-            return Ok(self.store.commit(batch).await?);
+            let mut batch = batch.clone();
+            batch.unused_commands.retain(|key| !suspects.contains(key));
+            return Ok(self.store.commit(&batch).await?);
         }
         loop {
             let turn = self.turn().await;
             let mut draft = Draft::new(self, self.known());
-            let signed = draft.sign_commands(batch).await;
+            let lapsed = self.lapsed(&draft.ledger, suspects).await?;
+            let signed = draft.sign_commands(batch, &lapsed).await;
             // Either may only mean that another process has written.
             if !matches!(signed, Ok(None)) && self.refresh(&turn).await?.last_row != draft.before.last_row {
                 continue;
@@ -61,16 +92,21 @@ impl SignedLog {
 
 impl Draft {
     /// Returns the first event that does not continue its stream, if there is one: its command read a stale state.
-    async fn sign_commands<'a>(&mut self, batch: &'a Batch) -> Result<Option<&'a Envelope>> {
+    async fn sign_commands<'a>(
+        &mut self,
+        batch: &'a Batch,
+        lapsed: &HashSet<CommandKey>,
+    ) -> Result<Option<&'a Envelope>> {
         let community = self.ledger.community()?;
         (self.batch.expected, self.batch.length) = (batch.expected.clone(), batch.length);
         (self.batch.name_changes, self.batch.indexes) = (batch.name_changes.clone(), batch.indexes.clone());
-        self.batch.unused_commands.clone_from(&batch.unused_commands);
+        self.batch.unused_commands =
+            batch.unused_commands.iter().filter(|key| !lapsed.contains(*key)).cloned().collect();
 
         let (mut start, mut records) = (0, batch.commands.iter());
         for extent in &batch.extents {
             let mut events: Vec<SignedEvent> = Vec::with_capacity(extent.events);
-            let mut written = foldhash::HashMap::default();
+            let mut written = HashMap::default();
             for (place, event) in batch.events.iter().enumerate().skip(start).take(extent.events) {
                 let heads = match written.get(&event.system_id) {
                     Some(earlier) => vec![*earlier],
@@ -89,7 +125,11 @@ impl Draft {
             let record = extent.has_record.then(|| records.next()).flatten().map(signed_record).transpose()?;
             let entry =
                 self.sign(community, first.id, first.created_at, Content::Command(Command { events, record }))?;
-            self.batch.commands.extend(entry.record().map(|record| Holder::of(&entry).record(record)).transpose()?);
+            match entry.record() {
+                Some(record) if lapsed.contains(&record.key()) => self.add_rival(&record.key(), &entry).await?,
+                Some(record) => self.batch.commands.push(Holder::of(&entry).record(record)?),
+                None => {}
+            }
             self.append(&entry, Arrival::Written).await?;
         }
         if start != batch.events.len() {

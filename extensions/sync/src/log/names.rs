@@ -102,23 +102,26 @@ impl Draft {
     async fn move_names(&mut self, before: &Outcome, after: &Outcome) -> Result<()> {
         let all = before.holders.keys().chain(after.holders.keys());
         let moved = all.filter(|name| before.holders.get(*name) != after.holders.get(*name)).cloned();
-        let names: BTreeSet<Name> = moved.chain(std::mem::take(&mut self.contested)).collect();
+        let newly_used = after.used.difference(&before.used).cloned();
+        let names: BTreeSet<Name> = moved.chain(newly_used).chain(std::mem::take(&mut self.contested)).collect();
         self.read_holders(names.iter().cloned()).await?;
 
         let mut takes: Vec<(Name, SystemId)> = Vec::new();
         for name in names {
-            let holder = self.holders.get(&name).and_then(|head| head.system_id);
-            let rightful = after.holders.get(&name).copied();
-            // A view, or an actor that has only emitted to others, holds its name with no event until somebody claims it.
-            let is_vacant = match holder.filter(|_| rightful.is_none()) {
-                Some(holder) => self.tail(holder).await?.version == 0,
-                None => false,
-            };
-            if holder == rightful || is_vacant {
-                continue;
-            }
-            if let Some(holder) = holder {
-                self.release(&name, holder).await?;
+            let (head, rightful) =
+                (self.holders.get(&name).copied().unwrap_or_default(), after.holders.get(&name).copied());
+            let is_given_up = rightful.is_none() && after.used.contains(&name);
+            match head.system_id {
+                Some(holder) if Some(holder) == rightful => continue,
+                Some(holder) => {
+                    // A view, or an actor that has only emitted to others, holds its name with no event.
+                    let is_vacant = self.tail(holder).await?.version == 0;
+                    if !is_vacant || rightful.is_some() || (is_given_up && holder == stream_of(&name, 0)) {
+                        self.release(&name, holder).await?;
+                    }
+                }
+                None if is_given_up && head.last_event.is_none() => self.give_up(&name).await?,
+                None => {}
             }
             takes.extend(rightful.map(|stream| (name, stream)));
         }
@@ -128,12 +131,26 @@ impl Draft {
         Ok(())
     }
 
+    /// Makes the store show that a name has been used, though nobody ever held it here. Otherwise an actor created under
+    /// it would count as its first.
+    pub(crate) async fn give_up(&mut self, name: &Name) -> Result<()> {
+        let Some(stream) = self.claimant(name) else { return Ok(()) };
+        // An actor's last tenure tells its name, so this one is nobody's.
+        let nobody = stream_of(name, u64::MAX);
+        self.note(name, stream, &Note::Touch).await?;
+        self.change_name(name, nobody, true, now());
+        self.release(name, nobody).await
+    }
+
+    fn claimant(&self, name: &Name) -> Option<SystemId> {
+        self.ledger.naming.by_name.get(name)?.first().copied()
+    }
+
     /// A tenure ends with an event, which becomes the name's head.
-    pub(crate) async fn release(&mut self, name: &Name, holder: SystemId) -> Result<()> {
+    async fn release(&mut self, name: &Name, holder: SystemId) -> Result<()> {
         let stream = if self.tail(holder).await?.version > 0 { Some(holder) } else { None };
         // The note cannot go into a stream that must stay empty.
-        let claimant = self.ledger.naming.by_name.get(name).and_then(|streams| streams.first().copied());
-        if let Some(stream) = stream.or(claimant) {
+        if let Some(stream) = stream.or(self.claimant(name)) {
             self.note(name, stream, &Note::Touch).await?;
             self.touch(stream, name);
         }

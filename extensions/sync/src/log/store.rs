@@ -10,6 +10,7 @@ use ensue::adapter::{
 use ensue::{EventId, SystemId};
 
 use super::SignedLog;
+use super::judge::Standing;
 use crate::ledger::naming::stream_of;
 
 type Result<T> = std::result::Result<T, StoreError>;
@@ -24,6 +25,10 @@ impl Replication for SignedLog {
             None => None,
         };
         Ok(reborn.unwrap_or_else(|| stream_of(name, 0)))
+    }
+
+    async fn is_whole(&self) -> Result<bool> {
+        Ok(self.current().await?.chains.absent().is_empty())
     }
 
     async fn streams_under(&self, name: &Name) -> Result<Vec<SystemId>> {
@@ -64,7 +69,10 @@ impl EventStore for ReplicaStore {
     }
 
     async fn command(&self, key: &CommandKey) -> Result<Option<Arc<str>>> {
-        self.0.store.command(key).await
+        match self.0.standing(&*self.0.current().await?, key).await? {
+            Standing::Applied(record) => Ok(Some(record)),
+            Standing::Unused | Standing::Lapsed => Ok(None),
+        }
     }
 
     async fn take_turn(&self) -> Result<()> {

@@ -69,7 +69,11 @@ impl Draft {
     pub(super) async fn report_fork(&mut self, event: &SignedEvent, heads: Vec<EventId>) -> Result<()> {
         let stream = event.system_id;
         let is_fork = |finding: &Finding| matches!(finding, Finding::Concurrent { .. } | Finding::Disjoint { .. });
-        if !event.parents.is_empty() && self.has_reported(stream, is_fork) {
+        if event.parents.is_empty() {
+            self.report(&event.name(), stream, Some(Finding::Disjoint { event: event.id, heads }));
+            return Ok(());
+        }
+        if self.has_reported(stream, is_fork) {
             return Ok(());
         }
         let stored = StreamHistory::stored(&*self.log.store, stream);

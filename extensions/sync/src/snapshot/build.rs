@@ -28,7 +28,11 @@ impl Replica {
         self.mark_the_end().await?;
         let (folder, ledger) = (folder.as_ref(), self.log.current().await?);
         let latest = ledger.chains.lamport.saturating_sub(lag);
-        let cut = self.find_cut(&ledger, |_, then| then.lamport <= latest && then.floor.is_empty()).await?;
+        // Only a member's snapshot is trusted, and the snapshot itself must show that.
+        let has_joined = |then: &Chains| then.authors.values().any(|author| *author == self.id());
+        let cut = self
+            .find_cut(&ledger, |_, then| then.lamport <= latest && then.floor.is_empty() && has_joined(then))
+            .await?;
         let Some(cut) = cut else { return Ok(None) };
 
         let mut writer = Writer::create(folder).await?;

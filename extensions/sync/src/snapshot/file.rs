@@ -129,6 +129,8 @@ pub(super) struct Reader {
     file: BufReader<File>,
     hasher: Sha256,
     signer: Option<NodeId>,
+    /// How much of the file has been read.
+    pub(super) bytes: usize,
 }
 
 impl Reader {
@@ -138,7 +140,7 @@ impl Reader {
             schema_version: u32,
         }
         let file = BufReader::new(File::open(path).await.map_err(|error| Error::file(path, &error))?);
-        let mut reader = Self { path: path.to_owned(), file, hasher: Sha256::new(), signer: None };
+        let mut reader = Self { path: path.to_owned(), file, hasher: Sha256::new(), signer: None, bytes: 0 };
         let line = reader.line().await?;
         let Versioned { schema_version } = reader.parse(&line)?;
         if schema_version != SCHEMA_VERSION {
@@ -170,7 +172,10 @@ impl Reader {
         match read.map_err(|error| Error::file(&self.path, &error))? {
             LINE_BYTES => Err(self.refusal(Code::TooLarge, &format!("has a line of more than {LINE_BYTES} bytes"))),
             0 => Err(self.refusal(Code::Malformed, "ends before its signature")),
-            _ => Ok(line),
+            bytes => {
+                self.bytes += bytes;
+                Ok(line)
+            }
         }
     }
 

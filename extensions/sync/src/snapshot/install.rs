@@ -7,14 +7,14 @@ use ensue::adapter::Envelope;
 use ensue::adapter::replica::Note;
 
 use super::file::{Header, Item, Reader, Row};
+use super::{BYTES_PER_WRITE, ROWS_PER_WRITE};
 use crate::entry::check_all;
+use crate::ledger::naming::Outcome;
 use crate::ledger::roster::Roster;
 use crate::ledger::rows::{self, Fact, Shelf, Stamped, Tail};
 use crate::ledger::{Chains, Ledger};
 use crate::log::{Draft, now};
 use crate::{Code, NodeId, Replica, Result, Role};
-
-const ITEMS_PER_WRITE: usize = 2000;
 
 impl Replica {
     /// Fills an empty replica from a snapshot that a member of `community` signed. Then join, to get the entries after
@@ -34,8 +34,8 @@ impl Replica {
         let (Header { chains, .. }, mut reader) = Reader::open(path).await?;
         let (mut stream, mut is_read) = (None, false);
         while !is_read {
-            let mut items = Vec::new();
-            while !is_read && items.len() < ITEMS_PER_WRITE {
+            let (mut items, start) = (Vec::new(), reader.bytes);
+            while !is_read && items.len() < ROWS_PER_WRITE && reader.bytes - start < BYTES_PER_WRITE {
                 let item = reader.next().await?;
                 is_read = item.is_none();
                 items.extend(item.filter(|item| !matches!(item, Item::Fact(_))));
@@ -139,12 +139,9 @@ impl Draft {
         self.ledger.chains = Chains { floor, filled, runs: Vec::new(), own: None, era: 1, ..signers.clone() };
         self.wants_state = true;
 
-        let (naming, holders) = (Arc::clone(&self.ledger.naming), self.ledger.names().holders);
-        // A name that was given up must show it, so that an actor created under it here is a new one.
-        let given_up = naming.by_name.iter().filter(|(name, _)| !holders.contains_key(*name));
-        for (name, stream) in given_up.filter_map(|(name, streams)| Some((name, *streams.first()?))) {
-            self.take(name, stream).await?;
-            self.release(name, stream).await?;
+        let Outcome { holders, used, .. } = self.ledger.names();
+        for name in used.iter().filter(|name| !holders.contains_key(*name)) {
+            self.give_up(name).await?;
         }
         for (name, stream) in &holders {
             self.take(name, *stream).await?;

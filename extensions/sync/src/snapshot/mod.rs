@@ -11,3 +11,7 @@ mod retention;
 
 pub use file::{SnapshotFile, snapshots_in};
 pub use retention::Retention;
+
+/// A write that installs or prunes takes no further row once it has this many rows or bytes.
+const ROWS_PER_WRITE: usize = 1000;
+const BYTES_PER_WRITE: usize = 16 << 20;

@@ -12,14 +12,13 @@ use serde::Serialize;
 use super::build::record_of;
 use super::cut::Cut;
 use super::file::{Reader, snapshots_in};
+use super::{BYTES_PER_WRITE, ROWS_PER_WRITE};
 use crate::entry::Change;
 use crate::ledger::rows::{Shelf, parse};
-use crate::ledger::{Chains, Ledger};
+use crate::ledger::{Chains, Ledger, reaches};
 use crate::log::now;
 use crate::pages::Pages;
 use crate::{Code, Error, NodeId, Replica, Result, Role};
-
-const ROWS_PER_WRITE: usize = 1000;
 
 /// How far a call of [`Replica::prune`] came.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
@@ -45,17 +44,25 @@ impl Replica {
     /// held by every member. Call it from time to time. Afterwards the folder has one new snapshot, and no other.
     ///
     /// Each actor keeps a state in place of its deleted events, so their history is gone, and a changed model needs
-    /// [`migrate_pruned`](ensue::Builder::migrate_pruned).
+    /// [`migrate_pruned`](ensue::Builder::migrate_pruned). Nothing is deleted that a projection or a reaction has yet
+    /// to read. A runtime with a [`View`](ensue::follow::View) is refused, since a merge rebuilds that from the log.
     pub async fn prune(&self, folder: impl AsRef<Path>, age: Duration) -> Result<Retention> {
         let (folder, ledger, me) = (folder.as_ref(), self.log.current().await?, self.id());
+        let unread = self.unread_by_followers().await?;
         let Some(latest) = snapshots_in(folder).await?.pop() else { return Ok(Retention::NothingToPrune) };
         let (snapshot, _) = Reader::open(&latest.path).await?;
         let is_old = |row: &Logged| {
             now().duration_since(row.event.created_at).try_into().is_ok_and(|since: Duration| since >= age)
         };
         let is_covered = |row: &Logged| snapshot.signer == me && row.position <= snapshot.position;
+        // A revocation above the cut could otherwise call for a rival below it to count again.
+        let parts_rivals = |then: &Chains| {
+            let is_below = |link| reaches(&then.tips, link);
+            ledger.rivals.values().any(|rivals| rivals.values().any(is_below) && !rivals.values().all(is_below))
+        };
         let is_due = |row: &Logged, then: &Chains| {
-            is_old(row) && is_covered(row) && then.floor.is_empty() && then.tips != then.pruned
+            let is_free = row.position + unread <= ledger.position && then.floor.is_empty() && !parts_rivals(then);
+            is_old(row) && is_covered(row) && is_free && then.tips != then.pruned
         };
         if self.find_cut(&ledger, is_due).await?.is_none() {
             return Ok(Retention::NothingToPrune);
@@ -82,6 +89,15 @@ impl Replica {
         Ok(Retention::Pruned { rows })
     }
 
+    /// How far the slowest is behind.
+    async fn unread_by_followers(&self) -> Result<u64> {
+        let followers = self.runtime.projections().await?;
+        match followers.iter().find(|follower| follower.role == ensue::follow::Role::View) {
+            Some(view) => Err(Code::NotAllowed.because(format!("the view `{}` needs the whole log", view.name))),
+            None => Ok(followers.iter().map(|follower| follower.lag).max().unwrap_or(0)),
+        }
+    }
+
     /// Tells each member that has proposed a cut that this replica holds all that the proposal follows.
     pub(crate) async fn accept_cuts(&self) -> Result<()> {
         let me = self.id();
@@ -100,21 +116,22 @@ impl Replica {
     /// First the states, then the record of the cut, and only then the deletions, so that a crash leaves only extra rows.
     async fn prune_at(&self, ledger: &Ledger, cut: &Cut) -> Result<u64> {
         let (store, mut doomed) = (&*self.log.store, Vec::new());
-        let actors: Vec<(SystemId, Position)> = self.actors_until(cut.position).await?.into_iter().collect();
-        for actors in actors.chunks(ROWS_PER_WRITE) {
-            let mut notes = Vec::new();
-            for (stream, last) in actors {
-                let Some(last) = Pages::of(store, None, last - 1, *last).next().await? else { continue };
-                if self.is_already_based(&last).await? {
-                    doomed.push((*stream, last.position));
-                } else if let Some((mut base, _)) = self.base_at(ledger, &last).await? {
-                    base.covers = last.event.version;
-                    notes.push((last.event.name.clone(), *stream, Note::Base(Box::new(base))));
-                    doomed.push((*stream, last.position));
-                }
+        let (mut notes, mut bytes) = (Vec::new(), 0);
+        for (stream, last) in self.actors_until(cut.position).await? {
+            let Some(last) = Pages::of(store, None, last - 1, last).next().await? else { continue };
+            if self.is_already_based(&last).await? {
+                doomed.push((stream, last.position));
+            } else if let Some((mut base, _)) = self.base_at(ledger, &last).await? {
+                (base.covers, bytes) = (last.event.version, bytes + base.state.len());
+                notes.push((last.event.name.clone(), stream, Note::Base(Box::new(base))));
+                doomed.push((stream, last.position));
             }
-            self.write_notes(ledger, &notes).await?;
+            if notes.len() >= ROWS_PER_WRITE || bytes >= BYTES_PER_WRITE {
+                self.write_notes(ledger, &std::mem::take(&mut notes)).await?;
+                bytes = 0;
+            }
         }
+        self.write_notes(ledger, &notes).await?;
         self.keep_command_ids(ledger, cut).await?;
         loop {
             let (mut draft, turn) = self.log.begin().await?;
@@ -179,7 +196,9 @@ impl Replica {
         loop {
             let next = pages.next().await?;
             records.extend(next.as_ref().map(record_of).transpose()?.flatten());
-            while records.len() >= ROWS_PER_WRITE || (next.is_none() && !records.is_empty()) {
+            let bytes: usize = records.iter().map(|(record, _)| record.body.get().len()).sum();
+            let is_due = records.len() >= ROWS_PER_WRITE || bytes >= BYTES_PER_WRITE || next.is_none();
+            while is_due && !records.is_empty() {
                 let (mut draft, turn) = self.log.begin().await?;
                 check_era(ledger, &draft.ledger)?;
                 records.iter().try_for_each(|record| draft.shelve(Shelf::Records, record))?;

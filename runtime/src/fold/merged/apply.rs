@@ -1,4 +1,7 @@
 //! Applies an actor's own events on a replica, where it never got to refuse them in this order.
+//!
+//! One that fails is left out. Whether its writer saw the same state, so that the model must have changed, cannot be
+//! told from the events alone, and an error would block the actor for good.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -44,10 +47,6 @@ impl Applier {
             let (entry, event) = instance.kind.decode(stored)?;
             let apply = entry.apply;
             if let Err(fault) = self.run(&mut instance.state, apply, event) {
-                // Its writer applied it to this very state, so the model has changed.
-                if !instance.kind.aggregates() && is_as_written(instance, placed) {
-                    return Err(unreadable(stored, &format!("no longer applies: {fault}")));
-                }
                 let (actor, event, event_type) = (&instance.name, stored.id, &*stored.event_type);
                 tracing::warn!(%actor, %event, event_type, %fault, "a merged event failed to apply and is left out");
                 is_applied = false;
@@ -100,13 +99,6 @@ impl Applier {
         }
         Ok(())
     }
-}
-
-/// Whether all that was applied before an event is one line of its ancestors, with none missing.
-fn is_as_written(instance: &Instance, placed: &Placed) -> bool {
-    let progress = &instance.progress;
-    let is_in_line = progress.last_applied.iter().map(|(id, _)| id).eq(&placed.stamp.parents);
-    is_in_line && progress.left_out == 0 && progress.applied + 1 == placed.stamp.depth
 }
 
 fn resolved(instance: &Instance, fork: &[Placed]) -> Result<Option<Arc<dyn AnyState>>> {

@@ -24,6 +24,7 @@ pub(crate) struct Merger {
     through: Option<Rank>,
     last: Option<Logged>,
     last_own: Option<Logged>,
+    settled_at: Position,
 }
 
 impl Merger {
@@ -47,6 +48,7 @@ impl Merger {
             through: through.max(own.greatest_rank()),
             last: own.last.clone(),
             last_own: own.last,
+            settled_at: own.settled_at,
             queue: arrange(instance.kind.wiring.model.merge, own.events)
                 .into_iter()
                 .map(|turn| (turn.at, turn))
@@ -153,7 +155,7 @@ impl Merger {
             earliest_left = earliest_left.min(position(&turns[steps]));
             let last = turns[steps - 1];
             let is_prefix = latest_so_far[steps - 1] == position(&last) && position(&last) < earliest_left;
-            steps + lag <= turns.len() && is_prefix && last.part != Part::InFork && !last.placed.stamp.backfilled
+            steps + lag <= turns.len() && is_prefix && last.part != Part::InFork && position(&last) > self.settled_at
         })
     }
 

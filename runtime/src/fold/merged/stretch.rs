@@ -36,6 +36,8 @@ pub(super) struct Stretch {
     pub(super) base: Option<Base>,
     /// What arrived last, be it an event or a note.
     pub(super) last: Option<Logged>,
+    /// The last position that bears on how earlier events count. No fold of less is what the replica once had.
+    pub(super) settled_at: Position,
     /// The versions of its last unbroken run.
     run: Range<u64>,
     /// The least rank of an event that it holds or judges.
@@ -60,6 +62,7 @@ impl Stretch {
         while let Some(logged) = merge.next(&*core.log).await? {
             let event = &logged.event;
             if is_bookkeeping(event) {
+                stretch.settled_at = logged.position;
                 let note = serde_json::from_str(&event.data);
                 match note.map_err(|error| unreadable(event, &format!("cannot be read: {error}")))? {
                     Note::Void { events, void } => voids.extend(events.into_iter().map(|event| (event, void))),
@@ -90,6 +93,9 @@ impl Stretch {
         let sets_aside = kind.wiring.model.disjoint == Disjoint::SetAside
             && (is_backfilled || stamps().any(|stamp| stamp.disjoint && stamp.concurrent));
         stretch.needs_the_whole = sets_aside || is_backfilled;
+        if stretch.needs_the_whole {
+            stretch.settled_at = until;
+        }
         stretch.weigh_base();
         stretch.events.sort_unstable_by_key(|placed| placed.rank);
         if sets_aside {

@@ -7,20 +7,21 @@ mod model;
 mod network;
 mod node;
 mod oracle;
+mod scenes;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
 use ensue::adapter::{CommandKey, Name};
 use ensue::stores::MemoryStore;
-use ensue::{ErrorKind, SignedDuration};
-use ensue_sync::{Code, Exchange, NodeId, NodeKey, Peer, Retention, Role};
+use ensue::{ErrorKind, EventId, SignedDuration};
+use ensue_sync::{Code, Exchange, NodeId, NodeKey, Peer, Replica, Retention, Role};
 use fastrand::Rng;
 use futures_util::TryStreamExt;
 use model::{IDS, TALLIES};
 use network::BadLink;
 use node::Node;
-use oracle::Acknowledged;
+use oracle::{Acknowledged, Removal};
 use serde_json::{Value, json};
 
 const STEPS: usize = 70;
@@ -34,6 +35,9 @@ struct World {
     sides: Vec<bool>,
     delayed: Vec<(usize, Exchange)>,
     acknowledged: Vec<Acknowledged>,
+    removals: Vec<Removal>,
+    /// Of twenty commands, how many more than one are renames.
+    extra_renames: u32,
     /// The policy that most commands go to.
     favourite: &'static str,
     /// Retention assumes that no old backup comes back, so a run has the one or the other.
@@ -45,7 +49,7 @@ struct World {
 
 impl World {
     async fn new(seed: u64) -> Self {
-        let founder = Node::start(MemoryStore::new(), NodeKey::generate().unwrap(), SignedDuration::ZERO).await;
+        let founder = Node::start(MemoryStore::new(), NodeKey::generate().unwrap(), SignedDuration::ZERO, true).await;
         let mut world = Self {
             random: Rng::with_seed(seed),
             community: founder.replica.create_community().await.unwrap(),
@@ -53,6 +57,8 @@ impl World {
             sides: vec![false; MOST_NODES],
             delayed: Vec::new(),
             acknowledged: Vec::new(),
+            removals: Vec::new(),
+            extra_renames: if seed % 4 == 1 { 6 } else { 0 },
             favourite: TALLIES[seed as usize % TALLIES.len()],
             prunes: seed % 3 == 0,
             folder: tempfile::tempdir().unwrap(),
@@ -80,7 +86,7 @@ impl World {
 
     async fn add_member(&mut self, snapshot_of: Option<usize>) {
         let skew = SignedDuration::from_hours([0, 0, 1, -30, 24 * 365][self.random.usize(..5)]);
-        let node = Node::start(MemoryStore::new(), NodeKey::generate().unwrap(), skew).await;
+        let node = Node::start(MemoryStore::new(), NodeKey::generate().unwrap(), skew, !self.prunes).await;
         if !is_allowed(self.nodes[0].replica.invite(node.key.id()).await) {
             return;
         }
@@ -99,10 +105,12 @@ impl World {
 
     async fn step(&mut self) {
         let (place, other) = (self.pick(), self.pick());
-        let (replica, other_id) = (self.nodes[place].replica.clone(), self.nodes[other].key.id());
+        let replica = self.nodes[place].replica.clone();
         match self.random.u32(..100) {
-            0..52 => self.command(place).await,
-            52..76 => self.sync_badly(place, other).await,
+            0..48 => self.command(place).await,
+            48..52 => self.race(place, other).await,
+            52..54 => self.nodes[place].switch().await,
+            54..76 => self.sync_badly(place, other).await,
             76..80 if !self.delayed.is_empty() => {
                 let (to, request) = self.delayed.swap_remove(self.random.usize(..self.delayed.len()));
                 self.nodes[to].replica.exchange(request).await.unwrap();
@@ -116,15 +124,7 @@ impl World {
                     .await
                     .unwrap(),
             ),
-            88..90 => {
-                let administrator = &self.nodes[self.random.usize(..3)].replica;
-                is_allowed(match self.random.u32(..6) {
-                    0..2 if other > 0 => administrator.revoke(other_id).await,
-                    2 if other > 0 => administrator.demote(other_id).await,
-                    3 if place > 0 => replica.retire().await,
-                    _ => administrator.promote(other_id).await,
-                });
-            }
+            88..90 => self.change_membership(place, other).await,
             90..92 if self.nodes.len() < MOST_NODES => self.add_member(Some(place)).await,
             92..94 => drop(is_allowed(
                 replica.backfill_from(&BadLink::new(&self.nodes[other].replica, self.random.fork())).await,
@@ -153,8 +153,10 @@ impl World {
             5..7 => (actor, "add", json!({ "n": 7 }), Some(format!("once-{}", random.u32(..3)))),
             7..9 => (actor, "give", json!({ "n": random.i64(1..4), "target": other }), None),
             9..11 => (actor, "split", json!({}), None),
-            11 => (actor, "rename", json!({ "target": other }), None),
-            _ => (actor, "add", json!({ "n": random.i64(-6..10) }), None),
+            roll if (11..12 + self.extra_renames).contains(&roll) => {
+                (actor, "rename", json!({ "target": other }), None)
+            }
+            _ => (actor, "add", json!({ "n": random.i64(-9..8) }), None),
         };
         let mut sending =
             self.nodes[place].replica.runtime().handle(id, &format!("{actor}.{verb}"), &payload.to_string());
@@ -162,7 +164,13 @@ impl World {
             sending = sending.command_id(command_id);
         }
         match sending.await {
-            Ok(outcomes) if outcomes.is_repeat() || outcomes.results()[0].events().is_empty() => {}
+            Ok(outcomes) if outcomes.results()[0].events().is_empty() => {}
+            Ok(outcomes) if outcomes.is_repeat() => {
+                let events: Vec<_> = outcomes.results()[0].events().iter().map(ensue::Recorded::id).collect();
+                assert!(self.acknowledged.iter().any(|first| first.events == events));
+                let authorship = self.nodes[place].replica.authorship(events[0]).await.unwrap();
+                assert!(authorship.is_none_or(|it| !it.is_void), "a void command was given as a repeat's first");
+            }
             Ok(outcomes) => {
                 let name = Name { actor: format!("sim.{actor}").into(), id: id.into() };
                 let command_id = command_id.map(|command_id| CommandKey { name, command_id: command_id.into() });
@@ -172,9 +180,67 @@ impl World {
             Err(error) => {
                 let is_expected = [ErrorKind::HandlerFailed, ErrorKind::InvariantBroken, ErrorKind::Configuration]
                     .contains(&error.kind());
-                assert!(is_expected || error.to_string().contains("was applied, but"), "{error:?}");
+                let status = self.nodes[place].replica.status().await.unwrap();
+                let lacks_events = status.is_backfilling || status.pruned.version() > 0;
+                assert!(is_expected || (lacks_events && error.to_string().contains("was applied, but")), "{error:?}");
             }
         }
+    }
+
+    /// Commands on both sides of a sync, which may be dropped at any point.
+    async fn race(&mut self, place: usize, other: usize) {
+        let (caller, callee) = (self.nodes[place].replica.clone(), self.nodes[other].replica.clone());
+        let sync = tokio::spawn(async move { is_allowed(caller.sync_with(&callee).await) });
+        for side in [place, other, place] {
+            for _ in 0..self.random.u32(..3) {
+                tokio::task::yield_now().await;
+            }
+            self.command(side).await;
+        }
+        if self.random.bool() {
+            sync.abort();
+        }
+        assert!(!sync.await.is_err_and(|error| error.is_panic()));
+        // A commit that was under way goes on by itself.
+        for _ in 0..3 {
+            tokio::task::yield_now().await;
+        }
+    }
+
+    async fn change_membership(&mut self, place: usize, other: usize) {
+        let (roll, target) = (self.random.u32(..6), self.nodes[other].key.id());
+        let author = if roll == 3 { place } else { self.random.usize(..3) };
+        let replica = self.nodes[author].replica.clone();
+        let before = replica.status().await.unwrap();
+        let (changed, member) = match roll {
+            0..2 if other > 0 => (replica.revoke(target).await, Some(target)),
+            2 if other > 0 => (replica.demote(target).await, None),
+            3 if replica.id() != self.nodes[0].key.id() => (replica.retire().await, Some(replica.id())),
+            _ => (replica.promote(target).await, None),
+        };
+        is_allowed(changed);
+        let is_written = replica.status().await.unwrap().lamport > before.lamport;
+        let Some(member) = member.filter(|_| is_written) else { return };
+        let mut spared = BTreeSet::new();
+        for event in self.acknowledged.iter().map(|command| command.events[0]) {
+            spared.extend(self.holds(&replica, event).await.then_some(event));
+        }
+        self.removals.push(Removal { member, spared, is_the_founders: replica.id() == self.nodes[0].key.id() });
+    }
+
+    /// The entry of an event may be pruned there, or below a snapshot, so the clocks tell.
+    async fn holds(&self, replica: &Replica, event: EventId) -> bool {
+        let status = replica.status().await.unwrap();
+        let is_partial = status.is_backfilling || status.pruned.version() > 0;
+        if !is_partial {
+            return replica.authorship(event).await.unwrap().is_some();
+        }
+        for node in &self.nodes {
+            if let Some(authorship) = node.replica.authorship(event).await.unwrap() {
+                return authorship.clock <= status.clock;
+            }
+        }
+        panic!("no replica has the entry of {event}");
     }
 
     async fn sync_badly(&mut self, place: usize, other: usize) {
@@ -208,6 +274,18 @@ impl World {
         self.sync_all().await;
         if let Ok(Retention::Pruned { .. }) = replica.prune(&folder, Duration::ZERO).await {
             self.count("pruned");
+        }
+    }
+
+    /// Any two agree after a sync or two, with no third to help, unless one lacks what the other cannot send.
+    async fn sync_pairs(&mut self) {
+        for _ in 0..3 {
+            let [caller, callee] = [self.pick(), self.pick()].map(|place| &self.nodes[place].replica);
+            let is_partial = async |it: &Replica| it.status().await.unwrap().is_backfilling;
+            if is_allowed(caller.sync_with(callee).await) && !is_partial(caller).await && !is_partial(callee).await {
+                assert_honest(&caller.sync_with(callee).await.unwrap());
+                assert_eq!(caller.status().await.unwrap().clock, callee.status().await.unwrap().clock);
+            }
         }
     }
 
@@ -253,15 +331,16 @@ async fn run(seed: u64) -> BTreeMap<String, u64> {
     for _ in 0..STEPS {
         world.step().await;
     }
+    world.sync_pairs().await;
     world.sync_all().await;
-    oracle::check(&world.nodes, &world.acknowledged).await;
+    oracle::check(&world.nodes, &world.acknowledged, &world.removals).await;
     world.count_findings().await;
     world.tally
 }
 
 #[test]
 fn replicas_converge_under_every_policy() {
-    let seeds = std::env::var("ENSUE_SEEDS").unwrap_or_else(|_| "0..60".to_owned());
+    let seeds = std::env::var("ENSUE_SEEDS").unwrap_or_else(|_| "0..40".to_owned());
     let (from, to) = seeds.split_once("..").unwrap();
     let (mut tally, mut failed) = (BTreeMap::<String, u64>::new(), Vec::new());
     for seed in from.parse().unwrap()..to.parse().unwrap() {

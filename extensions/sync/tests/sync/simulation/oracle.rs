@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use ensue::stores::MemoryStore;
 use ensue::{EventId, Recorded, Runtime};
-use ensue_sync::{Replica, Replicate};
+use ensue_sync::{Finding, NodeId, Replica, Replicate};
 use futures_util::TryStreamExt;
 use serde_json::{Value, json};
 
@@ -16,6 +16,15 @@ use super::node::Node;
 pub struct Acknowledged {
     pub events: Vec<EventId>,
     pub command_id: Option<ensue::adapter::CommandKey>,
+}
+
+/// A revocation or a retirement.
+pub struct Removal {
+    pub member: NodeId,
+    /// The acknowledged events that its author held.
+    pub spared: BTreeSet<EventId>,
+    /// Nobody removes the founder, so its removals stand.
+    pub is_the_founders: bool,
 }
 
 fn actors() -> impl Iterator<Item = (&'static str, &'static str)> {
@@ -39,12 +48,13 @@ async fn counted(runtime: &Runtime) -> Vec<Recorded> {
 }
 
 /// The first node has never pruned.
-pub async fn check(nodes: &[Node], acknowledged: &[Acknowledged]) {
+pub async fn check(nodes: &[Node], acknowledged: &[Acknowledged], removals: &[Removal]) {
     let first = &nodes[0].replica;
     let (expected, events) = (states(first.runtime()).await, counted(first.runtime()).await);
     let (ids, status): (Vec<_>, _) =
         (events.iter().map(|it| it.id().to_string()).collect(), first.status().await.unwrap());
-    check_acknowledged(first, &events, acknowledged).await;
+    check_acknowledged(first, &events, acknowledged, removals).await;
+    check_reported(first, &events, acknowledged).await;
     check_naive_fold(first, &events, &expected).await;
 
     for (place, node) in nodes.iter().enumerate() {
@@ -59,6 +69,8 @@ pub async fn check(nodes: &[Node], acknowledged: &[Acknowledged]) {
         let held: Vec<_> = counted(runtime).await.iter().map(|event| event.id().to_string()).collect();
         if own.pruned.version() == 0 {
             assert_eq!(held, ids, "node {place}");
+        }
+        if node.has_view {
             runtime.wait_for("journal", &runtime.cursor().await.unwrap(), Duration::from_secs(60)).await.unwrap();
             assert_eq!(runtime.read_view(|journal: &Journal| journal.0.clone()).unwrap(), ids, "node {place}");
         }
@@ -84,20 +96,45 @@ async fn check_searches(runtime: &Runtime, states: &BTreeMap<(&str, &str), Value
     }
 }
 
-/// Each is held. It counts unless its author was removed, or another with its command id counts.
-async fn check_acknowledged(replica: &Replica, counted: &[Recorded], acknowledged: &[Acknowledged]) {
-    let (members, counted): (_, BTreeSet<_>) =
-        (replica.status().await.unwrap().members, counted.iter().map(Recorded::id).collect());
+/// Each is held. It counts unless a removal of its author had not seen it, or an earlier one with its command id counts.
+async fn check_acknowledged(
+    replica: &Replica,
+    counted: &[Recorded],
+    acknowledged: &[Acknowledged],
+    removals: &[Removal],
+) {
+    let counted: BTreeSet<_> = counted.iter().map(Recorded::id).collect();
     let counts = |command: &&Acknowledged| counted.contains(&command.events[0]);
     for command in acknowledged {
-        let authorship = replica.authorship(command.events[0]).await.unwrap().unwrap();
+        let (event, authorship) = (command.events[0], replica.authorship(command.events[0]).await.unwrap().unwrap());
         assert!(command.events.iter().all(|event| counted.contains(event) != authorship.is_void));
+
+        let mut is_beaten = false;
         let is_rival = |other: &&Acknowledged| other.command_id.is_some() && other.command_id == command.command_id;
-        let winners = acknowledged.iter().filter(is_rival).filter(counts).count();
-        let is_in_good_standing = members.get(&authorship.author).is_some_and(|role| *role <= ensue_sync::Role::Admin);
-        assert!(winners <= 1 && (counts(&command) || winners == 1 || !is_in_good_standing), "{:?}", command.events);
+        for winner in acknowledged.iter().filter(is_rival).filter(counts).map(|winner| winner.events[0]) {
+            is_beaten |=
+                (replica.authorship(winner).await.unwrap().unwrap().lamport, winner) < (authorship.lamport, event);
+        }
+        let threats = || removals.iter().filter(|it| it.member == authorship.author && !it.spared.contains(&event));
+        if is_beaten || threats().any(|removal| removal.is_the_founders) {
+            assert!(authorship.is_void, "{event} should be void");
+        } else if threats().next().is_none() {
+            assert!(!authorship.is_void, "{event} should count");
+        }
     }
     assert_eq!(counted.len(), acknowledged.iter().filter(counts).map(|command| command.events.len()).sum::<usize>());
+}
+
+/// No acknowledged event is void without a word.
+async fn check_reported(replica: &Replica, counted: &[Recorded], acknowledged: &[Acknowledged]) {
+    let conflicts: Vec<_> = replica.conflicts(0).try_collect().await.unwrap();
+    let mut accounted: BTreeSet<_> = counted.iter().map(Recorded::id).collect();
+    for finding in conflicts.into_iter().flat_map(|conflict| conflict.findings) {
+        if let Finding::Revoked { events, .. } | Finding::Repeated { events } = finding {
+            accounted.extend(events);
+        }
+    }
+    assert!(acknowledged.iter().flat_map(|command| &command.events).all(|event| accounted.contains(event)));
 }
 
 /// Folds the tallies whose order is a plain sort, with nothing of the runtime's.
