@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::time::Duration;
 
 use ensue::adapter::replica::Base;
 use ensue::adapter::{Name, Position};
@@ -21,6 +22,9 @@ use crate::{Code, Error, NodeId, NodeKey, Result};
 
 const PURPOSE: &str = "ensue snapshot";
 const EXTENSION: &str = "snapshot";
+const UNFINISHED: &str = ".unfinished-snapshot-";
+/// An unfinished file that has not grown for this long was left by a process that died.
+const ABANDONED: Duration = Duration::from_secs(60 * 60);
 /// An actor whose state is longer than half of this is carried as its events.
 pub(super) const LINE_BYTES: usize = 64 << 20;
 
@@ -100,7 +104,9 @@ impl Writer {
     pub(super) async fn create(folder: &Path) -> Result<Self> {
         let failed = |error| Error::file(folder, &error);
         tokio::fs::create_dir_all(folder).await.map_err(failed)?;
-        let (file, temporary) = tempfile::NamedTempFile::new_in(folder).map_err(failed)?.into_parts();
+        remove_abandoned(folder).await.map_err(failed)?;
+        let (file, temporary) =
+            tempfile::NamedTempFile::with_prefix_in(UNFINISHED, folder).map_err(failed)?.into_parts();
         Ok(Self { folder: folder.to_owned(), temporary, file: BufWriter::new(file.into()), hasher: Sha256::new() })
     }
 
@@ -122,6 +128,17 @@ impl Writer {
         finish.await.map_err(|error| Error::file(&path, &error))?;
         Ok(SnapshotFile { path, lamport })
     }
+}
+
+async fn remove_abandoned(folder: &Path) -> std::io::Result<()> {
+    let mut listing = tokio::fs::read_dir(folder).await?;
+    while let Some(file) = listing.next_entry().await? {
+        let age = file.metadata().await.ok().and_then(|it| it.modified().ok()?.elapsed().ok());
+        if file.file_name().to_string_lossy().starts_with(UNFINISHED) && age >= Some(ABANDONED) {
+            let _another_process_may_have = tokio::fs::remove_file(file.path()).await;
+        }
+    }
+    Ok(())
 }
 
 pub(super) struct Reader {

@@ -13,7 +13,8 @@ use crate::support::{Node, assert_agree, assert_fails, community};
 async fn each_bad_entry_is_refused_with_its_code_and_its_neighbours_are_kept() {
     let [a, b] = community().await;
     let (signer, stranger) = (Signer::of(&a), Signer::stranger());
-    let cases: [(&str, &dyn Fn(&str) -> String); 13] = [
+    type Spoil<'a> = &'a dyn Fn(&str) -> String;
+    let cases: [(&str, Spoil<'_>); 13] = [
         ("invalid_signature", &|entry| stranger.edit(entry, |_| {})),
         ("invalid_signature", &|entry| entry.replace(r#""coins":1"#, r#""coins":9"#)),
         ("invalid_signature", &|entry| entry.replace(r#""coins":1"#, r#""coins": 1"#)),

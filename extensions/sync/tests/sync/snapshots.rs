@@ -1,5 +1,8 @@
 //! Snapshots of a whole replica, and members that start from them.
 
+use std::fs::File;
+use std::time::{Duration, SystemTime};
+
 use ensue_sync::{Code, snapshots_in};
 
 use crate::support::model::{Change, actors};
@@ -106,4 +109,18 @@ async fn a_join_cut_at_any_point_can_be_run_again() {
     }
     newcomer.pay("ada", 1).await;
     assert_eq!((newcomer.sync(&a).await, a.coins("ada").await), ((1, 0), 4));
+}
+
+#[tokio::test]
+async fn what_a_dead_process_left_unfinished_is_cleared_away() {
+    let [a] = community().await;
+    std::fs::create_dir(a.snapshots()).unwrap();
+    let files =
+        [(".unfinished-snapshot-dead", 2), (".unfinished-snapshot-busy", 0), ("notes.txt", 2)].map(|(name, hours)| {
+            let path = a.snapshots().join(name);
+            File::create(&path).unwrap().set_modified(SystemTime::now() - Duration::from_hours(hours)).unwrap();
+            path
+        });
+    a.replica.write_snapshot(a.snapshots(), 0, 1).await.unwrap();
+    assert_eq!(files.map(|path| path.exists()), [false, true, true]);
 }
