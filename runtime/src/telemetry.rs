@@ -115,10 +115,6 @@ pub(crate) fn count_snapshots(written: usize) {
     counter!("ensue_snapshots_total").increment(written as u64);
 }
 
-pub(crate) fn count_forwarded_command() {
-    counter!("ensue_commands_forwarded_total").increment(1);
-}
-
 pub(crate) fn count_delivery(settlement: &Settlement) {
     let outcome = match settlement {
         Settlement::Answered(_) => "answered",
@@ -129,7 +125,6 @@ pub(crate) fn count_delivery(settlement: &Settlement) {
 }
 
 pub(crate) fn describe_background_work() {
-    describe_counter!("ensue_commands_forwarded_total", "Commands that this node passed on to a coordinator.");
     describe_counter!("ensue_bus_messages_total", "Messages taken from a bus, by what became of them.");
     describe_gauge!("ensue_projection_lag", Unit::Count, "Events in the log that a projection has yet to read.");
     describe_counter!("ensue_projection_failures_total", "Times that a projection, reaction or view failed.");

@@ -14,7 +14,7 @@ use super::wire::{self, Reply};
 use crate::adapter::Node;
 use crate::command::Request;
 use crate::core::Core;
-use crate::{Error, ErrorKind, Outcomes, Result, guard, telemetry};
+use crate::{Error, ErrorKind, Outcomes, Result, guard};
 
 const FIRST_PAUSE: Duration = Duration::from_millis(20);
 const LONGEST_PAUSE: Duration = Duration::from_millis(500);
@@ -75,7 +75,6 @@ impl Partitions {
     async fn forward(&self, core: &Core, request: &Arc<Request>) -> Result<Option<Outcomes>> {
         let Some(command) = wire::write_request(request) else { return Ok(None) };
         let _admission = core.lifecycle.admit().await?;
-        telemetry::count_forwarded_command();
         let Some(reply) = self.cluster.forward(core.partition, &command).await? else { return Ok(None) };
         let unknown = |problem: &dyn std::fmt::Display| -> Error {
             let topic = request.route.topic();
