@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use clap::{Parser, ValueEnum, value_parser};
+use tokio::io::{AsyncBufReadExt, BufReader};
 
 use crate::compare::Workload;
 use crate::places::Store;
@@ -37,6 +38,9 @@ pub struct Options {
     /// The numbers of actors for `scale`
     #[arg(long, value_delimiter = ',', default_value = "100000,1000000", value_parser = value_parser!(u32).range(1..))]
     pub sizes: Vec<u32>,
+    /// Waits for Enter before each stage of `scale`, so that a profiler can be attached or the machine cleared
+    #[arg(long)]
+    pause: bool,
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
@@ -71,6 +75,14 @@ impl Options {
 
     pub fn has_contender(&self, name: &str) -> bool {
         self.contender.is_empty() || self.contender.iter().any(|part| name.contains(&part.to_lowercase()))
+    }
+
+    pub async fn pause_before(&self, stage: &str) -> std::io::Result<()> {
+        if self.pause {
+            eprintln!("press Enter to start: {stage}");
+            BufReader::new(tokio::io::stdin()).read_line(&mut String::new()).await?;
+        }
+        Ok(())
     }
 
     pub fn databases(&self) -> impl Iterator<Item = Store> {

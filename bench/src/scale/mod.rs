@@ -47,14 +47,16 @@ pub async fn run(options: &Options, places: &Places, report: &Report) -> Result<
         let mut growing = Growing { place, ledger: Ledger::default(), events: 0, table: Table::new(store) };
         for &size in &sizes {
             growing.table.begin(size);
+            options.pause_before("filling").await?;
             growing.fill(size).await?;
+            options.pause_before("commands and reads").await?;
             for round in 0..options.rounds {
                 let seed = size.wrapping_add(round);
                 let (commands, time_limit) = (options.scaled(20_000), options.time_limit * 3);
                 growing.send(Load { accounts: size, callers: IN_FLIGHT, commands, time_limit, seed }).await?;
                 growing.read(size, seed, options).await?;
             }
-            growing.replay(size).await?;
+            growing.replay(size, options).await?;
         }
         growing.table.print(report)?;
         places.discard(growing.place).await?;
@@ -118,15 +120,16 @@ impl Growing {
     }
 
     /// The three jobs that read the whole log.
-    async fn replay(&mut self, size: u32) -> Result<()> {
+    async fn replay(&mut self, size: u32, options: &Options) -> Result<()> {
         let log = Tally { count: self.events, money: self.ledger.0.iter().sum() };
-        self.place.execute("DELETE FROM ensue_keys; DELETE FROM ensue_indexes").await?;
-        self.place.settle().await?;
+        let empty = if let Place::Postgres(_) = self.place { "TRUNCATE" } else { "DELETE FROM" };
+        self.place.execute(&format!("{empty} ensue_keys; DELETE FROM ensue_indexes")).await?;
         for (name, step, expected) in [
             ("Full stream", Step::Stream, log),
             ("Projection rebuild", Step::RebuildProjection(format!("totals-{size}")), log),
             ("Index rebuild", Step::RebuildIndex, Tally { count: size.into(), money: 0 }),
         ] {
+            options.pause_before(name).await?;
             let taken = step.take_in_child(&self.place).await?;
             ensure!(taken.seen == expected, "{name} saw {:?}, not {expected:?}", taken.seen);
             self.table.note(&format!("{name}, events/s"), Aim::None, self.events as f64 / taken.seconds);

@@ -19,7 +19,7 @@ use crate::load::open_accounts;
 use crate::machine::peak_megabytes;
 use crate::places::Place;
 
-const FILLS_IN_FLIGHT: u32 = 256;
+const FILLS_IN_FLIGHT: u32 = 1024;
 
 #[derive(Serialize, Deserialize)]
 pub enum Step {
