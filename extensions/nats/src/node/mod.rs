@@ -59,7 +59,9 @@ impl Running {
         for partition in 0..partitions {
             seats.push(Seat::new(Log::start(Arc::clone(&link), partition, &mut tasks).await?));
         }
-        let id = options.node.clone().unwrap_or_else(|| gethostname::gethostname().to_string_lossy().into_owned());
+        let id = options.node.clone().unwrap_or_else(|| {
+            hostname::get().map_or_else(|_| "localhost".into(), |name| name.to_string_lossy().into_owned())
+        });
         let (token, started, has_folder) = (crate::token(), Timestamp::now(), options.data.is_some());
         let me = Member { token, id: id.clone(), started, has_folder, ..Member::default() };
         let roster = Roster::new(me, partitions, options.hosts);
