@@ -63,11 +63,11 @@ pub async fn run(options: &Options, places: &Places, report: &Report) -> Result<
     }
 
     let (target, mut lines) = (Target::AtLeast(1.0), Vec::new());
-    let best_raw = rows.iter().map(|[raw, ..]| median(&raw.rates)).fold(0.0, f64::max);
     for (width, rows) in WIDTHS.into_iter().zip(rows) {
+        let raw = median(&rows[0].rates);
         let names = ["Raw publishes", "Ensue, callers on the coordinator", "Ensue, callers on all three nodes"];
         for (place, (name, row)) in names.into_iter().zip(rows).enumerate() {
-            let ratio = median(&row.rates) / best_raw;
+            let ratio = median(&row.rates) / raw;
             let verdict = if place == 0 { "–".to_owned() } else { target.verdict(ratio) };
             let (rate, latency) = (spread(&row.rates), figure(median(&row.latencies) * 1e3));
             lines.push(vec![name.to_owned(), width.to_string(), rate, latency, format!("{}×", figure(ratio)), verdict]);
@@ -75,7 +75,7 @@ pub async fn run(options: &Options, places: &Places, report: &Report) -> Result<
     }
     let title = format!("Three servers of NATS {}, {IN_FLIGHT} in flight", client.server_info().version);
     let result = format!("Target {}", target.describe("×"));
-    report.table(&title, &["Writer", "Streams", "Commands/s", "Median ms", "Of the best raw", &result], &lines)
+    report.table(&title, &["Writer", "Streams", "Commands/s", "Median ms", "Of raw", &result], &lines)
 }
 
 impl Row {

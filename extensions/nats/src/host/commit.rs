@@ -8,12 +8,13 @@ use tokio::time::{sleep, timeout};
 use super::{Host, Tail};
 use crate::failure::{Result, busy, refused};
 use crate::log::{Reader, Record};
-use crate::{meters, wire};
+use crate::{lock, meters, wire};
 
 /// A host that loses this often in a row would do better to hand the batch to the coordinator.
 const ATTEMPTS: usize = 4;
 /// Every host must be able to store what the stream holds, and SQLite's limit is above this.
 const MOST_BYTES: usize = 300 << 20;
+const LONGEST_BACKLOG: usize = 4 << 20;
 /// A record that has not grown for this long is taken for abandoned.
 const ABANDONED: Duration = Duration::from_secs(1);
 
@@ -27,7 +28,8 @@ impl Host {
         let contended = || busy(format!("other writers keep the stream `{}` busy", self.log.stream));
         let mut tail = timeout(self.log.link.timeout, self.tail.lock()).await.map_err(|_| contended())?;
         // Nothing is sent to a stream that seems to have no quorum, since its fate would be unknown.
-        let mut must_refresh = self.log.troubled_for().is_some() || self.sequence() < self.log.known.borrow().sequence;
+        let mut must_refresh =
+            self.log.troubled_for().is_some() || tail.reader.sequence < self.log.known.borrow().sequence;
         for _ in 0..ATTEMPTS {
             self.check_in_service()?;
             if must_refresh {
@@ -65,6 +67,7 @@ impl Host {
         if conditions.expected.is_empty() && conditions.unused_commands.is_empty() {
             return Ok(Commit::Done { after: length });
         }
+        self.write_backlog().await?;
         self.vet(self.store.commit(&conditions).await)
     }
 
@@ -76,8 +79,16 @@ impl Host {
             return Err(refused(format!("a commit holds more than {} MiB", MOST_BYTES >> 20)));
         }
         let Some(mark) = self.log.append(&tail.reader, &record, &bytes).await? else { return Ok(false) };
-        // A quorum holds the batch, so it is committed even if this copy now fails.
-        let _retired = self.apply(tail, vec![(mark.sequence, record)], Reader::at(mark)).await;
+        // A quorum holds the batch, so its callers need not wait for this copy, unless that is falling behind.
+        self.advance(tail, vec![(mark.sequence, record)], Reader::at(mark));
+        let waiting = {
+            let mut backlog = lock(&self.backlog);
+            backlog.bytes += bytes.len();
+            backlog.bytes
+        };
+        if waiting > LONGEST_BACKLOG {
+            let _retired = self.write_backlog().await;
+        }
         Ok(true)
     }
 }

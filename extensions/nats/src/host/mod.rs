@@ -5,6 +5,7 @@
 
 mod apply;
 mod commit;
+mod join;
 mod open;
 
 use std::sync::Arc;
@@ -15,20 +16,25 @@ use ensue::stores::SqliteStore;
 use tokio::sync::{Mutex, Notify, SetOnce, watch};
 use tokio::time::{sleep, timeout};
 
-use self::apply::Tail;
+use self::apply::{Backlog, Stored, Tail};
 use crate::failure::{Result, unavailable, unreadable};
 use crate::log::{Known, Log};
 
 /// How long a host lets records gather, unless a read waits for them. Many then share one local commit.
-const GATHERING: Duration = Duration::from_millis(25);
+const GATHERING: Duration = Duration::from_millis(100);
 
 pub(crate) struct Host {
     /// Tells this copy's indexes from those of any other.
     pub id: u64,
     pub store: SqliteStore,
     log: Arc<Log>,
-    /// Whoever holds this may write to the store's log.
+    /// The count of events that the store had when it was opened.
+    length_at_start: Position,
+    /// Whoever holds this may append to the stream, or read on in it.
     tail: Mutex<Tail>,
+    backlog: std::sync::Mutex<Backlog>,
+    /// Whoever holds this may write to the store's log.
+    stored: Mutex<Stored>,
     applied: watch::Sender<Known>,
     is_awaited: Notify,
     retired: SetOnce<Retirement>,
@@ -66,16 +72,14 @@ impl Host {
         Ok(&self.store)
     }
 
-    /// Applies what other nodes write, until this copy is retired.
+    /// Applies what this node and others write, until this copy is retired.
     pub async fn follow(&self) -> &Retirement {
         let mut known = self.log.known.subscribe();
         let following = async {
             while known.wait_for(|known| known.sequence > self.sequence()).await.is_ok() {
                 let _gathered = timeout(GATHERING, self.is_awaited.notified()).await;
-                let mut tail = self.tail.lock().await;
                 let end = known.borrow().sequence;
-                if self.catch_up(&mut tail, end).await.is_err() {
-                    drop(tail);
+                if self.store_up_to(end).await.is_err() {
                     sleep(Duration::from_millis(100)).await;
                 }
             }
@@ -85,6 +89,16 @@ impl Host {
             never = following => never,
             retirement = self.retired.wait() => retirement,
         }
+    }
+
+    /// Holds up no commit, unless another node has written.
+    async fn store_up_to(&self, end: u64) -> Result<()> {
+        self.write_backlog().await?;
+        if self.sequence() < end {
+            self.catch_up(&mut *self.tail.lock().await, end).await?;
+            self.write_backlog().await?;
+        }
+        Ok(())
     }
 
     pub fn is_retired(&self) -> bool {
@@ -100,9 +114,9 @@ impl Host {
     }
 
     pub async fn close(&self) {
-        let mut tail = self.tail.lock().await;
-        if !self.is_retired() {
-            let _only_slows_the_next_start = tail.save_mark(&self.store).await;
+        let _no_more_commits = self.tail.lock().await;
+        if self.write_backlog().await.is_ok() {
+            let _only_slows_the_next_start = self.stored.lock().await.save_mark(&self.store).await;
         }
         self.retire(unavailable(format!("this node no longer hosts `{}`", self.log.stream)), false);
         self.store.close().await;

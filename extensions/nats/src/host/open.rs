@@ -8,10 +8,11 @@ use std::{fs, io};
 use ensue::adapter::{EventStore, StoreError, StoreErrorKind};
 use ensue::stores::{SqliteOptions, SqliteStore};
 use tokio::sync::{Mutex, Notify, SetOnce, watch};
+use tokio::time::Instant;
 
-use super::{Host, Tail};
+use super::{Host, Stored, Tail};
 use crate::failure::{Result, unavailable};
-use crate::log::{Header, Known, Log};
+use crate::log::{Header, Known, Log, Reader};
 use crate::meters;
 
 impl Host {
@@ -47,19 +48,22 @@ impl Host {
         fs::create_dir_all(folder).map_err(|error| local(cannot_write(folder, &error)))?;
         let options = SqliteOptions::new(folder.join("copy.db")).lose_commits_on_power_failure();
         let store = SqliteStore::open_with(options).await.map_err(local)?;
-        let tail = match Tail::of(&store).await {
-            Ok(tail) => tail,
+        let (stored, length_at_start) = match Stored::of(&store).await {
+            Ok(found) => found,
             Err(error) => {
                 store.close().await;
                 return Err(local(error));
             }
         };
-        let mark = tail.reader.mark;
+        let mark = stored.mark;
         let host = Self {
             id: crate::token(),
             store,
             log: Arc::clone(log),
-            tail: Mutex::new(tail),
+            length_at_start,
+            tail: Mutex::new(Tail { reader: Reader::at(mark), moved: Instant::now() }),
+            backlog: Default::default(),
+            stored: Mutex::new(stored),
             applied: watch::Sender::new(Known { sequence: mark.sequence, length: mark.length }),
             is_awaited: Notify::new(),
             retired: SetOnce::new(),
@@ -86,7 +90,7 @@ impl Host {
             tracing::info!("applying {} messages of `{}`", end - mark.sequence, self.log.stream);
         }
         self.catch_up(&mut tail, end).await?;
-        if tail.stored > tail.reader.mark.length { Err(self.lost_by_the_stream()) } else { Ok(()) }
+        if self.length_at_start > tail.reader.mark.length { Err(self.lost_by_the_stream()) } else { Ok(()) }
     }
 }
 

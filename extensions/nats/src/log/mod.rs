@@ -10,7 +10,7 @@ use std::time::Duration;
 use ensue::adapter::Position;
 use futures_util::StreamExt;
 use serde_json::json;
-use tokio::sync::{mpsc, watch};
+use tokio::sync::{Notify, mpsc, watch};
 use tokio::task::JoinSet;
 use tokio::time::Instant;
 
@@ -19,6 +19,8 @@ use crate::failure::Result;
 use crate::link::Link;
 use crate::publish::{Conditional, read_back};
 use crate::{lock, wire};
+
+const BETWEEN_NOTICES: Duration = Duration::from_millis(20);
 
 pub(crate) struct Log {
     pub link: Arc<Link>,
@@ -29,6 +31,7 @@ pub(crate) struct Log {
     notices: String,
     /// The most that the stream is known to hold.
     pub known: watch::Sender<Known>,
+    has_appended: Notify,
     askers: mpsc::Sender<end::Asker>,
     troubled_since: Mutex<Option<Instant>>,
 }
@@ -47,6 +50,7 @@ impl Log {
             subject: link.subject(format_args!("log.{partition}")),
             notices: link.subject(format_args!("grown.{partition}")),
             known: watch::Sender::default(),
+            has_appended: Notify::new(),
             troubled_since: Mutex::default(),
             link,
             partition,
@@ -60,6 +64,7 @@ impl Log {
                 }
             }
         });
+        tasks.spawn(Arc::clone(&log).give_notice());
         tasks.spawn(Arc::clone(&log).answer_askers(questions));
         Ok(log)
     }
@@ -79,7 +84,8 @@ impl Log {
                 Err(error) => return Err(crate::failure::no_quorum(error.to_string())),
             }
         }
-        self.link.tell(&self.notices, wire::encode(&(sequence, record.end()))).await;
+        self.learn(sequence, record.end());
+        self.has_appended.notify_one();
         Ok(Some(Mark { sequence, token: previous, length: record.end() }))
     }
 
@@ -93,6 +99,15 @@ impl Log {
         let outcome = message.publish(&self.link, winner).await;
         self.note_contact(outcome.is_ok());
         outcome
+    }
+
+    async fn give_notice(self: Arc<Self>) {
+        loop {
+            self.has_appended.notified().await;
+            let Known { sequence, length } = *self.known.borrow();
+            self.link.tell(&self.notices, wire::encode(&(sequence, length))).await;
+            tokio::time::sleep(BETWEEN_NOTICES).await;
+        }
     }
 
     pub fn learn(&self, sequence: u64, length: Position) {

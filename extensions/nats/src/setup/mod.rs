@@ -7,8 +7,8 @@ use futures_util::{StreamExt, TryStreamExt, stream};
 use serde_json::json;
 
 pub(crate) use self::servers::connect;
-use self::streams::Config;
 pub(crate) use self::streams::Streams;
+use self::streams::{Config, Kept};
 use crate::NatsOptions;
 use crate::failure::{Result, misconfigured, unreadable};
 use crate::link::Link;
@@ -42,7 +42,7 @@ pub(crate) async fn prepare_cluster(link: &Link, options: &NatsOptions) -> Resul
         }
     };
     let partitions = partitions_of(&config)?;
-    config.check_keeps_messages(1)?;
+    config.check_keeps(Kept::LastOfEachSubject)?;
     if let Some(wanted) = options.partitions.filter(|wanted| *wanted != partitions) {
         let name = &link.name;
         return Err(misconfigured(format!(
@@ -56,7 +56,7 @@ pub(crate) async fn prepare_cluster(link: &Link, options: &NatsOptions) -> Resul
     while let Some((partition, found)) = logs.next().await {
         let lost = || unreadable(format!("the stream `{}` is missing; restore it from a backup", log(partition)));
         let config = found?.ok_or_else(lost)?;
-        config.check_keeps_messages(-1)?;
+        config.check_keeps(Kept::All)?;
         if partitions_of(&config)? != partitions {
             return Err(misconfigured(format!("the stream `{}` is of a cluster with other `partitions`", config.name)));
         }

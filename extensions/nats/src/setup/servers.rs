@@ -12,7 +12,6 @@ use crate::failure::{Result, misconfigured, unavailable};
 use crate::link::Link;
 use crate::options::Login;
 
-/// Before this, a stream's leader could answer before it had applied what was committed.
 const OLDEST: (u32, u32) = (2, 12);
 const TESTED: (u32, u32) = (2, 15);
 /// Nobody says how many servers there are, so their answers are over when none has come for this long.

@@ -35,9 +35,15 @@ pub(crate) struct Config {
     discard: String,
 }
 
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Kept {
+    All,
+    LastOfEachSubject,
+}
+
 impl Config {
     /// Refuses settings under which NATS would drop what it has acknowledged.
-    pub fn check_keeps_messages(&self, per_subject: i64) -> Result<()> {
+    pub fn check_keeps(&self, kept: Kept) -> Result<()> {
         let drops_old = self.discard != "new";
         let harmful = [
             ("storage", self.storage != "file"),
@@ -46,7 +52,7 @@ impl Config {
             ("max_age", self.max_age > 0),
             ("max_bytes", self.max_bytes > 0 && drops_old),
             ("max_msgs", self.max_msgs > 0 && drops_old),
-            ("max_msgs_per_subject", self.max_msgs_per_subject > per_subject.max(0)),
+            ("max_msgs_per_subject", self.max_msgs_per_subject > 0 && kept == Kept::All),
         ];
         let losing =
             |setting| misconfigured(format!("the `{setting}` of the stream `{}` would lose events", self.name));

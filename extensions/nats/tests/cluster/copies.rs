@@ -68,6 +68,7 @@ async fn after_a_crash_each_record_counts_once() {
     commit(&*store, take("before", 1)).await;
     write(&*store, &mut author, [4]).await;
     commit(&*store, take("after", 2)).await;
+    payloads(&*store).await;
     // The files as a crash would leave them: with records past the mark.
     fs::create_dir_all(site.copy("b")).unwrap();
     for file in ["copy.db", "copy.db-wal"] {
