@@ -130,13 +130,15 @@ fn membership_changes_while_another_process_serves() {
     assert!(founder.run("replica snapshot").starts_with("notes.db.snapshots"));
     assert!(founder.admit(&guest, &server).ends_with(", with a snapshot and 1 entry"));
     assert!(guest.run("replica status").contains("backfills"));
-    guest.run(&sync);
+    assert!(guest.run(&sync).ends_with(", backfilled 4"));
     assert_eq!(guest.run("replica verify"), "6 entries and 1 event are as they were signed");
 
     let [deputy_key, guest_key] = [&deputy, &guest].map(|laptop| laptop.run("replica key"));
     deputy.fails(&format!("replica invite {}", Laptop::new().run("replica key")), 1, "only an administrator");
     assert!(founder.run(&format!("replica promote {deputy_key}")).ends_with("is an administrator"));
-    assert!(deputy.run(&format!("replica status {}", server.url)).ends_with("0 entries to send, 3 to receive"));
+    assert!(
+        deputy.run(&format!("replica status {}", server.url)).ends_with("at least 0 entries to send and 3 to receive")
+    );
     deputy.run(&sync);
     assert!(deputy.run(&format!("replica revoke {guest_key}")).ends_with("is revoked"));
     deputy.run(&sync);
@@ -144,12 +146,37 @@ fn membership_changes_while_another_process_serves() {
 
     assert!(founder.run(&format!("replica demote {deputy_key}")).ends_with("is a member"));
     deputy.run("handle marsh note.sight species=rail");
+    let own = deputy.serve("");
+    deputy.fails(&format!("replica retire {}", own.url), 1, "is this node");
     for _ in 0..2 {
         assert!(deputy.run(&format!("replica retire {}", server.url)).ends_with("is retired"));
     }
     deputy.fails("handle marsh note.count nests=1", 2, "has retired");
     assert_eq!(founder.json("replica status")["members"][&deputy_key], "retired");
     assert_eq!(founder.marsh()["species"], json!(["heron", "rail"]));
+}
+
+#[test]
+fn a_lost_key_is_replaced_on_the_same_store_and_void_events_are_counted_together() {
+    let [founder, witness, careless] = [(); 3].map(|()| Laptop::new());
+    let community = founder.run("replica create");
+    let server = founder.serve("");
+    founder.admit(&careless, &server);
+    founder.admit(&witness, &server);
+    let lost = careless.run("replica key");
+    careless.run("handle marsh note.sight species=rail");
+    careless.run("handle marsh note.sight species=heron");
+    let doomed = careless.serve("");
+    witness.run(&format!("replica sync {}", doomed.url));
+    drop(doomed);
+    founder.run(&format!("replica revoke {lost}"));
+    witness.run(&format!("replica sync {}", server.url));
+    assert!(founder.run("replica conflicts").ends_with(&format!("marsh: 2 events void, since {lost} had left")));
+
+    std::fs::remove_file(careless.0.path().join("notes.db.key")).unwrap();
+    careless.fails("handle fen note.count nests=1", 2, "invite it, and join");
+    assert!(founder.admit(&careless, &server).contains(&community));
+    careless.run("handle fen note.count nests=1");
 }
 
 #[test]

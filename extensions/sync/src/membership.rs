@@ -12,7 +12,9 @@ impl Replica {
         let key = NodeKey::generate()?;
         let proof = key.sign(FOUNDING, &self.id().0.0);
         let decide = |ledger: &Ledger| match ledger.last_row {
-            Some(_) => Err(Code::NotAllowed.because("this replica is already in a community")),
+            Some(_) => {
+                ledger.check_installed().and(Err(Code::NotAllowed.because("this replica is already in a community")))
+            }
             None => Ok(Some((key.id(), Change::Created { proof }))),
         };
         self.log.change_membership(decide).await.map(|()| key.id())
@@ -39,38 +41,47 @@ impl Replica {
         .await
     }
 
-    /// Makes an administrator a plain member. What it did as one, and this replica has not yet seen, is void.
+    /// Makes another administrator a plain member. What it did as one, and this replica has not yet seen, is void.
     pub async fn demote(&self, node: NodeId) -> Result<()> {
         self.change(|ledger| {
             if role(ledger, node)? != Role::Admin {
                 return Ok(None);
             }
             let grants = ledger.roster.grants(node, Role::Admin).collect();
-            Ok(Some(Change::Demoted(Removal { grants, ..removal(ledger, node)? })))
+            Ok(Some(Change::Demoted(Removal { grants, ..self.removal(ledger, node)? })))
         })
         .await
     }
 
-    /// Puts a node out for good, or takes back its invitation. Only an administrator may.
+    /// Puts another node out for good, or takes back its invitation. Only an administrator may.
     ///
     /// What it wrote, and this replica has not yet seen, is void everywhere. So sync first if its work should stand.
     pub async fn revoke(&self, node: NodeId) -> Result<()> {
         self.change(|ledger| match role(ledger, node)? {
             Role::Revoked => Ok(None),
-            _ => Ok(Some(Change::Revoked(removal(ledger, node)?))),
+            _ => Ok(Some(Change::Revoked(self.removal(ledger, node)?))),
         })
         .await
     }
 
     /// Ends this node's membership for good, with its final count. Sync afterwards, so that the others hear of it and
-    /// retention no longer waits for it.
+    /// retention no longer waits for it. An administrator must first be demoted by another.
     pub async fn retire(&self) -> Result<()> {
         let me = self.id();
         self.change(|ledger| match role(ledger, me)? {
             Role::Retired | Role::Revoked => Ok(None),
-            _ => Ok(Some(Change::Retired(removal(ledger, me)?))),
+            _ => Ok(Some(Change::Retired(self.removal(ledger, me)?))),
         })
         .await
+    }
+
+    /// Two administrators who each stepped down, unaware of the other, would leave none.
+    fn removal(&self, ledger: &Ledger, member: NodeId) -> Result<Removal> {
+        if member == self.id() && role(ledger, member)? == Role::Admin {
+            return Err(Code::NotAllowed.because("an administrator cannot remove itself; have another demote it first"));
+        }
+        let (last, seen) = (ledger.chains.tips_of(member), ledger.roster.acts_of(member));
+        Ok(Removal { member, last, seen, grants: Vec::new() })
     }
 
     /// Refuses a node that may not sync with this replica.
@@ -95,13 +106,4 @@ fn role(ledger: &Ledger, node: NodeId) -> Result<Role> {
 
 fn gone(node: NodeId) -> crate::Error {
     Code::RevokedAuthor.because(format!("{node} has been revoked or has retired, which is for good; use a new key"))
-}
-
-fn removal(ledger: &Ledger, member: NodeId) -> Result<Removal> {
-    let roles = &ledger.roster.roles;
-    let has = |wanted: Role| roles.iter().any(|(node, role)| *node != member && *role == wanted);
-    if roles.get(&member) == Some(&Role::Admin) && !has(Role::Admin) {
-        return Err(Code::NotAllowed.because(format!("{member} is the last administrator; promote another first")));
-    }
-    Ok(Removal { member, last: ledger.chains.tips_of(member), seen: ledger.roster.acts_of(member), grants: Vec::new() })
 }

@@ -100,6 +100,7 @@ impl Replica {
     /// Where it stands now.
     pub async fn status(&self) -> Result<Status> {
         let ledger = self.log.current().await?;
+        ledger.check_installed()?;
         let chains = &ledger.chains;
         Ok(Status {
             node: self.id(),

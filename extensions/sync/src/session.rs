@@ -75,14 +75,20 @@ impl Replica {
     /// After a start from a snapshot, fetches the entries that the snapshot stands for. Returns whether none is lacking
     /// any more, at once if none was.
     pub async fn backfill_from(&self, peer: &dyn Peer) -> Result<bool> {
+        self.backfill(peer).await.map(|(_, is_whole)| is_whole)
+    }
+
+    /// Also returns how many entries came.
+    pub(crate) async fn backfill(&self, peer: &dyn Peer) -> Result<(u64, bool)> {
         let ledger = self.log.current().await?;
         if ledger.chains.floor.is_empty() {
-            return Ok(true);
+            return Ok((0, true));
         }
-        Session::new(self, peer, ledger.community()?).pull(Arrival::Backfilled).await?;
+        let mut session = Session::new(self, peer, ledger.community()?);
+        session.pull(Arrival::Backfilled).await?;
         let is_whole = self.log.finish_backfill().await?;
         self.accept_cuts().await?;
-        Ok(is_whole)
+        Ok((session.synced.received.accepted, is_whole))
     }
 }
 
@@ -99,6 +105,8 @@ impl<'a> Session<'a> {
         if self.replica.log.current().await?.chains.tips == theirs.iter().copied().collect::<BTreeSet<_>>() {
             return Ok(());
         }
+        let is_apart =
+            self.replica.log.current().await?.chains.lacks_old_fork(&*self.replica.log.store, &theirs).await?;
         self.push(theirs.clone()).await?;
         if !self.lacking(&theirs).await?.is_empty() {
             self.pull(Arrival::Received).await?;
@@ -115,6 +123,7 @@ impl<'a> Session<'a> {
             self.push(theirs).await?;
             self.pull(Arrival::Received).await?;
         }
+        self.is_withheld |= is_apart;
         self.replica.accept_cuts().await?;
         self.check_whole()
     }

@@ -8,8 +8,8 @@ use serde_json::json;
 
 use super::serve::Serve;
 use super::{beside, reports};
-use crate::gossip::catch_up;
-use crate::{Code, HttpPeer, NodeId, Replica, Role, Snapshots, Synced};
+use crate::gossip::{CaughtUp, catch_up};
+use crate::{Code, HttpPeer, NodeId, Peer, Refusal, Replica, Role, Snapshots, Synced};
 
 /// Found or join a community of replicas, and sync with its members
 #[derive(clap::Args)]
@@ -35,7 +35,7 @@ enum Action {
     },
     /// Make a member an administrator
     Promote(Node),
-    /// Make an administrator a plain member
+    /// Make another administrator a plain member
     Demote(Node),
     /// Put a node out for good; whatever it wrote that has not reached this replica is void
     Revoke(Node),
@@ -194,26 +194,54 @@ async fn each(
 
 fn sync<'a>(replica: &'a Replica, peer: &'a HttpPeer) -> BoxFuture<'a, crate::Result<Visit>> {
     Box::pin(async move {
-        let Synced { sent, received, .. } = catch_up(replica, peer).await?;
+        let CaughtUp { synced, backfilled, cannot_backfill } = catch_up(replica, peer).await?;
+        let Synced { sent, received, .. } = &synced;
         let mut line =
             format!("{}: sent {}, received {}", peer.url(), reports::entries(sent.accepted), received.accepted);
+        if backfilled > 0 {
+            line += &format!(", backfilled {backfilled}");
+        }
+        if cannot_backfill {
+            line += "; it lacks entries that the backfill needs, so sync with a member that has the whole log";
+        }
         let refused: Vec<_> = sent.refused.iter().chain(&received.refused).collect();
         if let Some(first) = refused.first() {
             line += &format!("; {} refused, the first as {}: {}", refused.len(), first.reason, first.message);
         }
-        // A revoked author's entries are stored all the same, so nothing is left to do about them.
-        let is_well = refused.iter().all(|refusal| refusal.reason == Code::RevokedAuthor);
-        Ok((json!({ "sent": sent, "received": received }), line, is_well))
+        let json =
+            json!({ "sent": sent, "received": received, "backfilled": backfilled, "cannot_backfill": cannot_backfill });
+        Ok((json, line, unstored(&synced).is_none()))
     })
 }
 
-/// The first sync shows that the peer can be reached while there is still a way back. It can be run again.
+/// A revoked author's entries are stored all the same, so nothing is left to do about them.
+fn unstored(synced: &Synced) -> Option<&Refusal> {
+    synced.sent.refused.iter().chain(&synced.received.refused).find(|refusal| refusal.reason != Code::RevokedAuthor)
+}
+
+/// A sync that leaves nothing behind.
+async fn hand_over(replica: &Replica, peer: &HttpPeer) -> crate::Result<()> {
+    let synced = replica.sync_with(peer).await?;
+    let problem = match (unstored(&synced), synced.sent.waiting) {
+        (Some(refusal), _) => format!("an entry was refused as {}: {}", refusal.reason, refusal.message),
+        (None, 0) => return Ok(()),
+        (None, waiting) => format!("it has {} waiting for others", reports::entries(waiting)),
+    };
+    Err(Code::NotAllowed.because(format!("cannot hand over to `{}`, since {problem}", peer.url())))
+}
+
+/// The first sync shows that the peer takes everything while there is still a way back. It can be run again.
 async fn retire(replica: &Replica, peer: &HttpPeer) -> crate::Result<()> {
+    let reached = peer.heads().await;
+    if peer.node() == Some(replica.id()) {
+        return Err(Code::NotAllowed.because(format!("`{}` is this node; name another member", peer.url())));
+    }
     if replica.status().await?.members.get(&replica.id()) != Some(&Role::Retired) {
-        replica.sync_with(peer).await?;
+        reached?;
+        hand_over(replica, peer).await?;
         replica.retire().await?;
     }
-    let Err(error) = replica.sync_with(peer).await else { return Ok(()) };
+    let Err(error) = hand_over(replica, peer).await else { return Ok(()) };
     // A member that has heard of it answers this node no more.
     let has_heard = match peer.node() {
         Some(node) if error.code() == Code::RevokedAuthor => replica.admit(node).await.is_ok(),

@@ -53,7 +53,9 @@ pub(super) async fn status(replica: &Replica, session: &Session) -> Result<(), F
         format!("  {node}  {:16}  {}{whose}", standing(*role), entries(count))
     }));
     lines.extend(
-        status.is_backfilling.then(|| "it started from a snapshot; its next sync backfills the log".to_owned()),
+        status
+            .is_backfilling
+            .then(|| "it started from a snapshot; a sync with a member that has the whole log backfills it".to_owned()),
     );
     let pruned: u64 = status.authors.keys().map(|chain| status.pruned.get(chain)).sum();
     lines.extend((pruned > 0).then(|| format!("retention has deleted {}", entries(pruned))));
@@ -76,7 +78,7 @@ pub(super) fn comparison<'a>(replica: &'a Replica, peer: &'a HttpPeer) -> BoxFut
         let line = match (ours == theirs, to_send, to_receive) {
             (true, ..) => "in step".to_owned(),
             (_, 0, 0) => "a chain has forked".to_owned(),
-            _ => format!("{} to send, {to_receive} to receive", entries(to_send)),
+            _ => format!("at least {} to send and {to_receive} to receive", entries(to_send)),
         };
         let json =
             json!({ "node": peer.node(), "in_step": ours == theirs, "to_send": to_send, "to_receive": to_receive });
@@ -87,11 +89,31 @@ pub(super) fn comparison<'a>(replica: &'a Replica, peer: &'a HttpPeer) -> BoxFut
 pub(super) async fn conflicts(replica: &Replica, session: &Session, after: u64, follow: bool) -> Result<(), Failure> {
     let mut conflicts = if follow { replica.subscribe_to_conflicts(after) } else { replica.conflicts(after) };
     while let Some(conflict) = conflicts.try_next().await? {
-        let findings: Vec<_> = conflict.findings.iter().map(finding).collect();
+        let findings: Vec<_> = gathered(&conflict.findings).iter().map(finding).collect();
         let (number, actor, id) = (conflict.number, &conflict.actor, &conflict.id);
         session.print(&conflict, format_args!("{number:>4}  {actor} {id}: {}", findings.join("; ")))?;
     }
     Ok(())
+}
+
+/// A merge reports each entry that it voids or restores by itself.
+fn gathered(findings: &[Finding]) -> Vec<Finding> {
+    let mut gathered: Vec<Finding> = Vec::new();
+    for finding in findings {
+        let alike = gathered.iter_mut().find_map(|known| match (known, finding) {
+            (Finding::Revoked { events, author }, Finding::Revoked { events: more, author: of }) => {
+                (author == of).then_some((events, more))
+            }
+            (Finding::Repeated { events }, Finding::Repeated { events: more })
+            | (Finding::Restored { events }, Finding::Restored { events: more }) => Some((events, more)),
+            _ => None,
+        });
+        match alike {
+            Some((events, more)) => events.extend(more),
+            None => gathered.push(finding.clone()),
+        }
+    }
+    gathered
 }
 
 fn finding(finding: &Finding) -> String {

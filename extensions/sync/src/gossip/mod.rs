@@ -10,7 +10,7 @@ use ensue::ErrorKind;
 use futures_util::future::{join, join_all, select};
 pub use rounds::PeerStatus;
 #[cfg(feature = "console")]
-pub(crate) use rounds::catch_up;
+pub(crate) use rounds::{CaughtUp, catch_up};
 use rounds::{Report, Rounds};
 use tokio::sync::watch;
 use tokio::task::JoinSet;

@@ -34,11 +34,18 @@ pub struct PeerStatus {
     pub received: u64,
     /// The entries that either side has refused.
     pub refused: u64,
+    /// The entries below this replica's first snapshot that have been fetched from it.
+    pub backfilled: u64,
+    /// In the last sync that succeeded, it lacked some of those. Only another member can end the backfill.
+    pub cannot_backfill: bool,
 }
 
 impl PeerStatus {
     pub(super) fn ended(&self) -> Self {
-        Self { error: Some(Code::Store.because("the runtime has been shut down")), ..self.clone() }
+        Self {
+            error: Some(Code::Store.because("gossip has ended, since the runtime has been shut down")),
+            ..self.clone()
+        }
     }
 }
 
@@ -58,16 +65,22 @@ pub(super) struct Rounds {
     report: watch::Sender<Report>,
 }
 
+pub(crate) struct CaughtUp {
+    pub(crate) synced: Synced,
+    pub(crate) backfilled: u64,
+    pub(crate) cannot_backfill: bool,
+}
+
 /// Syncs, and fetches what a start from a snapshot left out.
-pub(crate) async fn catch_up(replica: &Replica, peer: &dyn Peer) -> Result<Synced> {
-    match replica.sync_with(peer).await {
-        // The peer may lack what this replica has yet to backfill from it, or the other way round.
-        Err(error) if error.code() == Code::Pruned && replica.backfill_from(peer).await? => {
-            replica.sync_with(peer).await
-        }
-        Ok(synced) => replica.backfill_from(peer).await.map(|_| synced),
-        failed => failed,
-    }
+pub(crate) async fn catch_up(replica: &Replica, peer: &dyn Peer) -> Result<CaughtUp> {
+    let first = match replica.sync_with(peer).await {
+        Err(error) if error.code() != Code::Pruned => return Err(error),
+        first => first,
+    };
+    let (backfilled, is_whole) = replica.backfill(peer).await?;
+    // The peer may have lacked what this replica had yet to backfill from it, or the other way round.
+    let synced = if first.is_err() && is_whole { replica.sync_with(peer).await? } else { first? };
+    Ok(CaughtUp { synced, backfilled, cannot_backfill: !is_whole })
 }
 
 impl Rounds {
@@ -119,7 +132,11 @@ impl Rounds {
         let label = if outcome.is_ok() { "done" } else { "failed" };
         counter!("ensue_sync_rounds_total", "peer" => peer.clone(), "outcome" => label).increment(1);
         match outcome {
-            Ok((shared, synced)) => {
+            Ok((shared, CaughtUp { synced, backfilled, cannot_backfill })) => {
+                if cannot_backfill && !status.cannot_backfill {
+                    tracing::warn!(peer, "this peer lacks entries that the backfill needs");
+                }
+                (status.backfilled, status.cannot_backfill) = (status.backfilled + backfilled, cannot_backfill);
                 record(status, &synced);
                 Some(shared)
             }

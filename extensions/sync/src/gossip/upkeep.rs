@@ -1,4 +1,4 @@
-//! Snapshots and retention on a schedule. The latest file's age says when the next is due, so restarts do not matter.
+//! Snapshots and retention on a schedule. The newest file's age says when the next is due, so restarts do not matter.
 
 use std::path::PathBuf;
 use std::time::Duration;
@@ -6,7 +6,7 @@ use std::time::Duration;
 use metrics::counter;
 
 use super::SHORTEST_INTERVAL;
-use crate::{Replica, Result, Retention, snapshots_in};
+use crate::{Replica, Result, Retention};
 
 const LONGEST_PAUSE: Duration = Duration::from_secs(60 * 60);
 
@@ -65,7 +65,7 @@ impl Snapshots {
         if replica.log.current().await?.roster.community.is_none() {
             return Ok(());
         }
-        if self.is_due().await? && replica.write_snapshot(&self.folder, self.lag, self.keep).await?.is_some() {
+        if self.is_due(replica).await? && replica.write_snapshot(&self.folder, self.lag, self.keep).await?.is_some() {
             counter!("ensue_sync_snapshots_total").increment(1);
         }
         let Some(age) = self.retention else { return Ok(()) };
@@ -78,9 +78,13 @@ impl Snapshots {
     }
 
     /// A file from the future counts as old, or a clock that was set back would stop the schedule.
-    async fn is_due(&self) -> Result<bool> {
-        let Some(latest) = snapshots_in(&self.folder).await?.pop() else { return Ok(true) };
-        let written = tokio::fs::metadata(&latest.path).await.and_then(|file| file.modified());
-        Ok(written.ok().and_then(|time| time.elapsed().ok()).is_none_or(|age| age >= self.every))
+    async fn is_due(&self, replica: &Replica) -> Result<bool> {
+        for snapshot in replica.own_snapshots(&self.folder).await? {
+            let written = tokio::fs::metadata(&snapshot.path).await.and_then(|file| file.modified());
+            if written.ok().and_then(|time| time.elapsed().ok()).is_some_and(|age| age < self.every) {
+                return Ok(false);
+            }
+        }
+        Ok(true)
     }
 }

@@ -13,17 +13,20 @@ use serde::de::DeserializeOwned;
 use super::body::{Incoming, LONGEST_PATIENCE, PATIENCE, allowance, cause};
 use super::proof::{self, LENGTH, NONCE, Occasion, PROOF, Proof};
 use super::tickets::Ticket;
-use super::{EVENTS, Failed, HEADS, MEMBERS, Members, transport};
+use super::{EVENTS, Failed, HEADS, MEMBERS, Members, read_counted, transport};
 use crate::entry::check_all;
 use crate::error::excerpt;
+use crate::ledger::roster::Roster;
 use crate::ledger::rows::json;
 use crate::log::lock;
-use crate::protocol::check_count;
 use crate::{Answer, Code, Error, Exchange, Heads, NodeId, Peer, Replica, Result, limits};
 
 /// A request is made again when its ticket is stale, as it is after the server restarts.
 const ATTEMPTS: usize = 3;
 const LONGEST_MESSAGE: usize = 400;
+/// Anybody may send credentials. Honest ones have a few entries, and one more for each promotion that they rest on.
+const CREDENTIALS: usize = 256;
+const CREDENTIAL_BYTES: u64 = 4 << 20;
 
 /// The [`Server`](crate::Server) at a URL, as one replica reaches it. Pass it to [`Replica::sync_with`].
 ///
@@ -44,13 +47,21 @@ struct Contact {
     /// What it has granted, one for each call that may be in flight.
     tickets: Vec<Ticket>,
     /// It has shown itself a member by entries that this replica does not hold yet.
-    vouched_for: Option<NodeId>,
+    vouch: Option<Vouch>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+struct Vouch {
+    node: NodeId,
+    community: NodeId,
+    /// How many changes of membership this replica held. Any further one may void the node's invitation.
+    acts: usize,
 }
 
 /// A response whose proof is good, and whose body is still to come.
 pub(super) struct Response {
     status: StatusCode,
-    proof: Proof,
+    pub(super) proof: Proof,
     /// The signed length of a snapshot.
     pub(super) length: Option<u64>,
     pub(super) body: Incoming,
@@ -137,20 +148,15 @@ impl HttpPeer {
     /// The proof may rest on entries that this replica lacks, but none that it holds can be left out of it.
     async fn check_member(&self, node: NodeId, community: NodeId) -> Result<()> {
         let mut roster = Arc::clone(&self.replica.log.current().await?.roster);
+        let vouch = Some(Vouch { node, community, acts: roster.acts.len() });
         if !roster.roles.contains_key(&node) {
-            if lock(&self.contact).vouched_for == Some(node) {
+            if lock(&self.contact).vouch == vouch {
                 return Ok(());
             }
-            let Members { events } = self.read(Box::pin(self.call(None, MEMBERS, Bytes::new())).await?).await?;
-            check_count(events.len(), limits::TIPS, "changes of membership")?;
-            for act in check_all(events).await?.into_iter().flatten() {
-                if act.change().is_some() && roster.check(&act, community).is_ok() {
-                    Arc::make_mut(&mut roster).extend([act]);
-                }
-            }
+            roster = self.with_credentials(roster, community).await?;
         }
         match roster.roles.get(&node) {
-            Some(role) if role.is_admitted() => lock(&self.contact).vouched_for = Some(node),
+            Some(role) if role.is_admitted() => lock(&self.contact).vouch = vouch,
             Some(_) => {
                 return Err(
                     self.failure(Code::RevokedAuthor, format_args!("is {node}, which has been revoked or has retired"))
@@ -163,6 +169,26 @@ impl HttpPeer {
             }
         }
         Ok(())
+    }
+
+    /// A roster with what the server shows of its membership.
+    async fn with_credentials(&self, mut roster: Arc<Roster>, community: NodeId) -> Result<Arc<Roster>> {
+        let response = Box::pin(self.call(None, MEMBERS, Bytes::new())).await?;
+        let body = self.signed_body(Response { body: response.body.limited_to(CREDENTIAL_BYTES), ..response }).await?;
+        let Members { events } = read_counted(&body, CREDENTIALS).map_err(|error| self.cut_short(&error))?;
+        let mut acts: Vec<_> = check_all(events).await?.into_iter().flatten().collect();
+        // Whatever stands of a node that has left came before its removal, and so is held already.
+        let has_left = |author| roster.roles.get(&author).is_some_and(|role| !role.is_admitted());
+        acts.retain(|act| act.change().is_some() && !has_left(act.body.author));
+        let extending = tokio::task::spawn_blocking(move || {
+            for act in acts {
+                if roster.check(&act, community).is_ok() {
+                    Arc::make_mut(&mut roster).extend([act]);
+                }
+            }
+            roster
+        });
+        extending.await.map_err(|error| Code::Store.because(format!("cannot check a membership: {error}")))
     }
 
     fn request(&self, method: Method, path: &str) -> RequestBuilder {
@@ -198,11 +224,16 @@ impl HttpPeer {
         self.failure(error.code(), format_args!("answered, but {error}"))
     }
 
-    async fn read<T: DeserializeOwned>(&self, response: Response) -> Result<T> {
+    async fn signed_body(&self, response: Response) -> Result<Vec<u8>> {
         let body = response.body.whole().await.map_err(|error| self.cut_short(&error))?;
         if !response.proof.covers(&body) {
             return Err(self.failure(Code::InvalidSignature, "answered, but the answer was altered on the way"));
         }
+        Ok(body)
+    }
+
+    async fn read<T: DeserializeOwned>(&self, response: Response) -> Result<T> {
+        let body = self.signed_body(response).await?;
         let malformed = |error: serde_json::Error| format!("sent a malformed answer: {}", excerpt(&error.to_string()));
         serde_json::from_slice(&body).map_err(|error| self.failure(Code::Malformed, malformed(error)))
     }

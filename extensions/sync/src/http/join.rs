@@ -6,6 +6,7 @@ use tokio::fs::File;
 use tokio::io::AsyncWriteExt;
 
 use super::{HttpPeer, SNAPSHOT};
+use crate::snapshot::is_snapshot_by;
 use crate::{Code, Error, NodeId, Result, Synced};
 
 /// What [`HttpPeer::join`] did.
@@ -19,9 +20,12 @@ pub struct Joined {
 }
 
 impl HttpPeer {
-    /// Makes the replica a member of the community that has invited it, through this peer. It can be called again.
+    /// Makes the replica a member of the community that has invited it, through this peer.
     ///
     /// An empty replica starts from the peer's latest snapshot, so that it works before it has the whole log.
+    ///
+    /// A join that was cut short can be called again, unless that was while it stored the snapshot. Such a store is
+    /// refused from then on, and must be deleted.
     pub async fn join(&self, community: NodeId) -> Result<Joined> {
         let is_empty = async || Ok::<_, Error>(self.replica.log.current().await?.last_row.is_none());
         let mut from_snapshot = false;
@@ -36,7 +40,14 @@ impl HttpPeer {
                 Err(error) => return Err(error),
             }
         }
-        Ok(Joined { from_snapshot, synced: self.replica.join_through(community, self).await? })
+        match self.replica.join_through(community, self).await {
+            Err(error) if error.code() == Code::Pruned && is_empty().await? => {
+                let advice = "lacks the start of the log, and has no snapshot that suits; \
+                              run `replica snapshot` there, or join through another member";
+                Err(self.failure(Code::Pruned, advice))
+            }
+            synced => Ok(Joined { from_snapshot, synced: synced? }),
+        }
     }
 
     async fn download_snapshot(&self, community: NodeId) -> Result<Option<TempPath>> {
@@ -53,6 +64,11 @@ impl HttpPeer {
             file.write_all(&chunk).await.map_err(failed)?;
         }
         file.flush().await.map_err(failed)?;
+        // The response signs only the length, so the file's own signature must be the server's.
+        if !is_snapshot_by(&path, response.proof.node, community).await {
+            tracing::warn!(peer = self.url(), "the snapshot is not the peer's own; joining from its log");
+            return Ok(None);
+        }
         Ok(Some(path))
     }
 }

@@ -1,9 +1,13 @@
 //! A server on a port of its own. `axum::serve` would let a stranger hold any number of idle connections for ever.
 
 use std::net::SocketAddr;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
 
 use axum::serve::Listener;
 use hyper::server::conn::http1::Builder;
+use hyper::service::{Service, service_fn};
 use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::service::TowerToHyperService;
 use tokio::net::TcpListener;
@@ -15,6 +19,23 @@ use crate::{Code, Result};
 
 /// Further ones wait in the listener's backlog.
 const CONNECTIONS: usize = 512;
+/// A connection is closed after this long, unless a member's request has come over it.
+const GRACE: Duration = Duration::from_secs(10);
+
+/// Goes with each request of a connection, and is set once one of them has proved to be a member's.
+#[derive(Clone, Default)]
+pub(super) struct Recognised(Arc<AtomicBool>);
+
+impl Recognised {
+    pub(super) fn set(&self) {
+        self.0.store(true, Ordering::Relaxed);
+    }
+
+    async fn is_unset_after(&self, grace: Duration) -> bool {
+        tokio::time::sleep(grace).await;
+        !self.0.load(Ordering::Relaxed)
+    }
+}
 
 /// A [`Server`] that is listening. Dropping it closes the port and cuts every sync in hand, which loses nothing.
 #[derive(Debug)]
@@ -61,7 +82,17 @@ impl Server {
             guarded.as_mut().set_write_timeout_pinned(Some(patience));
             let mut builder = Builder::new();
             builder.header_read_timeout(patience).timer(TokioTimer::new());
-            open.spawn(builder.serve_connection(TokioIo::new(guarded), service.clone()));
+            let (service, recognised) = (service.clone(), Recognised::default());
+            open.spawn(async move {
+                let marking = service_fn(|mut request: hyper::Request<hyper::body::Incoming>| {
+                    request.extensions_mut().insert(recognised.clone());
+                    service.call(request)
+                });
+                tokio::select! {
+                    _ = builder.serve_connection(TokioIo::new(guarded), marking) => {}
+                    true = recognised.is_unset_after(patience.min(GRACE)) => {}
+                }
+            });
         }
     }
 }

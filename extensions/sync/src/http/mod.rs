@@ -12,11 +12,14 @@ mod transport;
 pub use client::HttpPeer;
 pub use join::Joined;
 pub use listen::Listening;
+use serde::de::{DeserializeOwned, IgnoredAny};
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 pub use server::Server;
 
-use crate::Code;
+use crate::error::excerpt;
+use crate::protocol::check_count;
+use crate::{Code, Result};
 
 const HEADS: &str = "/sync/v1/heads";
 const EVENTS: &str = "/sync/v1/events";
@@ -39,4 +42,19 @@ struct Failed {
 struct Problem {
     code: Code,
     message: String,
+}
+
+/// Reads a message whose `events` are counted first, since millions of tiny ones would take many times their size.
+fn read_counted<T: DeserializeOwned>(body: &[u8], limit: usize) -> Result<T> {
+    #[derive(Deserialize)]
+    struct Counted {
+        #[serde(default)]
+        events: Vec<IgnoredAny>,
+    }
+    let malformed = |error: serde_json::Error| {
+        Code::Malformed.because(format!("the message is malformed: {}", excerpt(&error.to_string())))
+    };
+    let Counted { events } = serde_json::from_slice(body).map_err(malformed)?;
+    check_count(events.len(), limit, "entries")?;
+    serde_json::from_slice(body).map_err(malformed)
 }

@@ -12,20 +12,18 @@ use axum::http::{StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use axum::routing::{MethodFilter, on};
 use futures_util::stream;
-use serde::Deserialize;
-use serde::de::IgnoredAny;
 use tokio::fs::File;
 use tokio::io::AsyncReadExt;
 use tokio::sync::Semaphore;
 
 use super::body::{Incoming, LONGEST_PATIENCE, PATIENCE};
+use super::listen::Recognised;
 use super::proof::{self, LENGTH, NONCE, Occasion, PROOF, Proof};
 use super::tickets::Tickets;
-use super::{EVENTS, Failed, HEADS, MEMBERS, Members, Problem, SNAPSHOT};
-use crate::error::{corrupt, excerpt};
+use super::{EVENTS, Failed, HEADS, MEMBERS, Members, Problem, SNAPSHOT, read_counted};
+use crate::error::corrupt;
 use crate::ledger::rows::json;
-use crate::protocol::check_count;
-use crate::{Code, Error, Peer, Replica, Result, limits, snapshots_in};
+use crate::{Code, Error, Peer, Replica, Result, limits};
 
 /// The exchanges that are read and answered at once, which bounds their memory. Others wait.
 const EXCHANGES: usize = 16;
@@ -76,7 +74,7 @@ impl Server {
         Ok(Self { replica: replica.clone(), snapshots: None, patience: PATIENCE, tickets, exchanges })
     }
 
-    /// Offers new members the latest snapshot in a folder.
+    /// Offers new members the latest snapshot that this replica has written into a folder.
     pub fn snapshots(self, folder: impl Into<PathBuf>) -> Self {
         Self { snapshots: Some(folder.into()), ..self }
     }
@@ -100,7 +98,10 @@ impl Server {
         let (head, body) = request.into_parts();
         let body = Incoming::new(body, if path == EVENTS { limits::MESSAGE_BYTES as u64 } else { 0 }, self.patience);
         let reply = match self.authenticate(path, &head).await {
-            Ok(proof) => self.answer(path, &proof, body).await.map_err(Denial::from),
+            Ok(proof) => {
+                head.extensions.get().into_iter().for_each(Recognised::set);
+                self.answer(path, &proof, body).await.map_err(Denial::from)
+            }
             Err(denial) => {
                 body.discard().await;
                 Err(denial)
@@ -141,12 +142,15 @@ impl Server {
         if !proof.covers(&body) {
             return Err(Code::InvalidSignature.because("the body is not the one that was signed"));
         }
+        // The seat and the body may have been long in coming.
+        self.replica.admit(proof.node).await?;
         Ok(match path {
             HEADS => Reply::Json(json(&self.replica.heads().await?)?),
-            EVENTS => Reply::Json(json(&self.replica.exchange(read_exchange(&body)?).await?)?),
+            EVENTS => Reply::Json(json(&self.replica.exchange(read_counted(&body, limits::PAGE_ENTRIES)?).await?)?),
             MEMBERS => {
                 let ledger = self.replica.log.current().await?;
-                let events = ledger.roster.acts.iter().map(|act| serde_json::from_str(&act.text).map_err(corrupt));
+                let acts = ledger.roster.credentials(self.replica.id());
+                let events = acts.map(|act| serde_json::from_str(&act.text).map_err(corrupt));
                 Reply::Json(json(&Members { events: events.collect::<Result<_>>()? })?)
             }
             _ => Reply::Snapshot(self.latest_snapshot().await?),
@@ -155,7 +159,7 @@ impl Server {
 
     async fn latest_snapshot(&self) -> Result<Option<(File, u64)>> {
         let Some(folder) = &self.snapshots else { return Ok(None) };
-        let Some(latest) = snapshots_in(folder).await?.pop() else { return Ok(None) };
+        let Some(latest) = self.replica.own_snapshots(folder).await?.pop() else { return Ok(None) };
         let failed = |error| Error::file(&latest.path, &error);
         let file = File::open(&latest.path).await.map_err(failed)?;
         let length = file.metadata().await.map_err(failed)?.len();
@@ -179,21 +183,6 @@ impl Server {
         let challenge = (status == StatusCode::UNAUTHORIZED).then_some([(header::WWW_AUTHENTICATE, "Ensue")]);
         (status, challenge, [(header::CACHE_CONTROL, "no-store, no-transform")], response).into_response()
     }
-}
-
-/// The entries are counted first, since millions of tiny ones would take many times their size.
-fn read_exchange(body: &[u8]) -> Result<crate::Exchange> {
-    #[derive(Deserialize)]
-    struct Counted {
-        #[serde(default)]
-        events: Vec<IgnoredAny>,
-    }
-    let malformed = |error: serde_json::Error| {
-        Code::Malformed.because(format!("the message is malformed: {}", excerpt(&error.to_string())))
-    };
-    let Counted { events } = serde_json::from_slice(body).map_err(malformed)?;
-    check_count(events.len(), limits::PAGE_ENTRIES, "entries")?;
-    serde_json::from_slice(body).map_err(malformed)
 }
 
 fn streamed(file: File) -> Body {

@@ -2,12 +2,13 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use ensue::adapter::EventStore;
 use ensue::{EventId, VectorClock};
 use serde::{Deserialize, Serialize};
 
-use crate::NodeId;
 use crate::bytes::Bytes;
 use crate::entry::{ChainId, Entry, Incarnation, Link};
+use crate::{NodeId, Result};
 
 /// `heads_by_type` is only for information, and lists no more.
 const MOST_TYPES: usize = 1000;
@@ -165,6 +166,21 @@ impl Chains {
     /// The tips of the past that this replica knows of, and cannot send.
     pub(crate) fn absent(&self) -> &BTreeSet<Link> {
         if self.floor.is_empty() { &self.pruned } else { &self.floor }
+    }
+
+    /// Whether a peer's tips show a fork that ends within the absent past, where it cannot be taken in. One that the
+    /// tips do not prove passes for a peer that is behind.
+    pub(crate) async fn lacks_old_fork(&self, store: &dyn EventStore, theirs: &[Link]) -> Result<bool> {
+        for tip in theirs.iter().filter(|tip| reaches(self.absent(), tip) && !self.absent().contains(tip)) {
+            let ends: Vec<_> = self.absent().iter().filter(|end| end.chain == tip.chain).collect();
+            // Where the past has forked too, a later tip may be of its other branch.
+            let is_passed = ends.len() == 1 && reaches(theirs.iter().filter(|other| *other != tip), tip);
+            let may_precede = |end: &&Link| end.sequence > tip.sequence && !is_passed && !theirs.contains(end);
+            if !ends.iter().any(may_precede) && self.locate(store, tip).await?.is_none() {
+                return Ok(true);
+            }
+        }
+        Ok(false)
     }
 
     /// Forgets the entries that it held when it stood at `cut`.

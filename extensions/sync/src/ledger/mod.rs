@@ -83,11 +83,17 @@ impl Ledger {
     }
 
     pub(crate) fn community(&self) -> Result<NodeId> {
-        let message = match self.last_row {
-            None => "this replica is in no community yet; create one or join one first",
-            Some(_) => "this replica's start from a snapshot was cut short; delete its store and join again",
-        };
+        self.check_installed()?;
+        let message = "this replica is in no community yet; create one or join one first";
         self.roster.community.ok_or_else(|| Code::NotAllowed.because(message))
+    }
+
+    /// Refuses a store that holds only part of a snapshot.
+    pub(crate) fn check_installed(&self) -> Result<()> {
+        let message = "this replica's start from a snapshot is unfinished; \
+                       unless a join is still running, delete its store and join again";
+        let is_partial = self.last_row.is_some() && self.roster.community.is_none();
+        if is_partial { Err(Code::NotAllowed.because(message)) } else { Ok(()) }
     }
 
     pub(crate) fn verdict(&self, entry: &Digest) -> Verdict {

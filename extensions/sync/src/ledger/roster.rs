@@ -223,6 +223,14 @@ impl Roster {
         grants.filter(move |(given, _)| is_admitted && *given == role).map(|(_, grant)| *grant)
     }
 
+    /// The entries that let a node in, with all the grants that they rest on, in order of arrival.
+    pub(crate) fn credentials(&self, node: NodeId) -> impl Iterator<Item = &Arc<Entry>> {
+        let own = self.grants(node, Role::Member).chain(self.grants(node, Role::Invited));
+        let ancestry = |grant| std::iter::successors(Some(grant), |grant| self.act(Some(*grant))?.body.grant);
+        let needed: HashSet<Digest> = own.flat_map(ancestry).collect();
+        self.acts.iter().filter(move |act| needed.contains(&act.link.hash))
+    }
+
     /// The hashes of a node's changes of membership.
     pub(crate) fn acts_of(&self, node: NodeId) -> Vec<Digest> {
         self.acts.iter().filter(|act| act.body.author == node).map(|act| act.link.hash).collect()

@@ -182,7 +182,8 @@ impl Draft {
             Some(Role::Retired) => Code::RevokedAuthor.because("this node has retired, and can no longer write"),
             Some(Role::Member) => Code::NotAllowed.because("only an administrator may do that"),
             Some(_) => Code::NotAllowed.because("this node is invited, and must join before it writes"),
-            None => Code::UnknownAuthor.because(format!("this node's key, {author}, is not a member's")),
+            None => Code::UnknownAuthor
+                .because(format!("this node's key, {author}, is not a member's; invite it, and join")),
         })
     }
 }

@@ -71,6 +71,7 @@ impl SignedLog {
         if ledger.last_row.is_none() && ledger.position > 0 {
             return Err(Code::NotAllowed.because("this store has events that nobody signed; a replica starts empty"));
         }
+        ledger.check_installed()?;
         let (ledger, tails) = (Mutex::new(Arc::new(ledger)), Mutex::new(LruCache::new(CACHED_TAILS)));
         Ok(Arc::new(Self { store, key, ledger, tails, writer: Arc::default(), waiting: <_>::default() }))
     }

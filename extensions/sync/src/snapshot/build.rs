@@ -5,7 +5,7 @@ use std::path::Path;
 use ensue::adapter::{Logged, Position};
 
 use super::cut::Cut;
-use super::file::{Header, Item, Row, SnapshotFile, Writer, snapshots_in};
+use super::file::{Header, Item, Row, SnapshotFile, Writer};
 use crate::entry::{SCHEMA_VERSION, SignedRecord};
 use crate::ledger::rows::{ENTRY, Holder, Shelf, Stamped, parse};
 use crate::ledger::{Chains, Ledger, stored_entry};
@@ -14,7 +14,7 @@ use crate::pages::Pages;
 use crate::{Code, Error, Replica, Result};
 
 impl Replica {
-    /// Writes a signed snapshot into a folder, whole or not at all, and then deletes all but the `keep` latest there.
+    /// Writes a signed snapshot into a folder, whole or not at all, and keeps only its `keep` latest there.
     ///
     /// It covers the log as it was `lag` Lamport ticks ago or a little more, so that few late events fall below it.
     /// `None` when the log is not that long, or while a backfill is going on.
@@ -41,7 +41,7 @@ impl Replica {
             return Err(Code::NotAllowed.because("retention ran while the snapshot was written; try again"));
         }
         let written = writer.sign(&self.log.key, cut.chains.lamport).await?;
-        for old in snapshots_in(folder).await?.iter().rev().skip(keep.max(1)).filter(|old| **old != written) {
+        for old in self.own_snapshots(folder).await?.iter().rev().skip(keep.max(1)).filter(|old| **old != written) {
             tokio::fs::remove_file(&old.path).await.map_err(|error| Error::file(&old.path, &error))?;
         }
         Ok(Some(written))

@@ -18,7 +18,7 @@ use crate::key_file::sync_folder;
 use crate::keys::Signature;
 use crate::ledger::Chains;
 use crate::ledger::rows::{Fact, Holder, Stamped, Tail, json};
-use crate::{Code, Error, NodeId, NodeKey, Result};
+use crate::{Code, Error, NodeId, NodeKey, Replica, Result};
 
 const PURPOSE: &str = "ensue snapshot";
 const EXTENSION: &str = "snapshot";
@@ -53,6 +53,25 @@ pub async fn snapshots_in(folder: impl AsRef<Path>) -> Result<Vec<SnapshotFile>>
     }
     files.sort_by_key(|file| file.lamport);
     Ok(files)
+}
+
+/// Goes by the header alone. Whoever reads the rest checks that the signature is that signer's.
+pub(crate) async fn is_snapshot_by(path: &Path, signer: NodeId, community: NodeId) -> bool {
+    Reader::open(path).await.is_ok_and(|(header, _)| header.signer == signer && header.community_id == community)
+}
+
+impl Replica {
+    /// Those in a folder that it wrote, oldest first. Any other is neither served, counted nor deleted.
+    pub(crate) async fn own_snapshots(&self, folder: &Path) -> Result<Vec<SnapshotFile>> {
+        let (community, mut own) = (self.log.current().await?.roster.community, Vec::new());
+        let Some(community) = community else { return Ok(own) };
+        for file in snapshots_in(folder).await? {
+            if is_snapshot_by(&file.path, self.id(), community).await {
+                own.push(file);
+            }
+        }
+        Ok(own)
+    }
 }
 
 #[derive(Serialize, Deserialize)]

@@ -9,6 +9,7 @@ mod file;
 mod install;
 mod retention;
 
+pub(crate) use file::is_snapshot_by;
 pub use file::{SnapshotFile, snapshots_in};
 pub use retention::Retention;
 

@@ -11,7 +11,7 @@ use serde::Serialize;
 
 use super::build::record_of;
 use super::cut::Cut;
-use super::file::{Reader, snapshots_in};
+use super::file::Reader;
 use super::{BYTES_PER_WRITE, ROWS_PER_WRITE};
 use crate::entry::Change;
 use crate::ledger::rows::{Shelf, parse};
@@ -41,7 +41,7 @@ pub enum Retention {
 
 impl Replica {
     /// Takes one step toward deleting what arrived more than `age` ago, is covered by a snapshot in `folder`, and is
-    /// held by every member. Call it from time to time. Afterwards the folder has one new snapshot, and no other.
+    /// held by every member. Call it from time to time. Afterwards one new snapshot replaces all its others.
     ///
     /// Each actor keeps a state in place of its deleted events, so their history is gone, and a changed model needs
     /// [`migrate_pruned`](ensue::Builder::migrate_pruned). Nothing is deleted that a projection or a reaction has yet
@@ -49,12 +49,12 @@ impl Replica {
     pub async fn prune(&self, folder: impl AsRef<Path>, age: Duration) -> Result<Retention> {
         let (folder, ledger, me) = (folder.as_ref(), self.log.current().await?, self.id());
         let unread = self.unread_by_followers().await?;
-        let Some(latest) = snapshots_in(folder).await?.pop() else { return Ok(Retention::NothingToPrune) };
+        let Some(latest) = self.own_snapshots(folder).await?.pop() else { return Ok(Retention::NothingToPrune) };
         let (snapshot, _) = Reader::open(&latest.path).await?;
         let is_old = |row: &Logged| {
             now().duration_since(row.event.created_at).try_into().is_ok_and(|since: Duration| since >= age)
         };
-        let is_covered = |row: &Logged| snapshot.signer == me && row.position <= snapshot.position;
+        let is_covered = |row: &Logged| row.position <= snapshot.position;
         // A revocation above the cut could otherwise call for a rival below it to count again.
         let parts_rivals = |then: &Chains| {
             let is_below = |link| reaches(&then.tips, link);
@@ -83,7 +83,7 @@ impl Replica {
 
         // A new member could not backfill what the earlier snapshots lack.
         let fresh = self.write_snapshot(folder, 0, 1).await?;
-        for old in snapshots_in(folder).await?.iter().filter(|old| Some(*old) != fresh.as_ref()) {
+        for old in self.own_snapshots(folder).await?.iter().filter(|old| Some(*old) != fresh.as_ref()) {
             tokio::fs::remove_file(&old.path).await.map_err(|error| Error::file(&old.path, &error))?;
         }
         Ok(Retention::Pruned { rows })

@@ -1,7 +1,9 @@
 //! Only members read or write, on either side of a connection, and nothing that was overheard can be used again.
 
-use ensue_sync::{Code, HttpPeer, NodeKey, Role};
+use ensue_sync::{Code, HttpPeer, NodeKey, Peer, Role};
 use serde_json::json;
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::net::TcpStream;
 
 use crate::support::model::actors;
 use crate::support::relay::Relay;
@@ -160,4 +162,50 @@ async fn a_bad_url_is_refused_without_being_quoted() {
         let error = HttpPeer::new(&node.replica, url).unwrap_err();
         assert!(error.code() == Code::Malformed && !error.to_string().contains("secret"), "{url}: {error}");
     }
+}
+
+#[tokio::test]
+async fn a_server_whose_invitation_turns_void_is_called_no_more() {
+    let [a, deputy, client] = community().await;
+    a.replica.promote(deputy.id()).await.unwrap();
+    deputy.sync(&a).await;
+    client.sync(&a).await;
+    let guest = Node::new().await;
+    deputy.admit(&guest).await;
+    let peer = client.peer(guest.address);
+    peer.heads().await.unwrap();
+
+    a.replica.revoke(deputy.id()).await.unwrap();
+    client.sync(&a).await;
+    assert_fails(peer.heads().await, Code::UnknownAuthor, "not a member");
+}
+
+#[tokio::test]
+async fn a_member_that_is_revoked_while_its_request_comes_is_not_answered() {
+    let [a, b] = community().await;
+    let pull = json!({ "community_id": a.community().await, "pull": { "have": [] } }).to_string();
+    let request = Signer::of(&b).request(&a, EVENTS, &pull).await;
+    let head = request.strip_suffix(&pull).unwrap().replacen("\r\n", "\r\nexpect: 100-continue\r\n", 1);
+    let (mut socket, mut status) = (TcpStream::connect(a.address).await.unwrap(), [0; 25]);
+    socket.write_all(head.as_bytes()).await.unwrap();
+    socket.read_exact(&mut status).await.unwrap();
+    assert_eq!(&status, b"HTTP/1.1 100 Continue\r\n\r\n");
+
+    a.replica.revoke(b.id()).await.unwrap();
+    socket.write_all(pull.as_bytes()).await.unwrap();
+    socket.read_exact(&mut status).await.unwrap();
+    assert!(status.starts_with(b"HTTP/1.1 403"), "{}", status.escape_ascii());
+}
+
+#[tokio::test]
+async fn an_administrator_is_removed_only_by_another() {
+    let [a, b] = community().await;
+    a.replica.promote(b.id()).await.unwrap();
+    b.sync(&a).await;
+    for removal in [a.replica.retire().await, a.replica.demote(a.id()).await, a.replica.revoke(a.id()).await] {
+        assert_fails(removal, Code::NotAllowed, "have another demote it");
+    }
+    b.replica.demote(a.id()).await.unwrap();
+    a.sync(&b).await;
+    a.replica.retire().await.unwrap();
 }

@@ -138,7 +138,10 @@ async fn a_long_sync_resumes_after_its_last_whole_page() {
 
 #[tokio::test]
 async fn entries_that_wait_are_bounded_in_number_and_come_again() {
-    let [a, b] = community().await;
+    let in_memory = || Node::with(actors(), Some("memory:".into()));
+    let (a, b) = (in_memory().await, in_memory().await);
+    a.replica.create_community().await.unwrap();
+    a.admit(&b).await;
     a.pay_often("ada", WAITING_ENTRIES + 50).await;
     for page in entries(&a, &b).await[1..].chunks(PAGE_ENTRIES) {
         assert_eq!(Signer::of(&a).push(&b, page).await["accepted"], 0);

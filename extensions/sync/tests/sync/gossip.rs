@@ -1,8 +1,8 @@
 //! The background service. Where a test shows that something happens unasked, the timer is set to a day.
 
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
-use ensue_sync::{Code, Gossip, Snapshots, snapshots_in};
+use ensue_sync::{Code, Gossip, PeerStatus, Snapshots, snapshots_in};
 use metrics_exporter_prometheus::PrometheusBuilder;
 
 use crate::support::model::{Change, actors};
@@ -67,7 +67,8 @@ async fn a_demand_is_answered_for_each_peer_and_one_that_is_down_is_tried_again(
     }
 
     a.runtime().shutdown().await;
-    eventually(async || running.sync_now().await.iter().all(|status| status.error.is_some())).await;
+    let has_ended = |status: &PeerStatus| status.error.iter().any(|it| it.to_string().starts_with("gossip has ended"));
+    eventually(async || running.sync_now().await.iter().all(has_ended)).await;
 }
 
 #[tokio::test]
@@ -96,7 +97,8 @@ async fn a_member_that_started_from_a_snapshot_backfills() {
     assert!(a.admit(&late).await.from_snapshot);
     assert_fails(behind.try_sync(&late).await, Code::Pruned, "backfilled");
 
-    assert_eq!(gossip(&late, &a).start().sync_now().await[0].error, None);
+    let [status] = gossip(&late, &a).start().sync_now().await.try_into().unwrap();
+    assert_eq!((status.error, status.backfilled, status.cannot_backfill), (None, 33, false));
     assert!(!late.replica.status().await.unwrap().is_backfilling);
     behind.sync(&late).await;
     assert_agree(&[&a, &behind, &late]).await;
@@ -127,4 +129,44 @@ async fn retention_waits_for_every_member_and_a_newcomer_still_gets_the_state() 
     late.sync(&b).await;
     a.sync(&b).await;
     assert_eq!([a.coins("bo").await, b.coins("bo").await, late.coins("bo").await], [21; 3]);
+}
+
+#[tokio::test]
+async fn idle_gossip_makes_no_requests() {
+    let [a, b] = community().await;
+    let relay = Relay::to(b.address).await;
+    let running = Gossip::new(&a.replica).peer(a.peer(relay.address)).every(DAY).push_after(OFTEN).start();
+    running.sync_now().await;
+    relay.requests();
+    // Longer than the watch on the log sleeps.
+    tokio::time::sleep(Duration::from_millis(1500)).await;
+    assert_eq!(relay.requests(), [""; 0]);
+}
+
+#[tokio::test]
+async fn a_backfill_that_the_peer_cannot_finish_is_reported() {
+    let [a] = community().await;
+    a.pay_often("ada", 3).await;
+    a.replica.write_snapshot(a.snapshots(), 0, 7).await.unwrap();
+    let (late, later) = (Node::new().await, Node::new().await);
+    assert!(a.admit(&late).await.from_snapshot && a.admit(&later).await.from_snapshot);
+    let [status] = gossip(&late, &later).start().sync_now().await.try_into().unwrap();
+    assert_eq!((status.error, status.backfilled, status.cannot_backfill), (None, 0, true));
+}
+
+#[tokio::test]
+async fn the_newest_file_says_when_a_snapshot_is_due() {
+    let [a] = community().await;
+    for _ in 0..2 {
+        a.pay("ada", 1).await;
+        a.replica.write_snapshot(a.snapshots(), 0, 7).await.unwrap();
+    }
+    let before = snapshots_in(a.snapshots()).await.unwrap();
+    std::fs::File::open(&before[1].path).unwrap().set_modified(SystemTime::now() - 2 * DAY).unwrap();
+    a.pay("ada", 1).await;
+    // Retention's proposal shows that the schedule has been looked at.
+    let (lamport, schedule) = (a.lamport().await, Snapshots::new(a.snapshots()).lag(0));
+    let _running = Gossip::new(&a.replica).snapshots(schedule.prune_entries_older_than(Duration::ZERO)).start();
+    eventually(async || a.lamport().await > lamport).await;
+    assert_eq!(snapshots_in(a.snapshots()).await.unwrap(), before);
 }

@@ -1,12 +1,13 @@
 //! Restarts, restored backups, disorder, wrong clocks and releases that differ.
 
 use ensue::{Runtime, SignedDuration, Timestamp};
+use ensue_sync::Code;
 use futures_util::TryStreamExt;
 use serde_json::json;
 
 use crate::support::model::{Remove, actors};
 use crate::support::wire::{Signer, entries};
-use crate::support::{Node, assert_agree, community, community_of};
+use crate::support::{Node, assert_agree, assert_fails, community, community_of};
 
 #[tokio::test]
 async fn a_restart_keeps_the_vector_clock_with_or_without_a_snapshot() {
@@ -37,18 +38,11 @@ async fn a_restored_backup_that_writes_again_loses_nothing() {
     for (writes, starts_the_sync) in [(1, true), (3, true), (3, false), (5, false)] {
         let [mut a, b] = community().await;
         a.pay_often("ada", 3).await;
-        a.stop().await;
-        let backup = Vec::from_iter(a.store_files().into_iter().map(|path| (std::fs::read(&path).ok(), path)));
-        a.restart(actors()).await;
+        let backup = a.backup().await;
         a.pay_often("ada", 3).await;
         a.sync(&b).await;
 
-        a.stop().await;
-        for (bytes, path) in backup {
-            std::fs::remove_file(&path).ok();
-            bytes.into_iter().for_each(|bytes| std::fs::write(&path, bytes).unwrap());
-        }
-        a.restart(actors()).await;
+        a.restore(backup).await;
         assert_eq!(a.coins("ada").await, 3);
         a.pay_often("ada", writes).await;
         let moved = if starts_the_sync { a.sync(&b).await } else { b.sync(&a).await };
@@ -59,6 +53,23 @@ async fn a_restored_backup_that_writes_again_loses_nothing() {
         assert_eq!([a.coins("ada").await, b.coins("ada").await], [106 + writes as i64; 2]);
         assert_agree(&[&a, &b]).await;
     }
+}
+
+#[tokio::test]
+async fn a_fork_that_ends_in_what_was_pruned_is_reported() {
+    let [mut a, b] = community().await;
+    let old = a.backup().await;
+    a.pay_often("ada", 3).await;
+    a.prune(&[&b]).await;
+    a.pay("ada", 1).await;
+    assert_eq!(a.sync(&b).await, (1, 0));
+
+    let new = a.backup().await;
+    a.restore(old).await;
+    a.pay("ada", 10).await;
+    a.sync(&b).await;
+    a.restore(new).await;
+    assert_fails(a.try_sync(&b).await, Code::Pruned, "pruned");
 }
 
 #[tokio::test]

@@ -3,11 +3,13 @@
 use std::fs::File;
 use std::time::{Duration, SystemTime};
 
-use ensue_sync::{Code, snapshots_in};
+use axum::response::Response;
+use ensue_sync::{Code, NodeKey, Replicate, Server, snapshots_in};
+use futures_util::FutureExt;
 
 use crate::support::model::{Change, actors};
 use crate::support::relay::Relay;
-use crate::support::{Node, assert_agree, assert_fails, community};
+use crate::support::{Node, assert_agree, assert_fails, community, serve};
 
 #[tokio::test]
 async fn snapshot_roundtrip() {
@@ -123,4 +125,77 @@ async fn what_a_dead_process_left_unfinished_is_cleared_away() {
         });
     a.replica.write_snapshot(a.snapshots(), 0, 1).await.unwrap();
     assert_eq!(files.map(|path| path.exists()), [false, true, true]);
+}
+
+#[tokio::test]
+async fn a_snapshot_that_is_not_the_server_s_own_is_passed_over() {
+    let [a, rogue] = community().await;
+    a.replica.revoke(rogue.id()).await.unwrap();
+    rogue.pay("ada", 1000).await;
+    let forged = std::fs::read(rogue.replica.write_snapshot(rogue.snapshots(), 0, 1).await.unwrap().unwrap().path);
+    let forged = forged.unwrap();
+    a.pay("ada", 1).await;
+    let own = a.replica.write_snapshot(a.snapshots(), 0, 1).await.unwrap().unwrap();
+    assert!(own.path.metadata().unwrap().len() >= forged.len() as u64);
+    let swap = axum::middleware::map_response(move |response: Response| {
+        let is_snapshot = response.headers().contains_key("ensue-length");
+        std::future::ready(response.map(|body| if is_snapshot { forged.clone().into() } else { body }))
+    });
+    let address = serve(Server::new(&a.replica).unwrap().snapshots(a.snapshots()).router().layer(swap)).await;
+
+    let late = Node::new().await;
+    a.replica.invite(late.id()).await.unwrap();
+    assert!(!late.peer(address).join(a.community().await).await.unwrap().from_snapshot);
+    assert_eq!(late.coins("ada").await, 1);
+}
+
+#[tokio::test]
+async fn another_replica_s_snapshot_in_the_folder_displaces_none() {
+    let ([a], [other]) = (community().await, community().await);
+    other.pay_often("bo", 9).await;
+    let foreign = other.replica.write_snapshot(a.snapshots(), 0, 1).await.unwrap().unwrap();
+    let mut written = Vec::new();
+    for _ in 0..3 {
+        a.pay("ada", 1).await;
+        written.extend(a.replica.write_snapshot(a.snapshots(), 0, 2).await.unwrap());
+    }
+    assert_eq!(snapshots_in(a.snapshots()).await.unwrap(), [&written[1..], &[foreign]].concat());
+    assert!(a.admit(&Node::new().await).await.from_snapshot);
+}
+
+#[tokio::test]
+async fn a_pruned_peer_with_no_snapshot_says_what_to_do() {
+    let [a] = community().await;
+    a.pay("ada", 1).await;
+    a.prune(&[]).await;
+    std::fs::remove_dir_all(a.snapshots()).unwrap();
+    let (late, community) = (Node::new().await, a.community().await);
+    a.replica.invite(late.id()).await.unwrap();
+    assert_fails(late.peer(a.address).join(community).await, Code::Pruned, "run `replica snapshot` there");
+    a.replica.write_snapshot(a.snapshots(), 0, 1).await.unwrap();
+    assert!(late.peer(a.address).join(community).await.unwrap().from_snapshot);
+}
+
+#[tokio::test]
+async fn a_store_with_part_of_a_snapshot_is_refused() {
+    let (a, mut late) = (Node::with(actors(), Some("memory:".into())).await, Node::new().await);
+    let community = a.replica.create_community().await.unwrap();
+    for purse in 0..1001 {
+        a.pay(&purse.to_string(), 1).await;
+    }
+    let path = a.replica.write_snapshot(a.snapshots(), 0, 1).await.unwrap().unwrap().path;
+    let mut install = Box::pin(late.replica.start_from_snapshot(community, path));
+    while !matches!(tokio::time::timeout(Duration::from_secs(1), late.replica.status()).await, Ok(Err(_))) {
+        assert!(install.as_mut().now_or_never().is_none());
+        tokio::task::yield_now().await;
+    }
+    drop(install);
+
+    let advice = "delete its store and join again";
+    assert_fails(late.replica.status().await, Code::NotAllowed, advice);
+    assert_fails(late.replica.create_community().await, Code::NotAllowed, advice);
+    late.stop().await;
+    let store = format!("sqlite://{}", late.store_files()[0].display());
+    let refusal = actors().replica(NodeKey::generate().unwrap()).connect(&store).await.map(drop).unwrap_err();
+    assert!(refusal.to_string().contains(advice), "{refusal}");
 }

@@ -1,6 +1,5 @@
 //! Prefixes, TLS, and clients and servers that stall or are something else.
 
-use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -15,16 +14,9 @@ use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpStream};
 
 use crate::support::wire::{EVENTS, HEADS, Signer, header, request, send};
-use crate::support::{ANY_PORT, assert_fails, community};
+use crate::support::{ANY_PORT, assert_fails, community, serve};
 
 const BRIEF: Duration = Duration::from_millis(200);
-
-async fn serve(router: Router) -> SocketAddr {
-    let listener = TcpListener::bind(ANY_PORT).await.unwrap();
-    let address = listener.local_addr().unwrap();
-    tokio::spawn(axum::serve(listener, router).into_future());
-    address
-}
 
 #[tokio::test]
 async fn the_routes_work_under_a_prefix_behind_tls() {
@@ -111,4 +103,30 @@ async fn a_client_that_stalls_is_dropped() {
     idle.read_to_end(&mut Vec::new()).await.unwrap();
 
     assert_fails(Server::new(&a.replica).unwrap().listen(a.address).await, Code::NotAllowed, "cannot listen");
+}
+
+#[tokio::test]
+async fn unsigned_requests_do_not_keep_a_connection_open() {
+    let [a] = community().await;
+    let impatient = Server::new(&a.replica).unwrap().timeout(BRIEF * 10).listen(ANY_PORT).await.unwrap();
+    let mut socket = TcpStream::connect(impatient.address()).await.unwrap();
+    for _ in 0..300 {
+        if socket.write_all(request(HEADS, "", "").as_bytes()).await.is_err() {
+            return;
+        }
+        tokio::time::sleep(BRIEF / 2).await;
+    }
+    panic!("the connection is still open");
+}
+
+#[tokio::test]
+async fn a_stranger_s_credentials_are_counted_before_they_are_read() {
+    let [a] = community().await;
+    let answer = async |request: Request| {
+        let [proof, nonce] = ["ensue-proof", "ensue-nonce"].map(|name| request.headers().get(name));
+        let occasion = format!("200 {}", proof.or(nonce).unwrap().to_str().unwrap());
+        let body = serde_json::json!({ "events": vec![0; 257] }).to_string();
+        ([("ensue-proof", Signer::stranger().proof("AAAAAAAAAAAAAAAAAAAAAA.0", body.as_bytes(), &occasion))], body)
+    };
+    assert_fails(a.peer(serve(Router::new().fallback(answer)).await).heads().await, Code::TooLarge, "257 entries");
 }

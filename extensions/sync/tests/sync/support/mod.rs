@@ -70,6 +70,36 @@ impl Node {
         ["store.db", "store.db-wal", "store.db-shm"].map(|name| self.folder.path().join(name)).to_vec()
     }
 
+    /// A copy of a SQLite store. It gets a new port.
+    pub async fn backup(&mut self) -> [Option<Vec<u8>>; 3] {
+        self.stop().await;
+        let files = self.store_files();
+        let backup = std::array::from_fn(|place| std::fs::read(&files[place]).ok());
+        self.restart(actors()).await;
+        backup
+    }
+
+    pub async fn restore(&mut self, backup: [Option<Vec<u8>>; 3]) {
+        self.stop().await;
+        for (bytes, path) in backup.into_iter().zip(self.store_files()) {
+            std::fs::remove_file(&path).ok();
+            bytes.into_iter().for_each(|bytes| std::fs::write(&path, bytes).unwrap());
+        }
+        self.restart(actors()).await;
+    }
+
+    /// Deletes all that it holds, with the consent of every other member.
+    pub async fn prune(&self, others: &[&Self]) {
+        self.replica.write_snapshot(self.snapshots(), 0, 1).await.unwrap();
+        self.replica.prune(self.snapshots(), Duration::ZERO).await.unwrap();
+        for other in others {
+            self.sync(other).await;
+            self.sync(other).await;
+        }
+        let retention = self.replica.prune(self.snapshots(), Duration::ZERO).await.unwrap();
+        assert!(matches!(retention, ensue_sync::Retention::Pruned { .. }), "{retention:?}");
+    }
+
     pub fn snapshots(&self) -> PathBuf {
         self.folder.path().join("snapshots")
     }
@@ -159,6 +189,13 @@ impl Node {
 async fn open(builder: Builder, folder: &TempDir, store: &str) -> Replica {
     let key = NodeKey::load_or_create(folder.path().join("key")).unwrap();
     Replica::of(&builder.replica(key).connect(store).await.unwrap()).unwrap()
+}
+
+pub async fn serve(router: axum::Router) -> SocketAddr {
+    let listener = tokio::net::TcpListener::bind(ANY_PORT).await.unwrap();
+    let address = listener.local_addr().unwrap();
+    tokio::spawn(axum::serve(listener, router).into_future());
+    address
 }
 
 pub async fn community<const N: usize>() -> [Node; N] {
