@@ -10,6 +10,8 @@ mod load;
 mod machine;
 mod options;
 mod places;
+#[cfg(feature = "replicas")]
+mod replicas;
 mod report;
 mod scale;
 
@@ -41,6 +43,9 @@ async fn measure(options: &Options) -> Result<()> {
     if cfg!(not(feature = "cluster")) && options.has(Part::Cluster) {
         bail!("the part `cluster` needs the feature `cluster`, which `bench/run` turns on");
     }
+    if cfg!(not(feature = "replicas")) && options.has(Part::Replicas) {
+        bail!("the part `replicas` needs the feature `replicas`, which `bench/run` turns on");
+    }
     let report = Report::take_standard_output()?;
     let places = Places::new(options).await?;
     machine::describe(&places, &report).await?;
@@ -56,6 +61,10 @@ async fn measure(options: &Options) -> Result<()> {
     #[cfg(feature = "cluster")]
     if options.has(Part::Cluster) {
         cluster::run(options, &places, &report).await?;
+    }
+    #[cfg(feature = "replicas")]
+    if options.has(Part::Replicas) {
+        replicas::run(options, &places, &report).await?;
     }
     if options.has(Part::Build) {
         build_cost::run(options, &report).await?;

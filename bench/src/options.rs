@@ -55,11 +55,13 @@ pub enum Part {
     Build,
     /// A cluster beside plain publishes to JetStream; only when named
     Cluster,
+    /// Replicas that catch up and merge; only when named
+    Replicas,
 }
 
 impl Options {
     pub fn has(&self, part: Part) -> bool {
-        if self.parts.is_empty() && part != Part::Cluster {
+        if self.parts.is_empty() && ![Part::Cluster, Part::Replicas].contains(&part) {
             return part == Part::Compare || (self.workload.is_empty() && self.contender.is_empty());
         }
         self.parts.contains(&part)

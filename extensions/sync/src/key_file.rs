@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::{self, ErrorKind, Read, Write};
 use std::path::Path;
 
-use ed25519_dalek::SigningKey;
+use ed25519_zebra::SigningKey;
 
 use crate::bytes::Bytes;
 use crate::{Code, Error, NodeKey, Result};

@@ -1,9 +1,16 @@
 //! Node keys, the ids made of them, and signatures.
+//!
+//! Signatures are checked by the rules of ZIP 215, under which checking many at once, which is several times quicker,
+//! always agrees with checking each. Otherwise a member could make one that only some replicas accept.
 
+use std::collections::BTreeSet;
 use std::fmt::{self, Debug, Display};
 use std::str::FromStr;
 
-use ed25519_dalek::{Signer, SigningKey, VerifyingKey};
+use curve25519_dalek::edwards::CompressedEdwardsY;
+use ed25519_zebra::{SigningKey, batch};
+use getrandom::SysRng;
+use getrandom::rand_core::UnwrapErr;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use crate::bytes::{Bytes, Digest};
@@ -22,7 +29,7 @@ impl NodeKey {
 
     /// Its public half, by which other members know this node.
     pub fn id(&self) -> NodeId {
-        NodeId(Bytes(self.0.verifying_key().to_bytes()))
+        NodeId(Bytes(self.0.verification_key().into()))
     }
 
     /// The purpose keeps a signature of one kind of thing from passing for another.
@@ -98,21 +105,63 @@ ed25519_text! {
 
 impl NodeId {
     pub(crate) fn has_signed(&self, purpose: &str, message: &[u8], signature: &Signature) -> bool {
-        self.verifier().accepts(digest(purpose, message), signature)
+        Signed { signer: *self, digest: digest(purpose, message), signature: *signature }.holds()
     }
 
-    /// Unpacking a key costs a tenth of a check, so a run of checks shares it.
-    pub(crate) fn verifier(&self) -> Verifier {
-        Verifier(VerifyingKey::from_bytes(&self.0.0).ok())
+    /// Anybody can sign for a key of small order, such as all zeros.
+    fn is_sound(&self) -> bool {
+        CompressedEdwardsY(self.0.0).decompress().is_some_and(|point| !point.is_small_order())
     }
 }
 
-pub(crate) struct Verifier(Option<VerifyingKey>);
+/// A signature to check.
+pub(crate) struct Signed {
+    pub(crate) signer: NodeId,
+    pub(crate) digest: Digest,
+    pub(crate) signature: Signature,
+}
 
-impl Verifier {
-    /// Strict, so that nobody but the signer can make a second signature of the same bytes.
-    pub(crate) fn accepts(&self, digest: Digest, signature: &Signature) -> bool {
-        let signature = ed25519_dalek::Signature::from_bytes(&signature.0.0);
-        self.0.is_some_and(|key| key.verify_strict(&digest.0, &signature).is_ok())
+impl Signed {
+    fn item(&self) -> batch::Item {
+        (self.signer.0.0.into(), ed25519_zebra::Signature::from_bytes(&self.signature.0.0), &self.digest.0).into()
+    }
+
+    pub(crate) fn holds(&self) -> bool {
+        self.signer.is_sound() && self.item().verify_single().is_ok()
+    }
+
+    /// False also when the system has no randomness to give, so that the caller checks each.
+    pub(crate) fn all_hold(all: &[Self]) -> bool {
+        let (mut batch, signers) = (batch::Verifier::new(), all.iter().map(|it| it.signer).collect::<BTreeSet<_>>());
+        all.iter().for_each(|signed| batch.queue(signed.item()));
+        signers.iter().all(NodeId::is_sound) && Bytes::<1>::random().is_ok() && batch.verify(UnwrapErr(SysRng)).is_ok()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn signed(key: &NodeKey, message: u8) -> Signed {
+        let digest = digest("test", &[message]);
+        Signed { signer: key.id(), digest, signature: key.sign_digest(digest) }
+    }
+
+    #[test]
+    fn one_bad_signature_spoils_a_batch() {
+        let keys = [NodeKey::generate().unwrap(), NodeKey::generate().unwrap()];
+        let mut all: Vec<_> = (0..8).map(|message| signed(&keys[usize::from(message % 2)], message)).collect();
+        assert!(Signed::all_hold(&all));
+        all[5].signature = all[3].signature;
+        assert!(!Signed::all_hold(&all));
+        assert_eq!(all.iter().position(|signed| !signed.holds()), Some(5));
+    }
+
+    #[test]
+    fn nobody_signs_for_a_key_of_small_order() {
+        let forged =
+            Signed { signer: NodeId(Bytes([0; 32])), digest: Bytes([1; 32]), signature: Signature(Bytes([0; 64])) };
+        assert!(forged.item().verify_single().is_ok());
+        assert!(!forged.holds() && !Signed::all_hold(&[forged]));
     }
 }

@@ -12,8 +12,8 @@ use serde::de::IgnoredAny;
 use serde_json::value::RawValue;
 
 use super::{Command, Content, Entry, Glimpse, SignedEvent, malformed};
-use crate::keys::Verifier;
-use crate::{Code, NodeId, Refusal, Result, limits};
+use crate::keys::Signed;
+use crate::{Code, Refusal, Result, limits};
 
 /// Fewer entries than this are not worth another thread.
 const LEAST_PER_THREAD: usize = 32;
@@ -41,17 +41,22 @@ pub(crate) async fn check_all(mut texts: Vec<Box<RawValue>>) -> Result<Vec<Check
 }
 
 fn check_each(texts: &[Box<RawValue>]) -> Vec<Checked> {
-    let mut verifiers: HashMap<NodeId, Verifier> = HashMap::default();
-    let mut check = |text: &str| {
-        let entry = Entry::parse(text)?;
-        let verifier = verifiers.entry(entry.body.author).or_insert_with(|| entry.body.author.verifier());
-        if !verifier.accepts(entry.link.hash, &entry.signature) {
+    let signed =
+        |entry: &Entry| Signed { signer: entry.body.author, digest: entry.link.hash, signature: entry.signature };
+    let parsed: Vec<Result<Entry>> = texts.iter().map(|text| Entry::parse(text.get())).collect();
+    let are_all_signed = Signed::all_hold(&parsed.iter().flatten().map(signed).collect::<Vec<_>>());
+    let check = |entry: Entry| {
+        if !are_all_signed && !signed(&entry).holds() {
             return Err(Code::InvalidSignature.because(format!("{} did not sign this entry", entry.body.author)));
         }
         entry.check_form().map(|()| Arc::new(entry))
     };
     let refusal = |text: &str, error| Refusal::new(Glimpse::of(text).event_id, &error);
-    texts.iter().map(|text| check(text.get()).map_err(|error| refusal(text.get(), error))).collect()
+    texts
+        .iter()
+        .zip(parsed)
+        .map(|(text, entry)| entry.and_then(check).map_err(|error| refusal(text.get(), error)))
+        .collect()
 }
 
 impl Entry {

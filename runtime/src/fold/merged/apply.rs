@@ -22,10 +22,12 @@ use crate::{ErrorKind, Result, guard};
 const UNDO_EVERY: usize = 256;
 const MOST_LEFT_OUT_NAMED: usize = 1000;
 
+type Applied = (Apply, Box<dyn AnyMessage>);
+
 #[derive(Default)]
 pub(super) struct Applier {
     /// A state, and the events that have changed it since.
-    undo: Option<(Arc<dyn AnyState>, Vec<(Apply, Box<dyn AnyMessage>)>)>,
+    undo: Option<(Arc<dyn AnyState>, Vec<Applied>)>,
     /// The rank of the rename that stands.
     renamed_at: Option<Rank>,
 }

@@ -60,7 +60,7 @@ impl World {
             removals: Vec::new(),
             extra_renames: if seed % 4 == 1 { 6 } else { 0 },
             favourite: TALLIES[seed as usize % TALLIES.len()],
-            prunes: seed % 3 == 0,
+            prunes: seed.is_multiple_of(3),
             folder: tempfile::tempdir().unwrap(),
             tally: BTreeMap::new(),
         };
