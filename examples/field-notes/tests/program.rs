@@ -161,8 +161,8 @@ fn a_lost_key_is_replaced_on_the_same_store_and_void_events_are_counted_together
     let [founder, witness, careless] = [(); 3].map(|()| Laptop::new());
     let community = founder.run("replica create");
     let server = founder.serve("");
-    founder.admit(&careless, &server);
     founder.admit(&witness, &server);
+    founder.admit(&careless, &server);
     let lost = careless.run("replica key");
     careless.run("handle marsh note.sight species=rail");
     careless.run("handle marsh note.sight species=heron");
