@@ -5,6 +5,7 @@
 
 use async_nats::HeaderMap;
 use base64::Engine;
+use base64::prelude::BASE64_STANDARD;
 use bytes::Bytes;
 use serde::Deserialize;
 use serde_json::Value;
@@ -66,26 +67,42 @@ impl Conditional<'_> {
     }
 }
 
-/// Asks a stream's leader for one message, and returns its sequence and payload.
-pub(crate) async fn read_back(link: &Link, stream: &str, which: &Value) -> Result<Option<(u64, Bytes)>, Trouble> {
+/// A stored message.
+pub(crate) struct Found {
+    pub sequence: u64,
+    pub time: String,
+    pub headers: Bytes,
+    pub payload: Bytes,
+}
+
+/// Asks a stream's leader for one message.
+pub(crate) async fn look_up(link: &Link, stream: &str, which: &Value) -> Result<Option<Found>, Trouble> {
     #[derive(Deserialize)]
     struct Reply {
-        message: Found,
+        message: Encoded,
     }
 
     #[derive(Deserialize)]
-    struct Found {
+    struct Encoded {
         seq: u64,
+        time: String,
+        #[serde(default)]
+        hdrs: String,
         #[serde(default)]
         data: String,
     }
 
+    let decode = |text: String| BASE64_STANDARD.decode(text).map(Bytes::from).map_err(|_| Trouble::Unanswered);
     match link.api(&format!("STREAM.MSG.GET.{stream}"), which).await {
-        Ok(Reply { message }) => {
-            let payload = base64::prelude::BASE64_STANDARD.decode(message.data).map_err(|_| Trouble::Unanswered)?;
-            Ok(Some((message.seq, payload.into())))
+        Ok(Reply { message: Encoded { seq, time, hdrs, data } }) => {
+            Ok(Some(Found { sequence: seq, time, headers: decode(hdrs)?, payload: decode(data)? }))
         }
         Err(trouble) if trouble.is(NO_MESSAGE) => Ok(None),
         Err(trouble) => Err(trouble),
     }
+}
+
+/// The sequence and payload of what [`look_up`] finds.
+pub(crate) async fn read_back(link: &Link, stream: &str, which: &Value) -> Result<Option<(u64, Bytes)>, Trouble> {
+    Ok(look_up(link, stream, which).await?.map(|found| (found.sequence, found.payload)))
 }

@@ -12,7 +12,7 @@ const IN_FLIGHT: usize = 128;
 const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'_').remove(b'-');
 
 /// One event goes alone, to learn the stream's sequence. Those after it go together, each expecting the one before,
-/// so that none can overtake one that was lost.
+/// so that none can overtake one that was lost, as long as nobody else writes to the stream.
 pub(super) async fn publish(link: &Link, mut events: &[Recorded]) -> Result<()> {
     while let Some(first) = events.split_off_first() {
         let stored = send(link, first, None).await?;

@@ -2,9 +2,11 @@
 
 mod commands;
 mod events;
+mod garbled;
+mod queue;
 
 use std::fmt::{self, Debug};
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 use std::time::Duration;
 
 use ensue::Recorded;
@@ -28,14 +30,15 @@ const EVENTS_KEPT: Duration = Duration::from_secs(7 * 24 * 3600);
 /// | `NAME.events.TYPE` | `NAME-events` | Events, for a week, each with its id as `Nats-Msg-Id`. |
 ///
 /// A command's sender gets the reply on the subject in its header `Ensue-Reply-To`, which must start with `_INBOX.` or
-/// `NAME.replies.`. Streams that exist are used as they are.
+/// `NAME.replies.`. Streams that exist are used as they are. Events keep their order only while a name has one
+/// publisher.
 #[derive(Clone)]
 pub struct NatsBus(Arc<Shared>);
 
 struct Shared {
     options: NatsOptions,
     link: OnceCell<Arc<Link>>,
-    commands: Mutex<Option<commands::Commands>>,
+    commands: Mutex<Weak<queue::Queue>>,
 }
 
 impl NatsBus {
@@ -77,7 +80,7 @@ impl Debug for NatsBus {
 #[async_trait]
 impl Bus for NatsBus {
     async fn receive(&self) -> Result<Box<dyn Delivery>, StoreError> {
-        commands::receive(self.link().await?, &mut *self.0.commands.lock().await).await
+        queue::receive(self.link().await?, &mut *self.0.commands.lock().await).await
     }
 
     async fn publish(&self, events: &[Recorded]) -> Result<(), StoreError> {

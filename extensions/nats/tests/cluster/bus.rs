@@ -121,3 +121,58 @@ async fn events_that_are_published_again_are_stored_once_and_in_order() {
     let error = bus.publish(&events[300..]).await.unwrap_err();
     assert!(error.kind() == StoreErrorKind::Refused && error.to_string().contains("`max_payload`"), "{error}");
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_message_whose_headers_the_client_cannot_parse_is_set_aside() {
+    let site = Site::new();
+    let (bus, client) = (NatsBus::connect(&site.url("guest")).await.unwrap(), site.client().await);
+    let mut replies = client.subscribe("_INBOX.garbled").await.unwrap();
+    enqueue(&site, &client, "", b"older").await;
+    let older = until("a message", async || bus.receive().await.ok()).await;
+
+    let garbled =
+        [&b"NATS/1.0\r\nEnsue-Reply-To: _INBOX.garbled\r\nA: \xff"[..], b"NATS/1.0\r\na b: c", b"NATS/1.0\r\na"];
+    for headers in garbled {
+        site.publish_raw("commands", &[headers, b"\r\n\r\n"].concat(), b"garbled");
+    }
+    site.publish_raw("commands", b"NATS/1.0 408\r\nA: b\r\n c\r\n\r\n", b"unusual");
+    let unusual =
+        until("the sound message", async || bus.receive().await.ok().filter(|next| next.id() != older.id())).await;
+    assert_eq!(unusual.body(), b"unusual");
+    let asking = async {
+        loop {
+            drop(bus.receive().await);
+        }
+    };
+    tokio::select! {
+        () = wait_for_count(&site, "commands", 2) => {}
+        () = asking => {}
+    }
+    wait_for_count(&site, "refused", 3).await;
+    let (_, headers, body) = message(&site, "refused", 1).await;
+    assert!(headers.contains("headers are not UTF-8") && body == b"garbled", "{headers}");
+    assert!(headers.contains(str::from_utf8(&replies.next().await.unwrap().payload).unwrap()));
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_prefetched_message_is_kept_only_while_its_process_is_at_work() {
+    let site = Site::new();
+    let (bus, client) = (NatsBus::connect(&site.url("guest")).await.unwrap(), site.client().await);
+    for body in ["first", "second", "third"] {
+        enqueue(&site, &client, "", body.as_bytes()).await;
+    }
+    let first = until("a message", async || bus.receive().await.ok()).await;
+    // Longer than NATS waits for word of a message.
+    tokio::time::sleep(std::time::Duration::from_secs(12)).await;
+    let consumer = site.api(&format!("CONSUMER.INFO.{}-commands.ensue", site.name), Value::Null).await;
+    assert_eq!(consumer["delivered"]["consumer_seq"], 3);
+    for delivery in [first, bus.receive().await.unwrap()] {
+        delivery.settle(Settlement::Answered("{}".into())).await.unwrap();
+    }
+
+    let other = NatsBus::connect(&site.url("guest")).await.unwrap();
+    let left = until("the message that was left", async || {
+        tokio::time::timeout(std::time::Duration::from_secs(30), other.receive()).await.ok()?.ok()
+    });
+    assert_eq!(left.await.body(), b"third");
+}

@@ -1,5 +1,7 @@
 //! Empty clusters, and ways to look at them from outside.
 
+use std::io::{BufRead, BufReader, Write};
+use std::net::TcpStream;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -75,6 +77,17 @@ impl Site {
         let servers: Vec<_> = self.ports.iter().map(|port| format!("127.0.0.1:{port}")).collect();
         let options = ConnectOptions::with_user_and_password("ensue".into(), self.password.clone());
         options.request_timeout(Some(Duration::from_secs(3))).connect(servers).await.unwrap()
+    }
+
+    /// Publishes a message with any bytes for headers, which a client would refuse to.
+    pub fn publish_raw(&self, subject: &str, headers: &[u8], body: &[u8]) {
+        let mut socket = TcpStream::connect(("127.0.0.1", self.ports[0])).unwrap();
+        socket.set_read_timeout(Some(Duration::from_secs(60))).unwrap();
+        let login = serde_json::json!({ "user": "ensue", "pass": self.password, "headers": true, "verbose": false });
+        let sizes = format!("{} {}", headers.len(), headers.len() + body.len());
+        let start = format!("CONNECT {login}\r\nSUB stored 1\r\nHPUB {}.{subject} stored {sizes}\r\n", self.name);
+        socket.write_all(&[start.as_bytes(), headers, body, b"\r\n"].concat()).unwrap();
+        assert!(BufReader::new(socket).lines().any(|line| line.unwrap().contains(r#""seq":"#)));
     }
 
     /// Calls JetStream's API until it answers without an error.
