@@ -127,7 +127,7 @@ impl FromStr for NatsOptions {
 
     fn from_str(url: &str) -> Result<Self> {
         let Some((_, rest)) = url.split_once("://").filter(|(scheme, _)| scheme.eq_ignore_ascii_case("nats")) else {
-            return Err(misconfigured("a NATS URL starts with `nats://`"));
+            return Err(misconfigured("a NATS URL starts with `nats://`; for TLS, write `nats://…?tls=true`"));
         };
         let (place, settings) = rest.split_once('?').unwrap_or((rest, ""));
         if settings.contains('@') {
@@ -138,6 +138,7 @@ impl FromStr for NatsOptions {
             None => (Login::default(), place),
         };
         let (servers, name) = place.split_once('/').unwrap_or((place, ""));
+        let name = name.strip_suffix('/').unwrap_or(name);
         let name = if name.is_empty() { "ensue" } else { name };
         if !is_plain(name, "-_") {
             return Err(misconfigured("the name in the NATS URL's path must be up to 64 letters, digits, `-` and `_`"));
@@ -210,7 +211,7 @@ mod tests {
 
     #[test]
     fn a_url_gives_servers_a_login_and_settings() {
-        let url = "NATS://ann:s%40cret/@n1,[::1]:4223/bank?data=/var/a%20b&hosts=2&timeout=1m&discover=false";
+        let url = "NATS://ann:s%40cret/@n1,[::1]:4223/bank/?data=/var/a%20b&hosts=2&timeout=1m&discover=false";
         let options: NatsOptions = url.parse().unwrap();
         let servers: Vec<_> = options.servers.iter().map(|server| (server.host(), server.port())).collect();
         assert_eq!(servers, [("n1", 4222), ("::1", 4223)]);
@@ -224,6 +225,7 @@ mod tests {
     fn a_bad_url_names_its_fault_and_no_secret() {
         for (url, words) in [
             ("n1:4222", "starts with `nats://`"),
+            ("tls://ann:secret@n1", "`nats://…?tls=true`"),
             ("nats://", "lists servers as"),
             ("nats://n1,,n2", "lists servers as"),
             ("nats://ann:secret", "lists servers as"),

@@ -12,7 +12,7 @@ use super::Host;
 use super::join::join;
 use crate::failure::{Result, unavailable, unreadable};
 use crate::lock;
-use crate::log::{Known, Mark, Reader, Record};
+use crate::log::{Header, Known, Mark, Reader, Record};
 
 const MARK: &str = "stream";
 const MESSAGES_BETWEEN_MARKS: u64 = 512;
@@ -81,6 +81,9 @@ impl Host {
             let (mut reader, mut records) = (tail.reader.clone(), Vec::new());
             for message in messages {
                 let (stream, sequence) = (&self.log.stream, reader.sequence + 1);
+                if Header::is_stray(&message) {
+                    tracing::error!("skipping message {sequence} of `{stream}`, which was not written by Ensue");
+                }
                 let faulty =
                     |fault| self.retire(unreadable(format!("message {sequence} of `{stream}` {fault}")), false);
                 if let Some(record) = reader.read(&message).map_err(faulty)?

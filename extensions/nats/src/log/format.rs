@@ -3,6 +3,9 @@
 //! A message is the format's number, a random token, the token of the message before it, whether it begins a record,
 //! whether it ends one, and then its share of the record. A record counts only once its last message is stored, so it
 //! is atomic at any size: when a writer dies halfway, the next record simply begins.
+//!
+//! A message that starts with no format's number is a stray, and is passed over. Had it once been Ensue's, the next
+//! would name its token, and be refused.
 
 use bytes::Bytes;
 use ensue::adapter::{Batch, Position};
@@ -35,11 +38,17 @@ impl Header {
         message.into()
     }
 
+    /// Formats have the numbers of the control characters that no text starts with.
+    pub fn is_stray(message: &[u8]) -> bool {
+        !message.first().is_some_and(|format| (1..32).contains(format) && !b"\t\n\r".contains(format))
+    }
+
     pub fn take(message: &mut &[u8]) -> Result<Self, &'static str> {
-        match u64::take(message) {
-            Some(FORMAT) => {}
-            Some(2..32) => return Err("is in a newer format than this release reads"),
-            _ => return Err("was not written by Ensue"),
+        if Self::is_stray(message) {
+            return Err("was not written by Ensue");
+        }
+        if u64::take(message) != Some(FORMAT) {
+            return Err("is in a newer format than this release reads");
         }
         let ((token, previous), (begins, ends)) = Wire::take(message).ok_or("is damaged")?;
         Ok(Self { token, previous, begins, ends })
@@ -89,7 +98,7 @@ impl Wire for Record {
 pub(crate) struct Reader {
     /// The end of the last whole record.
     pub mark: Mark,
-    /// The sequence and token of the last message.
+    /// The sequence of the last message, and the token of the last that was not a stray.
     pub sequence: u64,
     pub token: u64,
     shares: Vec<Bytes>,
@@ -101,11 +110,17 @@ impl Reader {
     }
 
     pub fn is_inside_a_record(&self) -> bool {
-        self.sequence != self.mark.sequence
+        !self.shares.is_empty()
     }
 
     /// Takes the next message. An error says what is wrong with it.
     pub fn read(&mut self, message: &Bytes) -> Result<Option<Record>, &'static str> {
+        if Header::is_stray(message) {
+            // It has taken the place of any next share.
+            self.shares.clear();
+            self.sequence += 1;
+            return Ok(None);
+        }
         let mut share = &message[..];
         let header = Header::take(&mut share)?;
         if header.previous != self.token || !(header.begins || self.is_inside_a_record()) {
@@ -171,10 +186,22 @@ mod tests {
     }
 
     #[test]
+    fn a_stray_is_passed_over_unless_the_next_message_follows_it() {
+        let mut reader = Reader::at(Mark::default());
+        for stray in ["hello", "", "\n{}", "é"] {
+            assert!(reader.read(&stray.into()).unwrap().is_none() && !reader.is_inside_a_record());
+        }
+        let after_a_lost_one = Header { token: 8, previous: 7, begins: true, ends: true }.message(&[]);
+        assert!(reader.read(&after_a_lost_one).map(drop).unwrap_err().contains("does not follow"));
+        assert!(reader.read(&FORMAT_1.into()).unwrap().is_some());
+        assert_eq!(reader.mark, Mark { sequence: 5, token: 7, length: 1 });
+    }
+
+    #[test]
     fn a_message_that_is_cut_changed_or_misplaced_never_panics() {
         let read = |mark, bytes: &[u8]| Reader::at(mark).read(&Bytes::copy_from_slice(bytes)).map(drop);
         for place in 0..FORMAT_1.len() {
-            assert!(read(Mark::default(), &FORMAT_1[..place]).is_err());
+            assert!(read(Mark::default(), &FORMAT_1[..place.max(1)]).is_err());
             let mut changed = FORMAT_1.to_vec();
             changed[place] = 0xff;
             let _either = read(Mark::default(), &changed);

@@ -3,6 +3,7 @@
 mod servers;
 mod streams;
 
+use ensue::adapter::StoreError;
 use futures_util::{StreamExt, TryStreamExt, stream};
 use serde_json::json;
 
@@ -26,36 +27,17 @@ pub(crate) async fn prepare_cluster(link: &Link, options: &NatsOptions) -> Resul
     let log = |partition: usize| link.stream(format_args!("log-{partition}"));
     let config = match streams.find(&state).await? {
         Some(config) => config,
-        None => {
-            let partitions = options.partitions.unwrap_or(DEFAULT_PARTITIONS);
-            let metadata = json!({ "ensue.format": FORMAT, "ensue.partitions": partitions.to_string() });
-            let logs = stream::iter(0..partitions).map(|partition| {
-                let subject = link.subject(format_args!("log.{partition}"));
-                let more =
-                    json!({ "deny_delete": true, "deny_purge": true, "allow_direct": true, "metadata": metadata });
-                streams.ensure(log(partition), subject, more)
-            });
-            logs.buffer_unordered(STREAMS_AT_ONCE).try_for_each(async |_| Ok(())).await?;
-            let more =
-                json!({ "deny_delete": true, "deny_purge": true, "max_msgs_per_subject": 1, "metadata": metadata });
-            streams.ensure(state.clone(), link.subject("state.>"), more).await?
-        }
+        None => create_cluster(link, options).await?,
     };
     let partitions = partitions_of(&config)?;
     config.check_keeps(Kept::LastOfEachSubject)?;
-    if let Some(wanted) = options.partitions.filter(|wanted| *wanted != partitions) {
-        let name = &link.name;
-        return Err(misconfigured(format!(
-            "the cluster `{name}` has {partitions} partitions, and cannot have {wanted}"
-        )));
-    }
+    check_partitions(link, &config, options.partitions.unwrap_or(partitions))?;
     let mut replicas = config.num_replicas;
     let mut logs = stream::iter(0..partitions)
         .map(|partition| async move { (partition, streams.find_known(&log(partition)).await) })
         .buffered(STREAMS_AT_ONCE);
     while let Some((partition, found)) = logs.next().await {
-        let lost = || unreadable(format!("the stream `{}` is missing; restore it from a backup", log(partition)));
-        let config = found?.ok_or_else(lost)?;
+        let config = found?.ok_or_else(|| lost(&log(partition)))?;
         config.check_keeps(Kept::All)?;
         if partitions_of(&config)? != partitions {
             return Err(misconfigured(format!("the stream `{}` is of a cluster with other `partitions`", config.name)));
@@ -66,6 +48,50 @@ pub(crate) async fn prepare_cluster(link: &Link, options: &NatsOptions) -> Resul
         tracing::warn!("the streams of `{}` have fewer than three replicas, and cannot lose a server", link.name);
     }
     Ok(partitions)
+}
+
+/// Returns the stream of checkpoints. Empty logs are of a cluster that is being made, or whose making was cut short.
+async fn create_cluster(link: &Link, options: &NatsOptions) -> Result<Config> {
+    let (streams, state, mut found) = (Streams::new(link, options), link.stream("state"), Vec::new());
+    for name in streams.names(link.subject("log.*")).await? {
+        if name.starts_with(&link.stream("log-")) {
+            found.extend(streams.find(&name).await?);
+        }
+    }
+    if found.iter().any(|log| log.has_messages) {
+        return streams.find_known(&state).await?.ok_or_else(|| lost(&state));
+    }
+    let begun = found.first().map(partitions_of).transpose()?;
+    let partitions = options.partitions.or(begun).unwrap_or(DEFAULT_PARTITIONS);
+    found.iter().try_for_each(|log| check_partitions(link, log, partitions))?;
+
+    let metadata = &json!({ "ensue.format": FORMAT, "ensue.partitions": partitions.to_string() });
+    let create_log = move |partition: usize| async move {
+        let (name, subject) = (link.stream(format!("log-{partition}")), link.subject(format!("log.{partition}")));
+        let more = json!({ "deny_delete": true, "deny_purge": true, "allow_direct": true, "metadata": metadata });
+        check_partitions(link, &streams.ensure(name, subject, more).await?, partitions)
+    };
+    // The first log decides between nodes that start together with different counts.
+    create_log(0).await?;
+    stream::iter(1..partitions).map(create_log).buffer_unordered(STREAMS_AT_ONCE).try_collect::<()>().await?;
+    let more = json!({ "deny_delete": true, "deny_purge": true, "max_msgs_per_subject": 1, "metadata": metadata });
+    let config = streams.ensure(state, link.subject("state.>"), more).await?;
+    // A mistyped name comes here too.
+    tracing::warn!("created the cluster `{}` with {partitions} partitions", link.name);
+    Ok(config)
+}
+
+fn lost(stream: &str) -> StoreError {
+    unreadable(format!("the stream `{stream}` is missing; restore it from a backup"))
+}
+
+fn check_partitions(link: &Link, config: &Config, wanted: usize) -> Result<()> {
+    match partitions_of(config)? {
+        count if count == wanted => Ok(()),
+        count => {
+            Err(misconfigured(format!("the cluster `{}` has {count} partitions, and cannot have {wanted}", link.name)))
+        }
+    }
 }
 
 fn partitions_of(config: &Config) -> Result<usize> {

@@ -1,9 +1,12 @@
 //! Finds and creates streams, waiting out an election if one is under way.
 
 use std::collections::HashMap;
+use std::time::Duration;
 
 use serde::Deserialize;
+use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
+use tokio::time::Instant;
 
 use crate::NatsOptions;
 use crate::failure::{Result, misconfigured, no_quorum};
@@ -11,12 +14,26 @@ use crate::link::{Link, Trouble};
 
 const NAME_IN_USE: u32 = 10058;
 const NO_STREAM: u32 = 10059;
+const TOO_FEW_SERVERS: u32 = 10005;
 /// Too few servers are up, or they have no leader yet.
-const PASSING: [u32; 3] = [10004, 10005, 10008];
+const PASSING: [u32; 3] = [10004, TOO_FEW_SERVERS, 10008];
+/// More than the usual three replicas are more likely a mistake than a server that is late.
+const WAIT_FOR_MORE_SERVERS: Duration = Duration::from_secs(3);
 
 #[derive(Deserialize)]
 struct Info {
     config: Config,
+    state: State,
+}
+
+#[derive(Deserialize)]
+struct State {
+    last_seq: u64,
+}
+
+#[derive(Deserialize)]
+struct Names {
+    streams: Option<Vec<String>>,
 }
 
 #[derive(Default, Deserialize)]
@@ -25,6 +42,9 @@ pub(crate) struct Config {
     pub name: String,
     pub num_replicas: usize,
     pub metadata: HashMap<String, String>,
+    /// Whether it has ever had any.
+    #[serde(skip)]
+    pub has_messages: bool,
     storage: String,
     retention: String,
     persist_mode: String,
@@ -76,6 +96,13 @@ impl<'a> Streams<'a> {
         self.call("INFO", name, &Value::Null, NO_STREAM).await
     }
 
+    /// The streams that take any of some subjects.
+    pub async fn names(self, subjects: String) -> Result<Vec<String>> {
+        let (what, which) = (format!("look for the streams of `{subjects}`"), json!({ "subject": subjects }));
+        let names: Option<Names> = self.ask("STREAM.NAMES", &what, &which, NO_STREAM).await?;
+        Ok(names.and_then(|names| names.streams).unwrap_or_default())
+    }
+
     /// Looks for a stream that should exist. Just after a restart, servers may deny one that they have.
     pub async fn find_known(self, name: &str) -> Result<Option<Config>> {
         let mut patience = self.link.patience();
@@ -105,16 +132,28 @@ impl<'a> Streams<'a> {
         }
     }
 
-    /// Returns `None` for the expected error.
     async fn call(self, verb: &str, name: &str, body: &Value, expected: u32) -> Result<Option<Config>> {
-        let (call, mut patience) = (format!("STREAM.{verb}.{name}"), self.link.patience().doubled());
+        let (call, what) = (format!("STREAM.{verb}.{name}"), format!("set up the stream `{name}`"));
+        let info = self.ask(&call, &what, body, expected).await?;
+        Ok(info.map(|Info { config, state }| Config { has_messages: state.last_seq > 0, ..config }))
+    }
+
+    /// Returns `None` for the expected error.
+    async fn ask<T: DeserializeOwned>(self, call: &str, what: &str, body: &Value, expected: u32) -> Result<Option<T>> {
+        let (start, mut patience) = (Instant::now(), self.link.patience().doubled());
         loop {
-            let trouble = match self.link.api(&call, body).await {
-                Ok(Info { config }) => return Ok(Some(config)),
+            let trouble = match self.link.api(call, body).await {
+                Ok(answer) => return Ok(Some(answer)),
                 Err(trouble) if trouble.is(expected) => return Ok(None),
                 Err(trouble) => trouble,
             };
-            let message = format!("cannot set up the stream `{name}`: {trouble}");
+            let mut message = format!("cannot {what}: {trouble}");
+            if trouble.is(TOO_FEW_SERVERS) {
+                message += &format!("; `replicas` asks for {} servers", self.replicas);
+                if self.replicas > 3 && start.elapsed() > WAIT_FOR_MORE_SERVERS {
+                    return Err(misconfigured(message));
+                }
+            }
             match trouble {
                 Trouble::Declined(error) if !PASSING.contains(&error.err_code) => return Err(misconfigured(message)),
                 _ if !patience.pause().await => return Err(no_quorum(message)),

@@ -118,3 +118,39 @@ async fn tls_checks_both_sides() {
     assert_works(&format!("{url}&tls_ca={at}/ca.pem&{identity}")).await;
     assert_refused(&format!("{}&tls=true", Site::new().url("a")), "cannot connect").await;
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_cluster_that_has_lost_its_state_is_not_made_anew() {
+    let site = Site::new();
+    let state = format!("{}-state", site.name);
+    let lose_state = async || site.api(&format!("STREAM.DELETE.{state}"), Value::Null).await;
+    site.store("a").await.close().await;
+    lose_state().await;
+    assert_refused(&format!("{}&partitions=2", site.url("a")), "has 1 partitions, and cannot have 2").await;
+
+    // With nothing in its logs, it is only a cluster whose making was cut short.
+    assert_works(&site.url("b")).await;
+    lose_state().await;
+    assert_refused(&format!("{}&partitions=2&timeout=3s", site.url("a")), &format!("`{state}` is missing")).await;
+    let streams = site.api("STREAM.NAMES", json!({ "subject": format!("{}.>", site.name) })).await;
+    assert_eq!(streams["streams"], json!([site.log()]));
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn more_replicas_than_servers_are_refused_by_name() {
+    assert_refused(&Site::new().with("replicas=5").url("a"), "`replicas` asks for 5 servers").await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_stray_message_in_a_log_stops_nobody() {
+    let (site, mut author) = (Site::new(), Author::default());
+    let (store, client) = (site.store("a").await, site.client().await);
+    for (number, stray) in [(1, "hello"), (2, "")] {
+        write(&*store, &mut author, [number]).await;
+        client.request(format!("{}.log.0", site.name), stray.into()).await.unwrap();
+    }
+    assert_eq!(payloads(&*store).await, ["1", "2"]);
+    store.close().await;
+    write(&*site.store("a").await, &mut author, [3]).await;
+    assert_eq!(payloads(&*site.store("b").await).await, ["1", "2", "3"]);
+}
