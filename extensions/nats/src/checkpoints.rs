@@ -1,9 +1,11 @@
 //! Checkpoints, which every node shares: each is the last message on its own subject of one replicated stream.
 
+use std::sync::atomic::{AtomicBool, Ordering};
+
 use ensue::adapter::Checkpoint;
 use serde_json::json;
 
-use crate::failure::{Result, no_quorum, refused, unreadable};
+use crate::failure::{Result, no_quorum, outcome_unknown, refused, unreadable};
 use crate::link::{Link, Trouble};
 use crate::publish::{Conditional, read_back};
 use crate::wire;
@@ -49,13 +51,23 @@ impl<'a> Register<'a> {
         if payload.len() > self.link.largest_payload() {
             return Err(refused(format!("a checkpoint of {} bytes is over NATS's `max_payload`", payload.len())));
         }
+        // Only the last revision is kept, so a later one hides who wrote this one.
+        let is_hidden = AtomicBool::new(false);
         let winner = || async {
             let newer = self.last().await?.filter(|(last, _)| *last != sequence);
-            Ok(newer.and_then(|(_, saved)| saved).map(|(_, (token, _))| token))
+            let Some((_, Some((_, (token, newer))))) = newer else { return Ok(None) };
+            is_hidden.store(newer.revision != checkpoint.revision, Ordering::Relaxed);
+            Ok(Some(token))
         };
         let condition = ("Nats-Expected-Last-Subject-Sequence", sequence);
         let (stream, subject) = (&self.stream, &self.subject);
-        Conditional { stream, subject, condition, token, payload: payload.into() }.publish(self.link, winner).await
+        let message = Conditional { stream, subject, condition, token, payload: payload.into() };
+        match message.publish(self.link, winner).await? {
+            false if is_hidden.load(Ordering::Relaxed) => {
+                Err(outcome_unknown(format!("a write to the stream `{stream}` was replaced before it was confirmed")))
+            }
+            is_saved => Ok(is_saved),
+        }
     }
 
     async fn last(&self) -> Result<Option<(u64, Option<Saved>)>, Trouble> {

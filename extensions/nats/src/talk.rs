@@ -15,7 +15,7 @@ use crate::wire::{self, Wire};
 
 /// How often a node that is still at work says so, and how long either side waits for the other's turn.
 const STILL_WORKING: Duration = Duration::from_secs(1);
-const SILENCE: Duration = Duration::from_secs(5);
+pub(crate) const SILENCE: Duration = Duration::from_secs(5);
 const LONGEST_WORK: Duration = Duration::from_secs(120);
 const LARGEST_REQUEST: usize = 400 << 20;
 

@@ -2,19 +2,25 @@
 //!
 //! A request is the protocol's number, a partition, a call's code and its arguments. An answer ends with a 1. An empty
 //! one declines the request, and says that nothing was done.
+//!
+//! A node also sends the time, by its own clock, to its own address. A request that comes after such a note was queued
+//! after that time. So a node that was paused or cut off can tell the requests whose askers may have given up.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use futures_util::StreamExt;
 use tokio::task::JoinSet;
+use tokio::time::{Instant, sleep};
 
 use super::Node;
 use crate::calls::{self, COMMAND};
 use crate::failure::Result;
-use crate::talk::{self, Lost};
+use crate::talk::{self, Lost, SILENCE};
 use crate::wire::{self, Wire};
 
 const PROTOCOL: u64 = 1;
+const BETWEEN_NOTES: Duration = Duration::from_millis(500);
 
 /// Further requests wait in the subscription, whose size is bounded too.
 pub(super) const MOST_IN_HAND: u32 = 8192;
@@ -35,14 +41,28 @@ impl Node {
 
     pub(super) async fn take_requests(self: &Arc<Self>, tasks: &mut JoinSet<()>) -> Result<()> {
         let (mut requests, node) = (self.link.subscribe(self.address(self.roster.token)).await?, Arc::clone(self));
+        let (start, link, address) = (Instant::now(), Arc::clone(&self.link), self.address(self.roster.token));
         tasks.spawn(async move {
-            while let Some(first) = requests.next().await
-                && let Ok(permit) = Arc::clone(&node.in_hand).acquire_owned().await
-            {
+            loop {
+                link.tell(&address, wire::encode(&(start.elapsed().as_millis() as u64))).await;
+                sleep(BETWEEN_NOTES).await;
+            }
+        });
+        tasks.spawn(async move {
+            let mut noted = Duration::ZERO;
+            while let Some(first) = requests.next().await {
+                if first.reply.is_none() {
+                    noted = wire::decode(&first.payload).map_or(noted, Duration::from_millis);
+                    continue;
+                }
+                let Ok(permit) = Arc::clone(&node.in_hand).acquire_owned().await else { break };
+                let is_stale = start.elapsed().saturating_sub(noted) >= SILENCE;
                 let node = Arc::clone(&node);
                 tokio::spawn(async move {
                     let worker = Arc::clone(&node);
-                    let work = |request: Vec<u8>| async move { worker.run(&request).await.unwrap_or_default() };
+                    let work = |request: Vec<u8>| async move {
+                        if is_stale { Vec::new() } else { worker.run(&request).await.unwrap_or_default() }
+                    };
                     talk::answer(&node.link, first, work).await;
                     drop(permit);
                 });

@@ -5,7 +5,11 @@ use std::time::Duration;
 use ensue::adapter::contract::Author;
 use ensue::adapter::{Checkpoint, Commit, StoreErrorKind};
 use ensue_test_servers::{Nats, Proxy};
+use futures_util::FutureExt;
+use serde_json::Value;
 
+use crate::ledger::account::Change;
+use crate::processes::Process;
 use crate::support::{Site, name, open, payloads, until, write};
 
 #[tokio::test(flavor = "multi_thread")]
@@ -81,4 +85,47 @@ async fn a_stream_leader_that_is_cut_off_serves_no_stale_read() {
     assert_eq!(stranded.heads(&[]).await.unwrap_err().kind(), StoreErrorKind::QuorumUnavailable);
     nats.rejoin(leader);
     assert_eq!(until("the server", async || stranded.heads(&[]).await.ok()).await.0, 2);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_checkpoint_that_is_replaced_before_it_is_confirmed_has_an_unknown_outcome() {
+    let site = Site::new();
+    let link = Proxy::to(site.ports[0]);
+    let (writer, rival) = (open(&site.url_through("a", &[link.port()])).await.unwrap(), site.store("b").await);
+    let [first, second] =
+        [1, 2].map(|revision| Checkpoint { name: "totals".into(), revision, position: 0, body: "{}".into() });
+    // While NATS knows a resent message as a duplicate, that confirms it.
+    let mut config = site.api(&format!("STREAM.INFO.{}-state", site.name), Value::Null).await["config"].take();
+    config["duplicate_window"] = 100_000_000.into();
+    site.api(&format!("STREAM.UPDATE.{}-state", site.name), config).await;
+
+    // A save reads before it writes, and that answer must get through.
+    let mut save = writer.save_checkpoint(&first);
+    assert!((&mut save).now_or_never().is_none());
+    assert_eq!(writer.checkpoint("totals").await.unwrap(), None);
+    tokio::time::sleep(Duration::from_millis(300)).await;
+    link.cut_replies();
+    let (outcome, ()) = tokio::join!(save, async {
+        until("the first revision", async || rival.checkpoint("totals").await.unwrap()).await;
+        assert!(rival.save_checkpoint(&second).await.unwrap());
+        link.mend();
+    });
+    assert_eq!(outcome.unwrap_err().kind(), StoreErrorKind::OutcomeUnknown);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_coordinator_that_wakes_declines_what_was_queued_for_it() {
+    let site = Site::new();
+    let coordinator = Process::start(&site.url("a"));
+    assert_eq!(coordinator.ask("change A 1 first").await.unwrap()["balance"], 1);
+    let guest = site.runtime("guest").await;
+    let change = |amount| guest.send("A", Change { amount, tag: String::new() });
+    assert!(change(2).await.unwrap().is_accepted());
+
+    coordinator.signal("STOP");
+    assert_eq!(change(100).await.unwrap_err().kind(), ensue::ErrorKind::OutcomeUnknown);
+    coordinator.signal("CONT");
+    for (id, balance) in [("second", 4), ("third", 5)] {
+        assert_eq!(coordinator.ask(&format!("change A 1 {id}")).await.unwrap()["balance"], balance);
+    }
 }
