@@ -19,6 +19,7 @@ use crate::options::Login;
 /// How long a request to JetStream waits before it is sent again.
 pub(crate) const ONE_TRY: Duration = Duration::from_millis(1500);
 
+const MOST_MOVES: usize = 8;
 const LARGEST_CHUNK: usize = 512 << 10;
 const ROOM_FOR_HEADERS: usize = 2048;
 
@@ -157,10 +158,26 @@ impl Link {
         Patience { link: self, deadline: Instant::now() + self.timeout, pause: Duration::from_millis(1) }
     }
 
-    /// Moves to any of the servers.
+    /// Moves to another server, if there is one. The client picks at random, and may pick the same again.
     pub async fn reconnect(&self) {
-        if self.check_connected().is_ok() {
-            let _ = timeout(ONE_TRY, self.client.force_reconnect()).await;
+        let connection = || {
+            let server = self.client.server_info();
+            (server.server_id, server.client_id)
+        };
+        for _ in 0..if self.client.server_info().cluster.is_some() { MOST_MOVES } else { 1 } {
+            let old = connection();
+            let reconnected = async {
+                let _closed = self.client.force_reconnect().await;
+                while connection() == old {
+                    sleep(Duration::from_millis(10)).await;
+                }
+            };
+            if self.check_connected().is_err()
+                || timeout(ONE_TRY, reconnected).await.is_err()
+                || connection().0 != old.0
+            {
+                return;
+            }
         }
     }
 

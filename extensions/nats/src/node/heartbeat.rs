@@ -20,8 +20,9 @@ const BEAT: Duration = Duration::from_millis(500);
 const OTHER_ANSWERS: Duration = Duration::from_millis(50);
 /// A host that has not reached a stream for this long gives way to one that has.
 const OUT_OF_TOUCH: Duration = Duration::from_secs(2);
-/// When no stream has had a quorum for this long, this node's server may be the one that is cut off.
-const TRY_ANOTHER_SERVER: Duration = Duration::from_secs(10);
+/// When no stream has had a quorum for this long, this node's server may be the one that is cut off. Noticing takes
+/// up to 3 s more, and a command that was forwarded just before the move waits another 5 s.
+const TRY_ANOTHER_SERVER: Duration = Duration::from_secs(6);
 
 #[derive(Serialize, Deserialize)]
 struct Beat {

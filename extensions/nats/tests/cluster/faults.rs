@@ -1,8 +1,8 @@
 //! Three NATS servers and three Ensue processes under load, through one fault after another.
 //!
-//! With `--nocapture` it prints how long after each fault every account had taken a new command.
+//! With `--nocapture` it prints how long after each fault the slowest surviving node had written to every account again.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
@@ -26,6 +26,8 @@ struct Scene {
     links: Vec<Vec<Proxy>>,
     nodes: Mutex<Vec<Arc<Process>>>,
     calls: Mutex<Vec<Call>>,
+    /// For each node and account, when the latest command that was accepted had been sent.
+    writes: Mutex<HashMap<(usize, String), Instant>>,
     is_over: AtomicBool,
 }
 
@@ -58,25 +60,27 @@ impl Scene {
             views.iter().next().copied().filter(|_| views.len() == 1)
         };
         let coordinator = until("three healthy nodes", agreed).await;
-        self.writes_since(Instant::now()).await;
+        self.writes_since(Instant::now(), None).await;
         sleep(Duration::from_millis(500)).await;
         coordinator
     }
 
-    /// Waits until every account has accepted a command that was sent after an instant.
-    async fn writes_since(&self, start: Instant) -> Duration {
-        until("writes to every account", async || {
-            let calls = self.calls.lock().unwrap();
-            let is_write = |call: &&Call| call.change.is_some() && matches!(call.told, Told::State(_));
-            let written: HashSet<_> =
-                calls.iter().filter(|call| call.began > start).filter(is_write).map(|call| &call.account).collect();
-            (written.len() == ACCOUNTS).then(|| start.elapsed())
-        })
-        .await
+    /// Waits until each node, but for one that is out, has had a command accepted by every account since an instant.
+    async fn writes_since(&self, start: Instant, out: Option<usize>) -> Duration {
+        let survivors = (0..3).filter(|node| Some(*node) != out);
+        for node in survivors {
+            until(&format!("writes by node {node} to every account"), async || {
+                let writes = self.writes.lock().unwrap();
+                let written = writes.iter().filter(|((writer, _), began)| *writer == node && **began > start);
+                (written.count() == ACCOUNTS).then_some(())
+            })
+            .await;
+        }
+        start.elapsed()
     }
 
-    async fn resumes_after(&self, fault: &str) {
-        println!("{fault}: writes resumed after {:.1?}", self.writes_since(Instant::now()).await);
+    async fn resumes_after(&self, fault: &str, out: Option<usize>) {
+        println!("{fault}: writes resumed after {:.1?}", self.writes_since(Instant::now(), out).await);
     }
 
     async fn call(&self, node: usize, account: &str, change: Option<(String, i64)>) -> Told {
@@ -86,6 +90,11 @@ impl Scene {
         };
         let began = Instant::now();
         let told = Told::of(timeout(Duration::from_secs(60), self.node(node).ask(&request)).await.ok().flatten());
+        if change.is_some() && matches!(told, Told::State(_)) {
+            let mut writes = self.writes.lock().unwrap();
+            let latest = writes.entry((node, account.to_owned())).or_insert(began);
+            *latest = began.max(*latest);
+        }
         let call = Call { account: account.to_owned(), change, began, ended: Instant::now(), told: told.clone() };
         self.calls.lock().unwrap().push(call);
         told
@@ -114,7 +123,8 @@ async fn no_acknowledged_command_is_lost_or_doubled_through_any_fault() {
     let mut site = Site::on(&nats);
     site.settings = "partitions=2".into();
     let links = (0..3).map(|_| site.ports.iter().copied().map(Proxy::to).collect()).collect();
-    let scene = Scene { site, links, nodes: Mutex::default(), calls: Mutex::default(), is_over: false.into() };
+    let (nodes, calls, writes) = Default::default();
+    let scene = Scene { site, links, nodes, calls, writes, is_over: false.into() };
     *scene.nodes.lock().unwrap() = (0..3).map(|node| scene.process(node)).collect();
     let scene = Arc::new(scene);
     let callers: JoinSet<_> = (0..3 * CALLERS_PER_NODE).map(|caller| Arc::clone(&scene).keep_calling(caller)).collect();
@@ -152,18 +162,20 @@ async fn no_acknowledged_command_is_lost_or_doubled_through_any_fault() {
 }
 
 async fn break_nodes(scene: &Scene) {
-    scene.node(scene.settle().await).kill();
-    scene.resumes_after("SIGKILL of the coordinator").await;
+    let killed = scene.settle().await;
+    scene.node(killed).kill();
+    scene.resumes_after("SIGKILL of the coordinator", Some(killed)).await;
 
-    let paused = scene.node(scene.settle().await);
-    paused.signal("STOP");
-    scene.resumes_after("SIGSTOP of the coordinator").await;
-    paused.signal("CONT");
-    scene.resumes_after("SIGCONT of the old coordinator").await;
+    let paused = scene.settle().await;
+    scene.node(paused).signal("STOP");
+    scene.resumes_after("SIGSTOP of the coordinator", Some(paused)).await;
+    scene.node(paused).signal("CONT");
+    scene.resumes_after("SIGCONT of the old coordinator", None).await;
 
-    let links = &scene.links[scene.settle().await];
+    let cut_off = scene.settle().await;
+    let links = &scene.links[cut_off];
     links.iter().for_each(Proxy::cut);
-    scene.resumes_after("the coordinator cut off from NATS").await;
+    scene.resumes_after("the coordinator cut off from NATS", Some(cut_off)).await;
     links.iter().for_each(Proxy::mend);
 }
 
@@ -174,12 +186,12 @@ async fn break_servers(scene: &Scene, nats: &mut Nats) {
     };
     let server = leader().await;
     nats.kill(server);
-    scene.resumes_after("SIGKILL of a stream leader").await;
+    scene.resumes_after("SIGKILL of a stream leader", None).await;
     nats.resume(server);
 
     let server = leader().await;
     nats.isolate(server);
-    scene.resumes_after("a stream leader cut off from the other servers").await;
+    scene.resumes_after("a stream leader cut off from the other servers", None).await;
     nats.rejoin(server);
 
     let server = leader().await;
@@ -193,7 +205,7 @@ async fn break_servers(scene: &Scene, nats: &mut Nats) {
     })
     .await;
     followers.into_iter().for_each(|server| nats.resume(server));
-    scene.resumes_after("the return of the quorum").await;
+    scene.resumes_after("the return of the quorum", None).await;
 
     scene.settle().await;
     (0..3).for_each(|number| scene.node(number).kill());
@@ -201,5 +213,5 @@ async fn break_servers(scene: &Scene, nats: &mut Nats) {
     std::fs::remove_dir_all(scene.site.copy("0")).unwrap();
     (0..3).for_each(|server| nats.resume(server));
     *scene.nodes.lock().unwrap() = (0..3).map(|node| scene.process(node)).collect();
-    scene.resumes_after("SIGKILL and restart of everything, with one copy lost").await;
+    scene.resumes_after("SIGKILL and restart of everything, with one copy lost", None).await;
 }
