@@ -110,7 +110,7 @@ impl Scene {
             }
             let account = format!("A-{}", random.usize(..ACCOUNTS));
             let change = (random.u8(..4) > 0).then(|| (format!("{caller}-{number}"), random.i64(-12..10)));
-            if self.call(node, &account, change.clone()).await == Told::Unknown && caller % 2 == 0 {
+            if self.call(node, &account, change.clone()).await == Told::Unknown && caller.is_multiple_of(2) {
                 self.call((node + 1) % 3, &account, change).await;
             }
         }
