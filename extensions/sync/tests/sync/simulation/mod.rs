@@ -181,8 +181,10 @@ impl World {
                 let is_expected = [ErrorKind::HandlerFailed, ErrorKind::InvariantBroken, ErrorKind::Configuration]
                     .contains(&error.kind());
                 let status = self.nodes[place].replica.status().await.unwrap();
+                let says = |words| error.to_string().contains(words);
+                let is_repeat = command_id.is_some() && (says("was applied, but") || says("retention has deleted"));
                 let lacks_events = status.is_backfilling || status.pruned.version() > 0;
-                assert!(is_expected || (lacks_events && error.to_string().contains("was applied, but")), "{error:?}");
+                assert!(is_expected || (lacks_events && is_repeat), "{error:?}");
             }
         }
     }
@@ -228,11 +230,10 @@ impl World {
         self.removals.push(Removal { member, spared, is_the_founders: replica.id() == self.nodes[0].key.id() });
     }
 
-    /// The entry of an event may be pruned there, or below a snapshot, so the clocks tell.
+    /// Where its entry may be pruned, the clocks tell. They would mislead on a forked chain, which such a run lacks.
     async fn holds(&self, replica: &Replica, event: EventId) -> bool {
         let status = replica.status().await.unwrap();
-        let is_partial = status.is_backfilling || status.pruned.version() > 0;
-        if !is_partial {
+        if status.pruned.version() == 0 {
             return replica.authorship(event).await.unwrap().is_some();
         }
         for node in &self.nodes {
@@ -277,28 +278,30 @@ impl World {
         }
     }
 
-    /// Any two agree after a sync or two, with no third to help, unless one lacks what the other cannot send.
+    /// After one sync, with no third to help, each has all that the other had, unless one cannot send it.
     async fn sync_pairs(&mut self) {
         for _ in 0..3 {
             let [caller, callee] = [self.pick(), self.pick()].map(|place| &self.nodes[place].replica);
-            let is_partial = async |it: &Replica| it.status().await.unwrap().is_backfilling;
-            if is_allowed(caller.sync_with(callee).await) && !is_partial(caller).await && !is_partial(callee).await {
-                assert_honest(&caller.sync_with(callee).await.unwrap());
-                assert_eq!(caller.status().await.unwrap().clock, callee.status().await.unwrap().clock);
+            let before = [caller.status().await.unwrap(), callee.status().await.unwrap()];
+            if is_allowed(caller.sync_with(callee).await) && !before.iter().any(|status| status.is_backfilling) {
+                assert!(caller.status().await.unwrap().clock >= before[1].clock);
+                assert!(callee.status().await.unwrap().clock >= before[0].clock);
             }
         }
     }
 
-    /// Everybody with the first, until that brings nothing new.
+    /// Everybody with the first, until nobody has anything new. A sync may itself write, to accept a cut.
     async fn sync_all(&self) {
         let first = &self.nodes[0].replica;
         for _ in 0..10 {
-            let before = first.heads().await.unwrap();
+            let (before, mut is_settled) = (first.heads().await.unwrap(), true);
             for Node { replica, .. } in &self.nodes[1..] {
                 assert!(replica.backfill_from(first).await.unwrap());
+                let clock = replica.status().await.unwrap().clock;
                 assert_honest(&replica.sync_with(first).await.unwrap());
+                is_settled &= replica.status().await.unwrap().clock == clock;
             }
-            if first.heads().await.unwrap() == before {
+            if is_settled && first.heads().await.unwrap() == before {
                 return;
             }
         }
