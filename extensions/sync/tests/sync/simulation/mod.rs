@@ -215,8 +215,8 @@ impl World {
         let replica = self.nodes[author].replica.clone();
         let before = replica.status().await.unwrap();
         let (changed, member) = match roll {
-            0..2 if other > 0 => (replica.revoke(target).await, Some(target)),
-            2 if other > 0 => (replica.demote(target).await, None),
+            0..2 if target != self.nodes[0].key.id() => (replica.revoke(target).await, Some(target)),
+            2 if target != self.nodes[0].key.id() => (replica.demote(target).await, None),
             3 if replica.id() != self.nodes[0].key.id() => (replica.retire().await, Some(replica.id())),
             _ => (replica.promote(target).await, None),
         };
