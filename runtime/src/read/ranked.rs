@@ -26,6 +26,7 @@ pub(super) struct Ranked {
 pub(crate) struct Span {
     /// The least of an event that counts or whose verdict has changed.
     pub(crate) earliest: Option<Rank>,
+    /// The greatest of any event, since a void one may count again.
     pub(crate) latest: Option<Rank>,
 }
 
@@ -44,10 +45,11 @@ impl Ranked {
             let stamp = Stamp::of(&event).filter(|stamp| stamp.lamport > since && !is_bookkeeping(&event));
             events.extend(stamp.map(|stamp| (Rank { lamport: stamp.lamport, id: event.id }, position, stamp.void)));
         }
+        let latest = events.iter().map(|(rank, ..)| *rank).max();
         events.retain(|(rank, _, void)| !verdicts.get(rank).unwrap_or(void));
         events.sort_unstable();
         let earliest = events.first().map(|(rank, ..)| *rank).into_iter().chain(verdicts.into_keys()).min();
-        let span = Span { earliest, latest: events.last().map(|(rank, ..)| *rank) };
+        let span = Span { earliest, latest };
         if backwards {
             events.reverse();
         }

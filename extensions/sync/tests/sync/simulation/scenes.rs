@@ -50,6 +50,12 @@ impl Node {
         self.replica.runtime().fetch::<super::model::sim::replayed::Replayed>(id).await.unwrap().total
     }
 
+    async fn journal(&self) -> Vec<String> {
+        let runtime = self.replica.runtime();
+        runtime.wait_for("journal", &runtime.cursor().await.unwrap(), Duration::from_secs(60)).await.unwrap();
+        runtime.read_view(|journal: &Journal| journal.0.clone()).unwrap()
+    }
+
     async fn findings(&self) -> Vec<Finding> {
         self.replica.conflicts(0).map_ok(|conflict| conflict.findings).try_concat().await.unwrap()
     }
@@ -140,16 +146,23 @@ async fn a_void_command_can_be_sent_again_under_its_id() {
 
 #[tokio::test]
 async fn of_two_administrators_who_revoke_each_other_the_senior_stays() {
-    let [senior, junior, witness] = community().await;
+    let [senior, junior, mut witness] = community().await;
+    witness.has_view = true;
+    witness.restart().await;
     senior.replica.promote(junior.key.id()).await.unwrap();
     junior.sync(&senior).await;
     junior.replica.revoke(senior.key.id()).await.unwrap();
-    senior.add("a", 1).await;
+    let event = senior.add("a", 1).await;
+    let before_its_answer = senior.copy(&[]).await;
     senior.replica.revoke(junior.key.id()).await.unwrap();
 
     witness.sync(&junior).await;
     assert_eq!(witness.replica.status().await.unwrap().members[&senior.key.id()], Role::Revoked);
+    witness.sync(&before_its_answer).await;
+    assert!(witness.journal().await.is_empty());
+
     witness.sync(&senior).await;
+    assert_eq!(witness.journal().await, [event.to_string()]);
     let members = witness.replica.status().await.unwrap().members;
     assert_eq!([members[&senior.key.id()], members[&junior.key.id()]], [Role::Admin, Role::Revoked]);
     assert_eq!(witness.total("a").await, 1);
