@@ -47,7 +47,7 @@ pub fn of(runtime: &Runtime) -> Option<Arc<dyn Replication>> {
     runtime.core.replication.clone()
 }
 
-/// The identity of actors among replicas. See [`EventStore::replication`](super::EventStore::replication).
+/// The identity of actors among replicas. See [`EventStore::replication`].
 #[async_trait]
 pub trait Replication: Any + Send + Sync {
     /// The system id of an actor that is created now under a name with no holder, whose head is `head`.
