@@ -1,4 +1,4 @@
-//! Turns each Rust sample of the pages on the runtime into a test, and the README's into a module.
+//! Turns each Rust sample of the pages on the runtime into a test, and each whole program into a module.
 
 use std::error::Error;
 use std::fmt::Write;
@@ -6,6 +6,10 @@ use std::path::{Path, PathBuf};
 use std::{env, fs};
 
 const PAGES: [&str; 5] = ["runtime", "search", "streams", "projections", "partitions"];
+
+/// Pages whose samples are only compiled.
+const PROGRAMS: [(&str, &str); 3] =
+    [("readme", "README.md"), ("console", "docs/console.md"), ("replication", "docs/replication.md")];
 
 fn main() -> Result<(), Box<dyn Error>> {
     let output = PathBuf::from(env::var("OUT_DIR")?);
@@ -20,8 +24,12 @@ fn main() -> Result<(), Box<dyn Error>> {
             writeln!(code, "sample!({page}_{number}, runtime, sqlite_url, {{\n{sample}}});")?;
         }
     }
-    let readme = samples("README.md", "rust")?.concat().replace("\"bank.actor\"", &model("README.md", "bank.actor")?);
-    writeln!(code, "mod readme {{\n{readme}}}")?;
+    let bank = model("README.md", "bank.actor")?;
+    for (name, page) in PROGRAMS {
+        for (number, sample) in samples(page, "rust")?.iter().enumerate() {
+            writeln!(code, "mod {name}_{number} {{\n{}}}", sample.replace("\"bank.actor\"", &bank))?;
+        }
+    }
     Ok(fs::write(output.join("samples.rs"), code)?)
 }
 

@@ -1,6 +1,4 @@
-//! Empty stores for tests, and the throwaway servers behind them.
-//!
-//! The servers need the feature `servers`. They listen on loopback, and end with the process that started them.
+//! Empty stores for tests. Those on PostgreSQL need the feature `servers`.
 
 #![expect(clippy::expect_used, reason = "a test that cannot be set up should fail")]
 
@@ -8,8 +6,6 @@ use std::sync::Arc;
 
 use ensue::adapter::{Store, StoreError};
 use ensue::stores::{MemoryStore, SqliteStore};
-#[cfg(feature = "servers")]
-pub use ensue_test_servers::{Postgres, Redis};
 use tempfile::TempDir;
 
 /// The URL of an empty store, which lasts at least as long as this does.
@@ -22,7 +18,7 @@ pub struct EmptyStore {
 impl EmptyStore {
     /// `memory:`, which is another store each time that it is opened.
     pub fn memory() -> Self {
-        Self { url: "memory:".to_owned(), _folder: None }
+        Self::at("memory:".to_owned())
     }
 
     /// A file in a temporary folder.
@@ -31,10 +27,9 @@ impl EmptyStore {
         Self { url: format!("sqlite://{}", folder.path().join("store.db").display()), _folder: Some(folder) }
     }
 
-    /// A schema on this process's shared server.
-    #[cfg(feature = "servers")]
-    pub fn postgres() -> Self {
-        Self { url: Postgres::shared().empty_store(), _folder: None }
+    /// One that a server keeps.
+    pub fn at(url: String) -> Self {
+        Self { url, _folder: None }
     }
 
     /// The URL.
@@ -51,6 +46,19 @@ pub async fn open(url: &str) -> Result<Arc<dyn Store>, StoreError> {
         Some("postgres") => Arc::new(ensue::stores::PostgresStore::connect(url).await?),
         _ => Arc::new(SqliteStore::open_with(url.parse()?).await?),
     })
+}
+
+/// An [`EmptyStore`] on `memory`, `sqlite` or `postgres`, which is a schema on this process's shared server.
+///
+/// It is a macro because only tests, and not this library, can depend on `ensue-test-servers`.
+#[macro_export]
+macro_rules! empty_store {
+    (postgres) => {
+        $crate::servers::EmptyStore::at(::ensue_test_servers::Postgres::shared().empty_store())
+    };
+    ($store:ident) => {
+        $crate::servers::EmptyStore::$store()
+    };
 }
 
 /// Runs each named `async fn(url: &str)` as a test on memory, SQLite and, with the feature `servers`, PostgreSQL.
@@ -73,7 +81,7 @@ macro_rules! on_every_store {
             $(#[$condition])?
             #[::tokio::test(flavor = "multi_thread", worker_threads = 2)]
             async fn $store() {
-                let store = $crate::servers::EmptyStore::$store();
+                let store = $crate::empty_store!($store);
                 super::$test(store.url()).await;
             }
         )+}

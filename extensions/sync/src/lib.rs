@@ -42,7 +42,3 @@ pub use replica::{Authorship, Replica, Replicate, Status};
 pub use session::Synced;
 pub use snapshot::{Retention, SnapshotFile, snapshots_in};
 pub use verify::Verified;
-
-#[cfg(all(doctest, feature = "console"))]
-#[doc = include_str!("../../../docs/replication.md")]
-struct Manual;

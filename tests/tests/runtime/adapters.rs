@@ -121,7 +121,7 @@ mod servers {
     use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 
     use ensue::stores::PostgresStore;
-    use ensue_tests::servers::{EmptyStore, Redis};
+    use ensue_test_servers::Redis;
     use futures_util::future::{join_all, try_join_all};
 
     use super::*;
@@ -142,7 +142,7 @@ mod servers {
 
     #[tokio::test(flavor = "multi_thread")]
     async fn with_advisory_locks_no_command_is_decided_twice() {
-        let store = EmptyStore::postgres();
+        let store = ensue_tests::empty_store!(postgres);
         let locks = async || PostgresStore::connect(store.url()).await.unwrap().locks();
         assert_eq!(race(&Place::at(store.url()), [locks().await, locks().await]).await, 40);
     }

@@ -95,7 +95,7 @@ pub fn empty_store_like(url: &str) -> EmptyStore {
     match url.split(':').next() {
         Some("sqlite") => EmptyStore::sqlite(),
         #[cfg(feature = "servers")]
-        Some("postgres") => EmptyStore::postgres(),
+        Some("postgres") => ensue_tests::empty_store!(postgres),
         _ => EmptyStore::memory(),
     }
 }

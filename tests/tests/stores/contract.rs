@@ -33,7 +33,7 @@ mod sqlite {
 #[cfg(feature = "servers")]
 mod postgres {
     use ensue::stores::{PostgresLocks, PostgresOptions, PostgresStore};
-    use ensue_tests::servers::Postgres;
+    use ensue_test_servers::Postgres;
     use sqlx::postgres::PgPoolOptions;
 
     use super::*;
@@ -65,12 +65,11 @@ mod postgres {
 
 #[cfg(feature = "servers")]
 mod redis {
-    use ensue_tests::servers;
 
     use super::*;
 
     async fn subject() -> Subject<ensue_redis::Redis> {
-        let server = servers::Redis::shared();
+        let server = ensue_test_servers::Redis::shared();
         let prefix = server.unused_prefix();
         // No case may pass by waiting for a lock to expire.
         let open =

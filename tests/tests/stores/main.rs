@@ -10,7 +10,5 @@ mod postgres;
 mod processes;
 #[cfg(feature = "servers")]
 mod redis;
-#[cfg(feature = "servers")]
-mod servers;
 mod sqlite;
 mod support;

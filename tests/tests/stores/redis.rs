@@ -4,13 +4,12 @@ use std::time::Duration;
 
 use ensue::adapter::{CachedEvent, Coordinator, EventCache, SnapshotCache, StoreErrorKind};
 use ensue_redis::Redis;
-use ensue_tests::servers;
 use tokio::time::timeout;
 
 use crate::support::{account, assert_error, eventually};
 
 fn unused() -> Redis {
-    let server = servers::Redis::shared();
+    let server = ensue_test_servers::Redis::shared();
     Redis::new(&server.url()).unwrap().prefix(&server.unused_prefix())
 }
 
@@ -25,7 +24,7 @@ async fn a_bad_url_or_password_is_named_but_not_quoted() {
         assert_error(&error, StoreErrorKind::Misconfigured, "the Redis URL is not valid");
         assert!(!format!("{error:?}").contains("secret"));
     }
-    let redis = Redis::new(&servers::Redis::shared().url().replace("//:", "//:secret")).unwrap();
+    let redis = Redis::new(&ensue_test_servers::Redis::shared().url().replace("//:", "//:secret")).unwrap();
     let error = redis.cached_snapshot(1.into()).await.unwrap_err();
     assert_error(&error, StoreErrorKind::Misconfigured, "127.0.0.1");
     assert!(!format!("{error:?} {redis:?}").contains("secret"));
@@ -33,7 +32,7 @@ async fn a_bad_url_or_password_is_named_but_not_quoted() {
 
 #[tokio::test]
 async fn it_starts_without_a_server_and_follows_one_that_comes_and_goes() {
-    let mut server = servers::Redis::start();
+    let mut server = ensue_test_servers::Redis::start();
     server.stop();
     let redis = Redis::new(&server.url()).unwrap();
     assert_error(&redis.cached_snapshot(1.into()).await.unwrap_err(), StoreErrorKind::Unavailable, "refused");

@@ -6,7 +6,7 @@ use std::time::Duration;
 use ensue::adapter::contract::Author;
 use ensue::adapter::{Commit, Coordinator, EventStore, StoreErrorKind};
 use ensue::stores::PostgresStore;
-use ensue_tests::servers::Postgres;
+use ensue_test_servers::Postgres;
 use futures_util::future::join_all;
 
 use super::on_each_commit;

@@ -9,7 +9,7 @@ use std::time::Duration;
 use ensue::adapter::contract::Author;
 use ensue::adapter::{Coordinator, EventStore, StoreErrorKind};
 use ensue::stores::{PostgresOptions, PostgresStore};
-use ensue_tests::servers::Postgres;
+use ensue_test_servers::Postgres;
 use futures_util::future::try_join_all;
 use sqlx::postgres::{PgListener, PgPoolOptions};
 use tokio::time::timeout;

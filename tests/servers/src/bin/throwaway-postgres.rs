@@ -5,7 +5,7 @@
 
 use std::process::{Command, ExitCode};
 
-use ensue_tests::servers::Postgres;
+use ensue_test_servers::Postgres;
 
 fn main() -> ExitCode {
     let mut arguments = std::env::args_os().skip(1);
