@@ -87,7 +87,7 @@ async fn deposit(replica: &Replica, account: u32) -> Result<()> {
 }
 
 async fn total(replica: &Replica, accounts: u32) -> Result<i64> {
-    Ok(replica.runtime().fetch_all::<Account>((0..accounts).map(number)).await?.iter().map(|it| it.balance).sum())
+    Ok(replica.runtime().fetch_all::<Account>((0..accounts).map(number)).await?.iter().map(|it| it.state.balance).sum())
 }
 
 /// Signatures checked per second, one at a time and with nothing else to do, on so many threads.

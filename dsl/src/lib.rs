@@ -1,5 +1,8 @@
 //! The compiler for Ensue's actor models.
 //!
+//! **This crate is no public API.** It serves `ensue-macros` and `ensue-cli`, which pin its exact version, and any release
+//! may change any of it. Depend on `ensue`.
+//!
 //! [`compile`] loads `.actor` files and their imports, parses each into a [`syntax`] tree, lowers the trees to a typed
 //! [`model`] and runs the [`check`]s on it. [`generate`] turns a model that has no errors into Rust.
 //!

@@ -1,4 +1,6 @@
 //! The macros that the `ensue` crate re-exports.
+//!
+//! **Use them through `ensue`**, which pins this crate's exact version. The code that they write needs that very release.
 
 mod actors;
 mod diagnostics;

@@ -10,7 +10,8 @@ use crate::wiring::{Fault, Message, State, Table};
 
 /// The state of one kind of actor, with its commands and events.
 ///
-/// `actors!` implements this for each `actor` of a file, and `#[handlers]` for a struct.
+/// `actors!` implements this for each `actor` of a file, and `#[handlers]` for a struct. Nothing else may, since
+/// most of it is hidden and changes between releases.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not an actor",
     note = "an actor needs `#[derive(ensue::Actor)]` on its struct and one `#[ensue::handlers]` impl block"
@@ -32,7 +33,7 @@ pub trait Actor: State {
     }
 }
 
-/// A request to an actor, which may accept or reject it.
+/// A request to an actor, which may accept or reject it. As with [`Actor`], only the macros implement it.
 #[diagnostic::on_unimplemented(message = "`{Self}` is not a command of any actor")]
 pub trait Command: Message {
     /// What sending it returns: [`Outcome`](crate::Outcome), or [`Outcomes`](crate::Outcomes) when several actor
@@ -44,7 +45,7 @@ pub trait Command: Message {
     const PREFIX: &'static str = <Self::Actor as State>::NAME;
 }
 
-/// A fact about an actor, stored for good.
+/// A fact about an actor, stored for good. As with [`Actor`], only the macros implement it.
 #[diagnostic::on_unimplemented(message = "`{Self}` is not an event of any actor")]
 pub trait Event: Message + Into<<Self::Actor as Actor>::Event> {
     /// The revision of the payload's schema. Older ones are read through upcasters.

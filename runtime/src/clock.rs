@@ -28,10 +28,8 @@ impl Clock {
         Self { source, minter: Mutex::new(Minter { last: Ulid::nil(), random: fastrand::Rng::with_seed(seed) }) }
     }
 
-    /// The time in whole microseconds, which every store can keep.
     pub(crate) fn now(&self) -> Timestamp {
-        let now = (self.source)();
-        Timestamp::from_microsecond(now.as_microsecond()).unwrap_or(now)
+        whole_microseconds((self.source)())
     }
 
     /// A new id, above `floor` and above this runtime's earlier ids from the same clock.
@@ -53,4 +51,9 @@ impl Clock {
             _ => *last,
         }
     }
+}
+
+/// A time cut to what every store can keep.
+pub fn whole_microseconds(time: Timestamp) -> Timestamp {
+    Timestamp::from_microsecond(time.as_microsecond()).unwrap_or(time)
 }

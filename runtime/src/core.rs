@@ -8,7 +8,7 @@ use std::time::Duration;
 use tokio::sync::Semaphore;
 
 use crate::adapter::replica::{self, Replication};
-use crate::adapter::{Coordinator, EventStore, Position};
+use crate::adapter::{EventStore, Locks, Position};
 use crate::caches::Caches;
 use crate::clock::Clock;
 use crate::cluster::Placement;
@@ -38,7 +38,7 @@ pub(crate) struct Core {
     pub(crate) snapshots: Arc<Snapshots>,
     pub(crate) caches: Arc<Caches>,
     pub(crate) indexes: Indexes,
-    pub(crate) coordinator: Option<Arc<dyn Coordinator>>,
+    pub(crate) locks: Option<Arc<dyn Locks>>,
     pub(crate) command_timeout: Duration,
     /// Bounds the handlers that run at once.
     pub(crate) handlers: Arc<Semaphore>,

@@ -130,7 +130,7 @@ impl From<StoreError> for Error {
             StoreErrorKind::Busy => ErrorKind::Busy,
             StoreErrorKind::OutcomeUnknown => ErrorKind::OutcomeUnknown,
             StoreErrorKind::Refused | StoreErrorKind::Unreadable => ErrorKind::Store,
-            StoreErrorKind::Misconfigured => ErrorKind::Configuration,
+            StoreErrorKind::Configuration => ErrorKind::Configuration,
         };
         Self { kind, message: error.to_string(), store: Some(Box::new(error)) }
     }

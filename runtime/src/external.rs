@@ -6,12 +6,10 @@ use std::marker::PhantomData;
 use jiff::Timestamp;
 use sealed::Emits;
 
-pub use crate::Branch;
 use crate::wiring::Context;
-pub use crate::wiring::{Fault, Stop};
 use crate::{Actor, Event};
 
-/// The clock and the outbox of actor `A` while it decides command `C`.
+/// The clock and the outbox of actor `A` while it decides `C`, an `extern` command of a `.actor` file.
 ///
 /// Events are kept only if the handler returns `Ok`. A handler may run again after a conflict with another writer.
 pub struct Decision<'a, A, C> {

@@ -19,6 +19,12 @@
 //! | `sqlite`, the default | The SQLite store, with SQLite bundled |
 //! | `postgres` | The PostgreSQL store, with TLS through rustls |
 //! | `contract` | The tests that an [adapter] must pass |
+//!
+//! # Compatibility
+//!
+//! Whatever these pages show follows semantic versioning. Hidden items serve generated code and Ensue's own crates,
+//! and may change in any release. Three crates before 1.0 are part of the API: `futures` for [streams](stream), `sqlx`
+//! in [`stores`], and `metrics`, whose recorder must be of the same version.
 
 extern crate self as ensue;
 
@@ -38,7 +44,7 @@ mod cursor;
 mod derived;
 mod emit;
 mod error;
-pub mod external;
+mod external;
 mod few;
 mod fold;
 pub mod follow;
@@ -55,6 +61,7 @@ mod outcome;
 mod read;
 mod recorded;
 mod registry;
+mod replicated;
 mod runtime;
 pub mod search;
 mod send;
@@ -68,11 +75,13 @@ mod vector;
 mod wiring;
 
 pub use actor::{Actor, Command, Event};
+pub use adapter::cluster::{ClusterStatus, NodeStatus, PartitionStatus};
 pub use builder::Builder;
 pub use cursor::Cursor;
 pub use emit::{NoRejection, To};
 pub use ensue_macros::{Actor, Rejection, Value, actors, handlers};
 pub use error::{Error, ErrorKind, Result};
+pub use external::Decision;
 pub use ids::{EventId, ParseError, SystemId};
 pub use jiff::civil::Date;
 pub use jiff::{SignedDuration, Timestamp};
@@ -83,6 +92,12 @@ pub use recorded::{Provenance, Recorded};
 pub use runtime::Runtime;
 pub use rust_decimal::Decimal;
 pub use send::Sending;
+pub use serde_json::value::RawValue;
 pub use uuid::Uuid;
 pub use vector::{Causality, VectorClock};
 pub use wiring::{Fault, Stop};
+
+/// What it takes to read a stream of events or states. These are the items of `futures` 0.3, so its other tools apply.
+pub mod stream {
+    pub use futures_util::stream::{BoxStream, Stream, StreamExt, TryStreamExt};
+}

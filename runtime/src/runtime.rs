@@ -12,8 +12,11 @@ use crate::{Builder, Cursor, Result};
 
 /// Runs actors against a store, or as one node of a cluster. Clones share one runtime.
 ///
-/// It needs a Tokio runtime with the timer on. Each method that takes a type has a twin, ending in `_json`, that takes
-/// names and JSON instead.
+/// It needs a Tokio runtime with the timer on.
+///
+/// A program that learns its model at run time goes by name. [`handle`](Self::handle) is the twin of
+/// [`send`](Self::send), a twin ending in `_json` gives states as JSON, and one ending in `_named` only takes a name in
+/// place of a type.
 #[derive(Clone)]
 pub struct Runtime {
     /// The first partition, whose store also keeps the checkpoints.

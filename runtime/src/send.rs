@@ -22,6 +22,7 @@ impl Runtime {
     }
 
     /// Sends a command by its topic, such as `account.deposit`, with its fields as JSON text.
+    #[doc(alias = "send_json")]
     pub fn handle(&self, id: impl AsRef<str>, topic: &str, command: &str) -> Sending<Outcomes> {
         let route = self.core.registry.route_named(topic);
         self.sending(route.and_then(|route| request(route, id.as_ref(), route.decode(command)?)))

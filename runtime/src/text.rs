@@ -2,15 +2,20 @@
 
 const EXCERPT_CHARS: usize = 80;
 
+/// Control characters, line separators, and the marks that reorder the text around them.
+pub fn is_unprintable(character: char) -> bool {
+    character.is_control() || matches!(character, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+}
+
 /// The start of `text`, on one line.
-pub(crate) fn excerpt(text: &str) -> String {
+pub fn excerpt(text: &str) -> String {
     let mut shown = String::new();
     for (count, character) in text.chars().enumerate() {
         if count == EXCERPT_CHARS {
             shown.push('…');
             break;
         }
-        if character.is_control() {
+        if is_unprintable(character) {
             shown.extend(character.escape_default());
         } else {
             shown.push(character);

@@ -3,11 +3,10 @@
 use std::collections::VecDeque;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use ensue::Builder;
-use ensue::adapter::{
-    Cluster, ClusterStatus, Node, NodeStatus, PartitionStatus, Store, StoreError, StoreErrorKind, async_trait,
-};
+use ensue::__private::{Cluster, Node};
+use ensue::adapter::{Store, StoreError, StoreErrorKind, async_trait};
 use ensue::stores::{MemoryStore, SqliteOptions, SqliteStore};
+use ensue::{Builder, ClusterStatus, NodeStatus, PartitionStatus};
 
 /// What becomes of one forwarded command.
 #[derive(Clone, Copy, Debug)]
@@ -146,10 +145,10 @@ impl Cluster for Member {
         let mut partitions = Vec::new();
         for store in &self.network.stores {
             let (coordinator, sequence) = (hosts.first().cloned(), Some(store.heads(&[]).await?.0));
-            partitions.push(PartitionStatus { hosts: hosts.clone(), coordinator, quorum: true, sequence });
+            partitions.push(PartitionStatus::new(hosts.clone(), coordinator, true, sequence));
         }
-        let nodes = hosts.into_iter().map(|id| NodeStatus { id, healthy: true, ..NodeStatus::default() }).collect();
-        Ok(ClusterStatus { node: self.id.clone(), nodes, partitions })
+        let nodes = hosts.into_iter().map(|id| NodeStatus::new(id, ensue::Timestamp::UNIX_EPOCH, true)).collect();
+        Ok(ClusterStatus::new(self.id.clone(), nodes, partitions))
     }
 
     async fn leave(&self) {

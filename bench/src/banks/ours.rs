@@ -149,6 +149,6 @@ impl Bank {
     }
 
     pub async fn balance(&self, account: u32) -> Result<i64> {
-        Ok(with_model!(self.setup, model => self.runtime.fetch::<model::Account>(number(account)).await?.balance))
+        Ok(with_model!(self.setup, model => self.runtime.fetch::<model::Account>(number(account)).await?.state.balance))
     }
 }

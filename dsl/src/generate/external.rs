@@ -29,7 +29,7 @@ impl Generator<'_> {
         let message = format!("the `extern` members of actor `{}` have no implementation", actor.name);
         let written: String = methods.iter().map(|method| format!("    {} {{ ... }}\n", method.written)).collect();
         let note = escape_braces(&format!(
-            "write, with the types of `{}` and `ensue::external` in scope:\nimpl Extern for {state} {{\n{written}}}",
+            "write, with the types of `{}` and `ensue` in scope:\nimpl Extern for {state} {{\n{written}}}",
             self.module_name()
         ));
         let (doc, methods) = (
@@ -71,7 +71,7 @@ impl Generator<'_> {
     fn resolver_method(&self, id: ActorId) -> Option<Method> {
         let (runtime, actor, name) = (&self.runtime, &self.model[id], names::snake(Merge::METHOD));
         let state = self.path(&actor.rust);
-        let signature = quote!(fn #name(&self, branches: &[#runtime::external::Branch<#state>]) -> #state);
+        let signature = quote!(fn #name(&self, branches: &[#runtime::Branch<#state>]) -> #state);
         let doc =
             doc("", || "Makes one state of what replicas wrote apart. `self` is the state where they parted.".into());
         (actor.merge == Some(Merge::Extern))
@@ -88,13 +88,13 @@ impl Generator<'_> {
                 .iter()
                 .map(|(name, ty)| (names::snake(&name.text), self.path(ty)))
                 .map(|(name, ty)| quote!(#name: &#ty));
-            let decision = quote!(#runtime::external::Decision<'_, #state, #ty>);
+            let decision = quote!(#runtime::Decision<'_, #state, #ty>);
             (
                 quote!(fn #name(&self, command: &#ty, decision: &mut #decision #(, #dependencies)*)),
-                quote!(::core::result::Result<(), #runtime::external::Stop<Rejection>>),
+                quote!(::core::result::Result<(), #runtime::Stop<Rejection>>),
             )
         } else {
-            (quote!(fn #name(&mut self, event: &#ty)), quote!(::core::result::Result<(), #runtime::external::Fault>))
+            (quote!(fn #name(&mut self, event: &#ty)), quote!(::core::result::Result<(), #runtime::Fault>))
         };
         Some(if external.is_async {
             let tokens = quote!(#doc #head -> impl ::core::future::Future<Output = #output> + ::core::marker::Send;);

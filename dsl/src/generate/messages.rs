@@ -1,6 +1,6 @@
 //! The types of commands, events and rejections.
 
-use proc_macro2::{Ident, TokenStream};
+use proc_macro2::TokenStream;
 use quote::{format_ident, quote};
 
 use super::types::impl_display;
@@ -76,25 +76,12 @@ impl Generator<'_> {
 
     /// The enum of an actor's events, with a `From` for each.
     pub fn event_enum(&self, id: ActorId) -> TokenStream {
-        let events: Vec<_> = self.model.message_ids(id, MessageKind::Event).collect();
-        self.any_of(id, &self.model[id].event_type.name(), "event that `{}` declares", &events)
-    }
-
-    pub(super) fn command_enum(&self, id: ActorId) -> TokenStream {
-        let commands: Vec<_> =
-            self.model[id].handlers_of(MessageKind::Command).map(|handler| handler.message).collect();
-        self.any_of(id, &names::camel("command"), "command that `{}` takes", &commands)
-    }
-
-    fn any_of(&self, id: ActorId, name: &Ident, subject: &str, messages: &[MessageId]) -> TokenStream {
-        let model = self.model;
-        let variant = |&message: &MessageId| {
-            names::camel(&if message.actor == id { model[message].name.text.clone() } else { model.topic(message) })
-        };
-        let variants: Vec<_> = messages.iter().map(variant).collect();
+        let (model, name) = (self.model, self.model[id].event_type.name());
+        let messages: Vec<_> = model.message_ids(id, MessageKind::Event).collect();
+        let variants: Vec<_> = messages.iter().map(|&message| names::camel(&model[message].name.text)).collect();
         let types: Vec<_> = messages.iter().map(|&message| self.path(&model[message].rust)).collect();
         let docs = messages.iter().map(|&message| doc(&model[message].doc, || format!("`{}`", model.topic(message))));
-        let doc = doc("", || format!("Any {}.", subject.replace("{}", &model[id].name.text)));
+        let doc = doc("", || format!("Any event that `{}` declares.", model[id].name.text));
         quote! {
             #doc
             #[derive(::core::clone::Clone, ::core::fmt::Debug, ::core::cmp::PartialEq)]

@@ -80,7 +80,6 @@ impl<'a> Generator<'a> {
             actor.states.map(|states| inner.enumeration(&self.model[states])).unwrap_or_default(),
             inner.state_impls(id),
             messages.flat_map(|message| [inner.message_struct(message), inner.message_impls(message)]).collect(),
-            inner.command_enum(id),
             inner.event_enum(id),
             inner.rejection_enum(id),
             inner.extern_trait(id),

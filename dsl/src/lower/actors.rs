@@ -9,7 +9,7 @@ use crate::model::{self, Actor, ActorId, Enum, EnumId, Field, Invariant, Merge, 
 use crate::syntax::{self, Member, MemberKind, MessageKeyword, Name};
 use crate::{Span, names};
 
-/// The types that every actor's module may hold.
+/// The types that every actor's module may hold. `Command` is kept free, so that adding it would rename nothing.
 pub(super) const FIXED_TYPES: [&str; 5] = ["Command", "Event", "Rejection", "State", "Extern"];
 
 impl<'a> Lowerer<'a> {

@@ -22,7 +22,10 @@ impl Subcommand for Payday {
         let opening = runtime.send(NUMBER, Open { holder: "Ines".into(), overdraft: 20.into() }).await?;
         let account = runtime.fetch::<Account>(NUMBER).await?;
         let verb = if opening.is_accepted() { "Opened" } else { "Found" };
-        say(format!("{verb} account {NUMBER} of {}, with a balance of {}.", account.holder, account.balance))?;
+        say(format!(
+            "{verb} account {NUMBER} of {}, with a balance of {}.",
+            account.state.holder, account.state.balance
+        ))?;
 
         let wage = Decimal::new(7250, 2);
         say(match runtime.send(NUMBER, Deposit { amount: wage, memo: Some("wage".into()) }).await? {

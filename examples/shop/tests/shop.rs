@@ -55,7 +55,7 @@ async fn ordered(builder: Builder, pots: u32) -> ensue::Result<Runtime> {
 /// The order once checkout is done with it, and the tea and the pots that are left.
 async fn settled(shop: &Runtime) -> ensue::Result<(Arc<Order>, Vec<i64>)> {
     shop.wait_for("checkout", &shop.cursor().await?, Duration::from_secs(60)).await?;
-    let left = shop.fetch_all::<Stock>(["tea", "teapot"]).await?.iter().map(|stock| stock.available).collect();
+    let left = shop.fetch_all::<Stock>(["tea", "teapot"]).await?.iter().map(|stock| stock.state.available).collect();
     Ok((shop.fetch::<Order>("ada-1").await?.state, left))
 }
 

@@ -12,7 +12,7 @@ use crate::command_line::{CommandLine, StoreChoice};
 use crate::output::Output;
 use crate::setup::Step;
 use crate::subcommand::Entry;
-use crate::{Failure, Session, Setup, Status, Stop, Subcommand, subcommands};
+use crate::{Failure, Session, Setup, Status, StopSignal, Subcommand, subcommands};
 
 /// An application's `main`.
 #[must_use = "a console does nothing until `run`"]
@@ -101,7 +101,7 @@ impl Console {
         };
         log_to_standard_error();
         let output = Output::new(invocation.json);
-        let stop = match Stop::on_signals() {
+        let stop = match StopSignal::on_signals() {
             Ok(stop) => stop,
             Err(error) => return output.report(&Failure::io("listen for signals", &error)),
         };

@@ -11,8 +11,8 @@
 //! ```
 //!
 //! The program then has `--store URL`, `--json`, help that describes its model, and the subcommands `handle`, `fetch`,
-//! `history`, `events`, `find`, `batch`, `projections` and `rebuild`. The feature `serve` adds an HTTP API and a web
-//! inspector. Implement [`Subcommand`] to add another.
+//! `history`, `events`, `find`, `batch`, `projections`, `rebuild` and `cluster`. The feature `serve` adds an HTTP API
+//! and a web inspector. Implement [`Subcommand`] to add another.
 
 mod batch;
 mod command_line;
@@ -42,5 +42,5 @@ pub use console::Console;
 pub use failure::{Failure, Status};
 pub use session::Session;
 pub use setup::Setup;
-pub use stop::Stop;
+pub use stop::StopSignal;
 pub use subcommand::Subcommand;

@@ -8,7 +8,7 @@ use serde::Serialize;
 
 use crate::command_line::StoreChoice;
 use crate::output::Output;
-use crate::{Failure, Stop, settle, text};
+use crate::{Failure, StopSignal, settle, text};
 
 /// Gives the builder for the store at a URL.
 type Prepare = Box<dyn FnOnce(Option<&str>) -> Result<Builder, Failure> + Send>;
@@ -20,7 +20,7 @@ pub struct Session {
     store: StoreChoice,
     runtime: Option<Runtime>,
     model: Vec<ActorModel>,
-    stop: Stop,
+    stop: StopSignal,
     pub(crate) output: Output,
 }
 
@@ -30,7 +30,7 @@ impl Session {
         store: StoreChoice,
         model: Vec<ActorModel>,
         output: Output,
-        stop: Stop,
+        stop: StopSignal,
     ) -> Self {
         Self { prepare: Some(prepare).into(), store, runtime: None, model, stop, output }
     }
@@ -62,7 +62,7 @@ impl Session {
     }
 
     /// Tells of Ctrl-C and SIGTERM.
-    pub fn stop(&self) -> &Stop {
+    pub fn stop(&self) -> &StopSignal {
         &self.stop
     }
 

@@ -9,9 +9,9 @@ use crate::{Failure, Status};
 
 /// The request to stop that Ctrl-C or SIGTERM makes. Clones share it.
 #[derive(Clone, Debug)]
-pub struct Stop(Arc<SetOnce<Status>>);
+pub struct StopSignal(Arc<SetOnce<Status>>);
 
-impl Stop {
+impl StopSignal {
     pub(crate) fn on_signals() -> io::Result<Self> {
         let (mut next_signal, asked) = (listen()?, Arc::new(SetOnce::new()));
         let stop = Self(Arc::clone(&asked));

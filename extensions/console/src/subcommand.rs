@@ -38,7 +38,7 @@ pub trait Subcommand: clap::Args + 'static {
 
     /// Does the work. The console reports a failure, and shuts the runtime down either way.
     ///
-    /// A signal does not cancel it: whatever may take long goes through [`Stop`](crate::Stop).
+    /// A signal does not cancel it: whatever may take long goes through [`StopSignal`](crate::StopSignal).
     fn run(self, session: &mut Session) -> impl Future<Output = Result<Status, Failure>> + Send;
 
     /// Adjusts its help or its arguments to the model.

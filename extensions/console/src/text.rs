@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 
 use anstyle::{AnsiColor, Style};
+pub(crate) use ensue::__private::{excerpt, is_unprintable};
 
 pub(crate) const GOOD: Style = AnsiColor::Green.on_default().bold();
 pub(crate) const BAD: Style = AnsiColor::Red.on_default().bold();
@@ -11,11 +12,6 @@ pub(crate) const EVENT: Style = AnsiColor::Cyan.on_default();
 pub(crate) const NAME: Style = Style::new().bold();
 pub(crate) const HEADING: Style = Style::new().bold().underline();
 pub(crate) const FAINT: Style = Style::new().dimmed();
-
-/// Control characters, line separators, and the marks that reorder the text around them.
-pub(crate) fn is_unprintable(character: char) -> bool {
-    character.is_control() || matches!(character, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
-}
 
 /// The text on one line, with nothing in it that a terminal would act on.
 pub(crate) fn printable(text: &str) -> Cow<'_, str> {
@@ -36,14 +32,6 @@ pub(crate) fn printable(text: &str) -> Cow<'_, str> {
 /// Compact JSON holds such characters only inside strings, where the same escapes are valid.
 pub(crate) fn printable_json(json: String) -> String {
     if json.bytes().all(|byte| byte < 0x7f) { json } else { printable(&json).into_owned() }
-}
-
-/// The start of a text, to quote in a message.
-pub(crate) fn excerpt(text: &str) -> String {
-    match text.char_indices().nth(60) {
-        Some((end, _)) => format!("{}…", printable(&text[..end])),
-        None => printable(text).into_owned(),
-    }
 }
 
 #[cfg(test)]

@@ -4,8 +4,9 @@ use std::fmt::{self, Debug};
 use std::sync::Arc;
 use std::time::Duration;
 
-use ensue::Builder;
-use ensue::adapter::{Cluster, ClusterStatus, Node, PartitionStatus, Store, StoreError, async_trait};
+use ensue::__private::{Cluster, Node};
+use ensue::adapter::{Store, StoreError, async_trait};
+use ensue::{Builder, ClusterStatus, PartitionStatus};
 use futures_util::future::join_all;
 use tokio::time::timeout;
 
@@ -57,12 +58,9 @@ impl NatsCluster {
             timeout(STATUS_WAIT, self.partitions[partition].heads(&[])),
         );
         let coordinators = node.roster.select(partition, |host| host.takes_commands.then(|| host.id.clone()));
-        PartitionStatus {
-            hosts: node.roster.select(partition, |host| Some(host.id.clone())),
-            coordinator: coordinators.into_iter().next(),
-            quorum: matches!(end, Ok(Ok(_))),
-            sequence: heads.ok().and_then(Result::ok).map(|(length, _)| length),
-        }
+        let hosts = node.roster.select(partition, |host| Some(host.id.clone()));
+        let sequence = heads.ok().and_then(Result::ok).map(|(length, _)| length);
+        PartitionStatus::new(hosts, coordinators.into_iter().next(), matches!(end, Ok(Ok(_))), sequence)
     }
 }
 
@@ -112,7 +110,7 @@ impl Cluster for NatsCluster {
     async fn status(&self) -> Result<ClusterStatus, StoreError> {
         let node = &self.running.node;
         let partitions = join_all((0..self.partitions.len()).map(|partition| self.partition_status(partition))).await;
-        Ok(ClusterStatus { node: node.id.clone(), nodes: node.roster.nodes(), partitions })
+        Ok(ClusterStatus::new(node.id.clone(), node.roster.nodes(), partitions))
     }
 
     async fn leave(&self) {

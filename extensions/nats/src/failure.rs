@@ -14,7 +14,7 @@ macro_rules! kinds {
 
 kinds! {
     busy => Busy,
-    misconfigured => Misconfigured,
+    misconfigured => Configuration,
     no_quorum => QuorumUnavailable,
     outcome_unknown => OutcomeUnknown,
     refused => Refused,

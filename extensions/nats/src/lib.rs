@@ -35,12 +35,8 @@ mod wire;
 pub use async_nats::ConnectOptions;
 pub use bus::NatsBus;
 pub use cluster::{Nats, NatsCluster};
+use ensue::__private::lock;
 pub use options::NatsOptions;
-
-/// Nothing here panics while it holds a lock, and what the locks guard is whole between statements.
-fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
-}
 
 /// A number that no other process draws. Its randomness is the system's, where `fastrand` has only the clock's.
 fn token() -> u64 {

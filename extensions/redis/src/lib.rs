@@ -1,11 +1,11 @@
-//! Redis as Ensue's snapshot cache, event cache and coordinator.
+//! Redis as Ensue's snapshot cache, event cache and locks.
 //!
 //! Nothing depends on Redis for correctness: while it is down, an application is only slower.
 //!
 //! ```
 //! # async fn start() -> Result<(), Box<dyn std::error::Error>> {
 //! let redis = ensue_redis::Redis::new("redis://127.0.0.1")?.prefix("bank:");
-//! let builder = ensue::Runtime::builder().snapshot_cache(redis.clone()).event_cache(redis.clone()).coordinator(redis);
+//! let builder = ensue::Runtime::builder().snapshot_cache(redis.clone()).event_cache(redis.clone()).locks(redis);
 //! # Ok(())
 //! # }
 //! ```
@@ -22,7 +22,7 @@ use ensue::adapter::StoreError;
 
 use crate::link::Link;
 
-/// Both caches and a coordinator, on one connection that clones share.
+/// Both caches and the locks, on one connection that clones share.
 #[derive(Clone)]
 #[must_use]
 pub struct Redis {

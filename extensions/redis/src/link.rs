@@ -26,7 +26,7 @@ pub(crate) struct Link {
 impl Link {
     pub fn new(url: &str) -> Result<Self, StoreError> {
         let bad_url =
-            |cause| StoreError::new(StoreErrorKind::Misconfigured, format!("the Redis URL is not valid; {cause}"));
+            |cause| StoreError::new(StoreErrorKind::Configuration, format!("the Redis URL is not valid; {cause}"));
         if url.starts_with("rediss:") && !cfg!(feature = "tls") {
             return Err(bad_url("`rediss://` needs the `tls` feature of `ensue-redis`"));
         }
@@ -96,7 +96,7 @@ impl Link {
 
 fn failure(address: &str, error: RedisError) -> StoreError {
     let kind = match error.kind() {
-        ErrorKind::AuthenticationFailed | ErrorKind::InvalidClientConfig => StoreErrorKind::Misconfigured,
+        ErrorKind::AuthenticationFailed | ErrorKind::InvalidClientConfig => StoreErrorKind::Configuration,
         _ => StoreErrorKind::Unavailable,
     };
     StoreError::new(kind, format!("cannot use Redis at `{address}`: {error}")).with_source(error)

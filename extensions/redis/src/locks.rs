@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use ensue::adapter::{Coordinator, Lock, Name, StoreError, async_trait};
+use ensue::adapter::{Lock, Locks, Name, StoreError, async_trait};
 use redis::{Pipeline, pipe};
 use tokio::runtime::Handle;
 
@@ -24,7 +24,7 @@ struct Claim {
 }
 
 #[async_trait]
-impl Coordinator for Redis {
+impl Locks for Redis {
     async fn lock(&self, name: &Name) -> Result<Box<dyn Lock>, StoreError> {
         let key = format!("{}lock:{}:{}:{}", self.prefix, name.actor.len(), name.actor, name.id);
         let token = format!("{}-{:x}", std::process::id(), fastrand::u128(..));

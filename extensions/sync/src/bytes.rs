@@ -7,7 +7,7 @@ use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use sha2::{Digest as _, Sha256};
 
-use crate::{Code, Result};
+use crate::{ErrorKind, Result};
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct Bytes<const N: usize>(pub(crate) [u8; N]);
@@ -29,7 +29,8 @@ impl<const N: usize> Bytes<N> {
 
     pub(crate) fn random() -> Result<Self> {
         let mut bytes = [0; N];
-        getrandom::fill(&mut bytes).map_err(|error| Code::File.because(format!("no source of randomness: {error}")))?;
+        getrandom::fill(&mut bytes)
+            .map_err(|error| ErrorKind::File.because(format!("no source of randomness: {error}")))?;
         Ok(Self(bytes))
     }
 

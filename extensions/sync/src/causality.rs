@@ -8,10 +8,10 @@ use crate::Result;
 pub(crate) const LOCAL: u32 = 1;
 pub(crate) const REMOTE: u32 = 5;
 
-/// How a subject stands to another point of the same history.
+/// How a subject stands to another point of the same history. See [`Replica::compare`](crate::Replica::compare).
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
-pub enum Relation<Id> {
+pub enum Relation<Id = ensue::EventId> {
     /// They are the same.
     Equal,
     /// The subject has all that the other has, and more.
@@ -31,7 +31,7 @@ pub enum Relation<Id> {
 
 /// Where a comparison stands, from which it can go on.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Frontiers<Id> {
+pub struct Frontiers<Id = ensue::EventId> {
     /// Reached and not yet retrieved.
     wanted: Vec<(Id, Marks)>,
     /// Retrieved, with their parents. The deepest comes next, so that all its children have marked it.

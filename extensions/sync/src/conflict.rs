@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use ensue::adapter::replica::{Inspection, inspect};
+use ensue::__private::replica::{Inspection, inspect};
 use ensue::adapter::{Logged, Name, Position};
 use ensue::{EventId, SystemId};
 use futures_util::stream::{self, BoxStream, StreamExt};

@@ -11,16 +11,16 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 /// A failed call.
 #[derive(Clone, PartialEq, Eq)]
 pub struct Error {
-    code: Code,
+    kind: ErrorKind,
     message: String,
     store: Option<StoreErrorKind>,
 }
 
-/// The kinds of [`Error`] and of [`Refusal`](crate::Refusal). Each is written in snake case, as `invalid_signature`.
+/// The kinds of [`Error`] and of [`Refusal`](crate::Refusal). Each displays as its [code](Self::code).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
-pub enum Code {
+pub enum ErrorKind {
     /// The signature is not its author's over these bytes.
     InvalidSignature,
     /// An entry's Lamport time, parents or place in its chain contradict what it follows.
@@ -50,62 +50,76 @@ pub enum Code {
     Peer,
 }
 
-impl Code {
+impl ErrorKind {
+    /// The kind's stable name in JSON, such as `invalid_signature`.
+    pub fn code(self) -> &'static str {
+        match self {
+            Self::InvalidSignature => "invalid_signature",
+            Self::OutOfOrder => "out_of_order",
+            Self::UnknownAuthor => "unknown_author",
+            Self::RevokedAuthor => "revoked_author",
+            Self::SchemaUnknown => "schema_unknown",
+            Self::DbCorrupt => "db_corrupt",
+            Self::Malformed => "malformed",
+            Self::TooLarge => "too_large",
+            Self::NotAllowed => "not_allowed",
+            Self::Pruned => "pruned",
+            Self::File => "file",
+            Self::Store => "store",
+            Self::Peer => "peer",
+        }
+    }
+
     pub(crate) fn because(self, message: impl Into<String>) -> Error {
         Error::new(self, message)
     }
 }
 
-impl Display for Code {
+impl Display for ErrorKind {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.serialize(f)
+        f.pad(self.code())
     }
 }
 
 impl Error {
     /// A failure with a one-line message that names the cause, for a [`Peer`](crate::Peer) to return.
-    pub fn new(code: Code, message: impl Into<String>) -> Self {
-        Self { code, message: message.into(), store: None }
+    pub fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
+        Self { kind, message: message.into(), store: None }
     }
 
     /// What went wrong.
-    pub fn code(&self) -> Code {
-        self.code
+    pub fn kind(&self) -> ErrorKind {
+        self.kind
     }
 
     pub(crate) fn file(path: &std::path::Path, error: &std::io::Error) -> Self {
-        Code::File.because(format!("cannot use `{}`: {error}", path.display()))
+        ErrorKind::File.because(format!("cannot use `{}`: {error}", path.display()))
     }
 }
 
 pub(crate) fn corrupt(problem: impl Display) -> Error {
-    Code::DbCorrupt.because(format!("the replica's log is damaged: {problem}"))
-}
-
-/// The start of text that came from outside, fit for one line of a message.
-pub(crate) fn excerpt(text: &str) -> String {
-    text.chars().take(80).flat_map(char::escape_debug).collect()
+    ErrorKind::DbCorrupt.because(format!("the replica's log is damaged: {problem}"))
 }
 
 impl From<StoreError> for Error {
     fn from(error: StoreError) -> Self {
-        let code = if error.kind() == StoreErrorKind::Unreadable { Code::DbCorrupt } else { Code::Store };
-        Self { code, message: error.to_string(), store: Some(error.kind()) }
+        let kind = if error.kind() == StoreErrorKind::Unreadable { ErrorKind::DbCorrupt } else { ErrorKind::Store };
+        Self { kind, message: error.to_string(), store: Some(error.kind()) }
     }
 }
 
 impl From<ensue::Error> for Error {
     fn from(error: ensue::Error) -> Self {
-        Code::Store.because(error.to_string())
+        ErrorKind::Store.because(error.to_string())
     }
 }
 
 impl From<Error> for StoreError {
     fn from(error: Error) -> Self {
-        let kind = error.store.unwrap_or(match error.code {
-            Code::DbCorrupt | Code::SchemaUnknown => StoreErrorKind::Unreadable,
-            Code::TooLarge | Code::Malformed => StoreErrorKind::Refused,
-            _ => StoreErrorKind::Misconfigured,
+        let kind = error.store.unwrap_or(match error.kind {
+            ErrorKind::DbCorrupt | ErrorKind::SchemaUnknown => StoreErrorKind::Unreadable,
+            ErrorKind::TooLarge | ErrorKind::Malformed => StoreErrorKind::Refused,
+            _ => StoreErrorKind::Configuration,
         });
         Self::new(kind, error.message)
     }
@@ -120,7 +134,7 @@ impl Display for Error {
 /// One line, since this is what `main` prints when it returns the error.
 impl fmt::Debug for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}: {}", self.code, self.message)
+        write!(f, "{}: {}", self.kind, self.message)
     }
 }
 

@@ -1,13 +1,13 @@
 //! A node's key on disk: one line, readable only by its owner.
 
 use std::fs::File;
-use std::io::{self, ErrorKind, Read, Write};
+use std::io::{self, Read, Write};
 use std::path::Path;
 
 use ed25519_zebra::SigningKey;
 
 use crate::bytes::Bytes;
-use crate::{Code, Error, NodeKey, Result};
+use crate::{Error, ErrorKind, NodeKey, Result};
 
 /// Unlike an id's prefix, so that nobody hands out the one for the other.
 const PREFIX: &str = "ed25519-secret:";
@@ -22,7 +22,7 @@ impl NodeKey {
         if !path.try_exists().map_err(|error| Error::file(path, &error))? {
             let line = format!("{PREFIX}{}\n", Bytes(Self::generate()?.0.to_bytes()));
             match create(path, &line) {
-                Err(error) if error.kind() != ErrorKind::AlreadyExists => return Err(Error::file(path, &error)),
+                Err(error) if error.kind() != io::ErrorKind::AlreadyExists => return Err(Error::file(path, &error)),
                 _ => {}
             }
         }
@@ -34,7 +34,7 @@ impl NodeKey {
         let text: String = bytes.into_iter().filter(u8::is_ascii_graphic).map(char::from).collect();
         let secret = text.strip_prefix(PREFIX).and_then(Bytes::parse).ok_or_else(|| {
             let form = format!("`{PREFIX}` and 43 characters of base64url");
-            Code::Malformed.because(format!("`{}` is not a node's key, which is {form}", path.display()))
+            ErrorKind::Malformed.because(format!("`{}` is not a node's key, which is {form}", path.display()))
         })?;
         Ok(Self(SigningKey::from_bytes(&secret.0)))
     }

@@ -9,13 +9,13 @@ use std::str::FromStr;
 
 use curve25519_dalek::edwards::CompressedEdwardsY;
 use ed25519_zebra::{SigningKey, batch};
+use ensue::__private::excerpt;
 use getrandom::SysRng;
 use getrandom::rand_core::UnwrapErr;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use crate::bytes::{Bytes, Digest};
-use crate::error::excerpt;
-use crate::{Code, Error, Result};
+use crate::{Error, ErrorKind, Result};
 
 /// The secret with which one replica signs. Give each replica its own.
 #[derive(Clone)]
@@ -75,7 +75,7 @@ macro_rules! ed25519_text {
             type Err = Error;
 
             fn from_str(text: &str) -> Result<Self> {
-                let malformed = || Code::Malformed.because(format!("`{}` is not {}", excerpt(text), $expected));
+                let malformed = || ErrorKind::Malformed.because(format!("`{}` is not {}", excerpt(text), $expected));
                 text.strip_prefix("ed25519:").and_then(Bytes::parse).map(Self).ok_or_else(malformed)
             }
         }

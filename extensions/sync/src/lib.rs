@@ -27,12 +27,14 @@ mod session;
 mod snapshot;
 mod verify;
 
+/// The release of the web framework whose router [`Server::router`] gives.
+pub use axum;
 pub use causality::{Frontiers, Relation};
 pub use conflict::{Conflict, Finding};
 #[cfg(feature = "console")]
 pub use console::ReplicatedConsole;
-pub use error::{Code, Error, Result};
-pub use gossip::{Gossip, Gossiping, PeerStatus, Snapshots};
+pub use error::{Error, ErrorKind, Result};
+pub use gossip::{Gossip, Gossiping, PeerStatus, SnapshotSchedule};
 pub use http::{HttpPeer, Joined, Listening, Server};
 pub use keys::{NodeId, NodeKey};
 pub use ledger::roster::Role;
@@ -40,5 +42,5 @@ pub use log::{Receipt, Refusal};
 pub use protocol::{Answer, Exchange, Heads, Peer};
 pub use replica::{Authorship, Replica, Replicate, Status};
 pub use session::Synced;
-pub use snapshot::{Retention, SnapshotFile, snapshots_in};
+pub use snapshot::{Pruning, SnapshotFile, snapshots_in};
 pub use verify::Verified;

@@ -3,7 +3,7 @@
 use crate::entry::{Change, Removal};
 use crate::ledger::Ledger;
 use crate::ledger::roster::FOUNDING;
-use crate::{Code, NodeId, NodeKey, Replica, Result, Role};
+use crate::{ErrorKind, NodeId, NodeKey, Replica, Result, Role};
 
 impl Replica {
     /// Founds a community with this node as its administrator, and returns the community's id.
@@ -12,9 +12,9 @@ impl Replica {
         let key = NodeKey::generate()?;
         let proof = key.sign(FOUNDING, &self.id().0.0);
         let decide = |ledger: &Ledger| match ledger.last_row {
-            Some(_) => {
-                ledger.check_installed().and(Err(Code::NotAllowed.because("this replica is already in a community")))
-            }
+            Some(_) => ledger
+                .check_installed()
+                .and(Err(ErrorKind::NotAllowed.because("this replica is already in a community"))),
             None => Ok(Some((key.id(), Change::Created { proof }))),
         };
         self.log.change_membership(decide).await.map(|()| key.id())
@@ -35,7 +35,7 @@ impl Replica {
         self.change(|ledger| match role(ledger, node)? {
             Role::Member => Ok(Some(Change::Promoted { member: node })),
             Role::Admin => Ok(None),
-            Role::Invited => Err(Code::NotAllowed.because(format!("{node} has not joined yet"))),
+            Role::Invited => Err(ErrorKind::NotAllowed.because(format!("{node} has not joined yet"))),
             _ => Err(gone(node)),
         })
         .await
@@ -78,7 +78,9 @@ impl Replica {
     /// Two administrators who each stepped down, unaware of the other, would leave none.
     fn removal(&self, ledger: &Ledger, member: NodeId) -> Result<Removal> {
         if member == self.id() && role(ledger, member)? == Role::Admin {
-            return Err(Code::NotAllowed.because("an administrator cannot remove itself; have another demote it first"));
+            return Err(
+                ErrorKind::NotAllowed.because("an administrator cannot remove itself; have another demote it first")
+            );
         }
         let (last, seen) = (ledger.chains.tips_of(member), ledger.roster.acts_of(member));
         Ok(Removal { member, last, seen, grants: Vec::new() })
@@ -100,10 +102,11 @@ impl Replica {
 }
 
 fn role(ledger: &Ledger, node: NodeId) -> Result<Role> {
-    let stranger = || Code::UnknownAuthor.because(format!("{node} is not a member, and has not been invited"));
+    let stranger = || ErrorKind::UnknownAuthor.because(format!("{node} is not a member, and has not been invited"));
     ledger.roster.roles.get(&node).copied().ok_or_else(stranger)
 }
 
 fn gone(node: NodeId) -> crate::Error {
-    Code::RevokedAuthor.because(format!("{node} has been revoked or has retired, which is for good; use a new key"))
+    ErrorKind::RevokedAuthor
+        .because(format!("{node} has been revoked or has retired, which is for good; use a new key"))
 }

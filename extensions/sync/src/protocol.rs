@@ -9,11 +9,12 @@ use serde_json::value::RawValue;
 use crate::entry::{Link, check_all};
 use crate::ledger::Arrival;
 use crate::log::{Pull, Resume};
-use crate::{Code, NodeId, Receipt, Replica, Result, limits};
+use crate::{ErrorKind, NodeId, Receipt, Replica, Result, limits};
 
 /// Another replica, as one that syncs with it sees it. Whatever implements this must let only members through.
 ///
 /// A [`Replica`] in the same process is one. The messages are to be carried as their JSON, byte for byte.
+/// Implement it with [`async_trait`](macro@ensue::adapter::async_trait).
 #[async_trait]
 pub trait Peer: Send + Sync {
     /// What it holds.
@@ -87,7 +88,7 @@ impl Answer {
 }
 
 pub(crate) fn check_count(count: usize, limit: usize, what: &str) -> Result<()> {
-    let too_many = || Code::TooLarge.because(format!("the message has {count} {what}, and the limit is {limit}"));
+    let too_many = || ErrorKind::TooLarge.because(format!("the message has {count} {what}, and the limit is {limit}"));
     if count > limit { Err(too_many()) } else { Ok(()) }
 }
 

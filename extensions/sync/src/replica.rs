@@ -5,7 +5,8 @@ use std::collections::BTreeMap;
 use std::fmt::{self, Debug};
 use std::sync::Arc;
 
-use ensue::adapter::{EventStore, Position, replica};
+use ensue::__private::replica;
+use ensue::adapter::Position;
 use ensue::{Builder, EventId, Runtime, SystemId, VectorClock};
 use serde::Serialize;
 
@@ -13,10 +14,15 @@ use crate::causality::{Budget, Frontiers, Relation};
 use crate::ledger::rows::{Stamped, Verdict};
 use crate::log::{ReplicaStore, SignedLog, StreamHistory};
 use crate::pages::{last_row_of, row};
-use crate::{Code, NodeId, NodeKey, Result, Role};
+use crate::{ErrorKind, NodeId, NodeKey, Result, Role};
 
-/// Adds [`replica`](Replicate::replica) to a runtime's builder.
-pub trait Replicate {
+/// It is not exported, so the traits that need it can gain methods.
+pub trait Sealed {}
+
+impl Sealed for Builder {}
+
+/// Adds [`replica`](Replicate::replica) to a runtime's builder. It is sealed.
+pub trait Replicate: Sealed {
     /// Makes the store a replica, which signs what it writes with `key`. The store must be new, or a replica already.
     ///
     /// It takes commands once it has [created a community](Replica::create_community) or joined one.
@@ -27,7 +33,8 @@ pub trait Replicate {
 impl Replicate for Builder {
     fn replica(self, key: NodeKey) -> Self {
         replica::wrap(self, |store| async {
-            Ok(Arc::new(ReplicaStore(SignedLog::open(store, key).await?)) as Arc<dyn EventStore>)
+            let log = SignedLog::open(store, key).await?;
+            Ok(replica::Layer { log: Arc::new(ReplicaStore(Arc::clone(&log))), replication: log })
         })
     }
 }
@@ -83,7 +90,7 @@ impl Replica {
     /// The replica of a runtime that was built with [`Replicate::replica`].
     pub fn of(runtime: &Runtime) -> Result<Self> {
         let log = replica::of(runtime).and_then(|log| (log as Arc<dyn Any + Send + Sync>).downcast().ok());
-        let plain = || Code::NotAllowed.because("this runtime is no replica; add `.replica(key)` to its builder");
+        let plain = || ErrorKind::NotAllowed.because("this runtime is no replica; add `.replica(key)` to its builder");
         Ok(Self { runtime: runtime.clone(), log: log.ok_or_else(plain)? })
     }
 
@@ -117,7 +124,8 @@ impl Replica {
 
     pub(crate) async fn check_community(&self, community: NodeId) -> Result<()> {
         let own = self.log.current().await?.community()?;
-        let other = || Code::UnknownAuthor.because(format!("one replica is of {own}, and the other of {community}"));
+        let other =
+            || ErrorKind::UnknownAuthor.because(format!("one replica is of {own}, and the other of {community}"));
         if own == community { Ok(()) } else { Err(other()) }
     }
 
@@ -144,7 +152,7 @@ impl Replica {
     }
 
     /// How two sets of an actor's events stand to each other, reading its history from the store at most `reads` times.
-    pub async fn compare(&self, actor: SystemId, from: Frontiers<EventId>, reads: u32) -> Result<Relation<EventId>> {
+    pub async fn compare(&self, actor: SystemId, from: Frontiers, reads: u32) -> Result<Relation> {
         from.compare(&mut StreamHistory::stored(&*self.log.store, actor), Budget(reads)).await
     }
 }

@@ -13,7 +13,7 @@ use crate::entry::{Change, Checked, Link, check_all};
 use crate::ledger::{Arrival, Ledger, reaches};
 use crate::log::{Pull, Resume};
 use crate::protocol::check_count;
-use crate::{Code, Exchange, NodeId, Peer, Receipt, Replica, Result, Role, limits};
+use crate::{ErrorKind, Exchange, NodeId, Peer, Receipt, Replica, Result, Role, limits};
 
 /// The search for where a chain forked yields after this much, and gives up after so many attempts.
 const FORK_BUDGET: u32 = 200 * LOCAL;
@@ -64,8 +64,10 @@ impl Replica {
         let decide = |ledger: &Ledger| match ledger.roster.roles.get(&me) {
             Some(Role::Invited) => Ok(Some((community, Change::Joined {}))),
             Some(Role::Member | Role::Admin) => Ok(None),
-            Some(_) => Err(Code::RevokedAuthor.because(format!("{me} has left {community} for good; use a new key"))),
-            None => Err(Code::UnknownAuthor.because(format!("{me} has not been invited to {community}"))),
+            Some(_) => {
+                Err(ErrorKind::RevokedAuthor.because(format!("{me} has left {community} for good; use a new key")))
+            }
+            None => Err(ErrorKind::UnknownAuthor.because(format!("{me} has not been invited to {community}"))),
         };
         self.log.change_membership(decide).await?;
         session.run().await?;
@@ -132,8 +134,8 @@ impl<'a> Session<'a> {
         let message = "one side lacks entries that the other has pruned or not yet backfilled; \
                        sync with a member that has them, or start a new replica from a snapshot";
         let mut refused = self.synced.sent.refused.iter().chain(&self.synced.received.refused);
-        if self.is_withheld || refused.any(|refusal| refusal.reason == Code::Pruned) {
-            Err(Code::Pruned.because(message))
+        if self.is_withheld || refused.any(|refusal| refusal.reason == ErrorKind::Pruned) {
+            Err(ErrorKind::Pruned.because(message))
         } else {
             Ok(())
         }

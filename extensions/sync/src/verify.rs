@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use ensue::adapter::replica::{Note, is_bookkeeping};
+use ensue::__private::replica::{Note, is_bookkeeping};
 use ensue::adapter::{Envelope, Logged};
 use ensue::{EventId, SystemId};
 use foldhash::{HashMap, HashSet};
@@ -47,7 +47,7 @@ struct Audit<'a> {
 
 impl Replica {
     /// Checks every signature, grant and link of the stored log, and that the events that the runtime folds are the
-    /// signed ones, byte for byte. The first fault is a [`DbCorrupt`](crate::Code::DbCorrupt) error that names its place.
+    /// signed ones, byte for byte. The first fault is a [`DbCorrupt`](crate::ErrorKind::DbCorrupt) error that names its place.
     pub async fn verify(&self) -> Result<Verified> {
         let ledger = self.log.current().await?;
         let mut audit = Audit {

@@ -30,5 +30,5 @@ pub trait CheckpointTransaction: Send {
 }
 
 pub(super) fn unsupported(what: &str) -> StoreError {
-    StoreError::new(StoreErrorKind::Misconfigured, format!("this store has no {what}"))
+    StoreError::new(StoreErrorKind::Configuration, format!("this store has no {what}"))
 }

@@ -6,7 +6,7 @@ use async_trait::async_trait;
 use jiff::Timestamp;
 use serde::Serialize;
 
-use super::{Position, Store, StoreError};
+use super::{Store, StoreError};
 
 /// One node's membership of a cluster.
 ///
@@ -56,6 +56,7 @@ pub trait Node: Send + Sync + 'static {
 
 /// A cluster as one node sees it. See [`Runtime::cluster`](crate::Runtime::cluster).
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
 pub struct ClusterStatus {
     /// The node that reports.
     pub node: String,
@@ -67,6 +68,7 @@ pub struct ClusterStatus {
 
 /// One node of a [`ClusterStatus`].
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
 pub struct NodeStatus {
     /// Its id.
     pub id: String,
@@ -78,6 +80,7 @@ pub struct NodeStatus {
 
 /// One partition of a [`ClusterStatus`].
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
 pub struct PartitionStatus {
     /// The nodes that keep a copy to read from.
     pub hosts: Vec<String>,
@@ -86,5 +89,26 @@ pub struct PartitionStatus {
     /// Whether a majority of its log's replicas is up.
     pub quorum: bool,
     /// The count of its events, if that could be read.
-    pub sequence: Option<Position>,
+    pub sequence: Option<u64>,
+}
+
+impl ClusterStatus {
+    #[doc(hidden)]
+    pub fn new(node: String, nodes: Vec<NodeStatus>, partitions: Vec<PartitionStatus>) -> Self {
+        Self { node, nodes, partitions }
+    }
+}
+
+impl NodeStatus {
+    #[doc(hidden)]
+    pub fn new(id: String, started: Timestamp, healthy: bool) -> Self {
+        Self { id, started, healthy }
+    }
+}
+
+impl PartitionStatus {
+    #[doc(hidden)]
+    pub fn new(hosts: Vec<String>, coordinator: Option<String>, quorum: bool, sequence: Option<u64>) -> Self {
+        Self { hosts, coordinator, quorum, sequence }
+    }
 }

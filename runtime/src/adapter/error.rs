@@ -31,7 +31,7 @@ pub enum StoreErrorKind {
     /// What the store holds is damaged, or is in a format that this release cannot read.
     Unreadable,
     /// The URL or a setting is wrong.
-    Misconfigured,
+    Configuration,
 }
 
 impl StoreError {

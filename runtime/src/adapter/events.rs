@@ -9,7 +9,6 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use super::checkpoints::unsupported;
-use super::replica::Replication;
 use super::{Checkpoint, CheckpointTransaction, Entry, Payloads, StoreError, StoreErrorKind};
 use crate::{EventId, SystemId};
 
@@ -166,7 +165,8 @@ pub struct Batch {
     pub unused_commands: Vec<CommandKey>,
     /// The events to append, in order.
     pub events: Vec<Arc<Envelope>>,
-    /// How `events` and `commands` divide among the commands that have events, in order.
+    /// How `events` and `commands` divide among the commands that have events, in order. A replica signs each.
+    #[doc(hidden)]
     pub extents: Vec<Extent>,
     /// The changes to names, in order.
     pub name_changes: Vec<NameChange>,
@@ -326,12 +326,8 @@ pub trait EventStore: Send + Sync + 'static {
         Err(unsupported("transactions for a projection to write in"))
     }
 
-    /// What makes this store a replica, whose events carry stamps. See [`replica`](super::replica).
-    fn replication(&self) -> Option<Arc<dyn Replication>> {
-        None
-    }
-
-    /// Deletes the events at some positions, for a replica's retention. No name's head is among them.
+    /// Deletes the events at some positions, for a replica's retention. No name's head is among them, nor the log's last
+    /// event. The other events keep their positions.
     async fn erase(&self, _positions: &[Position]) -> Result<(), StoreError> {
         Err(unsupported("way to delete events, which retention needs"))
     }

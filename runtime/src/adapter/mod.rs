@@ -6,23 +6,33 @@
 //! | [`SnapshotStore`] | snapshots and event packs | memory |
 //! | [`SearchIndex`] | the values of searchable fields | memory |
 //! | [`SnapshotCache`], [`EventCache`] | copies that are checked against the log before use | none |
-//! | [`Coordinator`] | locks that spare processes from conflicts | none |
-//! | [`Cluster`] | a store for each partition, and the way to its coordinator | one partition |
+//! | [`Locks`] | locks that spare processes from conflicts | none |
 //! | [`Bus`] | commands on their way in, and events on their way out | none |
 //!
-//! Implement them with [`macro@async_trait`].
+//! Implement them with [`macro@async_trait`]. A method that a later release adds will have a default.
+//!
+//! The records that a store keeps whole, such as [`Envelope`] and [`Snapshot`], and the enums that it must match in
+//! full, such as [`Test`], are exhaustive on purpose: an adapter that missed an addition would lose data in silence.
+//! What the runtime adds goes inside their JSON text.
+//!
+//! | Here | In a [`Recorded`](crate::Recorded) |
+//! |---|---|
+//! | [`Position`] | `partition_sequence` |
+//! | [`Envelope::version`] | `sequence` |
+//! | [`Envelope::created_at`] | `created_on` |
+//! | [`Name`] | `namespace`, `actor_type` and `actor_id` |
 
 mod bus;
 mod cache;
 mod checkpoints;
-mod cluster;
+pub(crate) mod cluster;
 #[cfg(feature = "contract")]
 pub mod contract;
-mod coordinator;
 mod error;
 mod events;
+mod locks;
 mod payloads;
-pub mod replica;
+pub(crate) mod replica;
 mod search;
 mod snapshots;
 
@@ -30,14 +40,16 @@ pub use async_trait::async_trait;
 pub use bus::{Bus, Delivery, Settlement};
 pub use cache::{CachedEvent, EventCache, SnapshotCache};
 pub use checkpoints::{Checkpoint, CheckpointTransaction};
-pub use cluster::{Cluster, ClusterStatus, Node, NodeStatus, PartitionStatus};
-pub use coordinator::{Coordinator, Lock};
+pub(crate) use cluster::{Cluster, ClusterStatus, Node};
 pub use error::{StoreError, StoreErrorKind};
+pub(crate) use events::Extent;
 pub use events::{
-    Batch, CommandKey, CommandRecord, Commit, Envelope, EventStore, Extent, Head, IndexWrite, Logged, Name, NameChange,
+    Batch, CommandKey, CommandRecord, Commit, Envelope, EventStore, Head, IndexWrite, Logged, Name, NameChange,
     Position, Range, Tenure, Vouched,
 };
+pub use locks::{Lock, Locks};
 pub use payloads::Payloads;
+pub use regex::Regex;
 pub use search::{Condition, EXISTS, Entry, IndexState, IndexUpdate, Order, Search, SearchIndex, Test};
 pub use snapshots::{EventPack, Snapshot, SnapshotStore};
 

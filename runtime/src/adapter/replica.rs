@@ -5,16 +5,15 @@
 //! so replicas that hold the same events agree, and a fold up to a position is what the replica knew then.
 
 use std::any::Any;
+use std::ops::Not;
 use std::sync::Arc;
 
 use async_trait::async_trait;
-use futures_util::future::BoxFuture;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use super::{Envelope, EventStore, Head, Name, Store, StoreError};
-pub use crate::fold::merged::{Inspection, inspect};
-use crate::{Builder, EventId, Runtime, SystemId};
+use super::{Envelope, Head, Name, StoreError};
+use crate::{EventId, SystemId};
 
 /// What starts the type of a [`Note`] and the actor type of a replica's own records. Streams pass over both.
 pub const RESERVED: char = '$';
@@ -30,24 +29,7 @@ pub fn echo() -> Name {
     Name { actor: "$replica".into(), id: "echo".into() }
 }
 
-pub(crate) type Wrap =
-    Box<dyn FnOnce(Arc<dyn Store>) -> BoxFuture<'static, Result<Arc<dyn EventStore>, StoreError>> + Send>;
-
-/// Makes a runtime reach the log of its store through the replica that `open` lays over it.
-pub fn wrap<F>(mut builder: Builder, open: impl FnOnce(Arc<dyn Store>) -> F + Send + 'static) -> Builder
-where
-    F: Future<Output = Result<Arc<dyn EventStore>, StoreError>> + Send + 'static,
-{
-    builder.replica = Some(Box::new(|store| Box::pin(open(store))));
-    builder
-}
-
-/// The [`EventStore::replication`] of a runtime's log.
-pub fn of(runtime: &Runtime) -> Option<Arc<dyn Replication>> {
-    runtime.core.replication.clone()
-}
-
-/// The identity of actors among replicas. See [`EventStore::replication`].
+/// The identity of actors among replicas.
 #[async_trait]
 pub trait Replication: Any + Send + Sync {
     /// The system id of an actor that is created now under a name with no holder, whose head is `head`.
@@ -85,24 +67,20 @@ pub struct Stamp {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub renames_to: Option<Arc<str>>,
     /// It was written elsewhere.
-    #[serde(skip_serializing_if = "is_false")]
+    #[serde(skip_serializing_if = "Not::not")]
     pub foreign: bool,
     /// Its parents were not all of its actor's heads when it arrived.
-    #[serde(skip_serializing_if = "is_false")]
+    #[serde(skip_serializing_if = "Not::not")]
     pub concurrent: bool,
     /// With it, its actor has been created more than once.
-    #[serde(skip_serializing_if = "is_false")]
+    #[serde(skip_serializing_if = "Not::not")]
     pub disjoint: bool,
     /// It did not count when it arrived.
-    #[serde(skip_serializing_if = "is_false")]
+    #[serde(skip_serializing_if = "Not::not")]
     pub void: bool,
     /// It arrived after the [`Base`] that stands for it.
-    #[serde(skip_serializing_if = "is_false")]
+    #[serde(skip_serializing_if = "Not::not")]
     pub backfilled: bool,
-}
-
-fn is_false(flag: &bool) -> bool {
-    !flag
 }
 
 impl Stamp {

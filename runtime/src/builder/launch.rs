@@ -6,7 +6,7 @@ use futures_util::future::{join_all, try_join_all};
 use tokio::sync::Semaphore;
 
 use super::Builder;
-use crate::adapter::{EventStore, Store};
+use crate::adapter::Store;
 use crate::caches::Caches;
 use crate::clock::Clock;
 use crate::cluster::{Partitions, Placement};
@@ -14,6 +14,7 @@ use crate::core::Core;
 use crate::hot::Hot;
 use crate::lifecycle::Lifecycle;
 use crate::registry::Registry;
+use crate::replicated::Layer;
 use crate::search::Indexes;
 use crate::snapshot::Snapshots;
 use crate::stores::MemoryStore;
@@ -69,7 +70,7 @@ impl Builder {
         &self,
         registry: Registry,
         stores: Vec<Arc<dyn Store>>,
-        replica: Option<Arc<dyn EventStore>>,
+        replica: Option<Layer>,
         placed: Option<&Arc<Placement>>,
     ) -> Vec<Arc<Core>> {
         let node = self.node_id.clone().unwrap_or_else(|| {
@@ -80,6 +81,7 @@ impl Builder {
         let followers = Arc::new(self.followers.followers(&node));
         let handlers = Arc::new(Semaphore::new(self.concurrent_handlers.into()));
         let are_in_commits = self.event_store.is_none() && self.search_index.is_none();
+        let (replica, replication) = replica.map(|layer| (layer.log, layer.replication)).unzip();
         let core = |(partition, store): (usize, Arc<dyn Store>)| {
             let log = replica.clone().or(self.event_store.clone()).unwrap_or_else(|| Arc::clone(&store) as _);
             let snapshot_store = self.snapshot_store.clone().unwrap_or_else(|| Arc::clone(&store) as _);
@@ -97,12 +99,12 @@ impl Builder {
                 dependencies: Arc::clone(&dependencies),
                 clock: Arc::clone(&clock),
                 hot: Arc::clone(&hot),
-                replication: log.replication(),
+                replication: replication.clone(),
                 migrations: self.migrations.clone(),
                 log,
                 snapshots,
                 caches,
-                coordinator: self.coordinator.clone(),
+                locks: self.locks.clone(),
                 command_timeout: self.command_timeout,
                 handlers: Arc::clone(&handlers),
             })

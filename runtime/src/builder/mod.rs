@@ -11,14 +11,14 @@ use jiff::Timestamp;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use crate::adapter::replica::Wrap;
-use crate::adapter::{Coordinator, EventCache, EventStore, SearchIndex, SnapshotCache, SnapshotStore, Store};
+use crate::adapter::{EventCache, EventStore, Locks, SearchIndex, SnapshotCache, SnapshotStore, Store};
 use crate::clock::TimeSource;
 use crate::cluster;
 use crate::follow::Enrolment;
 use crate::merging::Migrate;
 use crate::model::ActorModel;
 use crate::registry::{self, Registry, Upcaster};
+use crate::replicated::Wrap;
 use crate::stores;
 use crate::wiring::{Dependencies, Wiring};
 use crate::{Actor, ErrorKind, Event, Result, Runtime, limits};
@@ -40,7 +40,7 @@ pub struct Builder {
     search_index: Option<Arc<dyn SearchIndex>>,
     snapshot_cache: Option<Arc<dyn SnapshotCache>>,
     event_cache: Option<Arc<dyn EventCache>>,
-    coordinator: Option<Arc<dyn Coordinator>>,
+    locks: Option<Arc<dyn Locks>>,
     node_id: Option<String>,
     clock: TimeSource,
     hot_actors: usize,
@@ -66,7 +66,7 @@ impl Builder {
             search_index: None,
             snapshot_cache: None,
             event_cache: None,
-            coordinator: None,
+            locks: None,
             node_id: None,
             clock: Arc::new(Timestamp::now),
             hot_actors: 50_000,
@@ -133,8 +133,8 @@ impl Builder {
 
     /// Makes each command hold a lock on its addressee from load to commit, so that processes queue instead of
     /// conflicting. Commands are serializable without it, and those of one hot actor are much faster.
-    pub fn coordinator(self, coordinator: impl Coordinator) -> Self {
-        Self { coordinator: Some(Arc::new(coordinator)), ..self }
+    pub fn locks(self, locks: impl Locks) -> Self {
+        Self { locks: Some(Arc::new(locks)), ..self }
     }
 
     /// Names this process in snapshots' vector clocks. The default is the host's name. Where that changes with each
@@ -192,7 +192,7 @@ impl Builder {
     /// Opens a store by its URL, as [`Builder::store`] would take it, and starts.
     ///
     /// The URL is `memory:`, `sqlite://PATH` (created if missing) or, with the feature `postgres`, `postgres://…`.
-    /// [`Builder::cluster_scheme`] adds others.
+    /// `ensue-nats` adds `nats://…`.
     pub async fn connect(mut self, url: &str) -> Result<Runtime> {
         let registry = self.assemble()?;
         (self.store, self.cluster.chosen) = match self.cluster.open(url) {

@@ -22,13 +22,14 @@ pub(crate) struct Setup {
 }
 
 impl Builder {
-    /// Runs as one node of a cluster, which takes the place of a store.
+    /// Runs as one node of a cluster, such as `ensue_nats::NatsCluster`, which takes the place of a store.
     pub fn cluster(mut self, cluster: impl Cluster) -> Self {
         self.cluster.chosen = Some(Arc::new(cluster));
         self
     }
 
     /// Lets [`Builder::connect`], and so a console's `--store`, take URLs with this scheme. `open` gets the whole URL.
+    #[doc(hidden)]
     pub fn cluster_scheme<C: Cluster, F>(
         mut self,
         scheme: &'static str,
@@ -43,6 +44,7 @@ impl Builder {
     }
 
     /// The schemes that [`Builder::cluster_scheme`] has added.
+    #[doc(hidden)]
     pub fn cluster_schemes(&self) -> Vec<&'static str> {
         self.cluster.openers.iter().rev().map(|(scheme, _)| *scheme).collect()
     }

@@ -10,7 +10,7 @@ use tracing::Instrument;
 
 use super::decision::{Decision, Interrupt};
 use super::{Proposed, Request, Turns};
-use crate::adapter::{Coordinator, Name};
+use crate::adapter::{Locks, Name};
 use crate::commit::{Ticket, Verdict};
 use crate::core::Core;
 use crate::outcome::Answer;
@@ -39,25 +39,25 @@ impl Core {
         request.options.check()?;
         let admission = Arc::new(self.lifecycle.admit().await?);
         let deadline = Instant::now() + self.command_timeout;
-        match &self.coordinator {
+        match &self.locks {
             None => self.decide_until_committed(request, &admission, deadline).await,
-            Some(coordinator) => Box::pin(self.decide_under_lock(&**coordinator, request, &admission, deadline)).await,
+            Some(locks) => Box::pin(self.decide_under_lock(&**locks, request, &admission, deadline)).await,
         }
     }
 
     async fn decide_under_lock(
         &self,
-        coordinator: &dyn Coordinator,
+        locks: &dyn Locks,
         request: &Arc<Request>,
         admission: &Arc<OwnedSemaphorePermit>,
         deadline: Instant,
     ) -> Result<Outcomes> {
-        let lock = timeout_at(deadline, coordinator.lock(&request.name)).await.map_err(|_| self.busy(&request.name))?;
+        let lock = timeout_at(deadline, locks.lock(&request.name)).await.map_err(|_| self.busy(&request.name))?;
         let outcomes = self.decide_until_committed(request, admission, deadline).await;
         match lock {
             Ok(lock) => lock.release().await,
             // The commit is conditional anyway.
-            Err(error) => tracing::warn!(%error, "the coordinator failed; a command ran without its lock"),
+            Err(error) => tracing::warn!(%error, "a lock could not be had; the command ran without it"),
         }
         outcomes
     }

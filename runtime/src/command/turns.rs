@@ -97,8 +97,8 @@ impl<'a> Turns<'a> {
 
         let tip = turn.slot.tip();
         let is_refuted = self.has_lost && tip.loaded_at <= self.proposed_at;
-        // Sources move on without touching the slot, and a coordinator means that other processes write here.
-        let may_have_moved = kind.aggregates() || self.core.coordinator.is_some() || self.core.hot.is_often_stale();
+        // Sources move on without touching the slot, and locks mean that other processes write here.
+        let may_have_moved = kind.aggregates() || self.core.locks.is_some() || self.core.hot.is_often_stale();
         let is_doubtful = may_have_moved && !tip.is_pending();
         let instance;
         (instance, turn.loaded_at) = match tip.standing() {

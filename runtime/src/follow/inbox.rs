@@ -47,7 +47,7 @@ struct Message<'a> {
     correlation_id: Option<String>,
     causation_id: Option<String>,
     metadata: Option<BTreeMap<String, String>>,
-    expected_sequence: Option<u64>,
+    expected_partition_sequence: Option<u64>,
 }
 
 struct Job {
@@ -140,7 +140,8 @@ impl Message<'_> {
         runtime.handle(self.id, &self.topic, self.command.map_or("{}", RawValue::get)).with(|options| {
             options.command_id = self.command_id.or_else(|| Some(message_id.to_owned()));
             (options.correlation_id, options.causation_id) = (self.correlation_id, self.causation_id);
-            (options.metadata, options.sequence) = (self.metadata.unwrap_or_default(), self.expected_sequence);
+            (options.metadata, options.sequence) =
+                (self.metadata.unwrap_or_default(), self.expected_partition_sequence);
         })
     }
 }

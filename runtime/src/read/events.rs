@@ -64,10 +64,16 @@ impl Events {
         self.add(kind, Some(id.as_ref()))
     }
 
-    /// [`Events::of`] or, with an id, [`Events::of_id`], by the name of the actor type.
-    pub fn of_named(self, actor: &str, id: Option<&str>) -> Self {
+    /// [`Events::of`] by the name of the actor type.
+    pub fn of_named(self, actor: &str) -> Self {
         let kind = self.runtime.core.registry.kind_named(actor).cloned();
-        self.add(kind, id)
+        self.add(kind, None)
+    }
+
+    /// [`Events::of_id`] by the name of the actor type.
+    pub fn of_id_named(self, actor: &str, id: impl AsRef<str>) -> Self {
+        let kind = self.runtime.core.registry.kind_named(actor).cloned();
+        self.add(kind, Some(id.as_ref()))
     }
 
     window_options!();

@@ -1,7 +1,6 @@
 //! Fetching an actor's state, now or in the past.
 
 use std::any::Any;
-use std::ops::Deref;
 use std::sync::Arc;
 
 use futures_util::future::BoxFuture;
@@ -19,7 +18,7 @@ use crate::{Actor, ErrorKind, Recorded, Result, Runtime};
 /// The loads that one call keeps in flight.
 pub(crate) const CONCURRENT_LOADS: usize = 64;
 
-/// A state with the system's fields. It derefs to the state, so an actor's own field `state` is `.state.state`.
+/// A state with the system's fields.
 ///
 /// It serializes as `{"state": …, "meta": …}`.
 #[derive(Debug, Serialize)]
@@ -34,14 +33,6 @@ pub struct Fetched<S: ?Sized> {
 impl<S: ?Sized> Clone for Fetched<S> {
     fn clone(&self) -> Self {
         Self { state: Arc::clone(&self.state), meta: self.meta.clone() }
-    }
-}
-
-impl<S: ?Sized> Deref for Fetched<S> {
-    type Target = S;
-
-    fn deref(&self) -> &S {
-        &self.state
     }
 }
 

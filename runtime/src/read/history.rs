@@ -26,6 +26,12 @@ pub struct Step<S: ?Sized> {
     pub meta: Meta,
 }
 
+impl<S: ?Sized> Clone for Step<S> {
+    fn clone(&self) -> Self {
+        Self { event: self.event.clone(), state: Arc::clone(&self.state), meta: self.meta.clone() }
+    }
+}
+
 impl Runtime {
     /// The history of the actor that has business id `id`, or had it last, under all its names.
     pub fn history<A: Actor>(&self, id: impl AsRef<str>) -> History<A> {

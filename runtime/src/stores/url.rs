@@ -39,7 +39,7 @@ fn feature_is_off(feature: &str) -> StoreError {
 }
 
 pub(super) fn misconfigured(message: impl Into<String>) -> StoreError {
-    StoreError::new(StoreErrorKind::Misconfigured, message)
+    StoreError::new(StoreErrorKind::Configuration, message)
 }
 
 #[cfg(test)]
@@ -73,7 +73,7 @@ mod tests {
             ("postgresql://user:secret@127.0.0.1:port/bank", "invalid port"),
         ] {
             let error = open(url).await.map(drop).unwrap_err();
-            assert_eq!(error.kind(), StoreErrorKind::Misconfigured, "{url}: {error}");
+            assert_eq!(error.kind(), StoreErrorKind::Configuration, "{url}: {error}");
             assert!(error.to_string().contains(words) && !format!("{error:?}").contains("secret"), "{url}: {error:?}");
         }
         assert_eq!(std::fs::read_dir(folder.path()).unwrap().count(), 0);

@@ -34,10 +34,10 @@ impl Display for Expected {
     }
 }
 
-/// An event, an [`Expected`], or a tuple or `Vec` of either.
+/// An event, an [`Expected`], or a tuple or `Vec` of either. It is not for other types to implement.
 #[diagnostic::on_unimplemented(message = "`{Self}` is neither an event nor a tuple of events")]
 pub trait ExpectedEvents {
-    /// The events, in order.
+    #[doc(hidden)]
     fn into_list(self) -> Vec<Expected>;
 }
 

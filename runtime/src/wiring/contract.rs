@@ -79,7 +79,8 @@ pub trait Applies<E: Event>: Actor {
     fn apply(&mut self, event: &E) -> Result<(), Fault>;
 }
 
-/// A handler could not finish, through an overflow for example. Nothing is stored.
+/// A handler could not finish, through an overflow for example. Nothing is stored, and the caller gets
+/// [`HandlerFailed`](crate::ErrorKind::HandlerFailed). `?` makes one from any error.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Fault(Cow<'static, str>);
 
@@ -96,8 +97,9 @@ impl Display for Fault {
     }
 }
 
-/// Why an arm ended early.
-#[derive(Debug)]
+/// Why a command handler ended early: the error of one that may both reject and fail.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Stop<R> {
     /// The model refuses the command.
     Reject(R),

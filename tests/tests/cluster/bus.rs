@@ -100,7 +100,7 @@ async fn a_message_that_comes_again_applies_once() {
 
     let own = json!({
         "op": "handle", "id": "A", "topic": "bin.add", "command": { "count": 2 }, "commandId": "mine",
-        "correlationId": "talk", "causationId": null, "metadata": { "user": "ann" }, "expectedSequence": 1,
+        "correlationId": "talk", "causationId": null, "metadata": { "user": "ann" }, "expectedPartitionSequence": 1,
     });
     let event = broker.answer("m2", &own).await["results"][0]["events"][0].take();
     assert_eq!(
@@ -132,7 +132,11 @@ async fn a_bad_message_is_set_aside_with_its_cause() {
         (br#"{"id":"A","topic":"bin.ad"}"#, "unknown_topic", "`bin.add`"),
         (br#"{"id":"A","topic":"bin.add"}"#, "invalid_payload", "`count`"),
         (br#"{"id":"","topic":"bin.add","command":{"count":1}}"#, "invalid_id", "empty"),
-        (br#"{"id":"A","topic":"bin.add","command":{"count":1},"expectedSequence":4}"#, "sequence_mismatch", "4"),
+        (
+            br#"{"id":"A","topic":"bin.add","command":{"count":1},"expectedPartitionSequence":4}"#,
+            "sequence_mismatch",
+            "4",
+        ),
         (deep.as_bytes(), "too_large", "nests"),
         (&huge, "too_large", "the limit is"),
         (overfull.as_bytes(), "invariant_broken", "`fits`"),
@@ -157,7 +161,7 @@ async fn the_commands_for_one_id_run_in_order_and_a_passing_failure_comes_again(
     let deliver = |n: i64| broker.deliver(&n.to_string(), adding(&(n % 20).to_string(), n / 20).to_string().as_bytes());
     futures_util::future::join_all((0..600).map(deliver).collect::<Vec<_>>()).await;
     for id in 0..20 {
-        let events = collect(young.events().of_named("bin", Some(&id.to_string()))).await;
+        let events = collect(young.events().of_id_named("bin", id.to_string())).await;
         assert!(events.iter().map(Recorded::data).eq((0..30).map(|count| json!({ "count": count }).to_string())));
     }
 }

@@ -112,7 +112,7 @@ async fn a_model_that_would_move_actors_is_refused_with_the_way_out() {
 
     let later = join(&network, "later", yard().actor::<Chute>().spread::<Bin>().spread::<Purse>()).await;
     assert_eq!(count(&later, "bin-5").await, 5);
-    assert_eq!(later.fetch::<Purse>("b").await.unwrap().coins, 1);
+    assert_eq!(later.fetch::<Purse>("b").await.unwrap().state.coins, 1);
 }
 
 #[tokio::test]
@@ -136,7 +136,7 @@ async fn a_command_that_crosses_partitions_stores_nothing() {
     let kind = ErrorKind::CrossesPartitions;
     assert_fails(runtime.send("0", Give { other: other(false) }).await, kind, "reaches purse `");
     assert_fails(runtime.send("0", Repaint { text: other(false) }).await, kind, "reaches sign `");
-    assert_eq!((collect(runtime.events()).await, runtime.fetch::<Purse>("0").await.unwrap().coins), (vec![], 0));
+    assert_eq!((collect(runtime.events()).await, runtime.fetch::<Purse>("0").await.unwrap().state.coins), (vec![], 0));
     assert!(runtime.send("0", Give { other: other(true) }).await.unwrap().is_accepted());
 }
 

@@ -68,7 +68,7 @@ async fn an_event_stands_for_its_time_in_other_partitions() {
         assert_eq!(until, all[..18]);
         for bin in 0..12 {
             let (id, expected) = (format!("bin-{bin}"), (1..=18).filter(|count| count % 12 == bin).sum::<i64>());
-            assert_eq!(young.fetch::<Bin>(&id).as_of(point.clone()).await.unwrap().count, expected);
+            assert_eq!(young.fetch::<Bin>(&id).as_of(point.clone()).await.unwrap().state.count, expected);
             let system_id = young.system_id::<Bin>(&id, Some(point.clone())).await.unwrap().unwrap();
             assert_eq!(young.business_id(system_id, Some(point.clone())).await.unwrap(), Some(id));
         }

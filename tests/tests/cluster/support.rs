@@ -50,7 +50,7 @@ pub fn partitions_of(events: &[Recorded]) -> BTreeSet<usize> {
 }
 
 pub async fn count(runtime: &Runtime, id: &str) -> i64 {
-    runtime.fetch::<Bin>(id).await.unwrap().count
+    runtime.fetch::<Bin>(id).await.unwrap().state.count
 }
 
 pub async fn collect(events: Events) -> Vec<Recorded> {

@@ -31,12 +31,12 @@ fn a_cluster_is_opened_by_its_scheme_and_reports_its_status() {
 fn a_command_may_expect_a_sequence() {
     let expecting = |sequence: u64| {
         let mut request = deposit("A", 1);
-        request["expectedSequence"] = sequence.into();
+        request["expectedPartitionSequence"] = sequence.into();
         request
     };
     let requests = crate::program::lines([open("A", 0), expecting(1), expecting(1)]);
     let replies = Program("memory:").feed("batch", requests.as_bytes()).values();
     assert_eq!(column(&replies, "/error/code"), json!([null, null, "sequence_mismatch"]));
-    let run = Program("memory:").run("handle A account.deposit amount=1 --expected-sequence 3");
+    let run = Program("memory:").run("handle A account.deposit amount=1 --expected-partition-sequence 3");
     assert_eq!((run.status, run.err.contains("is at sequence 0, and the command expected 3")), (Some(1), true));
 }

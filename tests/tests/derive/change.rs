@@ -62,7 +62,7 @@ async fn assert_new_form(deployment: &Deployment, release: Release, scale: i64) 
     assert_eq!(json(&repeat)["results"][0]["state"]["total"], 3 * scale);
 
     assert_eq!(shown(&collect(runtime.events()).await), filled);
-    assert_eq!(shown(&collect(runtime.events().of_named("jar", Some("a")).of_type_named("jar.filled")).await), filled);
+    assert_eq!(shown(&collect(runtime.events().of_id_named("jar", "a").of_type_named("jar.filled")).await), filled);
     let indexed = runtime.events().matching_named("jar.filled", &json!({ "cents": 4 * scale }).to_string());
     assert_eq!(shown(&collect(indexed).await), filled[3..4]);
     let history = runtime.history_json("jar", "a").of_type_named("jar.filled").stream();

@@ -227,7 +227,7 @@ async fn a_message_may_be_a_struct_of_the_users_and_a_list_may_mix_events() {
     let copied = accept(&runtime, "1", "pad.copy", r#"{"texts": ["a"]}"#).await;
     assert_eq!(shown(copied[0].events()), ["pad.cleared {}", r#"pad.noted {"text":"a"}"#]);
     accept(&runtime, "1", "pad.edit", r#"{"place": 0}"#).await;
-    assert_eq!(runtime.fetch::<Notebook>("1").await.unwrap().notes, ["?"]);
+    assert_eq!(runtime.fetch::<Notebook>("1").await.unwrap().state.notes, ["?"]);
     assert!(matches!(runtime.send("1", Edit { place: 1, text: "b".into() }).await.unwrap(), Outcome::Unhandled));
     assert_fails(runtime.handle("1", "pad.edit", r#"{"plcae": 0}"#).await, ErrorKind::InvalidPayload, "`place`");
 }
@@ -243,7 +243,7 @@ async fn a_failure_is_an_error_and_a_rejection_is_not() {
     assert!(runtime.send("1", Probe { text: "a".into() }).await.unwrap().accepted().unwrap().events.is_empty());
     assert_fails(runtime.send("1", Shrink { by: 5 }).await, ErrorKind::HandlerFailed, "not that much room");
     assert_fails(runtime.send("1", Write { text: "a".into(), times: 4 }).await, ErrorKind::InvariantBroken, "`fits`");
-    assert_eq!(runtime.fetch::<Notebook>("1").await.unwrap().notes, ["3"]);
+    assert_eq!(runtime.fetch::<Notebook>("1").await.unwrap().state.notes, ["3"]);
 }
 
 #[test]

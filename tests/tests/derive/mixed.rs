@@ -153,8 +153,8 @@ async fn each_kind_takes_the_others_topics_and_events(url: &str) {
 
     let runtime = place.start(Runtime::builder().actor::<Hall>()).await;
     let (door, hall) = (runtime.fetch::<Door>("main").await.unwrap(), runtime.fetch::<Hall>("main").await.unwrap());
-    assert_eq!((door.knocks, door.alarms_heard, hall.alarms), (1, 2, 2));
-    assert_eq!(hall.guests, ["ada"]);
+    assert_eq!((door.state.knocks, door.state.alarms_heard, hall.state.alarms), (1, 2, 2));
+    assert_eq!(hall.state.guests, ["ada"]);
     assert_eq!(runtime.find(Door::SEAT_ROW.eq(3)).await.unwrap(), ["main"]);
 }
 
@@ -169,9 +169,9 @@ async fn links_and_paths_go_through_lists_options_and_newtypes(url: &str) {
         enter(&runtime, door, guest).await;
     }
     let porter = runtime.fetch::<Porter>("pat").await.unwrap();
-    assert_eq!(porter.name, Tag("pat".into()));
-    assert_eq!(porter.seen, ["early", "ada"]);
-    assert_eq!(runtime.fetch::<Tally>("any").await.unwrap().entries, 2);
+    assert_eq!(porter.state.name, Tag("pat".into()));
+    assert_eq!(porter.state.seen, ["early", "ada"]);
+    assert_eq!(runtime.fetch::<Tally>("any").await.unwrap().state.entries, 2);
 
     let query = Porter::DOORS_ID.contains("east").and(Porter::DOORS_TAGS.contains(Tag("night".into())));
     assert_eq!(runtime.find(query).await.unwrap(), ["pat"]);

@@ -105,7 +105,7 @@ macro_rules! meter_tests {
                 let read = events.iter().map(|event| event.get::<Measured>().unwrap().level.to_bits());
                 assert!(read.eq(levels.iter().map(|level| level.to_bits())));
                 let meter = runtime.fetch::<Meter>("m").await.unwrap();
-                assert_eq!([meter.level, meter.spare.unwrap()].map(f64::to_bits), [(-0.0f64).to_bits(); 2]);
+                assert_eq!([meter.state.level, meter.state.spare.unwrap()].map(f64::to_bits), [(-0.0f64).to_bits(); 2]);
             }
 
             async fn odd_names_keys_and_text_are_kept(url: &str) {
@@ -243,7 +243,7 @@ async fn the_largest_integers_replay_and_are_found(url: &str) {
 
     let runtime = vault(&place).await;
     let top = runtime.fetch::<Vault>("top").await.unwrap();
-    assert_eq!((top.wide, top.widest), (u64::MAX, u128::MAX));
+    assert_eq!((top.state.wide, top.state.widest), (u64::MAX, u128::MAX));
     assert_eq!(runtime.find(Vault::WIDE.gt(u64::MAX - 1)).await.unwrap(), ["top"]);
     assert_eq!(runtime.find(Vault::WIDEST.lt(u128::MAX)).await.unwrap(), ["next"]);
     let found = collect(runtime.events().matching::<Filled>(&format!(r#"{{"widest": {}}}"#, u128::MAX))).await;
@@ -288,8 +288,8 @@ async fn a_state_that_would_not_read_back_gets_no_snapshot(url: &str) {
     runtime.shutdown().await;
 
     let runtime = vault(&place).await;
-    assert!(runtime.fetch::<Vault>("nan").await.unwrap().ratio.is_nan());
-    assert_eq!(runtime.fetch::<Vault>("skipped").await.unwrap().foreign.as_ref().unwrap().cached, 9);
+    assert!(runtime.fetch::<Vault>("nan").await.unwrap().state.ratio.is_nan());
+    assert_eq!(runtime.fetch::<Vault>("skipped").await.unwrap().state.foreign.as_ref().unwrap().cached, 9);
     accept(&runtime, "nan", "vault.fill", r#"{"wide": 1, "widest": 1}"#).await;
 }
 

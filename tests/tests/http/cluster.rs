@@ -47,8 +47,9 @@ fn the_status_and_an_expected_sequence_are_served() {
     let home = &partitions[event["_partition"].as_u64().unwrap() as usize];
     assert_eq!((&home["sequence"], &event["_partitionSequence"]), (&json!(2), &json!(2)));
 
-    let deposit =
-        |at| server.post("/commands/account.deposit/A", &[("Expected-Sequence", at)], &json!({ "amount": 1 }));
+    let deposit = |at| {
+        server.post("/commands/account.deposit/A", &[("Expected-Partition-Sequence", at)], &json!({ "amount": 1 }))
+    };
     deposit("2").ok();
     deposit("2").problem(412, "sequence_mismatch");
     deposit("-1").problem(400, "invalid_request");

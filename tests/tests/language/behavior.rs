@@ -85,5 +85,5 @@ async fn the_runtime_gets_the_model_and_agrees_with_the_scenarios() {
     assert!(runtime.send("7", Assign { shelves: ["a".to_owned()].into() }).await.unwrap().is_accepted());
     let Outcome::<Shelf>::Accepted(done) = runtime.send("a", Load { count: 100 }).await.unwrap() else { panic!() };
     assert_eq!(done.state.text, "largestocked0");
-    assert_eq!(runtime.fetch::<Clerk>("7").await.unwrap().seen, 200);
+    assert_eq!(runtime.fetch::<Clerk>("7").await.unwrap().state.seen, 200);
 }

@@ -25,5 +25,5 @@ async fn renames_defaults_and_upcasters_apply_and_old_snapshots_retire() {
     let to_cents = |old: Value| json!({"cents": old["euros"].as_i64().unwrap() * 100});
     let runtime = Runtime::builder().actor::<Member>().upcast::<Paid, _, _>(1, to_cents).connect(&url).await.unwrap();
     let member = runtime.fetch::<Member>("ada").await.unwrap();
-    assert_eq!((member.points, member.log.join(" ").as_str()), (15, "premiumfirst1 alone 200"));
+    assert_eq!((member.state.points, member.state.log.join(" ").as_str()), (15, "premiumfirst1 alone 200"));
 }

@@ -3,9 +3,8 @@
 use std::collections::HashMap;
 
 use elsewhere::till::{CloseDay, PaidIn, Till};
-use ensue::external::{Decision, Fault, Stop};
 use ensue::testing::{Scenario, to};
-use ensue::{Date, Decimal, Runtime, Timestamp};
+use ensue::{Date, Decimal, Decision, Fault, Runtime, Stop, Timestamp};
 use lending::loan::{Accrue, Charged, Extern, Loan, Rejection, Repay, Stamped, Tip};
 
 ensue::actors!("models/till.actor");
@@ -95,10 +94,10 @@ async fn a_missing_dependency_is_named() {
 async fn an_extern_actor_is_emitted_to_aggregated_and_shares_its_topic() {
     let runtime = Runtime::builder().actor::<Loan>().dependency(rates()).connect("memory:").await.unwrap();
     assert!(runtime.send("L-1", Tip).await.unwrap().is_accepted());
-    assert_eq!(runtime.fetch::<Till>("front").await.unwrap().cash, Decimal::ONE);
+    assert_eq!(runtime.fetch::<Till>("front").await.unwrap().state.cash, Decimal::ONE);
 
     let outcomes = runtime.send("L-2", CloseDay { day: Date::constant(2026, 1, 9) }).await.unwrap();
     assert!(outcomes.of::<Loan>().unwrap().is_accepted() && !outcomes.of::<Till>().unwrap().is_accepted());
     let loan = runtime.fetch::<Loan>("L-2").await.unwrap();
-    assert_eq!((loan.owed, loan.seen), (9.into(), Decimal::ONE));
+    assert_eq!((loan.state.owed, loan.state.seen), (9.into(), Decimal::ONE));
 }

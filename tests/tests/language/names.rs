@@ -29,6 +29,6 @@ fn keywords_keep_their_stored_names() {
 fn a_name_that_is_taken_in_its_module_gets_a_suffix() {
     Scenario::<event::EventActor>::new().when(event::StateCommand).then_emitted(event::RejectionEvent);
     Scenario::<result::Result>::new().when(result::EventCommand).then_emitted(result::CommandEvent);
-    assert_eq!(option::Command::from(option::Some), option::Command::Some(option::Some));
+    assert_eq!(option::Event::from(option::None), option::Event::None(option::None));
     assert_eq!(Scenario::<r#box::Box>::with_id(7).state().crate_, 7);
 }

@@ -1,4 +1,4 @@
-//! The optional adapters as the runtime uses them: caches are checked, and a coordinator spares conflicts.
+//! The optional adapters as the runtime uses them: caches are checked, and locks spare conflicts.
 
 use std::collections::{BTreeMap, HashMap};
 use std::sync::{Arc, Mutex};
@@ -128,15 +128,15 @@ mod servers {
     use crate::lab::robot::{Robot, Run};
 
     /// Races 40 commands through two runtimes, and returns how often their handler ran.
-    async fn race(place: &Place, coordinators: [impl Coordinator; 2]) -> usize {
+    async fn race(place: &Place, locks: [impl Locks; 2]) -> usize {
         let calls = Arc::new(AtomicUsize::new(0));
-        let start = |coordinator| {
+        let start = |locks| {
             let script = Script::counting(&calls);
-            place.start(|builder| builder.coordinator(coordinator).dependency(script))
+            place.start(|builder| builder.locks(locks).dependency(script))
         };
-        let runtimes = join_all(coordinators.map(start)).await;
+        let runtimes = join_all(locks.map(start)).await;
         try_join_all((0..40).map(|n| spawn(runtimes[n % 2].send("r", Run {})))).await.unwrap();
-        assert_eq!(runtimes[0].fetch::<Robot>("r").await.unwrap().runs, 40);
+        assert_eq!(runtimes[0].fetch::<Robot>("r").await.unwrap().state.runs, 40);
         calls.load(SeqCst)
     }
 

@@ -21,7 +21,7 @@ async fn a_sources_event_counts_only_while_the_state_names_it(place: Place) {
     bump(&runtime, "u", 1_000).await;
 
     let crew = place.runtime().await.fetch::<Crew>("c").await.unwrap();
-    assert_eq!((crew.level, crew.meta.events_applied()), (10, 3));
+    assert_eq!((crew.state.level, crew.meta.events_applied()), (10, 3));
     assert_eq!(to_json(&crew.meta)["_related"]["unit"]["_lastEventId"], to_json(&counted.events[0].id()));
 }
 
@@ -30,7 +30,7 @@ async fn an_emitted_event_reaches_its_emitter_only_through_a_link(place: Place) 
     assert_eq!(accepted(runtime.send("c", Drill { tag: "u".into(), by: 1 }).await).state.level, 0);
     assert_eq!(accepted(runtime.send("c", Draft { tag: "u".into(), by: 10 }).await).state.level, 11);
     assert_eq!(accepted(runtime.send("c", Drill { tag: "u".into(), by: 100 }).await).state.level, 111);
-    assert_eq!(place.runtime().await.fetch::<Crew>("c").await.unwrap().level, 111);
+    assert_eq!(place.runtime().await.fetch::<Crew>("c").await.unwrap().state.level, 111);
     assert_eq!(runtime.find(Unit::LEVEL.eq(122)).await.unwrap(), ["u"]);
 }
 
@@ -42,9 +42,9 @@ async fn history_is_applied_at_the_link_and_only_once(place: Place) {
     assert_eq!(study(Some("u")).await.state.level, 1);
     study(None).await;
     bump(&runtime, "u", 10).await;
-    assert_eq!(runtime.fetch::<Archive>("a").await.unwrap().level, 1);
+    assert_eq!(runtime.fetch::<Archive>("a").await.unwrap().state.level, 1);
     assert_eq!(accepted(runtime.send("a", Provoke { tag: "u".into(), by: 100 }).await).state.level, 111);
-    assert_eq!(place.runtime().await.fetch::<Archive>("a").await.unwrap().level, 111);
+    assert_eq!(place.runtime().await.fetch::<Archive>("a").await.unwrap().state.level, 111);
 }
 
 async fn a_name_means_whoever_held_it_at_that_place_in_the_log(place: Place) {
@@ -57,7 +57,7 @@ async fn a_name_means_whoever_held_it_at_that_place_in_the_log(place: Place) {
     accepted(runtime.send("heir", Retag { tag: "u".into() }).await);
     bump(&runtime, "u", 1_000).await;
     for runtime in [runtime, place.runtime().await] {
-        assert_eq!(runtime.fetch::<Crew>("c").await.unwrap().level, 1_001);
+        assert_eq!(runtime.fetch::<Crew>("c").await.unwrap().state.level, 1_001);
     }
 }
 
@@ -67,7 +67,7 @@ async fn a_sources_event_that_fails_is_left_out_whole_and_reported(place: Place)
         bump(&runtime, "u", by).await;
     }
     let gauge = runtime.fetch::<Gauge>("u").await.unwrap();
-    assert_eq!((gauge.readings, gauge.level), (2, 3_000_000_000_000));
+    assert_eq!((gauge.state.readings, gauge.state.level), (2, 3_000_000_000_000));
     assert_eq!((gauge.meta.events_applied(), gauge.meta.events_left_out()), (2, 1));
 }
 
@@ -85,7 +85,7 @@ async fn a_view_gets_its_id_with_its_first_snapshot_and_is_found_without_one(pla
 
     let (restarted, probe) = place.probed(|builder| builder).await;
     assert_eq!(restarted.system_id::<Gauge>("u", None).await.unwrap(), gauge.meta.system_id());
-    assert_eq!((restarted.fetch::<Gauge>("u").await.unwrap().readings, probe.events_read()), (3, 0));
+    assert_eq!((restarted.fetch::<Gauge>("u").await.unwrap().state.readings, probe.events_read()), (3, 0));
 }
 
 async fn a_decision_on_a_busy_source_is_serializable(place: Place) {
@@ -115,7 +115,7 @@ async fn an_id_that_only_a_sources_events_have_reached_is_taken(place: Place) {
     assert!(matches!(runtime.send("a", Follow { tag: "b".into() }).await, Ok(Outcome::IdTaken(_))));
     accepted(runtime.send("a", Follow { tag: "c".into() }).await);
     bump(&runtime, "c", 100).await;
-    assert_eq!(runtime.fetch::<Shadow>("c").await.unwrap().level, 101);
+    assert_eq!(runtime.fetch::<Shadow>("c").await.unwrap().state.level, 101);
 }
 
 in_every_place!(

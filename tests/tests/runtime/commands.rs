@@ -54,7 +54,7 @@ async fn rejected_unhandled_and_empty_commands_store_nothing_not_even_an_id(plac
     assert!(log(&runtime).await.is_empty());
     assert_eq!(runtime.system_id::<Counter>("c", None).await.unwrap(), None);
     let fetched = runtime.fetch::<Counter>("c").await.unwrap();
-    assert_eq!((fetched.name.as_str(), fetched.meta.events_applied()), ("c", 0));
+    assert_eq!((fetched.state.name.as_str(), fetched.meta.events_applied()), ("c", 0));
 }
 
 async fn each_arm_sees_the_one_before_and_one_rejection_rejects_all(place: Place) {

@@ -110,7 +110,7 @@ async fn waiting_commands_share_one_batch_and_nobody_sees_them_before(place: Pla
     assert!(poll_once(&mut fetch).await.is_pending());
     probe.release();
     try_join_all(adds).await.unwrap();
-    assert_eq!((fetch.await.unwrap().total, probe.batches()), (101, vec![1, 1, 99]));
+    assert_eq!((fetch.await.unwrap().state.total, probe.batches()), (101, vec![1, 1, 99]));
 }
 
 async fn commands_that_touch_each_others_actors_never_deadlock(place: Place) {

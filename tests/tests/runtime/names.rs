@@ -26,12 +26,12 @@ async fn a_rename_moves_the_actor_and_frees_its_old_id(place: Place) {
         assert_eq!(runtime.system_id::<Counter>("new", None).await.unwrap(), system_id);
         assert_eq!(runtime.business_id(system_id.unwrap(), None).await.unwrap().unwrap(), "new");
         for then in [Point::from(first.events[0].id()), before_rename.into()] {
-            assert_eq!(runtime.fetch::<Counter>("old").as_of(then.clone()).await.unwrap().total, 5);
+            assert_eq!(runtime.fetch::<Counter>("old").as_of(then.clone()).await.unwrap().state.total, 5);
             assert_eq!(runtime.system_id::<Counter>("old", Some(then.clone())).await.unwrap(), system_id);
             assert_eq!(runtime.system_id::<Counter>("new", Some(then.clone())).await.unwrap(), None);
             assert_eq!(runtime.business_id(system_id.unwrap(), Some(then)).await.unwrap().unwrap(), "old");
         }
-        assert_eq!(runtime.fetch::<Counter>("old").as_of(renamed.events[0].id()).await.unwrap().total, 0);
+        assert_eq!(runtime.fetch::<Counter>("old").as_of(renamed.events[0].id()).await.unwrap().state.total, 0);
         assert_eq!(collect(runtime.events().of_id::<Counter>("new").stream()).await.len(), 3);
         let again = accepted(runtime.send("old", Rename { name: "new".into() }).command_id("k").await);
         assert_eq!((again.repeat, again.state.name.as_str(), again.state.total), (true, "new", 5));

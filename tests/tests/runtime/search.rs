@@ -98,7 +98,7 @@ async fn typed_queries_order_page_and_count(place: Place) {
     assert_eq!(all().order_by_descending(Book::PRICE).offset(1).limit(2).await.unwrap().concat(), "ab");
     assert_eq!(all().offset(u64::MAX).limit(u64::MAX).await.unwrap().concat(), "");
     assert_eq!(all().limit(1).count().await.unwrap(), 4);
-    assert_eq!(all().limit(1).states().await.unwrap()[0].title, "Zebra");
+    assert_eq!(all().limit(1).states().await.unwrap()[0].state.title, "Zebra");
 }
 
 async fn ten_kilobytes_of_random_text_are_found_again(place: Place) {

@@ -41,7 +41,7 @@ async fn a_snapshot_every_fifty_leaves_the_count_exact_and_bounds_the_replay(pla
 
     let (restarted, probe) = place.probed(|builder| builder.node_id("n")).await;
     let counter = restarted.fetch::<Counter>("c").await.unwrap();
-    assert_eq!((counter.total, counter.meta.events_applied(), probe.events_read()), (120, 120, 20));
+    assert_eq!((counter.state.total, counter.meta.events_applied(), probe.events_read()), (120, 120, 20));
     assert_eq!((counter.meta.vector().get("n"), counter.meta.ancestor().get("n")), (2, 1));
 }
 
@@ -62,10 +62,10 @@ async fn old_snapshots_thin_out_and_the_past_stays_exact(place: Place) {
     let kept = stored(&probe, "fleet.unit", events[0].system_id()).await;
     assert_eq!(kept.iter().map(|kept| &kept.vector).collect::<Vec<_>>(), ["n:8", "n:16", "n:18", "n:19", "n:20"]);
     for (level, event) in (1..).zip(&events) {
-        assert_eq!(runtime.fetch::<Unit>("u").as_of(event.id()).await.unwrap().level, level);
+        assert_eq!(runtime.fetch::<Unit>("u").as_of(event.id()).await.unwrap().state.level, level);
     }
     probe.events_read();
-    assert_eq!(runtime.fetch::<Unit>("u").as_of(events[34].cursor()).await.unwrap().level, 35);
+    assert_eq!(runtime.fetch::<Unit>("u").as_of(events[34].cursor()).await.unwrap().state.level, 35);
     assert_eq!(probe.events_read(), 3);
 }
 
@@ -104,11 +104,11 @@ async fn a_damaged_snapshot_is_replaced_by_a_good_one(place: Place) {
         let mut snapshots = stored(&probe, "fleet.unit", system_id).await;
         snapshots.iter_mut().for_each(damage);
         probe.save_snapshots(&snapshots).await.unwrap();
-        assert_eq!((runtime.fetch::<Unit>("u").await.unwrap().level, probe.events_read() >= 7), (7, true));
+        assert_eq!((runtime.fetch::<Unit>("u").await.unwrap().state.level, probe.events_read() >= 7), (7, true));
         runtime.shutdown().await;
 
         let (restarted, probe) = place.probed(node("n", 5)).await;
-        assert_eq!((restarted.fetch::<Unit>("u").await.unwrap().level, probe.events_read()), (7, 0));
+        assert_eq!((restarted.fetch::<Unit>("u").await.unwrap().state.level, probe.events_read()), (7, 0));
         assert_eq!(stored(&probe, "fleet.unit", system_id).await.len(), 1);
     }
 }
@@ -124,7 +124,7 @@ async fn a_snapshot_ahead_of_the_log_is_replaced(place: Place) {
 
     let runtime = place.start(with_snapshots).await;
     let unit = runtime.fetch::<Unit>("u").await.unwrap();
-    assert_eq!(unit.level, 3);
+    assert_eq!(unit.state.level, 3);
     runtime.shutdown().await;
     let left = snapshots.snapshots("fleet.unit", unit.meta.system_id().unwrap()).await.unwrap();
     assert_eq!(left.iter().map(|snapshot| snapshot.position).collect::<Vec<_>>(), [3]);
@@ -150,14 +150,14 @@ async fn siblings_heal_from_their_ancestor_through_every_pack(place: Place) {
     let mut expected = VectorClock::new();
     siblings.iter().for_each(|sibling| expected.merge(sibling));
     expected.increment("c");
-    assert_eq!((healed.level, healed.meta.vector()), (15, &expected));
+    assert_eq!((healed.state.level, healed.meta.vector()), (15, &expected));
     let read_from_the_log = probe.events_read();
     assert!(read_from_the_log < 3, "{read_from_the_log} events were in no pack");
     healer.shutdown().await;
 
     let (restarted, probe) = place.probed(node("d", 3)).await;
     let unit = restarted.fetch::<Unit>("u").await.unwrap();
-    assert_eq!((unit.mix, unit.meta.vector(), probe.events_read()), (healed.mix, &expected, 0));
+    assert_eq!((unit.state.mix, unit.meta.vector(), probe.events_read()), (healed.state.mix, &expected, 0));
 }
 
 async fn siblings_with_no_ancestor_or_a_cycle_heal_from_the_start(place: Place) {
@@ -177,7 +177,7 @@ async fn siblings_with_no_ancestor_or_a_cycle_heal_from_the_start(place: Place) 
             joined.save_snapshots(&snapshots).await.unwrap();
         }
         let healed = runtime.fetch::<Counter>("c").await.unwrap();
-        assert_eq!((healed.total, healed.meta.vector().to_string().as_str()), (6, "a:1;b:1;c:1"));
+        assert_eq!((healed.state.total, healed.meta.vector().to_string().as_str()), (6, "a:1;b:1;c:1"));
     }
 }
 

@@ -25,7 +25,7 @@ async fn each_option_narrows_the_event_stream(place: Place) {
 
     assert_eq!(places(events().of::<Unit>()).await, [2, 4, 6, 8]);
     assert_eq!(places(events().of_id::<Counter>("a").of_id::<Unit>("b")).await, [1, 4, 5, 9]);
-    assert_eq!(places(events().of::<Unit>().of_id::<Unit>("a").of_named("counter", Some("c"))).await, [2, 4, 6, 7, 8]);
+    assert_eq!(places(events().of::<Unit>().of_id::<Unit>("a").of_id_named("counter", "c")).await, [2, 4, 6, 7, 8]);
     assert_eq!(places(events().of_id::<Counter>("a").of::<Unit>().newest_first()).await, [9, 8, 6, 5, 4, 2, 1]);
     assert_eq!(places(events().of_id::<Counter>("nobody")).await, [0; 0]);
     assert_eq!(places(events().of_type::<Added>()).await, [1, 3, 5, 7]);
@@ -96,14 +96,14 @@ async fn history_yields_the_baseline_and_then_each_state(place: Place) {
     assert_eq!(levels(history().of_type::<Bumped>()).await, [0, 1, 11, 111]);
     assert_eq!(levels(history().since(all[3].id()).until(all[5].id())).await, [11, 11, 111]);
     assert_eq!(levels(history().since(all[3].created_on()).until(all[3].created_on())).await, [1, 11, 11]);
-    assert_eq!(runtime.fetch::<Crew>("c").as_of(all[3].created_on()).await.unwrap().level, 11);
+    assert_eq!(runtime.fetch::<Crew>("c").as_of(all[3].created_on()).await.unwrap().state.level, 11);
     let steps = collect(runtime.history_json("crew", "c").stream()).await;
     assert_eq!(steps.iter().filter_map(|step| step.event.clone()).collect::<Vec<Recorded>>(), all);
 
     let by_hand = all
         .iter()
         .try_fold(Crew::clone(&collect(history().stream()).await[0].state), |crew, event| runtime.apply(&crew, event));
-    assert_eq!(by_hand.unwrap(), *runtime.fetch::<Crew>("c").await.unwrap());
+    assert_eq!(by_hand.unwrap(), *runtime.fetch::<Crew>("c").await.unwrap().state);
 }
 
 async fn fetch_all_keeps_the_order_given(place: Place) {
@@ -111,7 +111,7 @@ async fn fetch_all_keeps_the_order_given(place: Place) {
     add(&runtime, "a", 1).await;
     add(&runtime, "b", 2).await;
     let fetched = runtime.fetch_all::<Counter>(["b", "nobody", "a", "b"]).await.unwrap();
-    assert_eq!(fetched.iter().map(|counter| counter.total).collect::<Vec<_>>(), [2, 0, 1, 2]);
+    assert_eq!(fetched.iter().map(|counter| counter.state.total).collect::<Vec<_>>(), [2, 0, 1, 2]);
 }
 
 in_every_place!(

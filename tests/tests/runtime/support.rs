@@ -6,10 +6,11 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use ensue::adapter::Store;
-use ensue::external::{Decision, Fault, Stop};
 use ensue::follow::Status;
 use ensue::stores::{MemoryStore, SqliteOptions, SqliteStore};
-use ensue::{Accepted, Actor, Builder, ErrorKind, Outcome, Recorded, Runtime, SignedDuration, Timestamp};
+use ensue::{
+    Accepted, Actor, Builder, Decision, ErrorKind, Fault, Outcome, Recorded, Runtime, SignedDuration, Stop, Timestamp,
+};
 use ensue_tests::servers::EmptyStore;
 use futures_util::future::BoxFuture;
 use futures_util::stream::BoxStream;
@@ -215,7 +216,7 @@ pub async fn bump(runtime: &Runtime, id: &str, by: i64) -> Accepted<Unit> {
 }
 
 pub async fn total(runtime: &Runtime, id: &str) -> i64 {
-    runtime.fetch::<Counter>(id).await.unwrap().total
+    runtime.fetch::<Counter>(id).await.unwrap().state.total
 }
 
 pub async fn collect<T>(stream: BoxStream<'static, ensue::Result<T>>) -> Vec<T> {

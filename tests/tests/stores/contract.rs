@@ -60,7 +60,7 @@ mod postgres {
     }
 
     ensue::contract_tests!(event_store, checkpoints, checkpoint_transactions, snapshot_store, event_packs, search_index, index_inside_store => subject());
-    ensue::contract_tests!(coordinator => locks());
+    ensue::contract_tests!(locks => locks());
 }
 
 #[cfg(feature = "servers")]
@@ -77,5 +77,5 @@ mod redis {
         Subject::pair(open(), open())
     }
 
-    ensue::contract_tests!(snapshot_cache, event_cache, coordinator => subject());
+    ensue::contract_tests!(snapshot_cache, event_cache, locks => subject());
 }

@@ -80,7 +80,7 @@ impl SearchIndex for Faulty {
 
 /// Grants every lock at once.
 #[async_trait]
-impl Coordinator for Faulty {
+impl Locks for Faulty {
     async fn lock(&self, _: &Name) -> Result<Box<dyn Lock>> {
         Ok(Box::new(sound()))
     }

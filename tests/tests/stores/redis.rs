@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use ensue::adapter::{CachedEvent, Coordinator, EventCache, SnapshotCache, StoreErrorKind};
+use ensue::adapter::{CachedEvent, EventCache, Locks, SnapshotCache, StoreErrorKind};
 use ensue_redis::Redis;
 use tokio::time::timeout;
 
@@ -21,12 +21,12 @@ fn events(versions: std::ops::Range<u64>) -> Vec<CachedEvent> {
 async fn a_bad_url_or_password_is_named_but_not_quoted() {
     for url in ["", "http://:secret@127.0.0.1", "redis://:secret@127.0.0.1/one", "redis://:secret/@127.0.0.1"] {
         let error = Redis::new(url).unwrap_err();
-        assert_error(&error, StoreErrorKind::Misconfigured, "the Redis URL is not valid");
+        assert_error(&error, StoreErrorKind::Configuration, "the Redis URL is not valid");
         assert!(!format!("{error:?}").contains("secret"));
     }
     let redis = Redis::new(&ensue_test_servers::Redis::shared().url().replace("//:", "//:secret")).unwrap();
     let error = redis.cached_snapshot(1.into()).await.unwrap_err();
-    assert_error(&error, StoreErrorKind::Misconfigured, "127.0.0.1");
+    assert_error(&error, StoreErrorKind::Configuration, "127.0.0.1");
     assert!(!format!("{error:?} {redis:?}").contains("secret"));
 }
 

@@ -46,5 +46,5 @@ async fn a_database_in_utf16_is_refused() {
     let empty = EmptyStore::sqlite();
     Sql::beside(empty.url()).await.run("PRAGMA encoding = 'UTF-16le'; CREATE TABLE own (id)").await;
     // SQLite would sort its text in another order than every other store.
-    assert_error(&refusal(empty.url()).await, StoreErrorKind::Misconfigured, "`UTF-16le`");
+    assert_error(&refusal(empty.url()).await, StoreErrorKind::Configuration, "`UTF-16le`");
 }

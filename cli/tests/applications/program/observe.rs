@@ -55,12 +55,12 @@ async fn upgrade([first, deployed, edited]: [Release; 3]) -> Value {
 
 async fn look(runtime: &Runtime) -> Value {
     let names = Vec::from_iter(runtime.model().map(|actor| actor.name));
-    let events: ensue::Result<Vec<_>> = runtime.events().of_named(names[0], Some("ada")).stream().try_collect().await;
+    let events: ensue::Result<Vec<_>> = runtime.events().of_id_named(names[0], "ada").stream().try_collect().await;
     let parse = |text: &str| serde_json::from_str::<Value>(text).unwrap();
     let events = outcome(events.map(|events| events.iter().map(|event| parse(event.data())).collect()));
     let mut states = Vec::new();
     for name in names {
-        states.push(outcome(runtime.fetch_json(name, "ada").await.map(|state| parse(state.get()))));
+        states.push(outcome(runtime.fetch_json(name, "ada").await.map(|fetched| parse(fetched.state.get()))));
     }
     json!({ "events": events, "states": states })
 }

@@ -50,7 +50,16 @@ impl<'a> Request<'a> {
 fn handle(keys: &Keys<'_>) -> Result<Envelope, Failure> {
     keys.allow(
         "handle",
-        &["id", "topic", "command", "commandId", "correlationId", "causationId", "metadata", "expectedSequence"],
+        &[
+            "id",
+            "topic",
+            "command",
+            "commandId",
+            "correlationId",
+            "causationId",
+            "metadata",
+            "expectedPartitionSequence",
+        ],
     )?;
     let metadata: Option<BTreeMap<String, String>> = keys.optional("metadata", "an object of strings")?;
     Ok(Envelope {
@@ -60,7 +69,7 @@ fn handle(keys: &Keys<'_>) -> Result<Envelope, Failure> {
         correlation_id: keys.text("correlationId")?,
         causation_id: keys.text("causationId")?,
         metadata: metadata.into_iter().flatten().collect(),
-        expected_sequence: keys.count("expectedSequence")?,
+        expected_partition_sequence: keys.count("expectedPartitionSequence")?,
     })
 }
 

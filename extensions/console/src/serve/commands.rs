@@ -18,7 +18,7 @@ pub(super) async fn send(api: State, asked: Asked, headers: HeaderMap, body: Bod
     let body = tokio::time::timeout(api.client_timeout, read(body)).await.map_err(too_slow)??;
     asked.allow(&[])?;
     let topic = asked.segment("topic");
-    let expected = header_text(&headers, "Expected-Sequence")?.map(str::parse).transpose();
+    let expected = header_text(&headers, "Expected-Partition-Sequence")?.map(str::parse).transpose();
     let envelope = Envelope {
         id: asked.id()?.to_owned(),
         topic: topic.to_owned(),
@@ -26,8 +26,8 @@ pub(super) async fn send(api: State, asked: Asked, headers: HeaderMap, body: Bod
         correlation_id: header_text(&headers, "Correlation-Id")?.map(str::to_owned),
         causation_id: header_text(&headers, "Causation-Id")?.map(str::to_owned),
         metadata: Vec::new(),
-        expected_sequence: expected
-            .map_err(|_| Problem::invalid("the header `Expected-Sequence` is a whole number from 0"))?,
+        expected_partition_sequence: expected
+            .map_err(|_| Problem::invalid("the header `Expected-Partition-Sequence` is a whole number from 0"))?,
     };
     let outcomes = envelope.send(&api.runtime, payload(&headers, &body)?).await?;
     if outcomes.results().iter().any(Handled::is_accepted) {

@@ -76,8 +76,8 @@ fn chosen(runtime: &Runtime, asked: &Asked) -> Result<Events, Problem> {
         return Err(Problem::invalid(format_args!("`actor` and `type` are each given at most {MOST_FILTERS} times")));
     }
     let mut events = asked.all("actor").fold(runtime.events(), |events, actor| match actor.split_once('/') {
-        Some((actor, id)) => events.of_named(actor, Some(id)),
-        None => events.of_named(actor, None),
+        Some((actor, id)) => events.of_id_named(actor, id),
+        None => events.of_named(actor),
     });
     events = asked.all("type").fold(events, Events::of_type_named);
     match (asked.text("where")?, &asked.all("type").collect::<Vec<_>>()[..]) {

@@ -50,8 +50,8 @@ impl Stretch<'_> {
 
     /// Newest first, the events that the actor may have applied: its own, and all of its sources' types.
     async fn candidates(&self, sources: &[&str]) -> Result<BoxStream<'static, ensue::Result<Recorded>>, Problem> {
-        let own = self.runtime.events().of_named(self.actor, Some(self.id)).newest_first();
-        let mut events = sources.iter().fold(own, |events, source| events.of_named(source, None));
+        let own = self.runtime.events().of_id_named(self.actor, self.id).newest_first();
+        let mut events = sources.iter().fold(own, |events, source| events.of_named(source));
         let mut until = self.until.clone();
         if until.is_none() && !sources.is_empty() {
             // The sources may have gone on long after the actor stopped following them.

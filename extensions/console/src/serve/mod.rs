@@ -29,7 +29,7 @@ mod subcommand;
 use std::sync::Arc;
 use std::time::Duration;
 
-/// The web framework whose router [`Api::router`] gives.
+/// The release of the web framework whose router [`Api::router`] gives.
 pub use axum;
 use axum::routing::{get, post};
 use axum::{Router, middleware};

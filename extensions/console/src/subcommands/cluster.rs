@@ -2,7 +2,7 @@
 
 use std::fmt::Write;
 
-use ensue::adapter::ClusterStatus;
+use ensue::ClusterStatus;
 
 use crate::text::printable;
 use crate::{Failure, Session, Status, Subcommand};
@@ -50,20 +50,17 @@ fn readable(status: &ClusterStatus) -> String {
 
 #[cfg(test)]
 mod tests {
-    use ensue::adapter::{NodeStatus, PartitionStatus};
+    use ensue::{NodeStatus, PartitionStatus};
 
     use super::*;
 
     #[test]
     fn trouble_is_spelled_out() {
-        let node = |id: &str, healthy| NodeStatus { id: id.to_owned(), healthy, ..NodeStatus::default() };
+        let node = |id: &str, healthy| NodeStatus::new(id.to_owned(), ensue::Timestamp::UNIX_EPOCH, healthy);
         let hosts = vec!["a".to_owned(), "bb".to_owned()];
-        let well = PartitionStatus { hosts, coordinator: Some("a".to_owned()), quorum: true, sequence: Some(7) };
-        let status = ClusterStatus {
-            node: "a".to_owned(),
-            nodes: vec![node("a", true), node("bb", false)],
-            partitions: vec![well, PartitionStatus::default()],
-        };
+        let partitions =
+            vec![PartitionStatus::new(hosts, Some("a".to_owned()), true, Some(7)), PartitionStatus::default()];
+        let status = ClusterStatus::new("a".to_owned(), vec![node("a", true), node("bb", false)], partitions);
         let expected = "node a   healthy, started 1970-01-01T00:00:00Z, this one\n\
                         node bb  silent, started 1970-01-01T00:00:00Z\n\
                         partition 0  sequence 7, coordinated by a, hosted by a bb\n\

@@ -45,9 +45,11 @@ impl Subcommand for Events {
     async fn run(self, session: &mut Session) -> Result<Status, Failure> {
         let criteria = self.criteria(session.model())?;
         let mut events = session.runtime().await?.events();
-        if let Some(actor) = &self.actor {
-            events = events.of_named(actor, self.id.as_deref());
-        }
+        events = match (&self.actor, &self.id) {
+            (Some(actor), Some(id)) => events.of_id_named(actor, id),
+            (Some(actor), None) => events.of_named(actor),
+            (None, _) => events,
+        };
         if let Some((event_type, criteria)) = criteria {
             events = events.matching_named(event_type, &criteria);
         }

@@ -37,7 +37,7 @@ pub(crate) struct Envelope {
     pub(crate) metadata: Vec<(String, String)>,
     /// Fail unless the actor's partition has exactly this many events
     #[arg(long, value_name = "COUNT")]
-    pub(crate) expected_sequence: Option<u64>,
+    pub(crate) expected_partition_sequence: Option<u64>,
 }
 
 fn entry(word: &str) -> Result<(String, String), &'static str> {
@@ -50,7 +50,7 @@ impl Envelope {
         sending = self.command_id.into_iter().fold(sending, Sending::command_id);
         sending = self.correlation_id.into_iter().fold(sending, Sending::correlation_id);
         sending = self.causation_id.into_iter().fold(sending, Sending::causation_id);
-        sending = self.expected_sequence.into_iter().fold(sending, Sending::expect_partition_sequence);
+        sending = self.expected_partition_sequence.into_iter().fold(sending, Sending::expect_partition_sequence);
         self.metadata.into_iter().fold(sending, |sending, (key, value)| sending.metadata(key, value))
     }
 }

@@ -33,7 +33,7 @@ pub(crate) struct Node {
     pub roster: Roster,
     pub seats: Vec<Seat>,
     /// Each forwarded command holds this for reading while it runs.
-    pub runtime: RwLock<Option<Arc<dyn ensue::adapter::Node>>>,
+    pub runtime: RwLock<Option<Arc<dyn ensue::__private::Node>>>,
     in_hand: Arc<Semaphore>,
     folder: Folder,
 }

@@ -5,8 +5,7 @@
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use ensue::Timestamp;
-use ensue::adapter::NodeStatus;
+use ensue::{NodeStatus, Timestamp};
 use serde::{Deserialize, Serialize};
 use tokio::sync::watch;
 
@@ -156,11 +155,7 @@ impl Roster {
     pub fn nodes(&self) -> Vec<NodeStatus> {
         let peers = self.peers.borrow();
         let sorted: BTreeMap<_, _> = peers.values().map(|peer| ((&peer.member.id, peer.member.token), peer)).collect();
-        let status = |peer: &Peer| NodeStatus {
-            id: peer.member.id.clone(),
-            started: peer.member.started,
-            healthy: peer.is_healthy(),
-        };
+        let status = |peer: &Peer| NodeStatus::new(peer.member.id.clone(), peer.member.started, peer.is_healthy());
         sorted.into_values().map(status).collect()
     }
 }

@@ -72,7 +72,7 @@ const KINDS: [StoreErrorKind; 8] = [
     StoreErrorKind::Refused,
     StoreErrorKind::OutcomeUnknown,
     StoreErrorKind::Unreadable,
-    StoreErrorKind::Misconfigured,
+    StoreErrorKind::Configuration,
 ];
 
 by_way_of! {

@@ -48,7 +48,7 @@ async fn commands_come_in_and_their_events_go_out() {
         let reply: Value = serde_json::from_slice(&replies.next().await.unwrap().payload).unwrap();
         assert_eq!(reply["results"][0]["outcome"], outcome, "{reply}");
     }
-    assert_eq!(runtime.fetch::<Account>("A").await.unwrap().balance, 7);
+    assert_eq!(runtime.fetch::<Account>("A").await.unwrap().state.balance, 7);
     wait_for_count(&site, "commands", 0).await;
     wait_for_count(&site, "events", 2).await;
     let (subject, headers, body) = message(&site, "events", 2).await;

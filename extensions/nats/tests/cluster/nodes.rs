@@ -1,8 +1,7 @@
 //! Runtimes on a cluster: who hosts and coordinates, and what each node can do.
 
 use ensue::adapter::contract::Author;
-use ensue::adapter::{ClusterStatus, PartitionStatus};
-use ensue::{ErrorKind, Runtime};
+use ensue::{ClusterStatus, ErrorKind, PartitionStatus, Runtime};
 use futures_util::future::{join_all, try_join_all};
 use futures_util::{StreamExt, TryStreamExt};
 use metrics_exporter_prometheus::PrometheusBuilder;
@@ -33,7 +32,7 @@ async fn any_node_takes_commands_and_sees_them_all() {
             assert!(try_join_all(sends).await.unwrap().iter().all(|outcome| outcome.is_accepted()));
             for node in &nodes {
                 let balance = 5 * (round as i64 + 1);
-                assert_eq!(node.fetch::<Account>("A 7.*").await.unwrap().balance, balance);
+                assert_eq!(node.fetch::<Account>("A 7.*").await.unwrap().state.balance, balance);
                 let found = node.find_json("account", &format!(r#"{{"balance":{balance}}}"#)).count();
                 assert_eq!(found.await.unwrap(), 12);
             }
@@ -60,7 +59,7 @@ async fn the_oldest_host_coordinates_and_a_restart_makes_it_the_youngest() {
     let restarted = site.runtime("z").await;
     status_once(&restarted, |partition| partition.hosts == ["y", "x", "z"]).await;
     assert!(restarted.send("A", change(1)).await.unwrap().is_accepted());
-    assert_eq!(second.fetch::<Account>("A").await.unwrap().balance, 3);
+    assert_eq!(second.fetch::<Account>("A").await.unwrap().state.balance, 3);
 }
 
 #[tokio::test(flavor = "multi_thread")]
@@ -101,7 +100,7 @@ async fn commands_larger_than_a_message_are_forwarded_and_stored_whole() {
     assert_eq!(many.accepted().unwrap().events.len(), 20_000);
     let large = guest.send("A", Change { amount: 1, tag: "é".repeat(1 << 20) }).await.unwrap();
     assert!(large.accepted().unwrap().events[0].data().len() > 2 << 20);
-    assert_eq!(other.fetch::<Account>("A").await.unwrap().balance, 20_001);
+    assert_eq!(other.fetch::<Account>("A").await.unwrap().state.balance, 20_001);
 }
 
 #[tokio::test(flavor = "multi_thread")]

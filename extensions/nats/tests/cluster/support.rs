@@ -7,8 +7,9 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use async_nats::{Client, ConnectOptions};
+use ensue::__private::Cluster;
 use ensue::adapter::contract::Author;
-use ensue::adapter::{Batch, Cluster, Commit, Name, Range, Store, StoreError};
+use ensue::adapter::{Batch, Commit, Name, Range, Store, StoreError};
 use ensue::{Builder, Runtime};
 use ensue_nats::{Nats as _, NatsCluster};
 use ensue_test_servers::Nats;

@@ -9,7 +9,7 @@ use serde_json::json;
 use super::serve::Serve;
 use super::{beside, reports};
 use crate::gossip::{CaughtUp, catch_up};
-use crate::{Code, HttpPeer, NodeId, Peer, Refusal, Replica, Role, Snapshots, Synced};
+use crate::{ErrorKind, HttpPeer, NodeId, Peer, Refusal, Replica, Role, SnapshotSchedule, Synced};
 
 /// Found or join a community of replicas, and sync with its members
 #[derive(clap::Args)]
@@ -91,7 +91,7 @@ pub(super) struct Folder {
     #[arg(long, value_name = "PATH", env = "ENSUE_SNAPSHOTS")]
     snapshots: Option<PathBuf>,
     /// Keep this many snapshots
-    #[arg(long, value_name = "COUNT", default_value_t = Snapshots::KEEP)]
+    #[arg(long, value_name = "COUNT", default_value_t = SnapshotSchedule::KEEP)]
     pub(super) keep: usize,
 }
 
@@ -157,7 +157,7 @@ impl Action {
                 let path = folder.path(session)?.ok_or_else(Folder::missing)?;
                 let message = "there is nothing to cover: the log is shorter than the lag, or is being backfilled";
                 let written = replica.write_snapshot(path, lag, folder.keep).await?;
-                let written = written.ok_or_else(|| Code::NotAllowed.because(message))?;
+                let written = written.ok_or_else(|| ErrorKind::NotAllowed.because(message))?;
                 session.print(&written, written.path.display())?;
             }
             Self::Verify => reports::verified(session, &replica.verify().await?)?,
@@ -180,7 +180,7 @@ async fn each(
     for peer in urls.iter().map(|url| peer(replica, url)).collect::<Result<Vec<_>, _>>()? {
         let (mut json, line, is_well) = visit(replica, &peer).await.unwrap_or_else(|error| {
             (
-                json!({ "error": { "code": error.code(), "message": error.to_string() } }),
+                json!({ "error": { "code": error.kind(), "message": error.to_string() } }),
                 format!("failed: {error}"),
                 false,
             )
@@ -216,7 +216,12 @@ fn sync<'a>(replica: &'a Replica, peer: &'a HttpPeer) -> BoxFuture<'a, crate::Re
 
 /// A revoked author's entries are stored all the same, so nothing is left to do about them.
 fn unstored(synced: &Synced) -> Option<&Refusal> {
-    synced.sent.refused.iter().chain(&synced.received.refused).find(|refusal| refusal.reason != Code::RevokedAuthor)
+    synced
+        .sent
+        .refused
+        .iter()
+        .chain(&synced.received.refused)
+        .find(|refusal| refusal.reason != ErrorKind::RevokedAuthor)
 }
 
 /// A sync that leaves nothing behind.
@@ -227,14 +232,14 @@ async fn hand_over(replica: &Replica, peer: &HttpPeer) -> crate::Result<()> {
         (None, 0) => return Ok(()),
         (None, waiting) => format!("it has {} waiting for others", reports::entries(waiting)),
     };
-    Err(Code::NotAllowed.because(format!("cannot hand over to `{}`, since {problem}", peer.url())))
+    Err(ErrorKind::NotAllowed.because(format!("cannot hand over to `{}`, since {problem}", peer.url())))
 }
 
 /// The first sync shows that the peer takes everything while there is still a way back. It can be run again.
 async fn retire(replica: &Replica, peer: &HttpPeer) -> crate::Result<()> {
     let reached = peer.heads().await;
     if peer.node() == Some(replica.id()) {
-        return Err(Code::NotAllowed.because(format!("`{}` is this node; name another member", peer.url())));
+        return Err(ErrorKind::NotAllowed.because(format!("`{}` is this node; name another member", peer.url())));
     }
     if replica.status().await?.members.get(&replica.id()) != Some(&Role::Retired) {
         reached?;
@@ -244,7 +249,7 @@ async fn retire(replica: &Replica, peer: &HttpPeer) -> crate::Result<()> {
     let Err(error) = hand_over(replica, peer).await else { return Ok(()) };
     // A member that has heard of it answers this node no more.
     let has_heard = match peer.node() {
-        Some(node) if error.code() == Code::RevokedAuthor => replica.admit(node).await.is_ok(),
+        Some(node) if error.kind() == ErrorKind::RevokedAuthor => replica.admit(node).await.is_ok(),
         _ => false,
     };
     if has_heard { Ok(()) } else { Err(error) }

@@ -10,14 +10,17 @@ use ensue::Builder;
 use ensue::stores::SqliteOptions;
 use ensue_console::{Console, Failure, Setup, clap};
 
-use crate::{Code, Error, NodeKey, Replicate};
+use crate::replica::Sealed;
+use crate::{Error, NodeKey, Replicate};
 
-/// Adds [`replicated`](ReplicatedConsole::replicated) to a console.
-pub trait ReplicatedConsole {
+/// Adds [`replicated`](ReplicatedConsole::replicated) to a console. It is sealed.
+pub trait ReplicatedConsole: Sealed {
     /// Makes the application's store a replica, and adds the option `--key` and the subcommand `replica`.
     #[must_use]
     fn replicated(self) -> Self;
 }
+
+impl Sealed for Console {}
 
 impl ReplicatedConsole for Console {
     fn replicated(self) -> Self {
@@ -59,21 +62,6 @@ fn beside(store: Option<&str>, extension: &str) -> Result<Option<PathBuf>, Failu
 
 impl From<Error> for Failure {
     fn from(error: Error) -> Self {
-        let code = match error.code() {
-            Code::InvalidSignature => "invalid_signature",
-            Code::OutOfOrder => "out_of_order",
-            Code::UnknownAuthor => "unknown_author",
-            Code::RevokedAuthor => "revoked_author",
-            Code::SchemaUnknown => "schema_unknown",
-            Code::DbCorrupt => "db_corrupt",
-            Code::Malformed => "malformed",
-            Code::TooLarge => "too_large",
-            Code::NotAllowed => "not_allowed",
-            Code::Pruned => "pruned",
-            Code::File => "file",
-            Code::Store => "store",
-            Code::Peer => "peer",
-        };
-        Self::new(code, error)
+        Self::new(error.kind().code(), error)
     }
 }

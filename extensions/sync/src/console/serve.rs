@@ -8,7 +8,7 @@ use ensue_console::{Failure, Session, clap};
 use serde_json::json;
 
 use super::actions::{Folder, peer};
-use crate::{Gossip, Replica, Server, Snapshots};
+use crate::{Gossip, Replica, Server, SnapshotSchedule};
 
 #[derive(clap::Args)]
 pub(super) struct Serve {
@@ -27,7 +27,7 @@ pub(super) struct Serve {
     #[arg(long, value_name = "TIME", default_value = "1d", value_parser = time)]
     snapshot_every: Duration,
     /// Leave this many of the latest Lamport ticks out of a snapshot
-    #[arg(long, value_name = "TICKS", default_value_t = Snapshots::LAG)]
+    #[arg(long, value_name = "TICKS", default_value_t = SnapshotSchedule::LAG)]
     lag: u64,
     /// Delete entries of this age, for good, once a snapshot covers them and every member has them
     #[arg(long, value_name = "TIME", value_parser = time)]
@@ -60,9 +60,10 @@ impl Serve {
         }
         match self.folder.path(session)? {
             Some(path) => {
-                let snapshots = Snapshots::new(&path).every(self.snapshot_every).lag(self.lag).keep(self.folder.keep);
-                gossip =
-                    gossip.snapshots(self.retention.into_iter().fold(snapshots, Snapshots::prune_entries_older_than));
+                let snapshots =
+                    SnapshotSchedule::new(&path).every(self.snapshot_every).lag(self.lag).keep(self.folder.keep);
+                gossip = gossip
+                    .snapshots(self.retention.into_iter().fold(snapshots, SnapshotSchedule::prune_entries_older_than));
                 server = server.snapshots(path);
             }
             None if self.retention.is_some() => return Err(Folder::missing()),

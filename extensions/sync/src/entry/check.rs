@@ -4,8 +4,9 @@ use std::borrow::Cow;
 use std::ops::RangeInclusive;
 use std::sync::Arc;
 
-use ensue::adapter::replica::RESERVED;
-use ensue::limits::{EVENTS_PER_COMMAND, ID_BYTES, PAYLOAD_BYTES};
+use ensue::__private::is_id;
+use ensue::__private::replica::RESERVED;
+use ensue::limits::{EVENTS_PER_COMMAND, PAYLOAD_BYTES};
 use foldhash::HashMap;
 use futures_util::future::join_all;
 use serde::de::IgnoredAny;
@@ -13,7 +14,7 @@ use serde_json::value::RawValue;
 
 use super::{Command, Content, Entry, Glimpse, SignedEvent, malformed};
 use crate::keys::Signed;
-use crate::{Code, Refusal, Result, limits};
+use crate::{ErrorKind, Refusal, Result, limits};
 
 /// Fewer entries than this are not worth another thread.
 const LEAST_PER_THREAD: usize = 32;
@@ -36,7 +37,7 @@ pub(crate) async fn check_all(mut texts: Vec<Box<RawValue>>) -> Result<Vec<Check
         tasks.push(tokio::task::spawn_blocking(move || check_each(&part)));
     }
     let parts = join_all(tasks).await.into_iter().collect::<Result<Vec<_>, _>>();
-    let parts = parts.map_err(|error| Code::Store.because(format!("cannot check signatures: {error}")))?;
+    let parts = parts.map_err(|error| ErrorKind::Store.because(format!("cannot check signatures: {error}")))?;
     Ok(parts.into_iter().flatten().collect())
 }
 
@@ -47,7 +48,7 @@ fn check_each(texts: &[Box<RawValue>]) -> Vec<Checked> {
     let are_all_signed = Signed::all_hold(&parsed.iter().flatten().map(signed).collect::<Vec<_>>());
     let check = |entry: Entry| {
         if !are_all_signed && !signed(&entry).holds() {
-            return Err(Code::InvalidSignature.because(format!("{} did not sign this entry", entry.body.author)));
+            return Err(ErrorKind::InvalidSignature.because(format!("{} did not sign this entry", entry.body.author)));
         }
         entry.check_form().map(|()| Arc::new(entry))
     };
@@ -85,7 +86,7 @@ impl Entry {
 
 fn check_event(event: &SignedEvent) -> Result<()> {
     if event.data.get().len() > PAYLOAD_BYTES {
-        return Err(Code::TooLarge.because(format!("the event {} has more than {PAYLOAD_BYTES} bytes", event.id)));
+        return Err(ErrorKind::TooLarge.because(format!("the event {} has more than {PAYLOAD_BYTES} bytes", event.id)));
     }
     require(is_type(&event.actor) && is_type(&event.event_type), "an event's type is empty, too long or reserved")?;
     require(is_id(&event.actor_id) && event.renames_to.iter().all(|id| is_id(id)), "an actor's id cannot be stored")?;
@@ -104,10 +105,6 @@ fn is_object_of_its_own(json: &RawValue) -> bool {
 
 fn require(holds: bool, problem: &str) -> Result<()> {
     if holds { Ok(()) } else { Err(malformed(problem)) }
-}
-
-fn is_id(text: &str) -> bool {
-    !text.trim().is_empty() && text.len() <= ID_BYTES && !text.contains('\0')
 }
 
 fn is_type(text: &str) -> bool {

@@ -7,14 +7,14 @@ mod content;
 
 pub(crate) use check::{Checked, check_all};
 pub(crate) use content::{Change, Command, Content, Removal, SignedEvent, SignedRecord};
-use ensue::adapter::replica::Rank;
+use ensue::__private::replica::Rank;
 use ensue::{EventId, Timestamp, VectorClock};
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 
 use crate::bytes::{Bytes, Digest};
 use crate::keys::{Signature, digest};
-use crate::{Code, NodeId, NodeKey, Result, limits};
+use crate::{ErrorKind, NodeId, NodeKey, Result, limits};
 
 pub(crate) const SCHEMA_VERSION: u32 = 1;
 const PURPOSE: &str = "ensue entry";
@@ -163,15 +163,16 @@ impl Glimpse {
 
 fn check_size(bytes: usize) -> Result<()> {
     let limit = limits::ENTRY_BYTES;
-    let too_large = || Code::TooLarge.because(format!("the signed entry has {bytes} bytes, and the limit is {limit}"));
+    let too_large =
+        || ErrorKind::TooLarge.because(format!("the signed entry has {bytes} bytes, and the limit is {limit}"));
     if bytes > limit { Err(too_large()) } else { Ok(()) }
 }
 
 fn unknown_version(version: u32) -> crate::Error {
-    Code::SchemaUnknown.because(format!("the entry has format {version}, and this release reads {SCHEMA_VERSION}"))
+    ErrorKind::SchemaUnknown.because(format!("the entry has format {version}, and this release reads {SCHEMA_VERSION}"))
 }
 
 fn malformed(problem: impl std::fmt::Display) -> crate::Error {
     let problem: String = problem.to_string().chars().take(200).collect();
-    Code::Malformed.because(format!("the entry is malformed: {}", problem.replace(char::is_control, " ")))
+    ErrorKind::Malformed.because(format!("the entry is malformed: {}", problem.replace(char::is_control, " ")))
 }

@@ -6,7 +6,6 @@ mod upkeep;
 use std::collections::BTreeSet;
 use std::time::Duration;
 
-use ensue::ErrorKind;
 use futures_util::future::{join, join_all, select};
 pub use rounds::PeerStatus;
 #[cfg(feature = "console")]
@@ -15,7 +14,7 @@ use rounds::{Report, Rounds};
 use tokio::sync::watch;
 use tokio::task::JoinSet;
 use tokio::time::{sleep, timeout};
-pub use upkeep::Snapshots;
+pub use upkeep::SnapshotSchedule;
 
 use crate::entry::Link;
 use crate::{HttpPeer, Replica, Result};
@@ -34,7 +33,7 @@ pub struct Gossip {
     peers: Vec<HttpPeer>,
     every: Duration,
     push_after: Option<Duration>,
-    snapshots: Option<Snapshots>,
+    snapshots: Option<SnapshotSchedule>,
 }
 
 /// [`Gossip`] at work. It ends when this is dropped or the runtime shuts down; a sync that is cut loses nothing.
@@ -73,7 +72,7 @@ impl Gossip {
     }
 
     /// Also writes snapshots. Let only one of a replica's processes do so.
-    pub fn snapshots(self, snapshots: Snapshots) -> Self {
+    pub fn snapshots(self, snapshots: SnapshotSchedule) -> Self {
         Self { snapshots: Some(snapshots), ..self }
     }
 
@@ -119,7 +118,7 @@ impl Gossiping {
 }
 
 async fn watch_until_shutdown(replica: &Replica, push_after: Option<Duration>, tips: &watch::Sender<BTreeSet<Link>>) {
-    while !replica.runtime.cursor().await.is_err_and(|error| error.kind() == ErrorKind::ShutDown) {
+    while !replica.runtime.cursor().await.is_err_and(|error| error.kind() == ensue::ErrorKind::ShutDown) {
         match push_after {
             Some(delay) if publish_growth(replica, tips).await.is_ok() => sleep(delay).await,
             _ => sleep(LONGEST_WAIT).await,

@@ -10,7 +10,7 @@ use tokio::time::sleep;
 
 use crate::bytes::Bytes;
 use crate::entry::Link;
-use crate::{Code, Error, HttpPeer, NodeId, Peer, Replica, Result, Synced};
+use crate::{Error, ErrorKind, HttpPeer, NodeId, Peer, Replica, Result, Synced};
 
 const FIRST_RETRY: Duration = Duration::from_secs(1);
 
@@ -43,7 +43,7 @@ pub struct PeerStatus {
 impl PeerStatus {
     pub(super) fn ended(&self) -> Self {
         Self {
-            error: Some(Code::Store.because("gossip has ended, since the runtime has been shut down")),
+            error: Some(ErrorKind::Store.because("gossip has ended, since the runtime has been shut down")),
             ..self.clone()
         }
     }
@@ -74,7 +74,7 @@ pub(crate) struct CaughtUp {
 /// Syncs, and fetches what a start from a snapshot left out.
 pub(crate) async fn catch_up(replica: &Replica, peer: &dyn Peer) -> Result<CaughtUp> {
     let first = match replica.sync_with(peer).await {
-        Err(error) if error.code() != Code::Pruned => return Err(error),
+        Err(error) if error.kind() != ErrorKind::Pruned => return Err(error),
         first => first,
     };
     let (backfilled, is_whole) = replica.backfill(peer).await?;

@@ -6,14 +6,14 @@ use std::time::Duration;
 use metrics::counter;
 
 use super::SHORTEST_INTERVAL;
-use crate::{Replica, Result, Retention};
+use crate::{Pruning, Replica, Result};
 
 const LONGEST_PAUSE: Duration = Duration::from_secs(60 * 60);
 
 /// When [`Gossip`](crate::Gossip) writes snapshots, and what it deletes.
 #[derive(Clone, Debug)]
 #[must_use]
-pub struct Snapshots {
+pub struct SnapshotSchedule {
     folder: PathBuf,
     every: Duration,
     lag: u64,
@@ -21,7 +21,7 @@ pub struct Snapshots {
     retention: Option<Duration>,
 }
 
-impl Snapshots {
+impl SnapshotSchedule {
     pub(crate) const LAG: u64 = 1000;
     pub(crate) const KEEP: usize = 7;
 
@@ -70,9 +70,9 @@ impl Snapshots {
         }
         let Some(age) = self.retention else { return Ok(()) };
         match replica.prune(&self.folder, age).await? {
-            Retention::Pruned { rows } => counter!("ensue_sync_pruned_rows_total").increment(rows),
-            Retention::WaitingFor { members } => tracing::info!(?members, "retention waits for these members to sync"),
-            Retention::NothingToPrune => {}
+            Pruning::Pruned { rows } => counter!("ensue_sync_pruned_rows_total").increment(rows),
+            Pruning::WaitingFor { members } => tracing::info!(?members, "retention waits for these members to sync"),
+            Pruning::NothingToPrune => {}
         }
         Ok(())
     }

@@ -6,7 +6,7 @@ use axum::body::{Body, BodyDataStream, Bytes, HttpBody};
 use futures_util::StreamExt;
 use tokio::time::{Instant, timeout_at};
 
-use crate::{Code, Result};
+use crate::{ErrorKind, Result};
 
 /// How long either side waits for the other, by default.
 pub(super) const PATIENCE: Duration = Duration::from_secs(30);
@@ -47,8 +47,9 @@ impl Incoming {
         self.check_size()?;
         let deadline = (self.started + allowance(self.patience, self.received)).min(Instant::now() + self.patience);
         let chunk = timeout_at(deadline, self.chunks.next()).await;
-        let chunk = chunk.map_err(|_| Code::Peer.because("the message stalled, or came too slowly"))?.transpose();
-        let chunk = chunk.map_err(|error| Code::Peer.because(format!("the message broke off: {}", cause(&error))))?;
+        let chunk = chunk.map_err(|_| ErrorKind::Peer.because("the message stalled, or came too slowly"))?.transpose();
+        let chunk =
+            chunk.map_err(|error| ErrorKind::Peer.because(format!("the message broke off: {}", cause(&error))))?;
         self.received += chunk.as_ref().map_or(0, |chunk| chunk.len() as u64);
         self.check_size().map(|()| chunk)
     }
@@ -68,7 +69,7 @@ impl Incoming {
     }
 
     fn check_size(&self) -> Result<()> {
-        let too_large = || Code::TooLarge.because(format!("the message has more than {} bytes", self.limit));
+        let too_large = || ErrorKind::TooLarge.because(format!("the message has more than {} bytes", self.limit));
         if self.announced.max(self.received) > self.limit { Err(too_large()) } else { Ok(()) }
     }
 }

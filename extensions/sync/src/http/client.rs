@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use axum::body::{Body, Bytes};
 use axum::http::{Method, StatusCode, header};
+use ensue::__private::excerpt;
 use ensue::adapter::async_trait;
 use reqwest::{Client, RequestBuilder, Url};
 use serde::de::DeserializeOwned;
@@ -15,11 +16,10 @@ use super::proof::{self, LENGTH, NONCE, Occasion, PROOF, Proof};
 use super::tickets::Ticket;
 use super::{EVENTS, Failed, HEADS, MEMBERS, Members, read_counted, transport};
 use crate::entry::check_all;
-use crate::error::excerpt;
 use crate::ledger::roster::Roster;
 use crate::ledger::rows::json;
 use crate::log::lock;
-use crate::{Answer, Code, Error, Exchange, Heads, NodeId, Peer, Replica, Result, limits};
+use crate::{Answer, Error, ErrorKind, Exchange, Heads, NodeId, Peer, Replica, Result, limits};
 
 /// A request is made again when its ticket is stale, as it is after the server restarts.
 const ATTEMPTS: usize = 3;
@@ -96,7 +96,7 @@ impl HttpPeer {
         lock(&self.contact).node
     }
 
-    pub(super) fn failure(&self, code: Code, problem: impl Display) -> Error {
+    pub(super) fn failure(&self, code: ErrorKind, problem: impl Display) -> Error {
         let problem: String = problem.to_string().chars().take(LONGEST_MESSAGE).collect();
         code.because(format!("`{}` {}", self.url(), problem.replace(char::is_control, " ")))
     }
@@ -119,7 +119,9 @@ impl HttpPeer {
             let response = self.send(request, &proof, body.len()).await?;
             match response.status {
                 StatusCode::OK if response.proof.node == node => return Ok(response),
-                StatusCode::OK => return Err(self.failure(Code::InvalidSignature, "answered in another node's name")),
+                StatusCode::OK => {
+                    return Err(self.failure(ErrorKind::InvalidSignature, "answered in another node's name"));
+                }
                 StatusCode::UNAUTHORIZED if attempt < ATTEMPTS => response.body.discard().await,
                 _ => {
                     let Failed { error } = self.read(response).await?;
@@ -158,14 +160,16 @@ impl HttpPeer {
         match roster.roles.get(&node) {
             Some(role) if role.is_admitted() => lock(&self.contact).vouch = vouch,
             Some(_) => {
-                return Err(
-                    self.failure(Code::RevokedAuthor, format_args!("is {node}, which has been revoked or has retired"))
-                );
+                return Err(self.failure(
+                    ErrorKind::RevokedAuthor,
+                    format_args!("is {node}, which has been revoked or has retired"),
+                ));
             }
             None => {
-                return Err(
-                    self.failure(Code::UnknownAuthor, format_args!("is {node}, which is not a member of {community}"))
-                );
+                return Err(self.failure(
+                    ErrorKind::UnknownAuthor,
+                    format_args!("is {node}, which is not a member of {community}"),
+                ));
             }
         }
         Ok(())
@@ -188,7 +192,7 @@ impl HttpPeer {
             }
             roster
         });
-        extending.await.map_err(|error| Code::Store.because(format!("cannot check a membership: {error}")))
+        extending.await.map_err(|error| ErrorKind::Store.because(format!("cannot check a membership: {error}")))
     }
 
     fn request(&self, method: Method, path: &str) -> RequestBuilder {
@@ -199,15 +203,15 @@ impl HttpPeer {
     async fn send(&self, request: RequestBuilder, to: &str, bytes: usize) -> Result<Response> {
         let allowed = allowance(self.patience, bytes as u64);
         let response = (tokio::time::timeout(allowed, request.send()).await)
-            .map_err(|_| self.failure(Code::Peer, format_args!("did not answer within {allowed:?}")))?
-            .map_err(|error| self.failure(Code::Peer, format_args!("cannot be reached: {}", cause(&error))))?;
+            .map_err(|_| self.failure(ErrorKind::Peer, format_args!("did not answer within {allowed:?}")))?
+            .map_err(|error| self.failure(ErrorKind::Peer, format_args!("cannot be reached: {}", cause(&error))))?;
 
         let (status, headers) = (response.status(), response.headers());
-        let unsigned = || self.failure(Code::Peer, format_args!("answered `{status}`, and not as a replica does"));
+        let unsigned = || self.failure(ErrorKind::Peer, format_args!("answered `{status}`, and not as a replica does"));
         let proof =
             Proof::checked(proof::header(headers, PROOF).ok_or_else(unsigned)?, &Occasion::Response { status, to });
-        let proof =
-            proof.ok_or_else(|| self.failure(Code::InvalidSignature, "did not sign its answer to this request"))?;
+        let proof = proof
+            .ok_or_else(|| self.failure(ErrorKind::InvalidSignature, "did not sign its answer to this request"))?;
         let length = proof::header(headers, LENGTH).filter(|length| proof.covers(length.as_bytes()));
         let length = length.and_then(|length| length.parse().ok());
 
@@ -221,13 +225,13 @@ impl HttpPeer {
     }
 
     pub(super) fn cut_short(&self, error: &Error) -> Error {
-        self.failure(error.code(), format_args!("answered, but {error}"))
+        self.failure(error.kind(), format_args!("answered, but {error}"))
     }
 
     async fn signed_body(&self, response: Response) -> Result<Vec<u8>> {
         let body = response.body.whole().await.map_err(|error| self.cut_short(&error))?;
         if !response.proof.covers(&body) {
-            return Err(self.failure(Code::InvalidSignature, "answered, but the answer was altered on the way"));
+            return Err(self.failure(ErrorKind::InvalidSignature, "answered, but the answer was altered on the way"));
         }
         Ok(body)
     }
@@ -235,7 +239,7 @@ impl HttpPeer {
     async fn read<T: DeserializeOwned>(&self, response: Response) -> Result<T> {
         let body = self.signed_body(response).await?;
         let malformed = |error: serde_json::Error| format!("sent a malformed answer: {}", excerpt(&error.to_string()));
-        serde_json::from_slice(&body).map_err(|error| self.failure(Code::Malformed, malformed(error)))
+        serde_json::from_slice(&body).map_err(|error| self.failure(ErrorKind::Malformed, malformed(error)))
     }
 
     async fn ask<T: DeserializeOwned>(&self, path: &str, body: Bytes) -> Result<T> {

@@ -7,7 +7,7 @@ use tokio::io::AsyncWriteExt;
 
 use super::{HttpPeer, SNAPSHOT};
 use crate::snapshot::is_snapshot_by;
-use crate::{Code, Error, NodeId, Result, Synced};
+use crate::{Error, ErrorKind, NodeId, Result, Synced};
 
 /// What [`HttpPeer::join`] did.
 #[derive(Clone, Debug)]
@@ -41,10 +41,10 @@ impl HttpPeer {
             }
         }
         match self.replica.join_through(community, self).await {
-            Err(error) if error.code() == Code::Pruned && is_empty().await? => {
+            Err(error) if error.kind() == ErrorKind::Pruned && is_empty().await? => {
                 let advice = "lacks the start of the log, and has no snapshot that suits; \
                               run `replica snapshot` there, or join through another member";
-                Err(self.failure(Code::Pruned, advice))
+                Err(self.failure(ErrorKind::Pruned, advice))
             }
             synced => Ok(Joined { from_snapshot, synced: synced? }),
         }
@@ -53,7 +53,7 @@ impl HttpPeer {
     async fn download_snapshot(&self, community: NodeId) -> Result<Option<TempPath>> {
         let response = self.call(Some(community), SNAPSHOT, Bytes::new()).await?;
         let length =
-            response.length.ok_or_else(|| self.failure(Code::Malformed, "did not sign its snapshot's length"))?;
+            response.length.ok_or_else(|| self.failure(ErrorKind::Malformed, "did not sign its snapshot's length"))?;
         if length == 0 {
             return Ok(None);
         }

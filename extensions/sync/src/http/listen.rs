@@ -15,7 +15,7 @@ use tokio::task::JoinSet;
 use tokio_io_timeout::TimeoutStream;
 
 use super::Server;
-use crate::{Code, Result};
+use crate::{ErrorKind, Result};
 
 /// Further ones wait in the listener's backlog.
 const CONNECTIONS: usize = 512;
@@ -61,7 +61,7 @@ impl Server {
     /// Serves plain HTTP in the background.
     pub async fn listen(self, address: impl Into<SocketAddr>) -> Result<Listening> {
         let wanted = address.into();
-        let refused = |error| Code::NotAllowed.because(format!("cannot listen on `{wanted}`: {error}"));
+        let refused = |error| ErrorKind::NotAllowed.because(format!("cannot listen on `{wanted}`: {error}"));
         let listener = TcpListener::bind(wanted).await.map_err(refused)?;
         let (address, mut task) = (listener.local_addr().map_err(refused)?, JoinSet::new());
         task.spawn(self.accept(listener));

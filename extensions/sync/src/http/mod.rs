@@ -10,6 +10,7 @@ mod tickets;
 mod transport;
 
 pub use client::HttpPeer;
+use ensue::__private::excerpt;
 pub use join::Joined;
 pub use listen::Listening;
 use serde::de::{DeserializeOwned, IgnoredAny};
@@ -17,9 +18,8 @@ use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 pub use server::Server;
 
-use crate::error::excerpt;
 use crate::protocol::check_count;
-use crate::{Code, Result};
+use crate::{ErrorKind, Result};
 
 const HEADS: &str = "/sync/v1/heads";
 const EVENTS: &str = "/sync/v1/events";
@@ -40,7 +40,7 @@ struct Failed {
 
 #[derive(Serialize, Deserialize)]
 struct Problem {
-    code: Code,
+    code: ErrorKind,
     message: String,
 }
 
@@ -52,7 +52,7 @@ fn read_counted<T: DeserializeOwned>(body: &[u8], limit: usize) -> Result<T> {
         events: Vec<IgnoredAny>,
     }
     let malformed = |error: serde_json::Error| {
-        Code::Malformed.because(format!("the message is malformed: {}", excerpt(&error.to_string())))
+        ErrorKind::Malformed.because(format!("the message is malformed: {}", excerpt(&error.to_string())))
     };
     let Counted { events } = serde_json::from_slice(body).map_err(malformed)?;
     check_count(events.len(), limit, "entries")?;

@@ -23,7 +23,7 @@ use super::tickets::Tickets;
 use super::{EVENTS, Failed, HEADS, MEMBERS, Members, Problem, SNAPSHOT, read_counted};
 use crate::error::corrupt;
 use crate::ledger::rows::json;
-use crate::{Code, Error, Peer, Replica, Result, limits};
+use crate::{Error, ErrorKind, Peer, Replica, Result, limits};
 
 /// The exchanges that are read and answered at once, which bounds their memory. Others wait.
 const EXCHANGES: usize = 16;
@@ -50,15 +50,15 @@ struct Denial(StatusCode, Error);
 
 impl From<Error> for Denial {
     fn from(error: Error) -> Self {
-        let status = match error.code() {
-            Code::Malformed | Code::SchemaUnknown | Code::OutOfOrder => StatusCode::BAD_REQUEST,
-            Code::InvalidSignature => StatusCode::UNAUTHORIZED,
-            Code::UnknownAuthor | Code::RevokedAuthor | Code::NotAllowed => StatusCode::FORBIDDEN,
-            Code::Peer => StatusCode::REQUEST_TIMEOUT,
-            Code::Pruned => StatusCode::CONFLICT,
-            Code::TooLarge => StatusCode::PAYLOAD_TOO_LARGE,
-            Code::DbCorrupt | Code::File => StatusCode::INTERNAL_SERVER_ERROR,
-            Code::Store => StatusCode::SERVICE_UNAVAILABLE,
+        let status = match error.kind() {
+            ErrorKind::Malformed | ErrorKind::SchemaUnknown | ErrorKind::OutOfOrder => StatusCode::BAD_REQUEST,
+            ErrorKind::InvalidSignature => StatusCode::UNAUTHORIZED,
+            ErrorKind::UnknownAuthor | ErrorKind::RevokedAuthor | ErrorKind::NotAllowed => StatusCode::FORBIDDEN,
+            ErrorKind::Peer => StatusCode::REQUEST_TIMEOUT,
+            ErrorKind::Pruned => StatusCode::CONFLICT,
+            ErrorKind::TooLarge => StatusCode::PAYLOAD_TOO_LARGE,
+            ErrorKind::DbCorrupt | ErrorKind::File => StatusCode::INTERNAL_SERVER_ERROR,
+            ErrorKind::Store => StatusCode::SERVICE_UNAVAILABLE,
         };
         if status.is_server_error() {
             tracing::warn!(%error, "cannot answer a sync");
@@ -108,7 +108,7 @@ impl Server {
             }
         };
         let (status, reply) = reply.map(|reply| (StatusCode::OK, reply)).unwrap_or_else(|Denial(status, error)| {
-            let failed = Failed { error: Problem { code: error.code(), message: error.to_string() } };
+            let failed = Failed { error: Problem { code: error.kind(), message: error.to_string() } };
             (status, Reply::Json(json(&failed).unwrap_or_default()))
         });
         metrics::counter!("ensue_sync_requests_total", "path" => path, "status" => status.as_str().to_owned())
@@ -118,17 +118,17 @@ impl Server {
     }
 
     async fn authenticate(&self, path: &str, head: &Parts) -> Result<Proof, Denial> {
-        let unauthorized = |message| Denial(StatusCode::UNAUTHORIZED, Code::NotAllowed.because(message));
+        let unauthorized = |message| Denial(StatusCode::UNAUTHORIZED, ErrorKind::NotAllowed.because(message));
         let text = proof::header(&head.headers, PROOF)
             .ok_or_else(|| unauthorized("only a member's signed request is answered"))?;
         let proof =
             Proof::checked(text, &Occasion::Request { method: &head.method, path, addressee: self.replica.id() });
-        let proof =
-            proof.ok_or_else(|| Code::InvalidSignature.because("the proof is not of this request to this node"))?;
+        let proof = proof
+            .ok_or_else(|| ErrorKind::InvalidSignature.because("the proof is not of this request to this node"))?;
         match self.replica.admit(proof.node).await.map_err(Denial::from) {
             // The caller is not known to be a member, and a store's errors name files and hosts.
             Err(Denial(status, error)) if status.is_server_error() => {
-                Err(Denial(status, error.code().because("the replica cannot read its store")))
+                Err(Denial(status, error.kind().because("the replica cannot read its store")))
             }
             Err(denial) => Err(denial),
             Ok(_) if self.tickets.spend(proof.node, proof.ticket) => Ok(proof),
@@ -140,7 +140,7 @@ impl Server {
         let _seat = if path == EVENTS { self.exchanges.acquire().await.ok() } else { None };
         let body = body.restarted().whole().await?;
         if !proof.covers(&body) {
-            return Err(Code::InvalidSignature.because("the body is not the one that was signed"));
+            return Err(ErrorKind::InvalidSignature.because("the body is not the one that was signed"));
         }
         // The seat and the body may have been long in coming.
         self.replica.admit(proof.node).await?;

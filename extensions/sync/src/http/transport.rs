@@ -11,14 +11,14 @@ use rustls::pki_types::pem::PemObject;
 use rustls::{ClientConfig, RootCertStore};
 
 use super::body::cause;
-use crate::{Code, Result};
+use crate::{ErrorKind, Result};
 
 /// Less than a server keeps an idle connection, so that a request seldom meets one that is closing.
 const IDLE: Duration = Duration::from_secs(15);
 
 /// The text is not quoted, since it may hold a password.
 pub(super) fn base_url(text: &str) -> Result<Url> {
-    let wrong = |problem: &str| Code::Malformed.because(format!("a peer's URL {problem}"));
+    let wrong = |problem: &str| ErrorKind::Malformed.because(format!("a peer's URL {problem}"));
     let url = Url::parse(text).ok().filter(|url| matches!(url.scheme(), "http" | "https"));
     let url = url.ok_or_else(|| wrong("is like `http://host:7070` or `https://host/prefix`"))?;
     let is_plain = url.username().is_empty() && [url.password(), url.query(), url.fragment()] == [None; 3];
@@ -28,7 +28,11 @@ pub(super) fn base_url(text: &str) -> Result<Url> {
 pub(super) fn roots_in(pem: &[u8]) -> Result<RootCertStore> {
     let mut roots = RootCertStore::empty();
     roots.add_parsable_certificates(CertificateDer::pem_slice_iter(pem).flatten());
-    if roots.is_empty() { Err(Code::Malformed.because("there is no certificate in the PEM text")) } else { Ok(roots) }
+    if roots.is_empty() {
+        Err(ErrorKind::Malformed.because("there is no certificate in the PEM text"))
+    } else {
+        Ok(roots)
+    }
 }
 
 /// Without `roots`, HTTPS trusts the system's.
@@ -40,7 +44,8 @@ pub(super) fn client(url: &Url, roots: Option<RootCertStore>) -> Result<Client> 
         }
         roots
     });
-    let failed = |error: &dyn std::error::Error| Code::Peer.because(format!("cannot set up HTTP: {}", cause(error)));
+    let failed =
+        |error: &dyn std::error::Error| ErrorKind::Peer.because(format!("cannot set up HTTP: {}", cause(error)));
     #[allow(deprecated, reason = "an application that wants post-quantum key exchange installs another provider")]
     let provider = CryptoProvider::get_default().cloned().unwrap_or_else(|| Arc::new(crypto::ring::default_provider()));
     let tls = ClientConfig::builder_with_provider(provider);

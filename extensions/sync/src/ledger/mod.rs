@@ -9,8 +9,8 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 pub(crate) use chains::{Arrival, Chains, Place, Run, RunId, reaches};
+use ensue::__private::replica::{self, Rank};
 use ensue::EventId;
-use ensue::adapter::replica::{self, Rank};
 use ensue::adapter::{CommandKey, EventStore, Head, Logged, Position};
 use foldhash::HashMap;
 use naming::{Naming, Outcome};
@@ -22,7 +22,7 @@ use crate::bytes::Digest;
 use crate::entry::{Entry, Link};
 use crate::error::corrupt;
 use crate::pages::{Pages, last_row_of};
-use crate::{Code, NodeId, Result};
+use crate::{ErrorKind, NodeId, Result};
 
 /// The version of everything in this module that is stored.
 const FORMAT: u32 = 1;
@@ -60,7 +60,7 @@ impl State<Chains> {
         let State { format, chains: serde::de::IgnoredAny } = parse(&row.event.data)?;
         if format != FORMAT {
             let message = format!("the replica has format {format}, but this release reads only {FORMAT}");
-            return Err(Code::SchemaUnknown.because(message));
+            return Err(ErrorKind::SchemaUnknown.because(message));
         }
         parse::<Self>(&row.event.data).map(|state| state.chains)
     }
@@ -85,7 +85,7 @@ impl Ledger {
     pub(crate) fn community(&self) -> Result<NodeId> {
         self.check_installed()?;
         let message = "this replica is in no community yet; create one or join one first";
-        self.roster.community.ok_or_else(|| Code::NotAllowed.because(message))
+        self.roster.community.ok_or_else(|| ErrorKind::NotAllowed.because(message))
     }
 
     /// Refuses a store that holds only part of a snapshot.
@@ -93,7 +93,7 @@ impl Ledger {
         let message = "this replica's start from a snapshot is unfinished; \
                        unless a join is still running, delete its store and join again";
         let is_partial = self.last_row.is_some() && self.roster.community.is_none();
-        if is_partial { Err(Code::NotAllowed.because(message)) } else { Ok(()) }
+        if is_partial { Err(ErrorKind::NotAllowed.because(message)) } else { Ok(()) }
     }
 
     pub(crate) fn verdict(&self, entry: &Digest) -> Verdict {

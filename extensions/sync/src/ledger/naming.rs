@@ -5,9 +5,9 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use ensue::__private::replica::Rank;
 use ensue::SystemId;
 use ensue::adapter::Name;
-use ensue::adapter::replica::Rank;
 use foldhash::{HashMap, HashSet};
 use serde::{Deserialize, Serialize};
 

@@ -11,7 +11,7 @@ use serde::Serialize;
 
 use crate::bytes::Digest;
 use crate::entry::{Change, Entry, Removal};
-use crate::{Code, NodeId, Result};
+use crate::{ErrorKind, NodeId, Result};
 
 pub(crate) const FOUNDING: &str = "ensue community";
 
@@ -115,7 +115,7 @@ impl Roster {
             }),
         };
         let role = if needed == Role::Admin { "an administrator" } else { "a member" };
-        let stranger = || Code::UnknownAuthor.because(format!("{} is not {role} of {community}", body.author));
+        let stranger = || ErrorKind::UnknownAuthor.because(format!("{} is not {role} of {community}", body.author));
         if is_allowed { Ok(()) } else { Err(stranger()) }
     }
 

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use ensue::adapter::replica::{self, Rank, Stamp};
+use ensue::__private::replica::{self, Rank, Stamp};
 use ensue::adapter::{CommandKey, CommandRecord, Envelope, Name};
 use ensue::{EventId, SystemId};
 use serde::de::DeserializeOwned;

@@ -8,7 +8,7 @@ use crate::entry::{Entry, Link, SignedEvent};
 use crate::ledger::naming::stream_of;
 use crate::ledger::roster::removal;
 use crate::ledger::{Arrival, reaches};
-use crate::{Code, NodeId, Result};
+use crate::{ErrorKind, NodeId, Result};
 
 /// An honest clock passes what it follows by about the count of entries that its author holds. The bound keeps a
 /// member from using up the clock.
@@ -26,7 +26,7 @@ impl Draft {
     /// An error that is not the store's refuses the entry.
     pub(super) async fn admit(&mut self, entry: &Entry, arrival: Arrival, community: NodeId) -> Result<Admission> {
         if entry.body.community_id != community {
-            return Err(Code::UnknownAuthor.because(format!("the entry is of {}", entry.body.community_id)));
+            return Err(ErrorKind::UnknownAuthor.because(format!("the entry is of {}", entry.body.community_id)));
         }
         let chains = &self.before.chains;
         let absent = if arrival == Arrival::Backfilled { &chains.pruned } else { chains.absent() };
@@ -43,7 +43,7 @@ impl Draft {
             }
         }
         if arrival == Arrival::Received && self.may_be_absent(entry).await? {
-            let too_old = Code::Pruned.because("the entry lies among those that retention has deleted");
+            let too_old = ErrorKind::Pruned.because("the entry lies among those that retention has deleted");
             return if chains.floor.is_empty() { Err(too_old) } else { Ok(Admission::Early) };
         }
         // What a removal spares must come before it, and below a snapshot only the tips are known.
@@ -55,7 +55,7 @@ impl Draft {
         }
         let lamport = entry.body.lamport;
         if lamport <= latest || (is_exact && lamport - latest > LARGEST_LEAP) {
-            return Err(Code::OutOfOrder.because(format!("the Lamport time {lamport} cannot follow {latest}")));
+            return Err(ErrorKind::OutOfOrder.because(format!("the Lamport time {lamport} cannot follow {latest}")));
         }
         self.ledger.roster.check(entry, community)?;
         self.check_names(entry)?;
@@ -88,7 +88,7 @@ impl Draft {
                     && (claimed.contains(&(stream, name.clone()))
                         || naming.by_stream.get(&stream).is_some_and(|names| names.contains(&name))));
             if !is_named {
-                return Err(Code::Malformed.because(format!("the event {} is not of {name}", event.id)));
+                return Err(ErrorKind::Malformed.because(format!("the event {} is not of {name}", event.id)));
             }
             claimed.extend(event.renames_to.iter().map(|id| (stream, event.name_with(id))).chain([(stream, name)]));
         }
@@ -105,12 +105,12 @@ impl Draft {
                     None => self.depth_of(event.system_id, *parent).await?,
                 };
                 if depth.is_none() && self.before.chains.absent().is_empty() {
-                    return Err(Code::OutOfOrder.because(format!("the event {} has an unknown parent", event.id)));
+                    return Err(ErrorKind::OutOfOrder.because(format!("the event {} has an unknown parent", event.id)));
                 }
                 deepest = deepest.zip(depth).map(|(deepest, depth)| depth.max(deepest));
             }
             if deepest.is_some_and(|deepest| event.depth != deepest + 1) {
-                return Err(Code::OutOfOrder.because(format!("the event {} has the wrong depth", event.id)));
+                return Err(ErrorKind::OutOfOrder.because(format!("the event {} has the wrong depth", event.id)));
             }
             earlier.insert(event.id, event);
         }

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
+use ensue::__private::replica::Stamp;
 use ensue::adapter::Envelope;
-use ensue::adapter::replica::Stamp;
 use serde_json::value::RawValue;
 
 use super::Draft;

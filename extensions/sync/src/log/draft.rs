@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use ensue::adapter::replica::{self, Note};
+use ensue::__private::replica::{self, Note};
 use ensue::adapter::{Batch, CommandKey, Envelope, Head, IndexWrite, Name, NameChange};
 use ensue::{EventId, SystemId, Timestamp};
 use foldhash::HashMap;
@@ -49,8 +49,7 @@ type Sealed = (Batch, Ledger, HashMap<SystemId, Tail>);
 
 /// The time in whole microseconds.
 pub(crate) fn now() -> Timestamp {
-    let now = Timestamp::now();
-    Timestamp::from_microsecond(now.as_microsecond()).unwrap_or(now)
+    ensue::__private::whole_microseconds(Timestamp::now())
 }
 
 /// A ULID.

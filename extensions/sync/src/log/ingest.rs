@@ -11,7 +11,7 @@ use super::{Draft, SignedLog};
 use crate::entry::{Checked, Entry, Link, SignedRecord};
 use crate::ledger::Arrival;
 use crate::ledger::rows::Verdict;
-use crate::{Code, Error, NodeId, Result};
+use crate::{Error, ErrorKind, NodeId, Result};
 
 const MOST_REFUSALS: usize = 10_000;
 
@@ -39,7 +39,7 @@ pub struct Refusal {
     /// The id of the entry, which is that of its first event, if that much could be read.
     pub event_id: Option<EventId>,
     /// The kind of fault.
-    pub reason: Code,
+    pub reason: ErrorKind,
     /// The fault, in one line.
     #[serde(default)]
     pub message: String,
@@ -47,7 +47,7 @@ pub struct Refusal {
 
 impl Refusal {
     pub(crate) fn new(event_id: Option<EventId>, error: &Error) -> Self {
-        Self { event_id, reason: error.code(), message: error.to_string() }
+        Self { event_id, reason: error.kind(), message: error.to_string() }
     }
 }
 
@@ -154,20 +154,20 @@ impl Draft {
                 None => self.admit(entry, arrival, community).await,
             };
             of_strangers.extend(
-                admission.clone().err().filter(|it| it.code() == Code::UnknownAuthor).map(|it| (entry.link, it)),
+                admission.clone().err().filter(|it| it.kind() == ErrorKind::UnknownAuthor).map(|it| (entry.link, it)),
             );
             plan.early.push(admission == Ok(Admission::Early));
             match admission {
                 Ok(Admission::New) => match self.append(entry, arrival).await? {
                     Verdict::Revoked if arrival == Arrival::Received => {
                         let message = format!("{} no longer had the right to write this", entry.body.author);
-                        plan.receipt.refused.push(refusal(&Code::RevokedAuthor.because(message)));
+                        plan.receipt.refused.push(refusal(&ErrorKind::RevokedAuthor.because(message)));
                     }
                     _ => plan.receipt.accepted += 1,
                 },
                 Ok(Admission::Duplicate) => plan.receipt.duplicates += 1,
                 Ok(Admission::Early) => {}
-                Err(error) if matches!(error.code(), Code::Store | Code::DbCorrupt) => return Err(error),
+                Err(error) if matches!(error.kind(), ErrorKind::Store | ErrorKind::DbCorrupt) => return Err(error),
                 Err(error) => plan.receipt.refused.push(refusal(&error)),
             }
         }

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use ensue::adapter::replica::{Note, Rank};
+use ensue::__private::replica::{Note, Rank};
 use ensue::adapter::{Batch, CommandKey, Commit};
 use foldhash::HashMap;
 

@@ -16,7 +16,7 @@ use crate::error::corrupt;
 use crate::ledger::roster::needed_role;
 use crate::ledger::rows::Holder;
 use crate::ledger::{Arrival, Ledger};
-use crate::{Code, NodeId, Result, Role};
+use crate::{ErrorKind, NodeId, Result, Role};
 
 /// A change of membership, and the community that it is of.
 pub(crate) type Act = (NodeId, Change);
@@ -133,7 +133,9 @@ impl Draft {
             self.append(&entry, Arrival::Written).await?;
         }
         if start != batch.events.len() {
-            return Err(Code::Malformed.because("a replica takes only batches that say which command each event is of"));
+            return Err(
+                ErrorKind::Malformed.because("a replica takes only batches that say which command each event is of")
+            );
         }
         Ok(None)
     }
@@ -178,11 +180,13 @@ impl Draft {
     fn grant(&self, author: NodeId, role: Role) -> Result<crate::bytes::Digest> {
         let roster = &self.ledger.roster;
         roster.grants(author, role).next().ok_or_else(|| match roster.roles.get(&author) {
-            Some(Role::Revoked) => Code::RevokedAuthor.because("this node has been revoked, and can no longer write"),
-            Some(Role::Retired) => Code::RevokedAuthor.because("this node has retired, and can no longer write"),
-            Some(Role::Member) => Code::NotAllowed.because("only an administrator may do that"),
-            Some(_) => Code::NotAllowed.because("this node is invited, and must join before it writes"),
-            None => Code::UnknownAuthor
+            Some(Role::Revoked) => {
+                ErrorKind::RevokedAuthor.because("this node has been revoked, and can no longer write")
+            }
+            Some(Role::Retired) => ErrorKind::RevokedAuthor.because("this node has retired, and can no longer write"),
+            Some(Role::Member) => ErrorKind::NotAllowed.because("only an administrator may do that"),
+            Some(_) => ErrorKind::NotAllowed.because("this node is invited, and must join before it writes"),
+            None => ErrorKind::UnknownAuthor
                 .because(format!("this node's key, {author}, is not a member's; invite it, and join")),
         })
     }
@@ -218,5 +222,5 @@ fn signed_record(CommandRecord { key, body }: &CommandRecord) -> Result<SignedRe
 }
 
 fn raw(json: &str) -> Result<Box<RawValue>> {
-    RawValue::from_string(json.to_owned()).map_err(|error| Code::Malformed.because(format!("not JSON: {error}")))
+    RawValue::from_string(json.to_owned()).map_err(|error| ErrorKind::Malformed.because(format!("not JSON: {error}")))
 }

@@ -13,12 +13,14 @@ mod store;
 mod streams;
 mod waiting;
 
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 
 pub(crate) use delta::{Pull, Resume};
 pub(crate) use draft::{Draft, now};
+pub(crate) use ensue::__private::lock;
+use ensue::__private::replica;
 use ensue::SystemId;
-use ensue::adapter::{Commit, Store, replica};
+use ensue::adapter::{Commit, Store};
 use hashlink::LruCache;
 pub use ingest::{Receipt, Refusal};
 pub(crate) use store::ReplicaStore;
@@ -28,7 +30,7 @@ use waiting::Waiting;
 
 use crate::ledger::Ledger;
 use crate::ledger::rows::Tail;
-use crate::{Code, NodeKey, Result};
+use crate::{ErrorKind, NodeKey, Result};
 
 const CACHED_TAILS: usize = 50_000;
 
@@ -61,15 +63,13 @@ impl Written {
     }
 }
 
-pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
 impl SignedLog {
     pub(crate) async fn open(store: Arc<dyn Store>, key: NodeKey) -> Result<Arc<Self>> {
         let ledger = Ledger::default().caught_up(&*store).await?;
         if ledger.last_row.is_none() && ledger.position > 0 {
-            return Err(Code::NotAllowed.because("this store has events that nobody signed; a replica starts empty"));
+            return Err(
+                ErrorKind::NotAllowed.because("this store has events that nobody signed; a replica starts empty")
+            );
         }
         ledger.check_installed()?;
         let (ledger, tails) = (Mutex::new(Arc::new(ledger)), Mutex::new(LruCache::new(CACHED_TAILS)));

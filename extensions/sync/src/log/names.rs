@@ -2,9 +2,9 @@
 
 use std::collections::BTreeSet;
 
+use ensue::__private::replica::{Note, Rank};
 use ensue::SystemId;
 use ensue::adapter::Name;
-use ensue::adapter::replica::{Note, Rank};
 
 use super::{Draft, now};
 use crate::Result;

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use ensue::adapter::replica::Replication;
+use ensue::__private::replica::Replication;
 use ensue::adapter::{
     Batch, Checkpoint, CheckpointTransaction, CommandKey, Commit, EventStore, Head, Logged, Name, Position, Range,
     StoreError, Tenure, async_trait,
@@ -42,10 +42,6 @@ impl Replication for SignedLog {
 impl EventStore for ReplicaStore {
     async fn commit(&self, batch: &Batch) -> Result<Commit> {
         Ok(self.0.commit_commands(batch).await?)
-    }
-
-    fn replication(&self) -> Option<Arc<dyn Replication>> {
-        Some(Arc::clone(&self.0) as _)
     }
 
     async fn heads(&self, names: &[Name]) -> Result<(Position, Vec<Head>)> {

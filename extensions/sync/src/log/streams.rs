@@ -1,6 +1,6 @@
 //! An actor's events as a graph of parents: staged ones first, then the store's.
 
-use ensue::adapter::replica::Stamp;
+use ensue::__private::replica::Stamp;
 use ensue::adapter::{EventStore, Logged, Range};
 use ensue::{EventId, SystemId};
 use foldhash::HashMap;

@@ -11,7 +11,7 @@ use crate::ledger::rows::{ENTRY, Holder, Shelf, Stamped, parse};
 use crate::ledger::{Chains, Ledger, stored_entry};
 use crate::log::now;
 use crate::pages::Pages;
-use crate::{Code, Error, Replica, Result};
+use crate::{Error, ErrorKind, Replica, Result};
 
 impl Replica {
     /// Writes a signed snapshot into a folder, whole or not at all, and keeps only its `keep` latest there.
@@ -38,7 +38,7 @@ impl Replica {
         let mut writer = Writer::create(folder).await?;
         self.write_items(&mut writer, &ledger, &cut).await?;
         if self.log.current().await?.chains.era != ledger.chains.era {
-            return Err(Code::NotAllowed.because("retention ran while the snapshot was written; try again"));
+            return Err(ErrorKind::NotAllowed.because("retention ran while the snapshot was written; try again"));
         }
         let written = writer.sign(&self.log.key, cut.chains.lamport).await?;
         for old in self.own_snapshots(folder).await?.iter().rev().skip(keep.max(1)).filter(|old| **old != written) {

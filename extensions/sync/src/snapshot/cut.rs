@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use ensue::adapter::replica::{Base, Note, Stamp, inspect, is_bookkeeping};
+use ensue::__private::replica::{Base, Note, Stamp, inspect, is_bookkeeping};
 use ensue::adapter::{Logged, Position};
 use ensue::{EventId, SystemId};
 use foldhash::HashSet;

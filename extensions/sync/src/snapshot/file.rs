@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
-use ensue::adapter::replica::Base;
+use ensue::__private::replica::Base;
 use ensue::adapter::{Name, Position};
 use ensue::{EventId, SystemId, Timestamp};
 use serde::de::DeserializeOwned;
@@ -18,7 +18,7 @@ use crate::key_file::sync_folder;
 use crate::keys::Signature;
 use crate::ledger::Chains;
 use crate::ledger::rows::{Fact, Holder, Stamped, Tail, json};
-use crate::{Code, Error, NodeId, NodeKey, Replica, Result};
+use crate::{Error, ErrorKind, NodeId, NodeKey, Replica, Result};
 
 const PURPOSE: &str = "ensue snapshot";
 const EXTENSION: &str = "snapshot";
@@ -181,7 +181,7 @@ impl Reader {
         let Versioned { schema_version } = reader.parse(&line)?;
         if schema_version != SCHEMA_VERSION {
             let problem = format!("has format {schema_version}, and this release reads {SCHEMA_VERSION}");
-            return Err(reader.refusal(Code::SchemaUnknown, &problem));
+            return Err(reader.refusal(ErrorKind::SchemaUnknown, &problem));
         }
         let header: Header = reader.parse(&line)?;
         reader.hasher.update(&line);
@@ -199,15 +199,17 @@ impl Reader {
         };
         let hash = self.hasher.clone().finalize();
         let is_signed = self.signer.is_some_and(|signer| signer.has_signed(PURPOSE, &hash, &signature));
-        if is_signed { Ok(None) } else { Err(self.refusal(Code::InvalidSignature, "is not as it was signed")) }
+        if is_signed { Ok(None) } else { Err(self.refusal(ErrorKind::InvalidSignature, "is not as it was signed")) }
     }
 
     async fn line(&mut self) -> Result<Vec<u8>> {
         let mut line = Vec::new();
         let read = (&mut self.file).take(LINE_BYTES as u64).read_until(b'\n', &mut line).await;
         match read.map_err(|error| Error::file(&self.path, &error))? {
-            LINE_BYTES => Err(self.refusal(Code::TooLarge, &format!("has a line of more than {LINE_BYTES} bytes"))),
-            0 => Err(self.refusal(Code::Malformed, "ends before its signature")),
+            LINE_BYTES => {
+                Err(self.refusal(ErrorKind::TooLarge, &format!("has a line of more than {LINE_BYTES} bytes")))
+            }
+            0 => Err(self.refusal(ErrorKind::Malformed, "ends before its signature")),
             bytes => {
                 self.bytes += bytes;
                 Ok(line)
@@ -216,11 +218,11 @@ impl Reader {
     }
 
     fn parse<T: DeserializeOwned>(&self, line: &[u8]) -> Result<T> {
-        let malformed = |error: serde_json::Error| format!("is damaged: {}", crate::error::excerpt(&error.to_string()));
-        serde_json::from_slice(line).map_err(|error| self.refusal(Code::Malformed, &malformed(error)))
+        let malformed = |error: serde_json::Error| format!("is damaged: {}", ensue::__private::excerpt(&error.to_string()));
+        serde_json::from_slice(line).map_err(|error| self.refusal(ErrorKind::Malformed, &malformed(error)))
     }
 
-    pub(super) fn refusal(&self, code: Code, problem: &str) -> Error {
+    pub(super) fn refusal(&self, code: ErrorKind, problem: &str) -> Error {
         code.because(format!("the snapshot `{}` {problem}", self.path.display()))
     }
 }

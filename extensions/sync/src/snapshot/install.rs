@@ -3,8 +3,8 @@
 use std::path::Path;
 use std::sync::Arc;
 
+use ensue::__private::replica::Note;
 use ensue::adapter::Envelope;
-use ensue::adapter::replica::Note;
 
 use super::file::{Header, Item, Reader, Row};
 use super::{BYTES_PER_WRITE, ROWS_PER_WRITE};
@@ -14,7 +14,7 @@ use crate::ledger::roster::Roster;
 use crate::ledger::rows::{self, Fact, Shelf, Stamped, Tail};
 use crate::ledger::{Chains, Ledger};
 use crate::log::{Draft, now};
-use crate::{Code, NodeId, Replica, Result, Role};
+use crate::{ErrorKind, NodeId, Replica, Result, Role};
 
 impl Replica {
     /// Fills an empty replica from a snapshot that a member of `community` signed. Then join, to get the entries after
@@ -25,7 +25,7 @@ impl Replica {
         let path = path.as_ref();
         let mut known = self.log.current().await?;
         if known.last_row.is_some() {
-            return Err(Code::NotAllowed.because("only an empty replica can start from a snapshot"));
+            return Err(ErrorKind::NotAllowed.because("only an empty replica can start from a snapshot"));
         }
         let Some(facts) = self.check_snapshot(community, path).await? else { return Ok(false) };
         let mut learnt = Ledger::default();
@@ -48,7 +48,9 @@ impl Replica {
                 draft.finish_install(facts.clone(), &chains).await?;
             }
             if !is_undisturbed || !self.log.commit(draft, turn).await?.is_done() {
-                return Err(Code::NotAllowed.because("something else wrote to the replica while it was being filled"));
+                return Err(
+                    ErrorKind::NotAllowed.because("something else wrote to the replica while it was being filled")
+                );
             }
             known = self.log.current().await?;
         }
@@ -73,11 +75,11 @@ impl Replica {
                 act.map_err(|refusal| reader.refusal(refusal.reason, &format!("is unsound: {}", refusal.message)))?;
             roster
                 .check(&act, community)
-                .map_err(|_| reader.refusal(Code::UnknownAuthor, &format!("is not of {community}")))?;
+                .map_err(|_| reader.refusal(ErrorKind::UnknownAuthor, &format!("is not of {community}")))?;
             roster.extend([act]);
         }
         if roster.grants(header.signer, Role::Member).next().is_none() {
-            return Err(reader.refusal(Code::UnknownAuthor, &format!("was not signed by a member of {community}")));
+            return Err(reader.refusal(ErrorKind::UnknownAuthor, &format!("was not signed by a member of {community}")));
         }
         Ok(suits.then_some(facts))
     }

@@ -11,7 +11,7 @@ mod retention;
 
 pub(crate) use file::is_snapshot_by;
 pub use file::{SnapshotFile, snapshots_in};
-pub use retention::Retention;
+pub use retention::Pruning;
 
 /// A write that installs or prunes takes no further row once it has this many rows or bytes.
 const ROWS_PER_WRITE: usize = 1000;

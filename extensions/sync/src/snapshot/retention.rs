@@ -4,8 +4,8 @@ use std::collections::BTreeSet;
 use std::path::Path;
 use std::time::Duration;
 
+use ensue::__private::replica::{Note, is_bookkeeping};
 use ensue::SystemId;
-use ensue::adapter::replica::{Note, is_bookkeeping};
 use ensue::adapter::{Logged, Position};
 use serde::Serialize;
 
@@ -18,13 +18,13 @@ use crate::ledger::rows::{Shelf, parse};
 use crate::ledger::{Chains, Ledger, reaches};
 use crate::log::now;
 use crate::pages::Pages;
-use crate::{Code, Error, NodeId, Replica, Result, Role};
+use crate::{Error, ErrorKind, NodeId, Replica, Result, Role};
 
 /// How far a call of [`Replica::prune`] came.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
 #[serde(tag = "kind", rename_all = "snake_case")]
 #[non_exhaustive]
-pub enum Retention {
+pub enum Pruning {
     /// Nothing is both old enough and covered by a snapshot.
     NothingToPrune,
     /// These members have yet to say that they hold what would be deleted. They do so when they sync.
@@ -46,10 +46,10 @@ impl Replica {
     /// Each actor keeps a state in place of its deleted events, so their history is gone, and a changed model needs
     /// [`migrate_pruned`](ensue::Builder::migrate_pruned). Nothing is deleted that a projection or a reaction has yet
     /// to read. A runtime with a [`View`](ensue::follow::View) is refused, since a merge rebuilds that from the log.
-    pub async fn prune(&self, folder: impl AsRef<Path>, age: Duration) -> Result<Retention> {
+    pub async fn prune(&self, folder: impl AsRef<Path>, age: Duration) -> Result<Pruning> {
         let (folder, ledger, me) = (folder.as_ref(), self.log.current().await?, self.id());
         let unread = self.unread_by_followers().await?;
-        let Some(latest) = self.own_snapshots(folder).await?.pop() else { return Ok(Retention::NothingToPrune) };
+        let Some(latest) = self.own_snapshots(folder).await?.pop() else { return Ok(Pruning::NothingToPrune) };
         let (snapshot, _) = Reader::open(&latest.path).await?;
         let is_old = |row: &Logged| {
             now().duration_since(row.event.created_at).try_into().is_ok_and(|since: Duration| since >= age)
@@ -65,7 +65,7 @@ impl Replica {
             is_old(row) && is_covered(row) && is_free && then.tips != then.pruned
         };
         if self.find_cut(&ledger, is_due).await?.is_none() {
-            return Ok(Retention::NothingToPrune);
+            return Ok(Pruning::NothingToPrune);
         }
 
         let proposed = ledger.roster.cuts.get(&me).map(|(proposal, accepted)| (proposal.body.lamport, accepted));
@@ -73,11 +73,11 @@ impl Replica {
             |row: &Logged, then: &Chains| is_due(row, then) && proposed.is_some_and(|(at, _)| then.lamport < at);
         let Some((cut, (_, accepted))) = self.find_cut(&ledger, is_proposed).await?.zip(proposed) else {
             self.change(|_| Ok(Some(Change::CutProposed {}))).await?;
-            return Ok(Retention::WaitingFor { members: yet_to_accept(&ledger, &BTreeSet::from([me])) });
+            return Ok(Pruning::WaitingFor { members: yet_to_accept(&ledger, &BTreeSet::from([me])) });
         };
         let members = yet_to_accept(&ledger, accepted);
         if !members.is_empty() {
-            return Ok(Retention::WaitingFor { members });
+            return Ok(Pruning::WaitingFor { members });
         }
         let rows = self.prune_at(&ledger, &cut).await?;
 
@@ -86,14 +86,14 @@ impl Replica {
         for old in self.own_snapshots(folder).await?.iter().filter(|old| Some(*old) != fresh.as_ref()) {
             tokio::fs::remove_file(&old.path).await.map_err(|error| Error::file(&old.path, &error))?;
         }
-        Ok(Retention::Pruned { rows })
+        Ok(Pruning::Pruned { rows })
     }
 
     /// How far the slowest is behind.
     async fn unread_by_followers(&self) -> Result<u64> {
         let followers = self.runtime.projections().await?;
         match followers.iter().find(|follower| follower.role == ensue::follow::Role::View) {
-            Some(view) => Err(Code::NotAllowed.because(format!("the view `{}` needs the whole log", view.name))),
+            Some(view) => Err(ErrorKind::NotAllowed.because(format!("the view `{}` needs the whole log", view.name))),
             None => Ok(followers.iter().map(|follower| follower.lag).max().unwrap_or(0)),
         }
     }
@@ -220,5 +220,5 @@ fn yet_to_accept(ledger: &Ledger, accepted: &BTreeSet<NodeId>) -> Vec<NodeId> {
 
 fn check_era(planned: &Ledger, now: &Ledger) -> Result<()> {
     let message = "another process has pruned this replica meanwhile";
-    if planned.chains.era == now.chains.era { Ok(()) } else { Err(Code::NotAllowed.because(message)) }
+    if planned.chains.era == now.chains.era { Ok(()) } else { Err(ErrorKind::NotAllowed.because(message)) }
 }

@@ -1,6 +1,6 @@
 //! Only members read or write, on either side of a connection, and nothing that was overheard can be used again.
 
-use ensue_sync::{Code, HttpPeer, NodeKey, Peer, Role};
+use ensue_sync::{ErrorKind, HttpPeer, NodeKey, Peer, Role};
 use serde_json::json;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
@@ -25,10 +25,10 @@ async fn no_route_answers_anybody_but_a_member() {
         Signer::of(&retired).call(&a, route, body).await.is_refused(403, "revoked_author");
         assert_eq!(Signer::of(&a).call(&a, route, body).await.status, 200);
     }
-    assert_fails(revoked.try_sync(&a).await, Code::RevokedAuthor, "refused");
+    assert_fails(revoked.try_sync(&a).await, ErrorKind::RevokedAuthor, "refused");
     assert_fails(
         Node::new().await.peer(a.address).join(a.community().await).await,
-        Code::UnknownAuthor,
+        ErrorKind::UnknownAuthor,
         "not been invited",
     );
 }
@@ -96,7 +96,7 @@ async fn nothing_of_the_log_goes_to_a_server_that_is_not_a_member() {
     let [impostor] = community().await;
     impostor.replica.invite(a.id()).await.unwrap();
     for (server, code, words) in
-        [(&impostor, Code::UnknownAuthor, "not a member"), (&revoked, Code::RevokedAuthor, "revoked")]
+        [(&impostor, ErrorKind::UnknownAuthor, "not a member"), (&revoked, ErrorKind::RevokedAuthor, "revoked")]
     {
         let relay = Relay::to(server.address).await;
         assert_fails(a.replica.sync_with(&a.peer(relay.address)).await, code, words);
@@ -112,7 +112,7 @@ async fn a_member_that_joined_elsewhere_proves_itself_to_a_client() {
     a.admit(&newcomer).await;
     newcomer.add("lunch", "figs").await;
     b.add("lunch", "rice").await;
-    assert_fails(newcomer.try_sync(&b).await, Code::UnknownAuthor, "not a member");
+    assert_fails(newcomer.try_sync(&b).await, ErrorKind::UnknownAuthor, "not a member");
     assert_eq!(b.sync(&newcomer).await, (1, 3));
     assert_eq!(newcomer.sync(&b).await, (0, 0));
     assert_agree(&[&b, &newcomer]).await;
@@ -125,11 +125,11 @@ async fn what_is_altered_on_the_way_is_refused_in_either_direction() {
     for (client, server, words) in [(&a, &b, "not the one that was signed"), (&b, &a, "altered on the way")] {
         let relay = Relay::to(server.address).await;
         relay.line().swap = Some(("apples", "onions"));
-        assert_fails(client.replica.sync_with(&client.peer(relay.address)).await, Code::InvalidSignature, words);
+        assert_fails(client.replica.sync_with(&client.peer(relay.address)).await, ErrorKind::InvalidSignature, words);
         relay.line().swap = Some(("200 OK", "202 OK"));
         assert_fails(
             client.replica.sync_with(&client.peer(relay.address)).await,
-            Code::InvalidSignature,
+            ErrorKind::InvalidSignature,
             "did not sign",
         );
     }
@@ -140,18 +140,18 @@ async fn what_is_altered_on_the_way_is_refused_in_either_direction() {
 async fn only_an_administrator_changes_membership_and_another_process_s_change_holds_at_once() {
     let [a, b, c] = community().await;
     let outsider = NodeKey::generate().unwrap().id();
-    assert_fails(b.replica.invite(outsider).await, Code::NotAllowed, "only an administrator");
+    assert_fails(b.replica.invite(outsider).await, ErrorKind::NotAllowed, "only an administrator");
     a.replica.promote(b.id()).await.unwrap();
     b.sync(&a).await;
     b.replica.invite(outsider).await.unwrap();
     b.sync(&a).await;
     a.replica.demote(b.id()).await.unwrap();
     b.sync(&a).await;
-    assert_fails(b.replica.revoke(c.id()).await, Code::NotAllowed, "only an administrator");
+    assert_fails(b.replica.revoke(c.id()).await, ErrorKind::NotAllowed, "only an administrator");
     assert_eq!(b.replica.status().await.unwrap().members[&outsider], Role::Invited);
 
     a.open_again(actors()).await.revoke(c.id()).await.unwrap();
-    assert_fails(c.try_sync(&a).await, Code::RevokedAuthor, "refused");
+    assert_fails(c.try_sync(&a).await, ErrorKind::RevokedAuthor, "refused");
 }
 
 #[tokio::test]
@@ -160,7 +160,7 @@ async fn a_bad_url_is_refused_without_being_quoted() {
     for url in ["", "secret:7070", "ftp://secret", "http://", "http://me:secret@127.0.0.1", "http://127.0.0.1/?secret"]
     {
         let error = HttpPeer::new(&node.replica, url).unwrap_err();
-        assert!(error.code() == Code::Malformed && !error.to_string().contains("secret"), "{url}: {error}");
+        assert!(error.kind() == ErrorKind::Malformed && !error.to_string().contains("secret"), "{url}: {error}");
     }
 }
 
@@ -177,7 +177,7 @@ async fn a_server_whose_invitation_turns_void_is_called_no_more() {
 
     a.replica.revoke(deputy.id()).await.unwrap();
     client.sync(&a).await;
-    assert_fails(peer.heads().await, Code::UnknownAuthor, "not a member");
+    assert_fails(peer.heads().await, ErrorKind::UnknownAuthor, "not a member");
 }
 
 #[tokio::test]
@@ -203,7 +203,7 @@ async fn an_administrator_is_removed_only_by_another() {
     a.replica.promote(b.id()).await.unwrap();
     b.sync(&a).await;
     for removal in [a.replica.retire().await, a.replica.demote(a.id()).await, a.replica.revoke(a.id()).await] {
-        assert_fails(removal, Code::NotAllowed, "have another demote it");
+        assert_fails(removal, ErrorKind::NotAllowed, "have another demote it");
     }
     b.replica.demote(a.id()).await.unwrap();
     a.sync(&b).await;

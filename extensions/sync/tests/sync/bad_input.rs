@@ -1,7 +1,7 @@
 //! What a member's request may carry that is not in order, and what a failing link or disk does to a sync.
 
 use ensue_sync::limits::{ENTRY_BYTES, MESSAGE_BYTES, PAGE_ENTRIES, WAITING_BYTES, WAITING_ENTRIES};
-use ensue_sync::{Code, Finding};
+use ensue_sync::{ErrorKind, Finding};
 use serde_json::json;
 
 use crate::support::model::actors;
@@ -94,11 +94,11 @@ async fn a_damaged_store_is_found_out_and_infects_nobody() {
     };
 
     damage(&mut a, "apples", "onions").await;
-    assert_fails(a.replica.verify().await, Code::DbCorrupt, "did not sign");
-    assert_eq!(b.try_sync(&a).await.unwrap().received.refused[0].reason, Code::InvalidSignature);
+    assert_fails(a.replica.verify().await, ErrorKind::DbCorrupt, "did not sign");
+    assert_eq!(b.try_sync(&a).await.unwrap().received.refused[0].reason, ErrorKind::InvalidSignature);
 
     damage(&mut a, "\"onions\"", "!onions!").await;
-    assert_fails(b.try_sync(&a).await, Code::DbCorrupt, "damaged");
+    assert_fails(b.try_sync(&a).await, ErrorKind::DbCorrupt, "damaged");
     assert_eq!(b.events().await, []);
 }
 
@@ -118,7 +118,7 @@ async fn a_sync_cut_at_any_point_loses_nothing() {
         assert_eq!([a.coins("ada").await, b.coins("ada").await], [2 * rounds as i64; 2]);
         match cut {
             Ok(_) => break,
-            cut => assert_fails(cut, Code::Peer, &relay.address.to_string()),
+            cut => assert_fails(cut, ErrorKind::Peer, &relay.address.to_string()),
         }
     }
     assert!(rounds > 40, "a whole sync took only {rounds} steps");
@@ -131,7 +131,7 @@ async fn a_long_sync_resumes_after_its_last_whole_page() {
     a.pay_often("ada", PAGE_ENTRIES + 200).await;
     let relay = Relay::to(a.address).await;
     relay.line().budget = entries(&a, &b).await.concat().len() - 50_000;
-    assert_fails(b.replica.sync_with(&b.peer(relay.address)).await, Code::Peer, "broke off");
+    assert_fails(b.replica.sync_with(&b.peer(relay.address)).await, ErrorKind::Peer, "broke off");
     assert_eq!(b.coins("ada").await, PAGE_ENTRIES as i64);
     assert_eq!(b.sync(&a).await, (0, 200));
 }

@@ -2,7 +2,7 @@
 
 use std::time::{Duration, SystemTime};
 
-use ensue_sync::{Code, Gossip, PeerStatus, Snapshots, snapshots_in};
+use ensue_sync::{ErrorKind, Gossip, PeerStatus, SnapshotSchedule, snapshots_in};
 use metrics_exporter_prometheus::PrometheusBuilder;
 
 use crate::support::model::{Change, actors};
@@ -52,7 +52,7 @@ async fn a_demand_is_answered_for_each_peer_and_one_that_is_down_is_tried_again(
     b.pay_often("bo", 2).await;
     let [up, down] = running.sync_now().await.try_into().unwrap();
     assert_eq!((up.node, up.error, up.sent, up.received), (Some(b.id()), None, 1, 2));
-    assert!(down.failures >= 2 && down.synced_at.is_none() && down.error.unwrap().code() == Code::Peer);
+    assert!(down.failures >= 2 && down.synced_at.is_none() && down.error.unwrap().kind() == ErrorKind::Peer);
 
     relay.line().budget = usize::MAX;
     eventually(async || running.status()[1].failures == 0).await;
@@ -75,7 +75,8 @@ async fn a_demand_is_answered_for_each_peer_and_one_that_is_down_is_tried_again(
 async fn snapshots_are_written_when_due_and_only_the_latest_are_kept() {
     let [a] = community().await;
     let lamports = async || Vec::from_iter(snapshots_in(a.snapshots()).await.unwrap().iter().map(|it| it.lamport));
-    let running = Gossip::new(&a.replica).snapshots(Snapshots::new(a.snapshots()).every(OFTEN).lag(0).keep(2)).start();
+    let running =
+        Gossip::new(&a.replica).snapshots(SnapshotSchedule::new(a.snapshots()).every(OFTEN).lag(0).keep(2)).start();
     for lamport in 2..=5 {
         a.pay("ada", 1).await;
         eventually(async || lamports().await.contains(&lamport)).await;
@@ -95,7 +96,7 @@ async fn a_member_that_started_from_a_snapshot_backfills() {
     a.replica.write_snapshot(a.snapshots(), 0, 7).await.unwrap();
     let late = Node::new().await;
     assert!(a.admit(&late).await.from_snapshot);
-    assert_fails(behind.try_sync(&late).await, Code::Pruned, "backfilled");
+    assert_fails(behind.try_sync(&late).await, ErrorKind::Pruned, "backfilled");
 
     let [status] = gossip(&late, &a).start().sync_now().await.try_into().unwrap();
     assert_eq!((status.error, status.backfilled, status.cannot_backfill), (None, 33, false));
@@ -108,7 +109,7 @@ async fn a_member_that_started_from_a_snapshot_backfills() {
 async fn retention_waits_for_every_member_and_a_newcomer_still_gets_the_state() {
     let [a, b, absent] = community().await;
     b.pay_often("bo", 20).await;
-    let pruning = Snapshots::new(b.snapshots()).every(OFTEN).lag(0).prune_entries_older_than(Duration::ZERO);
+    let pruning = SnapshotSchedule::new(b.snapshots()).every(OFTEN).lag(0).prune_entries_older_than(Duration::ZERO);
     let running = gossip(&b, &a).every(OFTEN).snapshots(pruning).start();
     let written_by = async |node: &Node| {
         let status = b.replica.status().await.unwrap();
@@ -164,8 +165,8 @@ async fn the_newest_file_says_when_a_snapshot_is_due() {
     let before = snapshots_in(a.snapshots()).await.unwrap();
     std::fs::File::open(&before[1].path).unwrap().set_modified(SystemTime::now() - 2 * DAY).unwrap();
     a.pay("ada", 1).await;
-    // Retention's proposal shows that the schedule has been looked at.
-    let (lamport, schedule) = (a.lamport().await, Snapshots::new(a.snapshots()).lag(0));
+    // Pruning's proposal shows that the schedule has been looked at.
+    let (lamport, schedule) = (a.lamport().await, SnapshotSchedule::new(a.snapshots()).lag(0));
     let _running = Gossip::new(&a.replica).snapshots(schedule.prune_entries_older_than(Duration::ZERO)).start();
     eventually(async || a.lamport().await > lamport).await;
     assert_eq!(snapshots_in(a.snapshots()).await.unwrap(), before);

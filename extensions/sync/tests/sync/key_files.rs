@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use ensue_sync::{Code, NodeKey};
+use ensue_sync::{ErrorKind, NodeKey};
 
 use crate::support::assert_fails;
 
@@ -26,7 +26,7 @@ fn only_its_owner_can_read_it() {
     assert_eq!(path.metadata().unwrap().permissions().mode() & 0o777, 0o600);
     for mode in [0o640, 0o604, 0o620] {
         fs::set_permissions(&path, fs::Permissions::from_mode(mode)).unwrap();
-        assert_fails(NodeKey::load_or_create(&path), Code::File, "chmod 600");
+        assert_fails(NodeKey::load_or_create(&path), ErrorKind::File, "chmod 600");
     }
 }
 
@@ -44,9 +44,9 @@ fn an_editor_does_not_spoil_it_and_a_spoilt_one_is_neither_replaced_nor_shown() 
     for spoilt in ["", &line[..40], &line.repeat(2), &id.to_string()] {
         fs::write(&path, spoilt).unwrap();
         let error = NodeKey::load_or_create(&path).unwrap_err();
-        assert!(error.code() == Code::Malformed && !error.to_string().contains(&line[20..30]), "{error}");
+        assert!(error.kind() == ErrorKind::Malformed && !error.to_string().contains(&line[20..30]), "{error}");
         assert_eq!(fs::read_to_string(&path).unwrap(), spoilt);
     }
-    assert_fails(NodeKey::load_or_create(folder.path()), Code::File, "not a file");
-    assert_fails(NodeKey::load_or_create(folder.path().join("missing/key")), Code::File, "missing");
+    assert_fails(NodeKey::load_or_create(folder.path()), ErrorKind::File, "not a file");
+    assert_fails(NodeKey::load_or_create(folder.path().join("missing/key")), ErrorKind::File, "missing");
 }

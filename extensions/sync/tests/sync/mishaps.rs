@@ -1,7 +1,7 @@
 //! Restarts, restored backups, disorder, wrong clocks and releases that differ.
 
 use ensue::{Runtime, SignedDuration, Timestamp};
-use ensue_sync::Code;
+use ensue_sync::ErrorKind;
 use futures_util::TryStreamExt;
 use serde_json::json;
 
@@ -69,7 +69,7 @@ async fn a_fork_that_ends_in_what_was_pruned_is_reported() {
     a.pay("ada", 10).await;
     a.sync(&b).await;
     a.restore(new).await;
-    assert_fails(a.try_sync(&b).await, Code::Pruned, "pruned");
+    assert_fails(a.try_sync(&b).await, ErrorKind::Pruned, "pruned");
 }
 
 #[tokio::test]

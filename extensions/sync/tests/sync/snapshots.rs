@@ -4,7 +4,7 @@ use std::fs::File;
 use std::time::{Duration, SystemTime};
 
 use axum::response::Response;
-use ensue_sync::{Code, NodeKey, Replicate, Server, snapshots_in};
+use ensue_sync::{ErrorKind, NodeKey, Replicate, Server, snapshots_in};
 use futures_util::FutureExt;
 
 use crate::support::model::{Change, actors};
@@ -79,13 +79,13 @@ async fn a_damaged_or_foreign_snapshot_is_refused_and_the_log_serves() {
     let (text, empty, community) = (std::fs::read_to_string(&path).unwrap(), Node::new().await, a.community().await);
     assert_fails(
         empty.replica.start_from_snapshot(other.community().await, &path).await,
-        Code::UnknownAuthor,
+        ErrorKind::UnknownAuthor,
         "is not of",
     );
     for (damaged, code) in [
-        (text[..text.len() / 2].to_owned(), Code::Malformed),
-        (text.replacen(r#""schema_version":1"#, r#""schema_version":2"#, 1), Code::SchemaUnknown),
-        (text.replace("apples", "onions"), Code::InvalidSignature),
+        (text[..text.len() / 2].to_owned(), ErrorKind::Malformed),
+        (text.replacen(r#""schema_version":1"#, r#""schema_version":2"#, 1), ErrorKind::SchemaUnknown),
+        (text.replace("apples", "onions"), ErrorKind::InvalidSignature),
     ] {
         std::fs::write(&path, damaged).unwrap();
         assert_fails(empty.replica.start_from_snapshot(community, &path).await, code, "the snapshot");
@@ -106,7 +106,7 @@ async fn a_join_cut_at_any_point_can_be_run_again() {
         relay.line().budget = step * 211;
         match newcomer.peer(relay.address).join(community).await {
             Ok(_) => break,
-            cut => assert_fails(cut, Code::Peer, ""),
+            cut => assert_fails(cut, ErrorKind::Peer, ""),
         }
     }
     newcomer.pay("ada", 1).await;
@@ -171,7 +171,7 @@ async fn a_pruned_peer_with_no_snapshot_says_what_to_do() {
     std::fs::remove_dir_all(a.snapshots()).unwrap();
     let (late, community) = (Node::new().await, a.community().await);
     a.replica.invite(late.id()).await.unwrap();
-    assert_fails(late.peer(a.address).join(community).await, Code::Pruned, "run `replica snapshot` there");
+    assert_fails(late.peer(a.address).join(community).await, ErrorKind::Pruned, "run `replica snapshot` there");
     a.replica.write_snapshot(a.snapshots(), 0, 1).await.unwrap();
     assert!(late.peer(a.address).join(community).await.unwrap().from_snapshot);
 }
@@ -192,8 +192,8 @@ async fn a_store_with_part_of_a_snapshot_is_refused() {
     drop(install);
 
     let advice = "delete its store and join again";
-    assert_fails(late.replica.status().await, Code::NotAllowed, advice);
-    assert_fails(late.replica.create_community().await, Code::NotAllowed, advice);
+    assert_fails(late.replica.status().await, ErrorKind::NotAllowed, advice);
+    assert_fails(late.replica.create_community().await, ErrorKind::NotAllowed, advice);
     late.stop().await;
     let store = format!("sqlite://{}", late.store_files()[0].display());
     let refusal = actors().replica(NodeKey::generate().unwrap()).connect(&store).await.map(drop).unwrap_err();

@@ -8,7 +8,7 @@ use axum::extract::Request;
 use axum::http::StatusCode;
 use axum::response::{IntoResponse, Redirect, Response};
 use ensue_sync::limits::MESSAGE_BYTES;
-use ensue_sync::{Code, HttpPeer, Peer, Server};
+use ensue_sync::{ErrorKind, HttpPeer, Peer, Server};
 use rustls::pki_types::PrivatePkcs8KeyDer;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpStream};
@@ -43,8 +43,8 @@ async fn the_routes_work_under_a_prefix_behind_tls() {
     });
 
     let peer = HttpPeer::new(&b.replica, &url).unwrap();
-    assert_fails(b.replica.sync_with(&peer).await, Code::Peer, "certificate");
-    assert_fails(peer.clone().trust(b"nothing"), Code::Malformed, "no certificate");
+    assert_fails(b.replica.sync_with(&peer).await, ErrorKind::Peer, "certificate");
+    assert_fails(peer.clone().trust(b"nothing"), ErrorKind::Malformed, "no certificate");
     b.replica.sync_with(&peer.trust(made.cert.pem().as_bytes()).unwrap()).await.unwrap();
     assert_eq!(b.items("lunch").await, ["figs"]);
 }
@@ -56,14 +56,14 @@ async fn a_server_that_is_no_replica_gives_a_clear_error() {
     let replayed = (StatusCode::UNAUTHORIZED, [("ensue-proof", header(&genuine, "ensue-proof").to_owned())]);
     let moved = Redirect::temporary(&format!("http://{}/sync/v1/heads", b.address));
     for (router, code, words) in [
-        (Router::new(), Code::Peer, "answered `404 Not Found`, and not as a replica does"),
-        (Router::new().fallback(moved), Code::Peer, "307"),
-        (Router::new().fallback(replayed), Code::InvalidSignature, "did not sign its answer to this request"),
+        (Router::new(), ErrorKind::Peer, "answered `404 Not Found`, and not as a replica does"),
+        (Router::new().fallback(moved), ErrorKind::Peer, "307"),
+        (Router::new().fallback(replayed), ErrorKind::InvalidSignature, "did not sign its answer to this request"),
     ] {
         assert_fails(a.peer(serve(router).await).heads().await, code, words);
     }
     let silent = serve(Router::new().fallback(std::future::pending::<()>)).await;
-    assert_fails(a.peer(silent).timeout(BRIEF).heads().await, Code::Peer, "did not answer within 200ms");
+    assert_fails(a.peer(silent).timeout(BRIEF).heads().await, ErrorKind::Peer, "did not answer within 200ms");
 }
 
 #[tokio::test]
@@ -75,9 +75,9 @@ async fn a_member_s_answer_that_is_endless_stalls_or_is_malformed_is_refused() {
     let endless = || Body::from_stream(stream::repeat_with(|| std::io::Result::Ok(vec![b' '; MESSAGE_BYTES / 4])));
     let stalled = || Body::from_stream(stream::pending::<std::io::Result<String>>());
     let cases: [(fn() -> Body, _, _, _); 3] = [
-        (endless, Duration::from_secs(60), Code::TooLarge, "more than"),
-        (stalled, BRIEF * 10, Code::Peer, "stalled"),
-        (|| "[]".into(), Duration::from_secs(60), Code::Malformed, "malformed answer"),
+        (endless, Duration::from_secs(60), ErrorKind::TooLarge, "more than"),
+        (stalled, BRIEF * 10, ErrorKind::Peer, "stalled"),
+        (|| "[]".into(), Duration::from_secs(60), ErrorKind::Malformed, "malformed answer"),
     ];
     for (body, patience, code, words) in cases {
         let signer = Arc::new(Signer::of(&b));
@@ -102,7 +102,7 @@ async fn a_client_that_stalls_is_dropped() {
     send(a.address, half.strip_suffix('}').unwrap().to_owned()).await.is_refused(408, "peer");
     idle.read_to_end(&mut Vec::new()).await.unwrap();
 
-    assert_fails(Server::new(&a.replica).unwrap().listen(a.address).await, Code::NotAllowed, "cannot listen");
+    assert_fails(Server::new(&a.replica).unwrap().listen(a.address).await, ErrorKind::NotAllowed, "cannot listen");
 }
 
 #[tokio::test]
@@ -128,5 +128,5 @@ async fn a_stranger_s_credentials_are_counted_before_they_are_read() {
         let body = serde_json::json!({ "events": vec![0; 257] }).to_string();
         ([("ensue-proof", Signer::stranger().proof("AAAAAAAAAAAAAAAAAAAAAA.0", body.as_bytes(), &occasion))], body)
     };
-    assert_fails(a.peer(serve(Router::new().fallback(answer)).await).heads().await, Code::TooLarge, "257 entries");
+    assert_fails(a.peer(serve(Router::new().fallback(answer)).await).heads().await, ErrorKind::TooLarge, "257 entries");
 }

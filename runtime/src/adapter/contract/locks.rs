@@ -1,4 +1,4 @@
-//! What a coordinator's locks do.
+//! What locks between processes do.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -9,11 +9,11 @@ use tokio::time::{sleep, timeout};
 
 use super::author::account;
 use super::{AWKWARD, Author, noise, poll_times};
-use crate::adapter::Coordinator;
+use crate::adapter::Locks;
 
-type Locks = Arc<dyn Coordinator>;
+type Shared = Arc<dyn Locks>;
 
-pub async fn a_lock_has_one_holder_at_a_time(locks: Locks, other: Locks) {
+pub async fn a_lock_has_one_holder_at_a_time(locks: Shared, other: Shared) {
     let held = Arc::new(AtomicBool::new(false));
     let rivals = [&locks, &locks, &other, &other].map(|locks| {
         let (locks, held) = (locks.clone(), held.clone());
@@ -30,7 +30,7 @@ pub async fn a_lock_has_one_holder_at_a_time(locks: Locks, other: Locks) {
     try_join_all(rivals).await.unwrap();
 }
 
-pub async fn many_names_are_held_at_once(locks: Locks, other: Locks) {
+pub async fn many_names_are_held_at_once(locks: Shared, other: Shared) {
     let mut names: Vec<_> = (0..100).map(account).chain(AWKWARD.map(account)).collect();
     names.extend([
         Author::name("a", "b:c"),
@@ -44,12 +44,12 @@ pub async fn many_names_are_held_at_once(locks: Locks, other: Locks) {
     }
 }
 
-pub async fn a_dropped_lock_comes_free(locks: Locks, other: Locks) {
+pub async fn a_dropped_lock_comes_free(locks: Shared, other: Shared) {
     drop(locks.lock(&account("A")).await.unwrap());
     other.lock(&account("A")).await.unwrap().release().await;
 }
 
-pub async fn a_dropped_wait_leaves_no_lock_held(locks: Locks, other: Locks) {
+pub async fn a_dropped_wait_leaves_no_lock_held(locks: Shared, other: Shared) {
     let name = account("A");
     let lock = locks.lock(&name).await.unwrap();
     assert!(timeout(Duration::from_millis(30), other.lock(&name)).await.is_err(), "two hold one lock");

@@ -121,7 +121,7 @@ fn noise(seed: u64, bytes: usize) -> String {
 /// | `index_outside_store` | one that is not |
 /// | `snapshot_cache` | a [`SnapshotCache`](crate::adapter::SnapshotCache) |
 /// | `event_cache` | an [`EventCache`](crate::adapter::EventCache) with room for 20 events of an actor |
-/// | `coordinator` | a [`Coordinator`](crate::adapter::Coordinator) |
+/// | `locks` | [`Locks`](crate::adapter::Locks) |
 #[macro_export]
 macro_rules! contract_tests {
     ($($part:ident),+ => $subject:expr) => {$(
@@ -217,7 +217,7 @@ macro_rules! contract_tests {
             an_event_replaces_the_one_with_its_version
         );
     };
-    (@coordinator $subject:expr) => {
+    (@locks $subject:expr) => {
         $crate::contract_tests!(@cases $subject, locks:
             a_lock_has_one_holder_at_a_time
             many_names_are_held_at_once

@@ -78,7 +78,7 @@ pub(super) fn cause(error: &sqlx::Error) -> String {
 fn kind(error: &sqlx::Error) -> StoreErrorKind {
     let Some(code) = server_error(error).map(PgDatabaseError::code) else {
         return match error {
-            sqlx::Error::Configuration(_) | sqlx::Error::Tls(_) => StoreErrorKind::Misconfigured,
+            sqlx::Error::Configuration(_) | sqlx::Error::Tls(_) => StoreErrorKind::Configuration,
             sqlx::Error::Encode(_) => StoreErrorKind::Refused,
             sqlx::Error::RowNotFound | sqlx::Error::ColumnDecode { .. } => StoreErrorKind::Unreadable,
             _ => StoreErrorKind::Unavailable,
@@ -88,7 +88,7 @@ fn kind(error: &sqlx::Error) -> StoreErrorKind {
         // A lock that is not available; a deadlock or a failure to serialize.
         ("55P03", _) | (_, "40") => StoreErrorKind::Busy,
         // A missing right; a reserved name; a bad login, database or schema.
-        ("42501" | "42939", _) | (_, "28" | "3D" | "3F") => StoreErrorKind::Misconfigured,
+        ("42501" | "42939", _) | (_, "28" | "3D" | "3F") => StoreErrorKind::Configuration,
         // Damaged data or indexes; a missing table, column or function.
         ("XX001" | "XX002", _) | (_, "42") => StoreErrorKind::Unreadable,
         // Bad data, a constraint, a limit or a trigger.

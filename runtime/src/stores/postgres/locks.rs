@@ -1,4 +1,4 @@
-//! Advisory locks as a coordinator.
+//! Locks between processes, on advisory locks.
 //!
 //! One task holds them all on one connection, and never blocks on any. So any number may be held or awaited at once
 //! without taking a connection from the store, and a caller that gives up cannot lose track of one.
@@ -14,7 +14,7 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use super::Server;
 use super::session::Lane;
-use crate::adapter::{Coordinator, Lock, Name, StoreError, StoreErrorKind};
+use crate::adapter::{Lock, Locks, Name, StoreError, StoreErrorKind};
 use crate::stores::sql::{Params, Result};
 
 const LONGEST_PAUSE: Duration = Duration::from_millis(16);
@@ -56,7 +56,7 @@ impl Debug for PostgresLocks {
 }
 
 #[async_trait]
-impl Coordinator for PostgresLocks {
+impl Locks for PostgresLocks {
     async fn lock(&self, name: &Name) -> Result<Box<dyn Lock>> {
         let key = xxh3_64(format!("{}\0{}\0{}", self.server.schema.name, name.actor, name.id).as_bytes());
         let keeper = self.keeper.get_or_init(|| {

@@ -82,7 +82,7 @@ impl PostgresStore {
         &self.0.server.schema.name
     }
 
-    /// A coordinator for the runtimes that share this store.
+    /// [Locks](crate::Builder::locks) for the runtimes that share this store.
     pub fn locks(&self) -> PostgresLocks {
         PostgresLocks::new(self.0.server.clone())
     }

@@ -1,5 +1,5 @@
 use bank::account::{Account, Deposited, Extern, Frozen, PayInterest, Rejection};
-use ensue::external::{Decision, Fault, Stop};
+use ensue::{Decision, Fault, Stop};
 
 ensue::actors!("extern.actor");
 

@@ -4,7 +4,7 @@ use std::sync::atomic::Ordering::SeqCst;
 use std::time::Duration;
 
 use ensue::adapter::contract::Author;
-use ensue::adapter::{Commit, Coordinator, EventStore, StoreErrorKind};
+use ensue::adapter::{Commit, EventStore, Locks, StoreErrorKind};
 use ensue::stores::PostgresStore;
 use ensue_test_servers::Postgres;
 use futures_util::future::join_all;

@@ -7,7 +7,7 @@ use std::net::TcpListener;
 use std::time::Duration;
 
 use ensue::adapter::contract::Author;
-use ensue::adapter::{Coordinator, EventStore, StoreErrorKind};
+use ensue::adapter::{EventStore, Locks, StoreErrorKind};
 use ensue::stores::{PostgresOptions, PostgresStore};
 use ensue_test_servers::Postgres;
 use futures_util::future::try_join_all;
@@ -32,13 +32,13 @@ async fn a_bad_url_names_its_fault_but_never_the_password() {
     let (silent_at, real) = (silent.local_addr().unwrap(), Postgres::shared().url());
     let (_, real_at) = real.split_once('@').unwrap();
     for (url, kind, words) in [
-        (format!("postgres://ensue:secret@{real_at}"), StoreErrorKind::Misconfigured, "password authentication failed"),
-        (format!("{real}_absent"), StoreErrorKind::Misconfigured, "\"postgres_absent\" does not exist"),
-        (format!("{real}?sslmode=require"), StoreErrorKind::Misconfigured, "TLS"),
-        (format!("{real}?shema=bank"), StoreErrorKind::Misconfigured, "did you mean `schema`?"),
-        (format!("{real}?schema="), StoreErrorKind::Misconfigured, "1 to 63 bytes"),
-        (format!("{real}?schema={}", "s".repeat(64)), StoreErrorKind::Misconfigured, "1 to 63 bytes"),
-        (format!("{real}?pool_size=0"), StoreErrorKind::Misconfigured, "`pool_size`"),
+        (format!("postgres://ensue:secret@{real_at}"), StoreErrorKind::Configuration, "password authentication failed"),
+        (format!("{real}_absent"), StoreErrorKind::Configuration, "\"postgres_absent\" does not exist"),
+        (format!("{real}?sslmode=require"), StoreErrorKind::Configuration, "TLS"),
+        (format!("{real}?shema=bank"), StoreErrorKind::Configuration, "did you mean `schema`?"),
+        (format!("{real}?schema="), StoreErrorKind::Configuration, "1 to 63 bytes"),
+        (format!("{real}?schema={}", "s".repeat(64)), StoreErrorKind::Configuration, "1 to 63 bytes"),
+        (format!("{real}?pool_size=0"), StoreErrorKind::Configuration, "`pool_size`"),
         (format!("postgres://u:secret@{silent_at}/db?connect_timeout=100ms"), StoreErrorKind::Unavailable, "100ms"),
     ] {
         let error = refusal(&url).await;
@@ -47,7 +47,7 @@ async fn a_bad_url_names_its_fault_but_never_the_password() {
     }
     for password in ["secret/x", "1/secret", "1?secret", "1?x=secret", "1#secret", "secret@127.0.0.1:port/"] {
         let error = format!("postgres://user:{password}@127.0.0.1/db").parse::<PostgresOptions>().unwrap_err();
-        assert_error(&error, StoreErrorKind::Misconfigured, "is not valid");
+        assert_error(&error, StoreErrorKind::Configuration, "is not valid");
         assert!(!format!("{error:?}").contains("secret"), "{error:?}");
     }
     let options: PostgresOptions = "postgresql://user:secret@127.0.0.1/db?user=a@b&password=secret".parse().unwrap();
@@ -72,7 +72,7 @@ async fn an_ordinary_role_needs_only_its_own_schema() {
     assert_eq!((store.schema(), Depositor::default().deposit(&store).await.unwrap()), ("clerk", 1));
     assert_error(
         &refusal(&format!("{as_clerk}&schema=other")).await,
-        StoreErrorKind::Misconfigured,
+        StoreErrorKind::Configuration,
         "permission denied",
     );
 }

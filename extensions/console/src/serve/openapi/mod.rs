@@ -106,7 +106,7 @@ fn send(model: &[&ActorModel], actor: &ActorModel, command: &MessageModel) -> Va
         id_header("Idempotency-Key", "Makes the command apply once, however often it is sent."),
         id_header("Correlation-Id", "Ties the events to a wider conversation."),
         id_header("Causation-Id", "Names what caused the command."),
-        parameters::expected_sequence(),
+        parameters::expected_partition_sequence(),
     ];
     let accepted = object(json!({ "results": results, "repeat": { "type": "boolean" } }));
     let summary = format!("Send `{topic}`");
@@ -118,7 +118,7 @@ fn send(model: &[&ActorModel], actor: &ActorModel, command: &MessageModel) -> Va
     });
     let refused = json!({ "allOf": [named("Problem"), { "properties": { "results": results } }] });
     send["responses"]["409"] = problem("No actor type accepted it, or it would break an invariant.", refused);
-    send["responses"]["412"] = problem("The partition is not at the `Expected-Sequence`.", named("Problem"));
+    send["responses"]["412"] = problem("The partition is not at the `Expected-Partition-Sequence`.", named("Problem"));
     send["responses"]["422"] = problem("The `Idempotency-Key` was used for another command.", named("Problem"));
     send
 }

@@ -20,10 +20,10 @@ pub(super) fn id_header(name: &str, description: &str) -> Value {
     json!({ "in": "header", "name": name, "description": description, "schema": any_id() })
 }
 
-pub(super) fn expected_sequence() -> Value {
+pub(super) fn expected_partition_sequence() -> Value {
     let description = "The count of events that the actor's partition must have.";
     let schema = json!({ "type": "integer", "minimum": 0, "maximum": i64::MAX });
-    json!({ "in": "header", "name": "Expected-Sequence", "description": description, "schema": schema })
+    json!({ "in": "header", "name": "Expected-Partition-Sequence", "description": description, "schema": schema })
 }
 
 fn criteria(description: &str, schema: Value) -> Value {

@@ -43,7 +43,7 @@ async fn run(runtime: &Runtime, request: &[&str]) -> Result<Value> {
                 _ => json!({ "rejected": true }),
             }
         }
-        ["fetch", account] => state(&*runtime.fetch::<Account>(account).await?),
+        ["fetch", account] => state(&runtime.fetch::<Account>(account).await?.state),
         ["events"] => {
             let events: Vec<_> = runtime.events().stream().try_collect().await?;
             let row = |event: &ensue::Recorded| {

@@ -14,8 +14,8 @@ use std::time::Duration;
 
 use ensue::adapter::{CommandKey, Name};
 use ensue::stores::MemoryStore;
-use ensue::{ErrorKind, EventId, SignedDuration};
-use ensue_sync::{Code, Exchange, NodeId, NodeKey, Peer, Replica, Retention, Role};
+use ensue::{EventId, SignedDuration};
+use ensue_sync::{ErrorKind, Exchange, NodeId, NodeKey, Peer, Pruning, Replica, Role};
 use fastrand::Rng;
 use futures_util::TryStreamExt;
 use model::{IDS, TALLIES};
@@ -178,8 +178,12 @@ impl World {
                 self.acknowledged.push(Acknowledged { events, command_id });
             }
             Err(error) => {
-                let is_expected = [ErrorKind::HandlerFailed, ErrorKind::InvariantBroken, ErrorKind::Configuration]
-                    .contains(&error.kind());
+                let is_expected = [
+                    ensue::ErrorKind::HandlerFailed,
+                    ensue::ErrorKind::InvariantBroken,
+                    ensue::ErrorKind::Configuration,
+                ]
+                .contains(&error.kind());
                 let status = self.nodes[place].replica.status().await.unwrap();
                 let says = |words| error.to_string().contains(words);
                 let is_repeat = command_id.is_some() && (says("was applied, but") || says("retention has deleted"));
@@ -273,7 +277,7 @@ impl World {
             self.command(writer).await;
         }
         self.sync_all().await;
-        if let Ok(Retention::Pruned { .. }) = replica.prune(&folder, Duration::ZERO).await {
+        if let Ok(Pruning::Pruned { .. }) = replica.prune(&folder, Duration::ZERO).await {
             self.count("pruned");
         }
     }
@@ -319,14 +323,15 @@ impl World {
 /// Whether a call went through. It may fail only as an honest one can.
 #[track_caller]
 fn is_allowed<T>(result: ensue_sync::Result<T>) -> bool {
-    let expected = [Code::NotAllowed, Code::UnknownAuthor, Code::RevokedAuthor, Code::Peer, Code::Pruned];
-    result.inspect_err(|error| assert!(expected.contains(&error.code()), "{error:?}")).is_ok()
+    let expected =
+        [ErrorKind::NotAllowed, ErrorKind::UnknownAuthor, ErrorKind::RevokedAuthor, ErrorKind::Peer, ErrorKind::Pruned];
+    result.inspect_err(|error| assert!(expected.contains(&error.kind()), "{error:?}")).is_ok()
 }
 
 #[track_caller]
 fn assert_honest(synced: &ensue_sync::Synced) {
     let mut refused = synced.sent.refused.iter().chain(&synced.received.refused);
-    assert!(refused.all(|refusal| refusal.reason == Code::RevokedAuthor), "{synced:?}");
+    assert!(refused.all(|refusal| refusal.reason == ErrorKind::RevokedAuthor), "{synced:?}");
 }
 
 async fn run(seed: u64) -> BTreeMap<String, u64> {

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Mutex;
 
 use ensue::adapter::async_trait;
-use ensue_sync::{Answer, Code, Error, Exchange, Heads, Peer, Replica, Result};
+use ensue_sync::{Answer, Error, ErrorKind, Exchange, Heads, Peer, Replica, Result};
 use fastrand::Rng;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -31,7 +31,7 @@ impl BadLink {
     }
 
     fn cut(&self) -> Result<()> {
-        if self.one_in(12) { Err(Error::new(Code::Peer, "the link is cut")) } else { Ok(()) }
+        if self.one_in(12) { Err(Error::new(ErrorKind::Peer, "the link is cut")) } else { Ok(()) }
     }
 
     fn mangle<T: Serialize + DeserializeOwned>(&self, message: &T) -> T {

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use ensue::adapter::replica::{echo, mark};
+use ensue::__private::replica::{echo, mark};
 use ensue::adapter::{Batch, CommandKey, CommandRecord, Commit, EventStore, Name, NameChange, Range};
 use ensue::stores::MemoryStore;
 use ensue::{SignedDuration, Timestamp};

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use ensue::stores::MemoryStore;
 use ensue::{Outcomes, SignedDuration};
-use ensue_sync::{Code, Finding, Frontiers, NodeKey, Relation, Replica, Replicate, Retention, Role};
+use ensue_sync::{ErrorKind, Finding, Frontiers, NodeKey, Pruning, Relation, Replica, Replicate, Role};
 use futures_util::TryStreamExt;
 use serde_json::{Value, json};
 
@@ -47,7 +47,7 @@ impl Node {
     }
 
     async fn total(&self, id: &str) -> i64 {
-        self.replica.runtime().fetch::<super::model::sim::replayed::Replayed>(id).await.unwrap().total
+        self.replica.runtime().fetch::<super::model::sim::replayed::Replayed>(id).await.unwrap().state.total
     }
 
     async fn journal(&self) -> Vec<String> {
@@ -63,13 +63,13 @@ impl Node {
     async fn prune(&self, others: &[&Self], folder: &std::path::Path) {
         self.replica.write_snapshot(folder, 0, 1).await.unwrap().unwrap();
         let members = others.iter().map(|other| other.key.id()).collect::<std::collections::BTreeSet<_>>();
-        let waiting = Retention::WaitingFor { members: members.into_iter().collect() };
+        let waiting = Pruning::WaitingFor { members: members.into_iter().collect() };
         assert_eq!(self.replica.prune(folder, Duration::ZERO).await.unwrap(), waiting);
         assert_eq!(self.replica.prune(folder, Duration::ZERO).await.unwrap(), waiting);
         for other in others.iter().chain(others) {
             other.sync(self).await;
         }
-        assert!(matches!(self.replica.prune(folder, Duration::ZERO).await, Ok(Retention::Pruned { rows: 1.. })));
+        assert!(matches!(self.replica.prune(folder, Duration::ZERO).await, Ok(Pruning::Pruned { rows: 1.. })));
     }
 }
 
@@ -225,9 +225,9 @@ async fn a_backup_from_before_a_pruned_cut_is_never_taken_in_silence() {
     assert_eq!(pruner.total("a").await, 7);
 
     old_busy.add("a", 8).await;
-    assert_eq!(old_busy.replica.sync_with(&pruner.replica).await.unwrap_err().code(), Code::Pruned);
+    assert_eq!(old_busy.replica.sync_with(&pruner.replica).await.unwrap_err().kind(), ErrorKind::Pruned);
     old_busy.sync(&busy).await;
-    assert_eq!(busy.replica.sync_with(&pruner.replica).await.unwrap_err().code(), Code::Pruned);
+    assert_eq!(busy.replica.sync_with(&pruner.replica).await.unwrap_err().kind(), ErrorKind::Pruned);
 }
 
 #[tokio::test]
@@ -237,7 +237,7 @@ async fn nothing_is_built_from_a_pruned_log_as_if_it_were_whole() {
     let early = pruner.replica.runtime().cursor().await.unwrap();
     pruner.add("a", 2).await;
     let with_view = Node::start(pruner.store.clone(), pruner.key.clone(), SignedDuration::ZERO, true).await;
-    assert_eq!(with_view.replica.prune(folder.path(), Duration::ZERO).await.unwrap_err().code(), Code::NotAllowed);
+    assert_eq!(with_view.replica.prune(folder.path(), Duration::ZERO).await.unwrap_err().kind(), ErrorKind::NotAllowed);
     with_view.replica.runtime().shutdown().await;
     pruner.prune(&[&other], folder.path()).await;
 
@@ -292,6 +292,6 @@ async fn a_changed_model_over_pruned_history_needs_a_migration() {
         halves: 2 * old["total"].as_i64().unwrap(),
     };
     let runtime = upgraded().migrate_pruned(migrate).start().await.unwrap();
-    assert_eq!(runtime.fetch::<later::Replayed>("a").await.unwrap().halves, 14);
+    assert_eq!(runtime.fetch::<later::Replayed>("a").await.unwrap().state.halves, 14);
     Replica::of(&runtime).unwrap().verify().await.unwrap();
 }

@@ -11,7 +11,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use ensue::{Builder, EventId, Runtime};
-use ensue_sync::{Code, Finding, HttpPeer, Listening, NodeId, NodeKey, Replica, Replicate, Server, Synced};
+use ensue_sync::{ErrorKind, Finding, HttpPeer, Listening, NodeId, NodeKey, Replica, Replicate, Server, Synced};
 use futures_util::TryStreamExt;
 use futures_util::future::join_all;
 use model::{Add, Basket, Change, Purse, actors};
@@ -97,7 +97,7 @@ impl Node {
             self.sync(other).await;
         }
         let retention = self.replica.prune(self.snapshots(), Duration::ZERO).await.unwrap();
-        assert!(matches!(retention, ensue_sync::Retention::Pruned { .. }), "{retention:?}");
+        assert!(matches!(retention, ensue_sync::Pruning::Pruned { .. }), "{retention:?}");
     }
 
     pub fn snapshots(&self) -> PathBuf {
@@ -234,9 +234,9 @@ pub async fn assert_agree(nodes: &[&Node]) {
 }
 
 #[track_caller]
-pub fn assert_fails<T>(result: ensue_sync::Result<T>, code: Code, words: &str) {
+pub fn assert_fails<T>(result: ensue_sync::Result<T>, code: ErrorKind, words: &str) {
     let error = result.map(drop).unwrap_err();
-    assert!(error.code() == code && error.to_string().contains(words), "{error:?}");
+    assert!(error.kind() == code && error.to_string().contains(words), "{error:?}");
 }
 
 /// The limit only keeps a failure from hanging.

@@ -6,7 +6,7 @@ use super::{Name, StoreError};
 
 /// Lets one process at a time run a command on an actor.
 #[async_trait]
-pub trait Coordinator: Send + Sync + 'static {
+pub trait Locks: Send + Sync + 'static {
     /// Waits for the lock on a name. The runtime bounds the wait by dropping the future, which must leave no lock held
     /// for good.
     async fn lock(&self, name: &Name) -> Result<Box<dyn Lock>, StoreError>;
