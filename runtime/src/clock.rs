@@ -1,5 +1,6 @@
 //! The time of decisions, and the ids minted from it.
 
+use std::hash::{BuildHasher, RandomState};
 use std::sync::{Arc, Mutex};
 
 use jiff::Timestamp;
@@ -22,10 +23,10 @@ struct Minter {
 
 impl Clock {
     pub(crate) fn new(source: TimeSource) -> Self {
-        use std::hash::{BuildHasher, RandomState};
-        // `RandomState` is keyed by the operating system, so processes that start together differ.
-        let seed = RandomState::new().hash_one(std::process::id());
-        Self { source, minter: Mutex::new(Minter { last: Ulid::nil(), random: fastrand::Rng::with_seed(seed) }) }
+        Self {
+            source,
+            minter: Mutex::new(Minter { last: Ulid::nil(), random: fastrand::Rng::with_seed(random_token()) }),
+        }
     }
 
     pub(crate) fn now(&self) -> Timestamp {
@@ -56,4 +57,9 @@ impl Clock {
 /// A time cut to what every store can keep.
 pub fn whole_microseconds(time: Timestamp) -> Timestamp {
     Timestamp::from_microsecond(time.as_microsecond()).unwrap_or(time)
+}
+
+/// A number that no other process draws. `RandomState` is keyed by the operating system, and `fastrand` by the clock.
+pub fn random_token() -> u64 {
+    RandomState::new().hash_one(std::process::id())
 }

@@ -6,7 +6,7 @@ pub use {jiff, rust_decimal, serde, serde_json, uuid};
 pub use crate::wiring::{Applies, Arms, Context, Fault, Handles, Identifier, Message, State, Stop, Table};
 
 pub use crate::adapter::cluster::{Cluster, Node};
-pub use crate::clock::whole_microseconds;
+pub use crate::clock::{random_token, whole_microseconds};
 pub use crate::derived::*;
 pub use crate::emit::{Applied, Emit, Ended, Refusal};
 pub use crate::external::sealed::{Emits, decision};

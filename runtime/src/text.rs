@@ -1,4 +1,4 @@
-//! Helpers for quoting users' text in error messages.
+//! Small pieces of text: users' words in error messages, and hashes.
 
 const EXCERPT_CHARS: usize = 80;
 
@@ -45,4 +45,8 @@ pub(crate) fn suggest<'a>(unknown: &str, known: impl IntoIterator<Item = &'a str
         }
         Some(_) => format!("; expected one of `{}`", known.join("`, `")),
     }
+}
+
+pub(crate) fn hex(hash: u64) -> String {
+    format!("{hash:016x}")
 }

@@ -35,10 +35,5 @@ mod wire;
 pub use async_nats::ConnectOptions;
 pub use bus::NatsBus;
 pub use cluster::{Nats, NatsCluster};
-use ensue::__private::lock;
+use ensue::__private::{lock, random_token as token};
 pub use options::NatsOptions;
-
-/// A number that no other process draws. Its randomness is the system's, where `fastrand` has only the clock's.
-fn token() -> u64 {
-    std::hash::BuildHasher::hash_one(&std::hash::RandomState::new(), ())
-}

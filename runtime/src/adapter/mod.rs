@@ -22,6 +22,7 @@
 //! | [`Envelope::created_at`] | `created_on` |
 //! | [`Name`] | `namespace`, `actor_type` and `actor_id` |
 
+mod batch;
 mod bus;
 mod cache;
 mod checkpoints;
@@ -37,16 +38,14 @@ mod search;
 mod snapshots;
 
 pub use async_trait::async_trait;
+pub(crate) use batch::Extent;
+pub use batch::{Batch, Commit, IndexWrite, NameChange, Vouched};
 pub use bus::{Bus, Delivery, Settlement};
 pub use cache::{CachedEvent, EventCache, SnapshotCache};
 pub use checkpoints::{Checkpoint, CheckpointTransaction};
 pub(crate) use cluster::{Cluster, ClusterStatus, Node};
 pub use error::{StoreError, StoreErrorKind};
-pub(crate) use events::Extent;
-pub use events::{
-    Batch, CommandKey, CommandRecord, Commit, Envelope, EventStore, Head, IndexWrite, Logged, Name, NameChange,
-    Position, Range, Tenure, Vouched,
-};
+pub use events::{CommandKey, CommandRecord, Envelope, EventStore, Head, Logged, Name, Position, Range, Tenure};
 pub use locks::{Lock, Locks};
 pub use payloads::Payloads;
 pub use regex::Regex;

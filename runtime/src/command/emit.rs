@@ -184,9 +184,7 @@ impl Decision<'_, '_> {
             }
             let (mut end, heads) = self.read_heads(links.iter().map(|link| link.name.clone()).collect()).await?;
             let mut histories = HashMap::new();
-            let names: Vec<Name> =
-                links.iter().filter(|link| link.with_history).map(|link| link.name.clone()).collect();
-            for (link, head) in links.into_iter().zip(heads) {
+            for (link, head) in links.iter().zip(heads) {
                 self.effects.parties[party].now.set_link_head(&link.name, head);
                 let mut changes = self.effects.name_changes.iter().filter(|change| change.offset <= event as u64 + 1);
                 let change = changes.rfind(|change| change.name == link.name);
@@ -199,11 +197,13 @@ impl Decision<'_, '_> {
                 {
                     (end, _) = self.read_heads(vec![source.name.clone()]).await?;
                 }
-                histories.insert(holder, link.name);
+                histories.insert(holder, link.name.clone());
             }
             let Effects { parties, events, .. } = &mut self.effects;
             let (instance, uncommitted) = (&mut parties[party].now, &events[..=event]);
             if instance.progress.merged.is_some() {
+                let names: Vec<Name> =
+                    links.into_iter().filter(|link| link.with_history).map(|link| link.name).collect();
                 let sources = NewSources { names: &names, holders: &histories, uncommitted };
                 instance.read_merged_history(self.core, sources, None, end).await?;
             } else {

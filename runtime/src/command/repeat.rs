@@ -132,7 +132,7 @@ impl Core {
             let mut replay = self.replay_to(kind, &name, system_id, Cut::Position(after), last).await?;
             let before = Arc::new(replay.instance().clone());
             while replay.step(self).await?.is_some() {}
-            answer.decided.push(Decided { before, after: Arc::new(replay.instance().clone()), ruling, events });
+            answer.decided.push(Decided { before, after: Arc::new(replay.into_instance()), ruling, events });
         }
         Ok(Some(answer.at(request, after).repeated()))
     }

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use jiff::Timestamp;
 
 use super::links::Link;
+use super::merged::{Wanted, pruned};
 use super::{Instance, Progress, Replay, Timeline};
 use crate::adapter::{Head, Logged, Name, Position, Tenure};
 use crate::core::Core;
@@ -165,7 +166,9 @@ impl Core {
         until: Position,
     ) -> Result<Timeline> {
         let mut replay = if self.replication.is_some() {
-            Timeline::Merged(Box::new(self.merger_to(kind, name, holder, cut, until).await?))
+            let heads = HashMap::new();
+            let wanted = Wanted { kind, name, stream: holder, until, heads: &heads };
+            Timeline::Merged(Box::new(self.open_merger(&wanted, None, cut).await?))
         } else {
             let start = match self.start_before(kind, holder, cut, until).await? {
                 Some(start) => start,
@@ -195,7 +198,12 @@ impl Core {
             Cut::Position(position) => position,
             Cut::Time(_) => self.log_end().await?,
         };
-        Ok(Arc::new(self.replay_to(kind, name, holder, cut, until).await?.instance().clone()))
+        let instance = self.replay_to(kind, name, holder, cut, until).await?.into_instance();
+        // Without sources, only a replica's base can bring in an event from after the cut.
+        if matches!(cut, Cut::Time(time) if instance.progress.latest_time > Some(time)) && !kind.aggregates() {
+            return Err(pruned(name));
+        }
+        Ok(Arc::new(instance))
     }
 }
 

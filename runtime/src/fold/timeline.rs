@@ -20,6 +20,13 @@ impl Timeline {
         }
     }
 
+    pub(crate) fn into_instance(self) -> Instance {
+        match self {
+            Self::Log(replay) => replay.instance,
+            Self::Merged(merger) => merger.instance,
+        }
+    }
+
     /// The next event that counts for this actor.
     pub(crate) async fn peek(&mut self, core: &Core) -> Result<Option<&Logged>> {
         match self {

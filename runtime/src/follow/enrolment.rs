@@ -1,6 +1,5 @@
 //! The projections, reactions and views of a runtime: listed by the builder, started with it and stopped with it.
 
-use std::hash::{BuildHasher, RandomState};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -15,6 +14,7 @@ use super::runner::Runner;
 use super::view_runner::AnyView;
 use super::{Role, inbox};
 use crate::adapter::Bus;
+use crate::clock::random_token;
 use crate::cursor::Positions;
 use crate::task::Signal;
 use crate::text::{excerpt, suggest};
@@ -105,7 +105,7 @@ impl Enrolment {
     pub(crate) fn followers(&self, node: &str) -> Followers {
         Followers {
             all: self.listed.iter().map(|(follower, _)| Arc::clone(follower)).collect(),
-            holder: Holder { node: node.to_owned(), token: RandomState::new().hash_one(std::process::id()) >> 12 },
+            holder: Holder { node: node.to_owned(), token: random_token() >> 12 },
             takeover: self.takeover,
             stopping: Signal::default(),
             tasks: Mutex::default(),

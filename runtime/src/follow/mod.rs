@@ -22,6 +22,7 @@ mod runner;
 mod seat;
 mod status;
 mod view;
+mod view_in_order;
 mod view_merging;
 mod view_runner;
 

@@ -15,8 +15,15 @@ const PAGE: usize = 1000;
 type Setback = (Option<Recorded>, String);
 
 impl<V: View> ViewRunner<'_, V> {
+    pub(super) async fn step_by_rank(&mut self) -> Result<()> {
+        let is_unbuilt = self.view().is_none();
+        let Some((end, earlier)) = self.next_task(is_unbuilt).await? else { return Ok(()) };
+        let failure = self.merge_to(&end, earlier.as_ref()).await?;
+        self.end_step(failure).await
+    }
+
     /// Brings the view to `end`, or returns why it stays where it was.
-    pub(super) async fn merge_to(&mut self, end: &Positions, earlier: Option<&Failure>) -> Result<Option<Failure>> {
+    async fn merge_to(&mut self, end: &Positions, earlier: Option<&Failure>) -> Result<Option<Failure>> {
         let setback = match self.apply_in_place(end).await {
             Ok(true) => Ok(None),
             Ok(false) => self.build_beside(end).await,

@@ -12,14 +12,14 @@ use tokio::time::sleep;
 
 use super::enrolment::Follower;
 use super::lease::Body;
-use super::runner::{RETRY, STRETCH};
+use super::runner::RETRY;
 use super::{BoxError, Failure, View};
 use crate::adapter::StoreErrorKind;
 use crate::adapter::replica::Rank;
 use crate::cluster::wait_for_events;
 use crate::cursor::Positions;
 use crate::guard::{self, lock};
-use crate::{Error, Events, Recorded, Result, Runtime, telemetry};
+use crate::{Events, Recorded, Result, Runtime, telemetry};
 
 /// The events between snapshots.
 const SNAPSHOT_EVERY: u64 = 10_000;
@@ -115,25 +115,25 @@ impl<V: View> ViewRunner<'_, V> {
         if self.held.is_discarded.swap(false, Ordering::SeqCst) {
             (*self.view(), self.position, self.saved) = (None, START, Some(START));
         }
-        let is_replica = self.runtime.core.replication.is_some();
-        if self.view().is_none() && !is_replica {
-            self.restore().await?;
-        }
+        if self.runtime.core.replication.is_some() { self.step_by_rank().await } else { self.step_in_order().await }
+    }
+
+    /// The log's end, and the failure to try again after. `None` after a wait for events, when there was nothing to do.
+    pub(super) async fn next_task(&self, is_due_anyway: bool) -> Result<Option<(Positions, Option<Failure>)>> {
         let end = self.runtime.log_ends().await?;
         let lag = self.position.events_until(&end);
         telemetry::set_projection_lag(&self.follower.name, lag);
         let failure = self.held.standing().failure;
         if let Some(failure) = &failure {
             self.pause(sleep(failure.pause())).await;
-        } else if lag == 0 && (!is_replica || self.view().is_some()) {
+        } else if lag == 0 && !is_due_anyway {
             self.pause(wait_for_events(self.runtime.cores(), &self.position)).await;
-            return Ok(());
+            return Ok(None);
         }
+        Ok(Some((end, failure)))
+    }
 
-        let failure = match is_replica {
-            true => self.merge_to(&end, failure.as_ref()).await?,
-            false => self.apply_toward(&end, failure.as_ref()).await?,
-        };
+    pub(super) async fn end_step(&mut self, failure: Option<Failure>) -> Result<()> {
         self.publish(|standing| standing.failure = failure);
         if self.saved.as_ref().unwrap_or(&START).events_until(&self.position) >= SNAPSHOT_EVERY {
             self.save().await?;
@@ -142,37 +142,11 @@ impl<V: View> ViewRunner<'_, V> {
         Ok(())
     }
 
-    async fn apply_toward(&mut self, end: &Positions, failure: Option<&Failure>) -> Result<Option<Failure>> {
-        let until = self.position.toward(end, STRETCH);
-        let (events, unreadable) = V::events(self.runtime.events()).page(&self.position, &until, usize::MAX).await;
-        if let Some(error) = unreadable.clone().filter(Error::is_retryable) {
-            return Err(error);
-        }
-        let fail = |event, problem: &str| Some(Failure::after(failure, &self.follower.name, event, problem));
-        let applied = apply_all(&mut self.view(), &events);
-        Ok(match (applied, unreadable) {
-            (Ok(()), None) => {
-                self.position = until;
-                None
-            }
-            (Ok(()), Some(error)) => {
-                let failure = fail(None, &error.to_string());
-                self.position = self.position.past(&events);
-                failure
-            }
-            (Err((done, problem)), _) => {
-                let failure = fail(events.get(done), &problem);
-                self.position = self.position.just_before(&events, done);
-                failure
-            }
-        })
-    }
-
     async fn pause(&self, wait: impl Future<Output = ()>) {
         select(pin!(self.follower.poked.notified()), pin!(wait)).await;
     }
 
-    fn publish(&self, update: impl FnOnce(&mut Standing)) {
+    pub(super) fn publish(&self, update: impl FnOnce(&mut Standing)) {
         let position = self.view().as_ref().map(|_| self.position.clone());
         let mut standing = lock(&self.held.standing);
         if !self.held.is_discarded.load(Ordering::SeqCst) {
@@ -180,29 +154,6 @@ impl<V: View> ViewRunner<'_, V> {
             update(&mut standing);
         }
         self.follower.moved.notify_waiters();
-    }
-
-    /// Makes a whole view again, from the stored snapshot or from nothing, and brings it to where the last one was.
-    async fn restore(&mut self) -> Result<()> {
-        let is_first = self.saved.is_none() && self.position == START;
-        let latest = if is_first { self.runtime.log_ends().await? } else { self.position.clone() };
-        let (mut view, mut reached) = match self.stored(&latest).await? {
-            Some((view, position, _)) => (Some(view), position),
-            None => (guard::catch(emptied::<V>).ok(), START),
-        };
-        self.saved = self.saved.take().or(Some(reached.clone()).filter(|reached| *reached != START));
-        while reached.events_until(&self.position) > 0 && view.is_some() {
-            let until = reached.toward(&self.position, STRETCH);
-            let (events, error) = V::events(self.runtime.events()).page(&reached, &until, usize::MAX).await;
-            error.map_or(Ok(()), Err)?;
-            reached = match apply_all(&mut view, &events) {
-                Ok(()) => until,
-                Err((done, _)) => reached.just_before(&events, done),
-            };
-        }
-        (*self.view(), self.position) = (view, reached);
-        self.publish(|_| {});
-        Ok(())
     }
 
     /// The stored snapshot, if it is trusted and holds nothing after `latest`.

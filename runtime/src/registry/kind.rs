@@ -8,9 +8,9 @@ use foldhash::HashMap;
 use super::Registry;
 use super::assemble::Upcast;
 use crate::adapter::{Envelope, Name};
-use crate::text::excerpt;
+use crate::text::{excerpt, hex};
 use crate::wiring::{AnyMessage, AnyState, Apply, EventEntry, Wiring};
-use crate::{Error, ErrorKind, Result, limits};
+use crate::{Error, ErrorKind, Result, guard, limits};
 
 const UNKNOWN: &str = "is unknown to this program; run the release that wrote it, or a later one";
 
@@ -38,6 +38,27 @@ impl Kind {
 
     pub(crate) fn aggregates(&self) -> bool {
         !self.source_names.is_empty()
+    }
+
+    /// The fingerprint as it is stored beside a state.
+    pub(crate) fn fingerprint_text(&self) -> String {
+        hex(self.fingerprint)
+    }
+
+    /// Reads a stored state. The error says why it cannot be used.
+    pub(crate) fn decode_state(&self, json: &str) -> Result<Arc<dyn AnyState>, String> {
+        let decoded = guard::catch(|| (self.wiring.decode_state)(json)).map_err(|panic| panic.to_string())?;
+        decoded.map_err(|error| error.to_string())
+    }
+
+    /// The JSON of a state, unless that would not read back as it is, as with NaN.
+    pub(crate) fn encode_state(&self, state: &dyn AnyState) -> Result<String, String> {
+        let round_trip = || {
+            let json = state.json().map_err(|error| error.to_string())?;
+            let is_exact = self.decode_state(&json)?.equals(state);
+            if is_exact { Ok(json) } else { Err("its state does not read back equal".to_owned()) }
+        };
+        guard::catch(round_trip).map_err(|panic| panic.to_string())?
     }
 
     /// Checks a caller's id.

@@ -6,10 +6,11 @@ use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 use xxhash_rust::xxh3::Xxh3;
 
+use crate::SystemId;
 use crate::adapter::{Name, Position, Snapshot};
 use crate::fold::{Instance, Lineage, Progress};
 use crate::registry::Kind;
-use crate::{SystemId, guard};
+use crate::text::hex;
 
 #[derive(Serialize, Deserialize)]
 struct Meta<'a> {
@@ -27,15 +28,10 @@ pub(super) fn encode(
     position: Position,
 ) -> Result<Snapshot, String> {
     let Lineage { vector, ancestor, .. } = &*instance.lineage;
-    let round_trip = || {
-        let state = instance.state.json()?;
-        let is_exact = (instance.kind.wiring.decode_state)(&state)?.equals(&*instance.state);
-        Ok::<_, serde_json::Error>(is_exact.then_some(state))
-    };
-    let state = guard::catch(round_trip).map_err(text)?.map_err(text)?.ok_or("its state does not read back equal")?;
+    let state = instance.kind.encode_state(&*instance.state)?;
     let progress = serde_json::value::to_raw_value(&instance.progress).map_err(text)?;
     let meta = Meta {
-        fingerprint: hex(instance.kind.fingerprint),
+        fingerprint: instance.kind.fingerprint_text(),
         checksum: checksum(system_id, &state, &progress),
         progress: &progress,
     };
@@ -55,14 +51,14 @@ pub(super) fn encode(
 /// The error says why the snapshot cannot be used.
 pub(super) fn decode(kind: &Arc<Kind>, system_id: SystemId, snapshot: &Snapshot) -> Result<Instance, String> {
     let meta: Meta<'_> = serde_json::from_str(&snapshot.meta).map_err(text)?;
-    if meta.fingerprint != hex(kind.fingerprint) {
+    if meta.fingerprint != kind.fingerprint_text() {
         return Err("another version of the model wrote it".to_owned());
     }
     if meta.checksum != checksum(system_id, &snapshot.state, meta.progress) {
         return Err("its checksum is wrong".to_owned());
     }
     let progress: Progress = serde_json::from_str(meta.progress.get()).map_err(text)?;
-    let state = guard::catch(|| (kind.wiring.decode_state)(&snapshot.state)).map_err(text)?.map_err(text)?;
+    let state = kind.decode_state(&snapshot.state)?;
     let lineage = Lineage {
         vector: snapshot.vector.parse().map_err(text)?,
         text: snapshot.vector.clone(),
@@ -79,10 +75,6 @@ fn checksum(system_id: SystemId, state: &str, progress: &RawValue) -> String {
     hasher.update(state.as_bytes());
     hasher.update(progress.get().as_bytes());
     hex(hasher.digest())
-}
-
-fn hex(hash: u64) -> String {
-    format!("{hash:016x}")
 }
 
 fn text(error: impl ToString) -> String {

@@ -1,5 +1,6 @@
 //! Signs what this replica writes: the runtime's commands, and changes of membership.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use ensue::adapter::{Batch, CommandKey, CommandRecord, Commit, Envelope};
@@ -26,7 +27,10 @@ impl SignedLog {
         let mut suspects: HashSet<CommandKey> = HashSet::default();
         loop {
             let commit = self.commit_despite(batch, &suspects).await?;
-            let Commit::Conflict { commands, .. } = &commit else { return Ok(commit) };
+            let commands = match &commit {
+                Commit::Conflict { commands, .. } if !commands.is_empty() => commands,
+                _ => return Ok(commit),
+            };
             // The store keeps the record of a void command, which must not keep it from being sent again.
             let (ledger, known) = (self.current().await?, suspects.len());
             suspects.extend(self.lapsed(&ledger, commands).await?);
@@ -51,8 +55,10 @@ impl SignedLog {
     async fn commit_despite(self: &Arc<Self>, batch: &Batch, suspects: &HashSet<CommandKey>) -> Result<Commit> {
         if batch.events.is_empty() {
             let _turn = if batch.is_read_only() { None } else { Some(self.turn().await) };
-            let mut batch = batch.clone();
-            batch.unused_commands.retain(|key| !suspects.contains(key));
+            let mut batch = Cow::Borrowed(batch);
+            if !suspects.is_empty() {
+                batch.to_mut().unused_commands.retain(|key| !suspects.contains(key));
+            }
             return Ok(self.store.commit(&batch).await?);
         }
         loop {

@@ -114,6 +114,7 @@ fn noise(seed: u64, bytes: usize) -> String {
 /// | `event_store` | an [`EventStore`](crate::adapter::EventStore) |
 /// | `checkpoints` | one that also keeps checkpoints |
 /// | `checkpoint_transactions` | one that lends their transactions to projections |
+/// | `erasure` | one that can [`erase`](crate::adapter::EventStore::erase), for a replica's retention |
 /// | `snapshot_store` | a [`SnapshotStore`](crate::adapter::SnapshotStore) |
 /// | `event_packs` | one that also keeps packs |
 /// | `search_index` | any [`SearchIndex`](crate::adapter::SearchIndex) |
@@ -168,6 +169,9 @@ macro_rules! contract_tests {
     };
     (@checkpoint_transactions $subject:expr) => {
         $crate::contract_tests!(@cases $subject, checkpoints: a_transaction_counts_only_once_it_commits);
+    };
+    (@erasure $subject:expr) => {
+        $crate::contract_tests!(@cases $subject, reads: erased_events_leave_the_others_in_place);
     };
     (@snapshot_store $subject:expr) => {
         $crate::contract_tests!(@cases $subject, snapshots:

@@ -170,3 +170,22 @@ pub async fn closing_loses_nothing(store: Store, other: Store) {
         assert_holds(&*other, &author).await;
     }
 }
+
+pub async fn erased_events_leave_the_others_in_place(store: Store, other: Store) {
+    let mut author = Author::default();
+    for id in ["A", "B", "A", "A", "B"] {
+        author.event(&account(id), "1").commit(&*store).await;
+    }
+    store.erase(&[]).await.unwrap();
+    store.erase(&[1, 3]).await.unwrap();
+    store.erase(&[3]).await.unwrap();
+    author.event(&account("A"), "2").commit(&*other).await;
+
+    let at = |positions: &[usize]| positions.iter().map(|at| author.log[at - 1].clone()).collect::<Vec<_>>();
+    assert_eq!(other.read(&Range::after(0, 3)).await.unwrap(), at(&[2, 4, 5]));
+    let of_a = Range { stream: Some(author.log[0].event.system_id), ..Range::after(0, 9) };
+    assert_eq!(other.read(&of_a).await.unwrap(), at(&[4, 6]));
+    assert_eq!(other.read(&Range { backwards: true, ..of_a }).await.unwrap(), at(&[6, 4]));
+    assert_eq!(other.position_of(author.log[2].event.id).await.unwrap(), None);
+    assert_eq!(other.heads(&[account("B")]).await.unwrap(), (6, vec![author.head(&account("B"))]));
+}

@@ -2,12 +2,11 @@
 
 use std::collections::HashMap;
 
-use super::load::Wanted;
-use super::stretch::Stretch;
+use super::Wanted;
 use crate::adapter::replica::Base;
 use crate::adapter::{Name, Position};
 use crate::fold::{Cut, Instance};
-use crate::{ErrorKind, EventId, Result, Runtime, SystemId, guard};
+use crate::{EventId, Result, Runtime, SystemId, guard};
 
 /// An actor as a replica had it at one position. See [`inspect`].
 pub struct Inspection {
@@ -45,16 +44,11 @@ impl Inspection {
         if core.registry.kinds.iter().any(|other| other.source_names.contains(&kind.name)) || kind.aggregates() {
             return Ok(None);
         }
-        let round_trip = || {
-            let json = state.json().ok()?;
-            (kind.wiring.decode_state)(&json).ok()?.equals(&**state).then_some(json)
-        };
-        let json =
-            guard::catch(round_trip).map_err(|panic| ErrorKind::Unstorable.because(format!("{name} {panic}")))?;
-        let whole = Stretch::read(core, kind, self.stream, 0, self.until).await?;
-        Ok(json.map(|state| Base {
+        let Ok(state) = kind.encode_state(&**state) else { return Ok(None) };
+        let whole = core.whole_stretch(kind, name, self.stream, self.until).await?;
+        Ok(Some(Base {
             state,
-            fingerprint: format!("{:016x}", kind.fingerprint),
+            fingerprint: kind.fingerprint_text(),
             events: whole.events.len() as u64 + whole.base.as_ref().map_or(0, |base| base.events),
             applied: progress.applied,
             through: whole.greatest_rank(),
@@ -68,6 +62,6 @@ impl Base {
     /// Whether a runtime can start from it, as the state of an actor of this type.
     pub fn suits(&self, runtime: &Runtime, actor: &str) -> bool {
         let kind = runtime.core.registry.kind_stored_as(actor);
-        kind.is_none_or(|kind| self.fingerprint == format!("{:016x}", kind.fingerprint))
+        kind.is_none_or(|kind| self.fingerprint == kind.fingerprint_text())
     }
 }

@@ -4,32 +4,28 @@ use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use super::stretch::Stretch;
-use super::{Merged, Merger};
-use crate::adapter::replica::{Base, Rank, Stamp, echo};
+use super::{Merged, Merger, pruned};
+use crate::adapter::replica::{Rank, Stamp, echo};
 use crate::adapter::{Head, Name, Position, Range};
 use crate::core::Core;
 use crate::fold::{Cut, Instance, Start};
 use crate::registry::Kind;
-use crate::{Error, ErrorKind, Result, SystemId, guard};
+use crate::{ErrorKind, Result, SystemId};
 
 /// The actor to fold, and how far.
-pub(super) struct Wanted<'a> {
-    pub(super) kind: &'a Arc<Kind>,
-    pub(super) name: &'a Name,
-    pub(super) stream: Option<SystemId>,
-    pub(super) until: Position,
+pub(in crate::fold) struct Wanted<'a> {
+    pub(in crate::fold) kind: &'a Arc<Kind>,
+    pub(in crate::fold) name: &'a Name,
+    pub(in crate::fold) stream: Option<SystemId>,
+    pub(in crate::fold) until: Position,
     /// Those of its own and its sources' heads at `until` that are known.
-    pub(super) heads: &'a HashMap<Name, Head>,
+    pub(in crate::fold) heads: &'a HashMap<Name, Head>,
 }
 
 impl Instance {
     pub(crate) fn merged(&mut self) -> &mut Merged {
         self.progress.merged.get_or_insert_default()
     }
-}
-
-fn pruned(name: &Name) -> Error {
-    ErrorKind::UnreadableEvent.because(format!("retention has deleted the events of {name} at that point"))
 }
 
 impl Core {
@@ -89,19 +85,8 @@ impl Core {
         }
     }
 
-    /// Prepares to fold `holder` up to `until`, from a state that holds nothing after `cut`.
-    pub(in crate::fold) async fn merger_to(
-        &self,
-        kind: &Arc<Kind>,
-        name: &Name,
-        holder: Option<SystemId>,
-        cut: Cut,
-        until: Position,
-    ) -> Result<Merger> {
-        self.open_merger(&Wanted { kind, name, stream: holder, until, heads: &HashMap::new() }, None, cut).await
-    }
-
-    pub(super) async fn open_merger(
+    /// Prepares to fold an actor from a state that holds nothing after `cut`.
+    pub(in crate::fold) async fn open_merger(
         &self,
         wanted: &Wanted<'_>,
         earlier: Option<Arc<Instance>>,
@@ -143,7 +128,10 @@ impl Core {
         if !unchanged.contains(&echo()) {
             unchanged.clear();
         }
-        let own = self.own_stretch(wanted, position).await?;
+        let own = match wanted.stream {
+            Some(stream) => Stretch::read(self, wanted.kind, stream, position, wanted.until).await?,
+            None => Stretch::default(),
+        };
         if !own.is_whole_after(instance.progress.version) {
             return Ok(None);
         }
@@ -152,18 +140,10 @@ impl Core {
 
     async fn merge_from_nothing(&self, wanted: &Wanted<'_>) -> Result<Merger> {
         let Wanted { kind, name, stream, until, .. } = *wanted;
-        let mut own = self.own_stretch(wanted, 0).await?;
-        let is_whole = match stream {
-            Some(_) if own.last.is_some() => own.is_whole_after(own.base.as_ref().map_or(0, |base| base.covers)),
-            Some(_) => {
-                let first = self.log.read(&Range { stream, ..Range::after(0, 1) }).await?;
-                first.iter().all(|first| first.event.version == 1)
-            }
-            None => true,
+        let mut own = match stream {
+            Some(stream) => self.whole_stretch(kind, name, stream, until).await?,
+            None => Stretch::default(),
         };
-        if !is_whole {
-            return Err(pruned(name));
-        }
         let first_name = own.events.first().map_or(name, |first| &first.logged.event.name);
         let mut instance = Instance::initial(kind, first_name.clone(), Head { system_id: stream, last_event: None })?;
         instance.merged();
@@ -173,36 +153,5 @@ impl Core {
         }
         let merger = Merger::open(self, Start { instance, position: 0 }, own, until, &HashSet::new()).await?;
         merger.ok_or_else(|| ErrorKind::Store.because(format!("{name} cannot be folded from its first event")))
-    }
-
-    async fn own_stretch(&self, wanted: &Wanted<'_>, after: Position) -> Result<Stretch> {
-        match wanted.stream {
-            Some(stream) => Stretch::read(self, wanted.kind, stream, after, wanted.until).await,
-            None => Ok(Stretch::default()),
-        }
-    }
-
-    fn start_from_base(&self, instance: &mut Instance, base: &Base) -> Result<()> {
-        let wiring = &instance.kind.wiring;
-        let state = if base.fingerprint == format!("{:016x}", instance.kind.fingerprint) {
-            let decoded = guard::catch(|| (wiring.decode_state)(&base.state)).map_err(|panic| panic.to_string());
-            decoded.and_then(|state| state.map_err(|error| error.to_string()))
-        } else if let Some(migrate) = self.migrations.get(&wiring.type_id) {
-            migrate(&base.state).map_err(|problem| format!("its migration failed: {problem}"))
-        } else {
-            Err("another version of the model folded it; let the backfill finish or, where retention has deleted \
-                 them, add `migrate_pruned` to the builder"
-                .to_owned())
-        };
-        instance.state = state.map_err(|problem| {
-            let name = &instance.name;
-            ErrorKind::UnreadableEvent
-                .because(format!("{name} has a state in place of its first events, but {problem}"))
-        })?;
-        let progress = &mut instance.progress;
-        (progress.applied, progress.last_applied) = (base.applied, base.last_applied);
-        progress.latest_time = base.last_applied.map(|(_, time)| time);
-        instance.merged().through = base.through;
-        Ok(())
     }
 }

@@ -3,6 +3,7 @@
 
 mod apply;
 mod arrange;
+mod base;
 mod history;
 mod inspect;
 mod load;
@@ -11,8 +12,10 @@ mod stretch;
 
 use std::collections::BTreeMap;
 
+pub(super) use base::pruned;
 pub(crate) use history::NewSources;
 pub use inspect::{Inspection, inspect};
+pub(super) use load::Wanted;
 pub(crate) use merger::Merger;
 use serde::{Deserialize, Serialize};
 

@@ -56,6 +56,18 @@ impl Stretch {
         after: Position,
         until: Position,
     ) -> Result<Self> {
+        Self::read_over(None, core, kind, stream, after, until).await
+    }
+
+    /// `base` takes the place of any that the stretch has.
+    pub(super) async fn read_over(
+        base: Option<Base>,
+        core: &Core,
+        kind: &Kind,
+        stream: SystemId,
+        after: Position,
+        until: Position,
+    ) -> Result<Self> {
         let (mut stretch, mut merge) = (Self::default(), Merge::default());
         let (mut voids, mut refusals) = (HashMap::default(), HashMap::default());
         merge.add(Reader::of_stream(stream, after, until));
@@ -96,6 +108,7 @@ impl Stretch {
         if stretch.needs_the_whole {
             stretch.settled_at = until;
         }
+        stretch.base = base.or(stretch.base.take());
         stretch.weigh_base();
         stretch.events.sort_unstable_by_key(|placed| placed.rank);
         if sets_aside {

@@ -9,12 +9,12 @@ use sqlx::encode::IsNull;
 use sqlx::error::BoxDynError;
 use sqlx::postgres::types::Oid;
 use sqlx::postgres::{PgArgumentBuffer, PgDatabaseError, PgHasArrayType, PgRow, PgSeverity, PgTypeInfo};
-use sqlx::{Encode, Executor, Postgres, Row as _, Type, ValueRef};
+use sqlx::{Encode, Executor, Postgres, Type};
 
 use super::PostgresOptions;
 use super::schema::Schema;
 use crate::adapter::{StoreError, StoreErrorKind};
-use crate::stores::sql::{self, Column, Query, Result, Row, Value, damaged, id_from_bytes};
+use crate::stores::sql::{self, Column, Query, Value};
 
 /// PostgreSQL counts microseconds from the year 2000.
 const EPOCH: i64 = 946_684_800_000_000;
@@ -129,7 +129,7 @@ macro_rules! parameter {
         }
 
         impl Encode<'_, Postgres> for $name {
-            fn encode_by_ref(&self, buffer: &mut PgArgumentBuffer) -> std::result::Result<IsNull, BoxDynError> {
+            fn encode_by_ref(&self, buffer: &mut PgArgumentBuffer) -> Result<IsNull, BoxDynError> {
                 let $value = self.0;
                 buffer.extend_from_slice(&$bytes);
                 Ok(IsNull::No)
@@ -144,24 +144,4 @@ parameter!(Time, 1184, 1185, |time| (time.as_microsecond() - EPOCH).to_be_bytes(
 struct Uuid(u128);
 parameter!(Uuid, 2950, 2951, |id| id.to_be_bytes());
 
-impl Row for PgRow {
-    fn is_null(&self, column: usize) -> bool {
-        self.try_get_raw(column).is_ok_and(|value| value.is_null())
-    }
-
-    fn int(&self, column: usize) -> Result<i64> {
-        self.try_get_unchecked(column).map_err(damaged)
-    }
-
-    fn text(&self, column: usize) -> Result<&str> {
-        self.try_get_unchecked(column).map_err(damaged)
-    }
-
-    fn id<Id: From<u128>>(&self, column: usize) -> Result<Id> {
-        id_from_bytes(self.try_get_unchecked(column).map_err(damaged)?)
-    }
-
-    fn time(&self, column: usize) -> Result<Timestamp> {
-        Timestamp::from_microsecond(self.int(column)?.saturating_add(EPOCH)).map_err(damaged)
-    }
-}
+sql::implement_row!(PgRow, epoch = EPOCH);

@@ -17,7 +17,7 @@ use std::time::Duration;
 
 use tokio::sync::watch;
 
-pub(super) use self::query::{Column, Params, Query, Row, Value, id_from_bytes, id_from_hex};
+pub(super) use self::query::{Column, Params, Query, Row, Value, id_from_bytes, id_from_hex, implement_row};
 use crate::adapter::{Logged, Position, StoreError, StoreErrorKind};
 
 pub(super) type Result<T> = std::result::Result<T, StoreError>;

@@ -95,19 +95,53 @@ impl<'a> Params<'a> {
 }
 
 pub(crate) trait Row {
+    /// The Unix time, in microseconds, that its times count from.
+    const EPOCH: i64 = 0;
+
     fn is_null(&self, column: usize) -> bool;
     fn int(&self, column: usize) -> Result<i64>;
     fn text(&self, column: usize) -> Result<&str>;
     fn id<Id: From<u128>>(&self, column: usize) -> Result<Id>;
 
     fn time(&self, column: usize) -> Result<Timestamp> {
-        Timestamp::from_microsecond(self.int(column)?).map_err(damaged)
+        Timestamp::from_microsecond(self.int(column)?.saturating_add(Self::EPOCH)).map_err(damaged)
     }
 
     fn number(&self, column: usize) -> Result<u64> {
         self.int(column).map(i64::cast_unsigned)
     }
 }
+
+/// Implements [`Row`] for one of sqlx's rows, whose times count microseconds from `epoch`.
+macro_rules! implement_row {
+    ($row:ty, epoch = $epoch:expr) => {
+        const _: () = {
+            use sqlx::{Row as _, ValueRef as _};
+            use $crate::stores::sql::{Result, Row, damaged, id_from_bytes};
+
+            impl Row for $row {
+                const EPOCH: i64 = $epoch;
+
+                fn is_null(&self, column: usize) -> bool {
+                    self.try_get_raw(column).is_ok_and(|value| value.is_null())
+                }
+
+                fn int(&self, column: usize) -> Result<i64> {
+                    self.try_get_unchecked(column).map_err(damaged)
+                }
+
+                fn text(&self, column: usize) -> Result<&str> {
+                    self.try_get_unchecked(column).map_err(damaged)
+                }
+
+                fn id<Id: From<u128>>(&self, column: usize) -> Result<Id> {
+                    id_from_bytes(self.try_get_unchecked(column).map_err(damaged)?)
+                }
+            }
+        };
+    };
+}
+pub(crate) use implement_row;
 
 pub(crate) fn id_from_bytes<Id: From<u128>>(bytes: &[u8]) -> Result<Id> {
     let bytes = bytes.try_into().map_err(|_| damaged(format_args!("an id has {} bytes, not 16", bytes.len())))?;

@@ -6,11 +6,11 @@ use std::sync::Arc;
 use futures_util::TryStreamExt;
 use futures_util::stream::BoxStream;
 use sqlx::sqlite::{SqliteQueryResult, SqliteRow};
-use sqlx::{AssertSqlSafe, Either, Executor, Row as _, SqliteConnection, ValueRef};
+use sqlx::{AssertSqlSafe, Either, Executor, SqliteConnection};
 
 use super::dialect::json_list;
 use crate::adapter::{StoreError, StoreErrorKind};
-use crate::stores::sql::{self, Query, Result, Row, Value, damaged, id_from_bytes};
+use crate::stores::sql::{self, Query, Result, Value};
 
 const PERMISSION: i32 = 3;
 const BUSY: i32 = 5;
@@ -94,20 +94,4 @@ pub(super) fn commit_failure(error: sqlx::Error) -> StoreError {
     StoreError::new(StoreErrorKind::OutcomeUnknown, message).with_source(error)
 }
 
-impl Row for SqliteRow {
-    fn is_null(&self, column: usize) -> bool {
-        self.try_get_raw(column).is_ok_and(|value| value.is_null())
-    }
-
-    fn int(&self, column: usize) -> Result<i64> {
-        self.try_get_unchecked(column).map_err(damaged)
-    }
-
-    fn text(&self, column: usize) -> Result<&str> {
-        self.try_get_unchecked(column).map_err(damaged)
-    }
-
-    fn id<Id: From<u128>>(&self, column: usize) -> Result<Id> {
-        id_from_bytes(self.try_get_unchecked(column).map_err(damaged)?)
-    }
-}
+sql::implement_row!(SqliteRow, epoch = 0);

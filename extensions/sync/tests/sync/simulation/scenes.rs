@@ -62,6 +62,10 @@ impl Node {
 
     async fn prune(&self, others: &[&Self], folder: &std::path::Path) {
         self.replica.write_snapshot(folder, 0, 1).await.unwrap().unwrap();
+        self.prune_to_the_snapshot(others, folder).await;
+    }
+
+    async fn prune_to_the_snapshot(&self, others: &[&Self], folder: &std::path::Path) {
         let members = others.iter().map(|other| other.key.id()).collect::<std::collections::BTreeSet<_>>();
         let waiting = Pruning::WaitingFor { members: members.into_iter().collect() };
         assert_eq!(self.replica.prune(folder, Duration::ZERO).await.unwrap(), waiting);
@@ -250,6 +254,30 @@ async fn nothing_is_built_from_a_pruned_log_as_if_it_were_whole() {
     assert!(runtime.rebuild("journal").await.unwrap_err().to_string().contains("lacks its first events"));
     let past = runtime.fetch_json("replayed", "a").as_of(early).await.unwrap_err();
     assert!(past.to_string().contains("retention has deleted"), "{past}");
+}
+
+#[tokio::test]
+async fn what_outlives_a_prune_can_be_repeated_and_read_as_of() {
+    let ([pruner, other], folder) = (community().await, tempfile::tempdir().unwrap());
+    let runtime = pruner.replica.runtime();
+    let add = |n: i64| runtime.handle("a", "replayed.add", &json!({ "n": n }).to_string()).command_id(n.to_string());
+    let first = add(1).await.unwrap().results()[0].events()[0].created_on();
+    tokio::time::sleep(Duration::from_millis(2)).await;
+    let _ = add(2).await.unwrap();
+    pruner.replica.write_snapshot(folder.path(), 0, 1).await.unwrap().unwrap();
+    let (kept, _) = (add(4).await.unwrap(), add(8).await.unwrap());
+    pruner.prune_to_the_snapshot(&[&other], folder.path()).await;
+
+    let shown = serde_json::to_value(add(4).await.unwrap()).unwrap();
+    let again = &shown["results"][0];
+    assert_eq!(json!([again["repeat"], again["original"]["total"], again["state"]["total"]]), json!([true, 3, 7]));
+    let fetch = || runtime.fetch::<super::model::sim::replayed::Replayed>("a");
+    assert_eq!(fetch().as_of(kept.cursor().unwrap()).await.unwrap().state.total, 7);
+
+    let among_the_deleted = fetch().as_of(first).await.unwrap_err();
+    assert!(among_the_deleted.to_string().contains("retention has deleted"), "{among_the_deleted}");
+    assert!(add(2).await.is_err());
+    assert_eq!(pruner.total("a").await, 15);
 }
 
 mod later {

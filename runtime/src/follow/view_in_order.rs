@@ -1,0 +1,67 @@
+//! Keeps a view on a store or a cluster, where each event comes after all that the view holds.
+
+use super::runner::STRETCH;
+use super::view_runner::{START, ViewRunner, apply_all, emptied};
+use super::{Failure, View};
+use crate::cursor::Positions;
+use crate::{Error, Result, guard};
+
+impl<V: View> ViewRunner<'_, V> {
+    pub(super) async fn step_in_order(&mut self) -> Result<()> {
+        if self.view().is_none() {
+            self.restore().await?;
+        }
+        let Some((end, earlier)) = self.next_task(false).await? else { return Ok(()) };
+        let failure = self.apply_toward(&end, earlier.as_ref()).await?;
+        self.end_step(failure).await
+    }
+
+    async fn apply_toward(&mut self, end: &Positions, failure: Option<&Failure>) -> Result<Option<Failure>> {
+        let until = self.position.toward(end, STRETCH);
+        let (events, unreadable) = V::events(self.runtime.events()).page(&self.position, &until, usize::MAX).await;
+        if let Some(error) = unreadable.clone().filter(Error::is_retryable) {
+            return Err(error);
+        }
+        let fail = |event, problem: &str| Some(Failure::after(failure, &self.follower.name, event, problem));
+        let applied = apply_all(&mut self.view(), &events);
+        Ok(match (applied, unreadable) {
+            (Ok(()), None) => {
+                self.position = until;
+                None
+            }
+            (Ok(()), Some(error)) => {
+                let failure = fail(None, &error.to_string());
+                self.position = self.position.past(&events);
+                failure
+            }
+            (Err((done, problem)), _) => {
+                let failure = fail(events.get(done), &problem);
+                self.position = self.position.just_before(&events, done);
+                failure
+            }
+        })
+    }
+
+    /// Makes a whole view again, from the stored snapshot or from nothing, and brings it to where the last one was.
+    async fn restore(&mut self) -> Result<()> {
+        let is_first = self.saved.is_none() && self.position == START;
+        let latest = if is_first { self.runtime.log_ends().await? } else { self.position.clone() };
+        let (mut view, mut reached) = match self.stored(&latest).await? {
+            Some((view, position, _)) => (Some(view), position),
+            None => (guard::catch(emptied::<V>).ok(), START),
+        };
+        self.saved = self.saved.take().or(Some(reached.clone()).filter(|reached| *reached != START));
+        while reached.events_until(&self.position) > 0 && view.is_some() {
+            let until = reached.toward(&self.position, STRETCH);
+            let (events, error) = V::events(self.runtime.events()).page(&reached, &until, usize::MAX).await;
+            error.map_or(Ok(()), Err)?;
+            reached = match apply_all(&mut view, &events) {
+                Ok(()) => until,
+                Err((done, _)) => reached.just_before(&events, done),
+            };
+        }
+        (*self.view(), self.position) = (view, reached);
+        self.publish(|_| {});
+        Ok(())
+    }
+}
