@@ -11,12 +11,12 @@ impl Replica {
         // The community's key signs once and is dropped, so no second founding can ever be made.
         let key = NodeKey::generate()?;
         let proof = key.sign(FOUNDING, &self.id().0.0);
-        let decide = |ledger: &Ledger| match ledger.last_row {
-            Some(_) => ledger
-                .check_installed()
-                .and(Err(ErrorKind::NotAllowed.because("this replica is already in a community"))),
-            None => Ok(Some((key.id(), Change::Created { proof }))),
-        };
+        let decide =
+            |ledger: &Ledger| match ledger.last_row {
+                Some(_) => ledger.check_installed().and(Err(ErrorKind::NotAllowed
+                    .because("this replica is already in a community; another needs an empty store"))),
+                None => Ok(Some((key.id(), Change::Created { proof }))),
+            };
         self.log.change_membership(decide).await.map(|()| key.id())
     }
 

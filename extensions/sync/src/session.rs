@@ -67,7 +67,8 @@ impl Replica {
             Some(_) => {
                 Err(ErrorKind::RevokedAuthor.because(format!("{me} has left {community} for good; use a new key")))
             }
-            None => Err(ErrorKind::UnknownAuthor.because(format!("{me} has not been invited to {community}"))),
+            None => Err(ErrorKind::UnknownAuthor
+                .because(format!("{me} has not been invited to {community}; have an administrator invite it"))),
         };
         self.log.change_membership(decide).await?;
         session.run().await?;

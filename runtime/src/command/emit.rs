@@ -120,7 +120,10 @@ impl Decision<'_, '_> {
         } else {
             return Ok(());
         };
-        Err(ErrorKind::TooLarge.because(format!("`{}` emits more than {excess}", self.request.route.topic())))
+        Err(ErrorKind::TooLarge.because(format!(
+            "`{}` emits more than {excess}; split the work among several commands",
+            self.request.route.topic()
+        )))
     }
 
     /// The metadata of what `producer` emits to itself, or else to others.

@@ -104,7 +104,8 @@ impl Core {
         let record: Record = serde_json::from_str(&body).map_err(|error| damaged(&error))?;
         if !request.options.repeats_any_payload && !is_same_command(request, &record.topic, &record.command) {
             let first = if record.topic == request.route.topic() { "another payload" } else { &record.topic };
-            return Err(ErrorKind::CommandIdReused.because(format!("{subject} was already used, for {first}")));
+            return Err(ErrorKind::CommandIdReused
+                .because(format!("{subject} was already used, for {first}; give each command an id of its own")));
         }
 
         let first = self.log.position_of(record.first_event).await?;

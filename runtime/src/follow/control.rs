@@ -84,7 +84,7 @@ impl Runtime {
                 return Ok(());
             }
         }
-        Err(ErrorKind::Busy.because(format!("the runner of `{name}` kept writing its checkpoint")))
+        Err(ErrorKind::Busy.because(format!("the runner of `{name}` kept writing its checkpoint; try again")))
     }
 
     /// The flag is false while its read model is not even empty. The lag is left to the caller.

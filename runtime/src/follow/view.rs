@@ -55,8 +55,8 @@ impl Runtime {
             ErrorKind::UnknownProjection.because(format!("`{name}` is not in this runtime; add `.view::<{name}>(…)`"))
         })?;
         let view = held.view.read().unwrap_or_else(PoisonError::into_inner);
-        view.as_ref()
-            .map(read)
-            .ok_or_else(|| ErrorKind::Unavailable.because(format!("the view `{name}` is being built")))
+        view.as_ref().map(read).ok_or_else(|| {
+            ErrorKind::Unavailable.because(format!("the view `{name}` is being built; `wait_for` it first"))
+        })
     }
 }

@@ -78,7 +78,8 @@ impl<S: ?Sized + 'static> Finding<S> {
     pub fn order_by_named(self, path: &str, descending: bool) -> Self {
         self.with(|kind, search| {
             if searchable(kind, path)?.many {
-                return Err(ErrorKind::InvalidQuery.because(format!("cannot sort by `{path}`, which has many values")));
+                return Err(ErrorKind::InvalidQuery
+                    .because(format!("cannot sort by `{path}`, which has many values; choose a field with one")));
             }
             search.order = Some(Order { field: path.into(), descending });
             Ok(())

@@ -237,5 +237,5 @@ fn is_about_one_actor(error: &crate::Error) -> bool {
 
 fn rebuilt_by_another(subject: Subject<'_>) -> crate::Error {
     let index = subject.index();
-    ErrorKind::Busy.because(format!("another version of the model keeps rebuilding the index of `{index}`"))
+    ErrorKind::Busy.because(format!("another version of the model keeps rebuilding the index of `{index}`; try again once all processes run the same"))
 }

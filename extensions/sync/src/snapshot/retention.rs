@@ -93,7 +93,10 @@ impl Replica {
     async fn unread_by_followers(&self) -> Result<u64> {
         let followers = self.runtime.projections().await?;
         match followers.iter().find(|follower| follower.role == ensue::follow::Role::View) {
-            Some(view) => Err(ErrorKind::NotAllowed.because(format!("the view `{}` needs the whole log", view.name))),
+            Some(view) => Err(ErrorKind::NotAllowed.because(format!(
+                "the view `{}` needs the whole log; turn retention off, or make it a projection",
+                view.name
+            ))),
             None => Ok(followers.iter().map(|follower| follower.lag).max().unwrap_or(0)),
         }
     }
