@@ -1,23 +1,27 @@
-//! `ensue new`: a project that builds, passes its scenario and runs.
+//! `ensue new`: a project that builds, passes its scenario, runs and serves.
 
 use std::path::{Path, PathBuf};
 use std::{fs, io};
 
+use clap::builder::NonEmptyStringValueParser;
 use ensue_dsl::names;
 
 use crate::failure::{Failure, Result};
 use crate::report::say;
 
-const FILES: [(&str, &str); 4] = [
+const FILES: [(&str, &str); 5] = [
     ("Cargo.toml", include_str!("../template/manifest.toml")),
     (".gitignore", include_str!("../template/gitignore")),
     ("src/main.rs", include_str!("../template/main.rs")),
+    ("src/demo.rs", include_str!("../template/demo.rs")),
     ("src/stock.actor", include_str!("../template/stock.actor")),
 ];
 
 /// Names that cargo or the project's own code needs.
-const TAKEN: [&str; 10] =
-    ["ensue", "tokio", "std", "core", "alloc", "test", "build", "deps", "examples", "incremental"];
+const TAKEN: [&str; 8] = ["std", "core", "alloc", "test", "build", "deps", "examples", "incremental"];
+
+/// The crates of Ensue that the project is built from.
+const OURS: [&str; 4] = ["ensue", "ensue-console", "ensue-dsl", "ensue-macros"];
 
 #[derive(clap::Args)]
 pub(crate) struct Options {
@@ -25,29 +29,35 @@ pub(crate) struct Options {
     #[arg(value_name = "NAME", value_hint = clap::ValueHint::DirPath)]
     folder: PathBuf,
     /// Take Ensue from this checkout
-    #[arg(long, value_name = "FOLDER", conflicts_with = "git", value_hint = clap::ValueHint::DirPath)]
+    #[arg(long, value_name = "FOLDER", group = "source", value_hint = clap::ValueHint::DirPath)]
     path: Option<PathBuf>,
     /// Take Ensue from this git repository
-    #[arg(long, value_name = "URL", value_parser = clap::builder::NonEmptyStringValueParser::new())]
+    #[arg(long, value_name = "URL", group = "source", value_parser = NonEmptyStringValueParser::new())]
     git: Option<String>,
     /// The commit or tag of that repository
-    #[arg(long, requires = "git")]
+    #[arg(long, requires = "git", conflicts_with_all = ["path", "registry"])]
     rev: Option<String>,
+    /// Take Ensue from this Cargo registry, where you have published it
+    #[arg(long, value_name = "NAME", group = "source", value_parser = NonEmptyStringValueParser::new())]
+    registry: Option<String>,
 }
 
 pub(crate) fn create(options: &Options) -> Result {
     let folder = &options.folder;
-    let (name, source) = (package_name(folder)?, source(options)?);
+    let name = package_name(folder)?;
+    let (runtime, console) = (source(options, "runtime")?, source(options, "extensions/console")?);
+    let dependencies = format!("ensue = {{ {runtime} }}\nensue-console = {{ {console}, features = [\"serve\"] }}");
     let is_empty = folder.read_dir().is_ok_and(|mut entries| entries.next().is_none());
     if folder.symlink_metadata().is_ok() && !is_empty {
         let message = format!("`{}` exists already", folder.display());
         return Err(Failure::advising(message, "choose another name; nothing is ever overwritten"));
     }
     for (file, template) in FILES {
-        let (path, text) = (folder.join(file), template.replace("$name", name).replace("$source", &source));
+        let (path, text) = (folder.join(file), template.replace("$name", name).replace("$dependencies", &dependencies));
         write_new(&path, &text).map_err(|error| Failure::file("write", &path, &error))?;
     }
-    say(&format!("made `{}`; in it, `cargo test` runs the scenario and `cargo run` the program", folder.display()));
+    let next = "`cargo test` runs the scenario, `cargo run` a demo and `cargo run -- serve` a server";
+    say(&format!("made `{}`; in it, {next}", folder.display()));
     Ok(())
 }
 
@@ -55,9 +65,10 @@ fn package_name(folder: &Path) -> Result<&str> {
     let name = folder.file_name().and_then(|name| name.to_str()).unwrap_or_default();
     let well_formed = name.starts_with(|first: char| first.is_ascii_alphabetic())
         && name.chars().all(|letter| letter.is_ascii_alphanumeric() || matches!(letter, '-' | '_'));
+    let is_taken = TAKEN.contains(&name) || OURS.contains(&&*name.replace('_', "-"));
     let help = if !well_formed {
         "start with a letter, and use only ASCII letters, digits, `-` and `_`"
-    } else if TAKEN.contains(&name) || names::snake(name).to_string().starts_with("r#") {
+    } else if is_taken || names::snake(name).to_string().starts_with("r#") {
         "Rust, cargo or a dependency uses that name; choose another"
     } else {
         return Ok(name);
@@ -65,34 +76,37 @@ fn package_name(folder: &Path) -> Result<&str> {
     Err(Failure::advising(format!("`{}` cannot name a package", folder.display()), help))
 }
 
-/// The keys of the `ensue` dependency.
-fn source(options: &Options) -> Result<String> {
+/// The keys of a dependency on the crate that a checkout has in `member`.
+fn source(options: &Options, member: &str) -> Result<String> {
     // A JSON string is also a TOML string.
     let key = |key: &str, value: &str| format!("{key} = {}", serde_json::Value::from(value));
-    match (&options.path, &options.git, &options.rev) {
-        (Some(checkout), ..) => Ok(key("path", &runtime_in(checkout)?)),
-        (None, Some(url), Some(rev)) => Ok(format!("{}, {}", key("git", url), key("rev", rev))),
-        (None, Some(url), None) => Ok(key("git", url)),
-        (None, None, _) => Err(Failure::advising(
-            "Ensue is not on a registry, so the project must say where its source is",
+    match options {
+        Options { path: Some(checkout), .. } => Ok(key("path", &member_of(checkout, member)?)),
+        Options { git: Some(url), rev: Some(rev), .. } => Ok(format!("{}, {}", key("git", url), key("rev", rev))),
+        Options { git: Some(url), .. } => Ok(key("git", url)),
+        Options { registry: Some(name), .. } => {
+            Ok(format!("{}, {}", key("version", env!("CARGO_PKG_VERSION")), key("registry", name)))
+        }
+        _ => Err(Failure::advising(
+            "Ensue is not on a public registry, so the project must say where its source is",
             "add `--path FOLDER` for a checkout of Ensue, or `--git URL` for a repository that holds it",
         )),
     }
 }
 
-/// The absolute path of the `ensue` crate, given that or the checkout around it.
-fn runtime_in(checkout: &Path) -> Result<String> {
-    let root = checkout.canonicalize().map_err(|error| Failure::file("read", checkout, &error))?;
-    let is_runtime = |folder: &PathBuf| {
-        let manifest = fs::read_to_string(folder.join("Cargo.toml"));
+/// The absolute path of a crate, given the checkout or a folder directly in it.
+fn member_of(checkout: &Path, member: &str) -> Result<String> {
+    let given = checkout.canonicalize().map_err(|error| Failure::file("read", checkout, &error))?;
+    let is_root = |folder: &&Path| {
+        let manifest = fs::read_to_string(folder.join("runtime/Cargo.toml"));
         manifest.is_ok_and(|manifest| manifest.lines().any(|line| line.trim() == "name = \"ensue\""))
     };
-    let runtime = [root.join("runtime"), root].into_iter().find(is_runtime).ok_or_else(|| {
+    let root = given.ancestors().take(2).find(is_root).ok_or_else(|| {
         let message = format!("`{}` is no checkout of Ensue", checkout.display());
         Failure::advising(message, "name the folder that holds `runtime/Cargo.toml`")
     })?;
     let not_text = |_| Failure::new(format!("cargo cannot name `{}`: its path is not UTF-8", checkout.display()));
-    runtime.into_os_string().into_string().map_err(not_text)
+    root.join(member).into_os_string().into_string().map_err(not_text)
 }
 
 fn write_new(path: &Path, text: &str) -> io::Result<()> {

@@ -1,25 +1,15 @@
-use ensue::{Outcome, Runtime};
-use warehouse::item::{Item, Receive, Ship};
+//! A stock of items in a SQLite file. `cargo run -- --help` lists what it can do.
+
+mod demo;
+
+use ensue::Runtime;
+use ensue_console::Console;
 
 ensue::actors!("stock.actor");
 
-#[tokio::main]
-async fn main() -> ensue::Result<()> {
-    let builder = Runtime::builder().actor::<Item>();
-    let runtime = builder.connect("sqlite://stock.db").await?;
-
-    show(runtime.send("bolt", Receive { count: 10 }).await?);
-    show(runtime.send("bolt", Ship { count: 3 }).await?);
-    show(runtime.send("bolt", Ship { count: 1000 }).await?);
-
-    runtime.shutdown().await;
-    Ok(())
-}
-
-fn show(outcome: Outcome<Item>) {
-    match outcome {
-        Outcome::Accepted(done) => println!("{} on the shelf", done.state.count),
-        Outcome::Rejected(reason) => println!("refused: {reason}"),
-        other => println!("{other:?}"),
-    }
+fn main() -> std::process::ExitCode {
+    Console::new(Runtime::builder().actor::<warehouse::item::Item>())
+        .default_store("sqlite://stock.db")
+        .default_subcommand::<demo::Demo>()
+        .run()
 }

@@ -6,9 +6,10 @@ mod edits;
 #[path = "../command/folder.rs"]
 #[expect(dead_code, reason = "the other test binary uses the rest")]
 mod folder;
-mod new;
 mod probe;
 #[path = "../../../tests/tests/language/project.rs"]
 mod project;
 mod schema;
+#[cfg(unix)]
+mod tutorial;
 mod verdicts;

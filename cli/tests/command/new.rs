@@ -1,4 +1,4 @@
-//! That the project builds and runs is tested in `ensue-tests`.
+//! That the project builds and runs is tested by following the tutorial.
 
 use crate::folder::{Folder, finish, repository};
 
@@ -13,7 +13,12 @@ fn a_project_is_tidy_and_names_its_source() {
     folder.ensue("fmt --check apps").ok();
 
     finish(folder.command("new local --path").arg(repository()), "").ok();
-    assert!(folder.read("local/Cargo.toml").contains("runtime\" }"));
+    let manifest = folder.read("local/Cargo.toml");
+    assert!(manifest.contains("runtime\" }") && manifest.contains("extensions/console\", features"), "{manifest}");
+
+    folder.ensue("new published --registry team").ok();
+    let source = format!(r#"ensue-console = {{ version = "{}", registry = "team","#, env!("CARGO_PKG_VERSION"));
+    assert!(folder.read("published/Cargo.toml").contains(&source));
 }
 
 #[test]
@@ -27,9 +32,13 @@ fn a_refusal_writes_nothing() {
         ("shop --path gone", "cannot read `gone`"),
         ("1st --git url", "start with a letter"),
         ("ensue --git url", "uses that name"),
+        ("ensue_console --git url", "uses that name"),
         ("match --git url", "uses that name"),
     ] {
         folder.ensue(&format!("new {words}")).fails_with(cause);
+    }
+    for sources in ["--git url --path .", "--git url --registry team", "--registry team --rev v1"] {
+        assert_eq!(folder.ensue(&format!("new shop {sources}")).status, 2, "{sources}");
     }
     assert_eq!([".", "taken"].map(|name| folder.path(name).read_dir().unwrap().count()), [2, 1]);
     assert_eq!(folder.read("file"), "mine");
