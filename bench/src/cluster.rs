@@ -103,11 +103,24 @@ impl Cluster {
     /// Shares the callers among some of the nodes.
     async fn run(&mut self, load: Load, nodes: u32) -> Result<Run> {
         let share = |node: u32| Load { callers: (load.callers + node) / nodes, seed: load.seed * 3 + node, ..load };
+        let start = Instant::now();
         let parts = try_join_all((0..nodes).zip(&self.nodes).map(|(node, bank)| share(node).run(bank, false))).await?;
-        let mut run = Run::default();
+        self.apply_everywhere().await?;
+        let mut run = Run { seconds: start.elapsed().as_secs_f64(), ..Run::default() };
         parts.into_iter().for_each(|part| run.join(part));
         self.ledger.post(&run);
         Ok(run)
+    }
+
+    /// Hosts apply the stream late, and that work must count too. A node's status reads each of its copies.
+    async fn apply_everywhere(&self) -> Result<()> {
+        let banks =
+            self.nodes.iter().filter_map(|bank| if let Bank::Ensue(bank) = &**bank { Some(bank) } else { None });
+        for status in try_join_all(banks.map(|bank| bank.runtime.cluster())).await? {
+            let partitions = status.context("a node is in no cluster")?.partitions;
+            ensure!(partitions.iter().all(|partition| partition.sequence.is_some()), "a copy has not caught up");
+        }
+        Ok(())
     }
 
     /// Reads every balance from the youngest copy, through a node that remembers nothing.

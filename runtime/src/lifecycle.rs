@@ -7,7 +7,7 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
 
 use crate::adapter::EventStore;
 use crate::caches::Caches;
-use crate::commit::{Committer, Proposal};
+use crate::commit::{Committer, Proposal, Waves};
 use crate::snapshot::Snapshots;
 use crate::task::Signal;
 use crate::{Error, ErrorKind, Result};
@@ -37,10 +37,11 @@ impl Lifecycle {
         log: Arc<dyn EventStore>,
         snapshots: Arc<Snapshots>,
         caches: Arc<Caches>,
+        waves: Option<Arc<Waves>>,
     ) -> Self {
         let (queue, proposals) = mpsc::unbounded_channel();
         let committer = Committer::new(Arc::clone(&log), Arc::clone(&snapshots), Arc::clone(&caches));
-        let committing = tokio::spawn(committer.run(proposals));
+        let committing = tokio::spawn(committer.run(proposals, waves));
         let closed = Arc::new(Signal::default());
         let ending = Ending(Arc::clone(&closed));
         tokio::spawn(async move {

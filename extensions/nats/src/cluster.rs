@@ -12,18 +12,24 @@ use tokio::time::timeout;
 
 use crate::calls::COMMAND;
 use crate::failure::outcome_unknown;
+use crate::meters;
 use crate::node::Running;
 use crate::partition::Partition;
 use crate::talk::Lost;
-use crate::{NatsOptions, meters};
 
 const STATUS_WAIT: Duration = Duration::from_secs(2);
 
 /// Lets a [`Builder`] open `nats://` URLs.
-pub trait Nats {
-    /// Makes [`Builder::connect`], and so the console's `--store`, take the URLs of [`NatsOptions`].
+pub trait Nats: sealed::Sealed {
+    /// Makes [`Builder::connect`], and so the console's `--store`, take [these URLs](crate#the-url).
     #[must_use]
     fn nats(self) -> Self;
+}
+
+mod sealed {
+    pub trait Sealed {}
+
+    impl Sealed for ensue::Builder {}
 }
 
 impl Nats for Builder {
@@ -32,21 +38,16 @@ impl Nats for Builder {
     }
 }
 
-/// One node's membership of a cluster on NATS JetStream, for [`Builder::cluster`].
+/// One node's membership of a cluster on NATS JetStream. It is public only for this crate's tests.
 pub struct NatsCluster {
     running: Arc<Running>,
     partitions: Vec<Arc<dyn Store>>,
 }
 
 impl NatsCluster {
-    /// Joins the cluster at a URL, which [`NatsOptions`] describes.
-    pub async fn connect(url: &str) -> Result<Self, StoreError> {
-        Self::connect_with(&url.parse()?).await
-    }
-
     /// Joins a cluster, and creates it if it is new. Returns once this node's copies of partitions are up to date.
-    pub async fn connect_with(options: &NatsOptions) -> Result<Self, StoreError> {
-        let running = Arc::new(Box::pin(Running::start(options)).await?);
+    pub async fn connect(url: &str) -> Result<Self, StoreError> {
+        let running = Arc::new(Box::pin(Running::start(&url.parse()?)).await?);
         let partition = |number| Arc::new(Partition::new(Arc::clone(&running), number)) as _;
         Ok(Self { partitions: (0..running.node.seats.len()).map(partition).collect(), running })
     }
@@ -100,7 +101,7 @@ impl Cluster for NatsCluster {
             if !matches!(answer, Err(Lost::Undelivered)) {
                 meters::forwarded(answer.is_ok());
                 let silent = |_| outcome_unknown(format!("the coordinator of partition {partition} did not answer"));
-                return answer.map(Some).map_err(silent);
+                return answer.map(|reply| Some(reply.into())).map_err(silent);
             }
         }
         // Its commit then waits for a host and a quorum, and says which is missing.

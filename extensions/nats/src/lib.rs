@@ -13,11 +13,31 @@
 //! # }
 //! ```
 //!
-//! [`NatsOptions`] lists the settings. [`NatsBus`] works with any store.
+//! [`NatsBus`] works with any store.
+//!
+//! # The URL
+//!
+//! It is `nats://[USER:PASSWORD@]SERVER[,SERVER…][/NAME][?SETTING=VALUE&…]`. The name, `ensue` by default, starts every
+//! stream's name and subject.
+//!
+//! | Setting | Default | Meaning |
+//! |---|---|---|
+//! | `data` | none | The folder for this node's copies of partitions. A node without one reads through those that have one. |
+//! | `node` | the host's name | This node's id. |
+//! | `partitions` | 4 | How many partitions a new cluster has, up to 256. It cannot change later. |
+//! | `hosts` | 3 | How many nodes keep a copy of each partition. |
+//! | `replicas` | 3, or 1 on a lone server | How many NATS servers keep each new stream. |
+//! | `timeout` | `12s` | How long a read or write waits for a quorum. |
+//! | `durability` | `checked` | `assumed` skips the check that the servers flush each write. |
+//! | `discover` | `true` | Whether to connect to servers that the listed ones tell of. |
+//! | `token`, `nkey`, `credentials` | | A token, the path of a file with an NKey seed, or that of a `.creds` file. |
+//! | `tls`, `tls_ca`, `tls_cert`, `tls_key` | | `tls=true` requires TLS, as do the others, which are paths of PEM files. `tls=first` suits `handshake_first`. |
+//! | `system_user`, `system_password`, `system_credentials` | | A user of the system account, for that check. |
 
 mod bus;
 mod calls;
 mod checkpoints;
+mod client;
 mod cluster;
 mod failure;
 mod host;
@@ -32,8 +52,9 @@ mod setup;
 mod talk;
 mod wire;
 
-pub use async_nats::ConnectOptions;
 pub use bus::NatsBus;
-pub use cluster::{Nats, NatsCluster};
+pub use cluster::Nats;
+#[doc(hidden)]
+pub use cluster::NatsCluster;
 use ensue::__private::{lock, random_token as token};
-pub use options::NatsOptions;
+use options::NatsOptions;

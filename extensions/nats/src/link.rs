@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use async_nats::connection::State;
-use async_nats::{Client, ConnectErrorKind, ConnectOptions, Event, HeaderMap, Message, Request, RequestErrorKind};
+use async_nats::{Client, ConnectErrorKind, HeaderMap, Message, Request, RequestErrorKind};
 use async_nats::{ServerAddr, Subscriber};
 use bytes::Bytes;
 use serde::Deserialize;
@@ -13,6 +13,7 @@ use serde::de::DeserializeOwned;
 use tokio::time::{Instant, sleep, timeout};
 
 use crate::NatsOptions;
+use crate::client::client_options;
 use crate::failure::{Result, misconfigured, unavailable};
 use crate::options::Login;
 
@@ -240,43 +241,4 @@ fn parse<T: DeserializeOwned>(reply: &Message) -> Result<T, Trouble> {
         Ok(Failed { error }) => Err(Trouble::Declined(error)),
         Err(_) => serde_json::from_slice(&reply.payload).map_err(|_| Trouble::Unanswered),
     }
-}
-
-async fn client_options(options: &NatsOptions, login: &Login) -> Result<ConnectOptions> {
-    let tls = &options.tls;
-    for path in [&login.credentials, &tls.authority, &tls.certificate, &tls.key].into_iter().flatten() {
-        std::fs::read(path).map_err(|error| misconfigured(format!("cannot read `{}`: {error}", path.display())))?;
-    }
-    let mut client = ConnectOptions::new()
-        .name(format!("ensue {}", options.name))
-        // Three missed pings end a connection, so a cut link is noticed within five seconds.
-        .ping_interval(Duration::from_millis(1500))
-        .connection_timeout(Duration::from_secs(3))
-        .reconnect_delay_callback(|attempts| Duration::from_millis(50 * attempts.saturating_sub(1).min(10) as u64))
-        .require_tls(tls.is_required || tls.authority.is_some() || tls.certificate.is_some())
-        .event_callback(|event| async move {
-            if matches!(event, Event::Disconnected | Event::ServerError(_) | Event::SlowConsumer(_)) {
-                tracing::warn!("NATS: {event}");
-            }
-        });
-    if !options.discovers {
-        client = client.ignore_discovered_servers();
-    }
-    if let Some(user) = login.user.clone() {
-        client = client.user_and_password(user, login.password.clone().unwrap_or_default());
-    }
-    if let Some(token) = login.token.clone() {
-        client = client.token(token);
-    }
-    if let Some(path) = &login.credentials {
-        let invalid = |_| misconfigured(format!("`{}` is not a NATS credentials file", path.display()));
-        client = client.credentials_file(path).await.map_err(invalid)?;
-    }
-    if let Some(path) = tls.authority.clone() {
-        client = client.add_root_certificates(path);
-    }
-    if let Some((certificate, key)) = tls.certificate.clone().zip(tls.key.clone()) {
-        client = client.add_client_certificate(certificate, key);
-    }
-    Ok((options.customize)(client))
 }

@@ -4,52 +4,34 @@ use std::fmt::{self, Debug};
 use std::ops::RangeInclusive;
 use std::path::PathBuf;
 use std::str::FromStr;
-use std::sync::Arc;
 use std::time::Duration;
 
-use async_nats::{ConnectOptions, ServerAddr};
+use async_nats::ServerAddr;
 use ensue::SignedDuration;
 use ensue::adapter::StoreError;
 
 use crate::failure::{Result, misconfigured};
 
 const SETTINGS: &str = "`data`, `node`, `partitions`, `hosts`, `replicas`, `timeout`, `durability`, `discover`, \
-    `token`, `credentials`, `tls`, `tls_ca`, `tls_cert`, `tls_key`, `system_user`, `system_password`, `system_credentials`";
+    `token`, `nkey`, `credentials`, `tls`, `tls_ca`, `tls_cert`, `tls_key`, `system_user`, `system_password`, \
+    `system_credentials`";
 
-/// The settings of a [`NatsCluster`](crate::NatsCluster) or a [`NatsBus`](crate::NatsBus).
-///
-/// They parse from `nats://[USER:PASSWORD@]SERVER[,SERVER…][/NAME][?SETTING=VALUE&…]`. The name, `ensue` by default,
-/// starts every stream's name and subject.
-///
-/// | Setting | Default | Meaning |
-/// |---|---|---|
-/// | `data` | none | The folder for this node's copies of partitions. A node without one reads through those that have one. |
-/// | `node` | the host's name | This node's id. |
-/// | `partitions` | 4 | How many partitions a new cluster has, up to 256. It cannot change later. |
-/// | `hosts` | 3 | How many nodes keep a copy of each partition. |
-/// | `replicas` | 3, or 1 on a lone server | How many NATS servers keep each new stream. |
-/// | `timeout` | `12s` | How long a read or write waits for a quorum. |
-/// | `durability` | `checked` | `assumed` skips the check that the servers flush each write. |
-/// | `discover` | `true` | Whether to connect to servers that the listed ones tell of. |
-/// | `token`, `credentials` | | A token, or the path of a `.creds` file. |
-/// | `tls`, `tls_ca`, `tls_cert`, `tls_key` | | `tls=true` requires TLS, as do the others, which are paths of PEM files. |
-/// | `system_user`, `system_password`, `system_credentials` | | A user of the system account, for that check. |
+/// The crate's documentation lists them.
 #[derive(Clone)]
-pub struct NatsOptions {
-    pub(crate) servers: Vec<ServerAddr>,
-    pub(crate) name: String,
-    pub(crate) data: Option<PathBuf>,
-    pub(crate) node: Option<String>,
-    pub(crate) partitions: Option<usize>,
-    pub(crate) hosts: usize,
-    pub(crate) replicas: Option<usize>,
-    pub(crate) timeout: Duration,
-    pub(crate) checks_durability: bool,
-    pub(crate) discovers: bool,
-    pub(crate) login: Login,
-    pub(crate) system_login: Login,
-    pub(crate) tls: Tls,
-    pub(crate) customize: Arc<dyn Fn(ConnectOptions) -> ConnectOptions + Send + Sync>,
+pub(crate) struct NatsOptions {
+    pub servers: Vec<ServerAddr>,
+    pub name: String,
+    pub data: Option<PathBuf>,
+    pub node: Option<String>,
+    pub partitions: Option<usize>,
+    pub hosts: usize,
+    pub replicas: Option<usize>,
+    pub timeout: Duration,
+    pub checks_durability: bool,
+    pub discovers: bool,
+    pub login: Login,
+    pub system_login: Login,
+    pub tls: Tls,
 }
 
 #[derive(Clone, Default, PartialEq)]
@@ -57,24 +39,21 @@ pub(crate) struct Login {
     pub user: Option<String>,
     pub password: Option<String>,
     pub token: Option<String>,
+    pub nkey: Option<PathBuf>,
     pub credentials: Option<PathBuf>,
 }
 
 #[derive(Clone, Default)]
 pub(crate) struct Tls {
     pub is_required: bool,
+    /// Whether the handshake comes before the server's greeting.
+    pub is_first: bool,
     pub authority: Option<PathBuf>,
     pub certificate: Option<PathBuf>,
     pub key: Option<PathBuf>,
 }
 
 impl NatsOptions {
-    /// Changes the client's options last, for what a URL cannot say, such as an NKey or a TLS configuration.
-    #[must_use]
-    pub fn customize(self, change: impl Fn(ConnectOptions) -> ConnectOptions + Send + Sync + 'static) -> Self {
-        Self { customize: Arc::new(change), ..self }
-    }
-
     fn set(&mut self, name: &str, value: String) -> Result<()> {
         let bad = |expected: &str| {
             let shown: String = value.escape_debug().take(80).collect();
@@ -104,8 +83,10 @@ impl NatsOptions {
             "durability" => self.checks_durability = either("checked", "assumed")?,
             "discover" => self.discovers = either("true", "false")?,
             "token" => self.login.token = Some(value),
+            "nkey" => self.login.nkey = path()?,
             "credentials" => self.login.credentials = path()?,
-            "tls" => self.tls.is_required = either("true", "false")?,
+            "tls" if value.eq_ignore_ascii_case("first") => (self.tls.is_required, self.tls.is_first) = (true, true),
+            "tls" => self.tls.is_required = either("true", "false").map_err(|_| bad("`true`, `false` or `first`"))?,
             "tls_ca" => self.tls.authority = path()?,
             "tls_cert" => self.tls.certificate = path()?,
             "tls_key" => self.tls.key = path()?,
@@ -158,7 +139,6 @@ impl FromStr for NatsOptions {
             login,
             system_login: Login::default(),
             tls: Tls::default(),
-            customize: Arc::new(|options| options),
         };
         for setting in settings.split('&').filter(|setting| !setting.is_empty()) {
             let (name, value) = setting.split_once('=').unwrap_or((setting, ""));
@@ -240,7 +220,7 @@ mod tests {
             ("nats://n1?timeout=-1s", "a time from"),
             ("nats://n1?data=", "must be a path"),
             ("nats://n1?node=a%0Ab", "not `a\\nb`"),
-            ("nats://n1?tls=maybe", "`true` or `false`"),
+            ("nats://n1?tls=maybe", "`true`, `false` or `first`"),
             ("nats://n1?tls_key=key.pem", "both `tls_cert` and `tls_key`"),
         ] {
             let error = url.parse::<NatsOptions>().unwrap_err().to_string();

@@ -8,6 +8,7 @@ use std::time::Duration;
 
 use async_nats::{Message, Request, Subscriber};
 use futures_util::StreamExt;
+use tokio::sync::mpsc::UnboundedReceiver;
 use tokio::time::{Instant, timeout};
 
 use crate::link::{Link, Trouble};
@@ -16,19 +17,28 @@ use crate::wire::{self, Wire};
 /// How often a node that is still at work says so, and how long either side waits for the other's turn.
 const STILL_WORKING: Duration = Duration::from_secs(1);
 pub(crate) const SILENCE: Duration = Duration::from_secs(5);
+/// How long a finished part of an answer waits for the rest.
+const WAIT_FOR_THE_REST: Duration = Duration::from_millis(10);
 const LONGEST_WORK: Duration = Duration::from_secs(120);
 const LARGEST_REQUEST: usize = 400 << 20;
 
+#[derive(Clone, Copy)]
 pub(crate) enum Lost {
     /// The other node surely did not act on the request.
     Undelivered,
     Unanswered,
 }
 
-/// `unheard` is called if nobody listens on the subject.
-pub(crate) async fn ask(link: &Link, mut subject: String, request: &[u8], unheard: impl Fn()) -> Result<Vec<u8>, Lost> {
+/// `hear` gets the answer piece by piece. `unheard` is called if nobody listens on the subject.
+pub(crate) async fn ask(
+    link: &Link,
+    mut subject: String,
+    request: &[u8],
+    unheard: impl Fn(),
+    mut hear: impl FnMut(&[u8]),
+) -> Result<(), Lost> {
     let deadline = Instant::now() + LONGEST_WORK + 2 * link.timeout;
-    let (mut pieces, mut answer, mut was_sent) = (request.chunks(link.chunk_size()), Vec::new(), false);
+    let (mut pieces, mut was_sent) = (request.chunks(link.chunk_size()), false);
     while !subject.is_empty() {
         let piece = pieces.next().unwrap_or_default();
         let is_last = pieces.len() == 0;
@@ -45,17 +55,18 @@ pub(crate) async fn ask(link: &Link, mut subject: String, request: &[u8], unhear
         };
         let mut piece = &reply.payload[..];
         subject = String::take(&mut piece).ok_or(Lost::Unanswered)?;
-        answer.extend_from_slice(piece);
+        hear(piece);
         was_sent = is_last;
     }
-    Ok(answer)
+    Ok(())
 }
 
-/// Does the work that a first message asks for, and answers. Work that has begun ends even if the asker is gone.
-pub(crate) async fn answer<F>(link: &Link, first: Message, work: impl FnOnce(Vec<u8>) -> F) -> Option<()>
-where
-    F: Future<Output = Vec<u8>> + Send + 'static,
-{
+/// Starts the work that a first message asks for, and answers with the parts that it gives.
+pub(crate) async fn answer(
+    link: &Link,
+    first: Message,
+    start: impl FnOnce(Vec<u8>) -> UnboundedReceiver<Vec<u8>>,
+) -> Option<()> {
     let (mut line, mut request) = (Line { link, turn: first, inbox: None }, Vec::new());
     loop {
         let (is_last, piece) = line.turn.payload.split_first().filter(|_| request.len() < LARGEST_REQUEST)?;
@@ -65,25 +76,34 @@ where
             _ => break,
         }
     }
-    let mut work = Box::pin(work(request));
-    let answer = match timeout(STILL_WORKING, &mut work).await {
-        Ok(answer) => answer,
-        Err(_) => {
-            let mut work = tokio::spawn(work);
-            loop {
-                line.reply_and_listen(&[]).await?;
-                if let Ok(answer) = timeout(STILL_WORKING, &mut work).await {
-                    break answer.ok()?;
-                }
-            }
+    let mut parts = start(request);
+    loop {
+        let (ready, is_all) = gather(&mut parts).await;
+        let mut pieces = ready.chunks(link.chunk_size());
+        let last = pieces.next_back().unwrap_or_default();
+        for piece in pieces {
+            line.reply_and_listen(piece).await?;
+        }
+        if is_all {
+            return line.reply(String::new(), last).await;
+        }
+        line.reply_and_listen(last).await?;
+    }
+}
+
+/// The parts to send now, and whether they are the last.
+async fn gather(parts: &mut UnboundedReceiver<Vec<u8>>) -> (Vec<u8>, bool) {
+    let mut ready = match timeout(STILL_WORKING, parts.recv()).await {
+        Ok(Some(first)) => first,
+        ended_or_slow => return (Vec::new(), ended_or_slow.is_ok()),
+    };
+    let rest = async {
+        while let Some(part) = parts.recv().await {
+            ready.extend(part);
         }
     };
-    let mut pieces = answer.chunks(link.chunk_size());
-    let last = pieces.next_back().unwrap_or_default();
-    for piece in pieces {
-        line.reply_and_listen(piece).await?;
-    }
-    line.reply(String::new(), last).await
+    let is_all = timeout(WAIT_FOR_THE_REST, rest).await.is_ok();
+    (ready, is_all)
 }
 
 struct Line<'a> {

@@ -82,6 +82,7 @@ impl Builder {
         let handlers = Arc::new(Semaphore::new(self.concurrent_handlers.into()));
         let are_in_commits = self.event_store.is_none() && self.search_index.is_none();
         let (replica, replication) = replica.map(|layer| (layer.log, layer.replication)).unzip();
+        let waves = (stores.len() > 1).then(Arc::default);
         let core = |(partition, store): (usize, Arc<dyn Store>)| {
             let log = replica.clone().or(self.event_store.clone()).unwrap_or_else(|| Arc::clone(&store) as _);
             let snapshot_store = self.snapshot_store.clone().unwrap_or_else(|| Arc::clone(&store) as _);
@@ -93,7 +94,13 @@ impl Builder {
                 partition,
                 placement: placed.cloned(),
                 followers: Arc::clone(&followers),
-                lifecycle: Lifecycle::start(capacity, Arc::clone(&log), Arc::clone(&snapshots), Arc::clone(&caches)),
+                lifecycle: Lifecycle::start(
+                    capacity,
+                    Arc::clone(&log),
+                    Arc::clone(&snapshots),
+                    Arc::clone(&caches),
+                    waves.clone(),
+                ),
                 indexes: Indexes::new(self.search_index.clone().unwrap_or(store), are_in_commits),
                 registry: Arc::clone(&registry),
                 dependencies: Arc::clone(&dependencies),

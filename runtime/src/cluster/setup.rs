@@ -22,7 +22,8 @@ pub(crate) struct Setup {
 }
 
 impl Builder {
-    /// Runs as one node of a cluster, such as `ensue_nats::NatsCluster`, which takes the place of a store.
+    /// Runs as one node of a cluster, which takes the place of a store.
+    #[doc(hidden)]
     pub fn cluster(mut self, cluster: impl Cluster) -> Self {
         self.cluster.chosen = Some(Arc::new(cluster));
         self

@@ -10,7 +10,7 @@ use tokio::time::Instant;
 use tracing::Instrument;
 
 use super::known::Known;
-use super::{Proposal, Verdict, plan};
+use super::{Proposal, Verdict, Waves, plan};
 use crate::adapter::{Batch, Commit, EventStore, Position, StoreError, StoreErrorKind};
 use crate::caches::Caches;
 use crate::guard::describe_panic;
@@ -22,6 +22,8 @@ const BATCH_EVENTS: usize = 10_000;
 const BATCH_BYTES: usize = 16 << 20;
 /// How often in a row the committer yields for a caller that does not come. A yield takes a few microseconds.
 const MOST_IDLE_YIELDS: usize = 32;
+/// The longest that a partition waits for the others' commits, however slow its own are.
+const LONGEST_LULL: Duration = Duration::from_millis(20);
 /// The longest that other processes wait for this one to reload and try again.
 const LONGEST_TURN: Duration = Duration::from_millis(200);
 
@@ -33,6 +35,8 @@ pub(crate) struct Committer {
     known: Known,
     /// The callers that were waiting when the last batch ended, its own included.
     callers: usize,
+    /// How long the last batch took.
+    took: Duration,
     /// Set while this runtime keeps other writers waiting.
     turn_ends: Option<Instant>,
 }
@@ -46,15 +50,21 @@ impl Committer {
             meters: CommitMeters::new(),
             known: Known::default(),
             callers: 0,
+            took: Duration::ZERO,
             turn_ends: None,
         }
     }
 
-    /// Commits until the queue is closed and empty, or hands it `None`.
-    pub(crate) async fn run(mut self, mut queue: mpsc::UnboundedReceiver<Option<Proposal>>) {
+    /// Commits until the queue is closed and empty, or hands it `None`. The partitions of a cluster share `waves`.
+    pub(crate) async fn run(mut self, mut queue: mpsc::UnboundedReceiver<Option<Proposal>>, waves: Option<Arc<Waves>>) {
         let mut is_open = true;
         while is_open {
             let Some(Some(first)) = self.wait(&mut queue).await else { break };
+            // A lone caller has nobody to wait for.
+            let waves = waves.as_deref().filter(|_| self.callers > 1);
+            if let Some(waves) = waves {
+                waves.lull(LONGEST_LULL.min(2 * self.took)).await;
+            }
             gather(&queue, self.callers.saturating_sub(1)).await;
             let (mut events, mut bytes, mut proposals) =
                 (first.events.len(), first.bytes, Vec::with_capacity(queue.len() + 1));
@@ -71,9 +81,9 @@ impl Committer {
                     }
                 }
             }
-            let answered = proposals.len();
+            let (answered, started, _under_way) = (proposals.len(), Instant::now(), waves.map(Waves::join));
             self.commit(proposals).await;
-            self.callers = answered + queue.len();
+            (self.callers, self.took) = (answered + queue.len(), started.elapsed());
         }
         self.end_turn().await;
     }

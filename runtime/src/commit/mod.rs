@@ -7,6 +7,8 @@ mod committer;
 mod known;
 mod plan;
 mod proposal;
+mod waves;
 
 pub(crate) use committer::Committer;
 pub(crate) use proposal::{Proposal, Ticket, Verdict};
+pub(crate) use waves::Waves;

@@ -43,6 +43,13 @@ impl Nats {
         nats
     }
 
+    /// Starts one server that has no users but those of some lines of configuration.
+    pub fn with_logins(settings: &str) -> Self {
+        let mut nats = Self::none();
+        nats.start(&format!("jetstream {{ store_dir: data }}\n{settings}"));
+        nats
+    }
+
     fn none() -> Self {
         Self { servers: Vec::new(), password: password(), routes: Vec::new(), names: AtomicU32::new(0) }
     }
@@ -73,17 +80,19 @@ impl Nats {
     }
 
     fn add(&mut self, settings: &str) {
-        let (number, password) = (self.servers.len(), &self.password);
-        let configuration = format!(
-            "server_name: n{number}
-            host: '127.0.0.1'
-            accounts {{
+        let password = &self.password;
+        self.start(&format!(
+            "accounts {{
                 APP {{ jetstream: enabled, users: [{{ user: ensue, password: '{password}' }}] }}
                 SYS {{ users: [{{ user: system, password: '{password}' }}] }}
             }}
             system_account: SYS
-            {settings}\n"
-        );
+            {settings}"
+        ));
+    }
+
+    fn start(&mut self, settings: &str) {
+        let configuration = format!("server_name: n{}\nhost: '127.0.0.1'\n{settings}\n", self.servers.len());
         let mut server = Supervisor::as_this_user(&program(), &["--config", "nats.conf", "--port"], "KILL");
         std::fs::write(server.folder().join("nats.conf"), configuration).expect("the folder is writable");
         server.start();

@@ -42,14 +42,14 @@ struct Shared {
 }
 
 impl NatsBus {
-    /// A bus that connects when it is first used, so that a program starts even while NATS is down.
-    pub fn new(options: NatsOptions) -> Self {
-        Self(Arc::new(Shared { options, link: OnceCell::new(), commands: Mutex::default() }))
+    /// A bus at [a URL](crate#the-url). It connects when first used, so that a program starts even while NATS is down.
+    pub fn new(url: &str) -> Result<Self, StoreError> {
+        Ok(Self(Arc::new(Shared { options: url.parse()?, link: OnceCell::new(), commands: Mutex::default() })))
     }
 
     /// Connects and creates the streams now, so that a wrong setting is an error here.
     pub async fn connect(url: &str) -> Result<Self, StoreError> {
-        let bus = Self::new(url.parse()?);
+        let bus = Self::new(url)?;
         bus.link().await?;
         Ok(bus)
     }

@@ -20,8 +20,11 @@ use self::apply::{Backlog, Stored, Tail};
 use crate::failure::{Result, unavailable, unreadable};
 use crate::log::{Known, Log};
 
-/// How long a host lets records gather, unless a read waits for them. Many then share one local commit.
-const GATHERING: Duration = Duration::from_millis(100);
+/// How long a host lets records gather, unless a read waits for them. A local commit rewrites a page for each actor
+/// that it touches, so few large ones cost much less than many small ones.
+const GATHERING: Duration = Duration::from_millis(500);
+/// Gathering ends early at this many events, which bounds what a read may have to wait for.
+const MOST_GATHERED: Position = 4096;
 
 pub(crate) struct Host {
     /// Tells this copy's indexes from those of any other.
@@ -77,7 +80,12 @@ impl Host {
         let mut known = self.log.known.subscribe();
         let following = async {
             while known.wait_for(|known| known.sequence > self.sequence()).await.is_ok() {
-                let _gathered = timeout(GATHERING, self.is_awaited.notified()).await;
+                let enough = self.length() + MOST_GATHERED;
+                tokio::select! {
+                    () = sleep(GATHERING) => {}
+                    () = self.is_awaited.notified() => {}
+                    _ = known.wait_for(|known| known.length >= enough) => {}
+                }
                 let end = known.borrow().sequence;
                 if self.store_up_to(end).await.is_err() {
                     sleep(Duration::from_millis(100)).await;

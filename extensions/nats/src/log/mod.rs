@@ -20,7 +20,7 @@ use crate::link::Link;
 use crate::publish::{Conditional, read_back};
 use crate::{lock, wire};
 
-const BETWEEN_NOTICES: Duration = Duration::from_millis(20);
+const BETWEEN_NOTICES: Duration = Duration::from_millis(50);
 
 pub(crate) struct Log {
     pub link: Arc<Link>,

@@ -2,6 +2,7 @@
 
 mod heartbeat;
 mod hosting;
+mod outbox;
 mod requests;
 mod roster;
 
@@ -11,7 +12,7 @@ use std::time::Duration;
 
 use ensue::Timestamp;
 use futures_util::future::join_all;
-use tokio::sync::{RwLock, Semaphore};
+use tokio::sync::{RwLock, Semaphore, mpsc};
 use tokio::task::JoinSet;
 use tokio::time::timeout;
 
@@ -35,6 +36,7 @@ pub(crate) struct Node {
     /// Each forwarded command holds this for reading while it runs.
     pub runtime: RwLock<Option<Arc<dyn ensue::__private::Node>>>,
     in_hand: Arc<Semaphore>,
+    outbox: mpsc::Sender<outbox::Letter>,
     folder: Folder,
 }
 
@@ -66,7 +68,9 @@ impl Running {
         let me = Member { token, id: id.clone(), started, has_folder, ..Member::default() };
         let roster = Roster::new(me, partitions, options.hosts);
         let in_hand = Arc::new(Semaphore::new(requests::MOST_IN_HAND as usize));
-        let node = Arc::new(Node { id, link, roster, seats, runtime: RwLock::default(), in_hand, folder });
+        let (outbox, letters) = mpsc::channel(requests::MOST_IN_HAND as usize);
+        let node = Arc::new(Node { id, link, roster, seats, runtime: RwLock::default(), in_hand, outbox, folder });
+        tasks.spawn(Arc::clone(&node).send_requests(letters));
         node.take_requests(&mut tasks).await?;
         node.join(&mut tasks).await?;
 

@@ -1,7 +1,7 @@
 //! Requests between nodes: forwarded commands, and calls on a copy that the asker lacks.
 //!
-//! A request is the protocol's number, a partition, a call's code and its arguments. An answer ends with a 1. An empty
-//! one declines the request, and says that nothing was done.
+//! A bundle is the protocol's number and a list of requests, each a partition, a call's code and its arguments. The
+//! requests run side by side, and each gets an [`Answer`] when it is done.
 //!
 //! A node also sends the time, by its own clock, to its own address. A request that comes after such a note was queued
 //! after that time. So a node that was paused or cut off can tell the requests whose askers may have given up.
@@ -9,36 +9,29 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use bytes::Bytes;
 use futures_util::StreamExt;
+use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 use tokio::time::{Instant, sleep};
 
 use super::Node;
 use crate::calls::{self, COMMAND};
 use crate::failure::Result;
-use crate::talk::{self, Lost, SILENCE};
+use crate::talk::{self, SILENCE};
 use crate::wire::{self, Wire};
 
-const PROTOCOL: u64 = 1;
+pub(super) const PROTOCOL: u64 = 1;
 const BETWEEN_NOTES: Duration = Duration::from_millis(500);
 
-/// Further requests wait in the subscription, whose size is bounded too.
+/// Further bundles wait in the subscription, whose size is bounded too.
 pub(super) const MOST_IN_HAND: u32 = 8192;
 
-impl Node {
-    pub async fn ask(
-        &self,
-        token: u64,
-        partition: usize,
-        code: u64,
-        arguments: impl FnOnce(&mut Vec<u8>),
-    ) -> Result<Vec<u8>, Lost> {
-        let mut request = wire::encode(&(PROTOCOL, (partition, code)));
-        arguments(&mut request);
-        let mut answer = talk::ask(&self.link, self.address(token), &request, || self.roster.suspect(token)).await?;
-        answer.pop().map(|_| answer).ok_or(Lost::Undelivered)
-    }
+/// A request's place in its bundle, and what came of it. `None` says that nothing was done: outside for the whole
+/// bundle, and inside for that request.
+pub(super) type Answer = Option<(usize, Option<Bytes>)>;
 
+impl Node {
     pub(super) async fn take_requests(self: &Arc<Self>, tasks: &mut JoinSet<()>) -> Result<()> {
         let (mut requests, node) = (self.link.subscribe(self.address(self.roster.token)).await?, Arc::clone(self));
         let (start, link, address) = (Instant::now(), Arc::clone(&self.link), self.address(self.roster.token));
@@ -59,11 +52,7 @@ impl Node {
                 let is_stale = start.elapsed().saturating_sub(noted) >= SILENCE;
                 let node = Arc::clone(&node);
                 tokio::spawn(async move {
-                    let worker = Arc::clone(&node);
-                    let work = |request: Vec<u8>| async move {
-                        if is_stale { Vec::new() } else { worker.run(&request).await.unwrap_or_default() }
-                    };
-                    talk::answer(&node.link, first, work).await;
+                    talk::answer(&node.link, first, |bundle| node.start(&bundle, is_stale)).await;
                     drop(permit);
                 });
             }
@@ -71,17 +60,34 @@ impl Node {
         Ok(())
     }
 
-    async fn run(&self, mut request: &[u8]) -> Option<Vec<u8>> {
-        let (PROTOCOL, (partition, code)): (u64, (usize, u64)) = Wire::take(&mut request)? else { return None };
-        let mut answer = match code {
-            COMMAND => self.runtime.try_read().ok()?.as_ref()?.run(request).await,
-            _ => calls::answer(code, request, &*self.seats.get(partition)?.host()?).await?,
-        };
-        answer.push(1);
-        Some(answer)
+    /// Work that has begun ends even if the asker is gone.
+    fn start(self: &Arc<Self>, bundle: &[u8], is_stale: bool) -> mpsc::UnboundedReceiver<Vec<u8>> {
+        let (answers, answered) = mpsc::unbounded_channel();
+        let give = move |answer: Answer| drop(answers.send(wire::encode(&answer)));
+        match wire::decode::<(u64, Vec<Bytes>)>(bundle) {
+            Some((PROTOCOL, requests)) if !is_stale => {
+                for (place, request) in requests.into_iter().enumerate() {
+                    let (node, give) = (Arc::clone(self), give.clone());
+                    tokio::spawn(async move { give(Some((place, node.run(&request).await.map(Bytes::from)))) });
+                }
+            }
+            _ => give(None),
+        }
+        answered
     }
 
-    fn address(&self, token: u64) -> String {
+    async fn run(&self, mut request: &[u8]) -> Option<Vec<u8>> {
+        match Wire::take(&mut request)? {
+            (_, COMMAND) => Some(self.runtime.try_read().ok()?.as_ref()?.run(request).await),
+            (partition, code) => {
+                let host = self.seats.get::<usize>(partition)?.host()?;
+                // Boxed, so that a command's task is not as large as the largest call.
+                Box::pin(calls::answer(code, request, &host)).await
+            }
+        }
+    }
+
+    pub(super) fn address(&self, token: u64) -> String {
         self.link.subject(format_args!("node.{token:016x}"))
     }
 }

@@ -7,6 +7,8 @@ mod types;
 
 use std::sync::Arc;
 
+use bytes::Bytes;
+
 pub(crate) trait Wire: Sized {
     fn put(&self, out: &mut Vec<u8>);
 
@@ -107,6 +109,16 @@ macro_rules! texts {
 }
 
 texts!(String, Box<str>, Arc<str>);
+
+impl Wire for Bytes {
+    fn put(&self, out: &mut Vec<u8>) {
+        put_bytes(self, out);
+    }
+
+    fn take(input: &mut &[u8]) -> Option<Self> {
+        take_bytes(input).map(Self::copy_from_slice)
+    }
+}
 
 impl Wire for () {
     fn put(&self, _: &mut Vec<u8>) {}

@@ -109,7 +109,7 @@ async fn events_that_are_published_again_are_stored_once_and_in_order() {
     assert!(runtime.send("A", Change { amount: 1, tag: "x".repeat(1 << 20) }).await.unwrap().is_accepted());
     let events: Vec<Recorded> = runtime.events().stream().try_collect().await.unwrap();
 
-    let bus = NatsBus::new(site.url("guest").parse().unwrap());
+    let bus = NatsBus::new(&site.url("guest")).unwrap();
     for count in [20, 300] {
         until("the events", async || bus.publish(&events[..count]).await.ok()).await;
     }

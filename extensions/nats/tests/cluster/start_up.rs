@@ -1,39 +1,13 @@
-//! What a node checks before it joins, and how it proves who it is.
+//! What a node checks before it joins.
 
 use std::io::{BufRead, BufReader, Write};
 use std::net::TcpListener;
-use std::path::Path;
-use std::process::Command;
 
 use ensue::adapter::contract::Author;
 use ensue_test_servers::Nats;
 use serde_json::{Value, json};
 
-use crate::support::{Site, open, payloads, refusal, write};
-
-async fn assert_works(url: &str) {
-    let store = open(url).await.unwrap();
-    write(&*store, &mut Author::default(), [1]).await;
-    assert_eq!(payloads(&*store).await, ["1"]);
-}
-
-async fn assert_refused(url: &str, words: &str) {
-    let message = refusal(url).await;
-    assert!(message.contains(words), "{message}");
-}
-
-#[tokio::test(flavor = "multi_thread")]
-async fn a_wrong_password_is_refused_and_never_shown() {
-    let (site, password) = (Site::new(), Nats::shared().password());
-    let error = open(&site.url("a").replace(password, "wrong-secret")).await.map(drop).unwrap_err();
-    assert!(
-        error.to_string().contains("authorization violation") && !format!("{error:?}").contains("secret"),
-        "{error:?}"
-    );
-    assert_refused(&format!("{}&credentials=/no/such.creds", site.url("a")), "cannot read `/no/such.creds`").await;
-    let not_credentials = concat!(env!("CARGO_MANIFEST_DIR"), "/Cargo.toml");
-    assert_refused(&format!("{}&credentials={not_credentials}", site.url("a")), "not a NATS credentials file").await;
-}
+use crate::support::{Site, assert_refused, assert_works, payloads, write};
 
 #[tokio::test(flavor = "multi_thread")]
 async fn servers_that_do_not_flush_are_refused_when_that_can_be_seen() {
@@ -89,34 +63,6 @@ async fn nodes_that_start_together_make_one_cluster() {
     let (a, b, c) = tokio::join!(site.store("a"), site.store("b"), site.store("guest"));
     write(&*a, &mut Author::default(), [1]).await;
     assert_eq!([payloads(&*b).await, payloads(&*c).await], [["1"], ["1"]]);
-}
-
-fn certify(folder: &Path, name: &str, more: &str) {
-    let arguments = format!(
-        "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2 -subj /CN={name} \
-         -keyout {name}.key -out {name}.pem {more}"
-    );
-    let made = Command::new("openssl").current_dir(folder).args(arguments.split_whitespace()).output().unwrap();
-    assert!(made.status.success(), "{}", String::from_utf8_lossy(&made.stderr));
-}
-
-#[tokio::test(flavor = "multi_thread")]
-async fn tls_checks_both_sides() {
-    let folder = tempfile::tempdir().unwrap();
-    let signed = "-CA ca.pem -CAkey ca.key -addext basicConstraints=CA:FALSE -addext subjectAltName=IP:127.0.0.1";
-    for (name, more) in [("ca", ""), ("stranger", ""), ("server", signed), ("client", signed)] {
-        certify(folder.path(), name, more);
-    }
-    let at = folder.path().display();
-    let nats = Nats::alone(&format!(
-        "tls {{ cert_file: '{at}/server.pem', key_file: '{at}/server.key', ca_file: '{at}/ca.pem', verify: true }}"
-    ));
-    let site = Site::on(&nats);
-    let (url, identity) = (site.url("a"), format!("tls_cert={at}/client.pem&tls_key={at}/client.key"));
-    assert_refused(&format!("{url}&tls_ca={at}/stranger.pem&{identity}"), "certificate").await;
-    assert_refused(&format!("{url}&tls_ca={at}/ca.pem"), "cannot connect").await;
-    assert_works(&format!("{url}&tls_ca={at}/ca.pem&{identity}")).await;
-    assert_refused(&format!("{}&tls=true", Site::new().url("a")), "cannot connect").await;
 }
 
 #[tokio::test(flavor = "multi_thread")]

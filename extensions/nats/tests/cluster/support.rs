@@ -120,6 +120,17 @@ pub async fn refusal(url: &str) -> String {
     open(url).await.map(drop).unwrap_err().to_string()
 }
 
+pub async fn assert_works(url: &str) {
+    let store = open(url).await.unwrap();
+    write(&*store, &mut Author::default(), [1]).await;
+    assert_eq!(payloads(&*store).await, ["1"]);
+}
+
+pub async fn assert_refused(url: &str, words: &str) {
+    let message = refusal(url).await;
+    assert!(message.contains(words), "{message}");
+}
+
 pub fn accounts() -> Builder {
     Runtime::builder().actor::<Account>()
 }

@@ -1,0 +1,59 @@
+//! Turns the URL's settings into those of the NATS client.
+
+use std::path::Path;
+use std::time::Duration;
+
+use async_nats::{ConnectOptions, Event};
+
+use crate::failure::{Result, misconfigured};
+use crate::options::{Login, NatsOptions};
+
+pub(crate) async fn client_options(options: &NatsOptions, login: &Login) -> Result<ConnectOptions> {
+    let tls = &options.tls;
+    for path in [&login.credentials, &tls.authority, &tls.certificate, &tls.key].into_iter().flatten() {
+        read(path)?;
+    }
+    let mut client = ConnectOptions::new()
+        .name(format!("ensue {}", options.name))
+        // Three missed pings end a connection, so a cut link is noticed within five seconds.
+        .ping_interval(Duration::from_millis(1500))
+        .connection_timeout(Duration::from_secs(3))
+        .reconnect_delay_callback(|attempts| Duration::from_millis(50 * attempts.saturating_sub(1).min(10) as u64))
+        .require_tls(tls.is_required || tls.authority.is_some() || tls.certificate.is_some())
+        .event_callback(|event| async move {
+            if matches!(event, Event::Disconnected | Event::ServerError(_) | Event::SlowConsumer(_)) {
+                tracing::warn!("NATS: {event}");
+            }
+        });
+    if !options.discovers {
+        client = client.ignore_discovered_servers();
+    }
+    if let Some(user) = login.user.clone() {
+        client = client.user_and_password(user, login.password.clone().unwrap_or_default());
+    }
+    if let Some(token) = login.token.clone() {
+        client = client.token(token);
+    }
+    if let Some(path) = &login.nkey {
+        let seed = String::from_utf8_lossy(&read(path)?).trim_start_matches('\u{feff}').trim().to_owned();
+        let invalid =
+            |_| misconfigured(format!("`{}` does not hold an NKey seed, which starts with `S`", path.display()));
+        nkeys::KeyPair::from_seed(&seed).map_err(invalid)?;
+        client = client.nkey(seed);
+    }
+    if let Some(path) = &login.credentials {
+        let invalid = |_| misconfigured(format!("`{}` is not a NATS credentials file", path.display()));
+        client = client.credentials_file(path).await.map_err(invalid)?;
+    }
+    if let Some(path) = tls.authority.clone() {
+        client = client.add_root_certificates(path);
+    }
+    if let Some((certificate, key)) = tls.certificate.clone().zip(tls.key.clone()) {
+        client = client.add_client_certificate(certificate, key);
+    }
+    Ok(if tls.is_first { client.tls_first() } else { client })
+}
+
+fn read(path: &Path) -> Result<Vec<u8>> {
+    std::fs::read(path).map_err(|error| misconfigured(format!("cannot read `{}`: {error}", path.display())))
+}
