@@ -7,6 +7,7 @@ mod contract;
 mod copies;
 mod faults;
 mod forwarding;
+mod frozen;
 mod history;
 mod links;
 mod logins;
