@@ -15,10 +15,10 @@ pub struct NameChange {
     pub name: Name,
     /// The actor.
     pub system_id: SystemId,
-    /// True opens a [`Tenure`]; false ends the open one.
+    /// True opens a [`Tenure`](super::Tenure); false ends the open one.
     pub taken: bool,
     /// How many of the batch's events come before the change. Added to the log's length before the batch, it gives
-    /// [`Tenure::after`] or the position in [`Tenure::released`].
+    /// [`Tenure::after`](super::Tenure::after) or the position in [`Tenure::released`](super::Tenure::released).
     pub offset: u64,
     /// When, in whole microseconds.
     pub at: Timestamp,
