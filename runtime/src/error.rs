@@ -66,6 +66,10 @@ pub enum ErrorKind {
     Store,
     /// The store's URL, the builder's settings or the set of actors is wrong.
     Configuration,
+    /// A file is no export, or is cut short, damaged or of a later format.
+    InvalidExport,
+    /// An export cannot be read or written.
+    Io,
     /// The runtime has been shut down.
     ShutDown,
 }
@@ -96,6 +100,8 @@ impl ErrorKind {
             Self::OutcomeUnknown => "outcome_unknown",
             Self::Store => "store",
             Self::Configuration => "configuration",
+            Self::InvalidExport => "invalid_export",
+            Self::Io => "io",
             Self::ShutDown => "shut_down",
         }
     }

@@ -66,6 +66,7 @@ mod runtime;
 pub mod search;
 mod send;
 mod snapshot;
+pub mod storage;
 pub mod stores;
 mod task;
 mod telemetry;

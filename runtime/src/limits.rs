@@ -24,6 +24,9 @@ pub const COMMAND_BYTES: usize = 128 << 20;
 /// The conditions in one search.
 pub const CONDITIONS: usize = 32;
 
+/// The bytes in one line of an export: 256 MiB.
+pub const EXPORT_LINE_BYTES: usize = 256 << 20;
+
 /// Checks an id. `what` names it, as in "the command id".
 pub(crate) fn check_id(what: &str, id: &str) -> Result<()> {
     let problem = if id.trim().is_empty() {

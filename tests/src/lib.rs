@@ -3,6 +3,7 @@
 pub mod cluster;
 pub mod derive;
 pub mod servers;
+pub mod sql;
 pub mod totals;
 
 /// The conformance models, written as `.actor` files.

@@ -109,6 +109,7 @@ impl From<ensue::Error> for Failure {
             | ErrorKind::InvalidQuery
             | ErrorKind::TooLarge
             | ErrorKind::CommandIdReused
+            | ErrorKind::InvalidExport
             | ErrorKind::Configuration => Status::BadInput,
             ErrorKind::OutcomeUnknown => Status::OutcomeUnknown,
             _ => Status::Failed,

@@ -11,8 +11,8 @@
 //! ```
 //!
 //! The program then has `--store URL`, `--json`, help that describes its model, and the subcommands `handle`, `fetch`,
-//! `history`, `events`, `find`, `batch`, `projections`, `rebuild` and `cluster`. The feature `serve` adds an HTTP API
-//! and a web inspector. Implement [`Subcommand`] to add another.
+//! `history`, `events`, `find`, `batch`, `projections`, `rebuild`, `export`, `import`, `verify` and `cluster`. The
+//! feature `serve` adds an HTTP API and a web inspector. Implement [`Subcommand`] to add another.
 
 mod batch;
 mod command_line;
@@ -21,6 +21,7 @@ mod failure;
 mod help;
 mod json;
 mod lines;
+mod meter;
 mod output;
 mod pairs;
 mod readable;

@@ -1,4 +1,4 @@
-//! Splits standard input into lines of text, in bounded memory, whichever Unicode form it comes in.
+//! Splits input into lines of text, in bounded memory, whichever Unicode form it comes in.
 //!
 //! It never reads past the end of a line before yielding it, and it refuses bad bytes where a decoding reader would
 //! replace them and so store what nobody wrote.
@@ -32,6 +32,10 @@ pub(crate) struct Lines<R> {
     encoding: Encoding,
     number: u64,
     offset: u64,
+    /// The most bytes in a line, as UTF-8.
+    limit: usize,
+    /// The rest of a line that is too long is skipped only if another is asked for, since it may never end.
+    is_mid_line: bool,
 }
 
 impl<R: BufRead> Lines<R> {
@@ -44,10 +48,24 @@ impl<R: BufRead> Lines<R> {
             [0xfe, 0xff] | [0, 1..0x80] => Encoding::Utf16(u16::from_be_bytes),
             _ => Encoding::Utf8,
         };
-        Ok(Self { input: io::Cursor::new(start).chain(input), encoding, number: 0, offset: 0 })
+        Ok(Self {
+            input: io::Cursor::new(start).chain(input),
+            encoding,
+            number: 0,
+            offset: 0,
+            limit: LINE_BYTES,
+            is_mid_line: false,
+        })
+    }
+
+    pub(crate) fn up_to(self, limit: usize) -> Self {
+        Self { limit, ..self }
     }
 
     pub(crate) fn read(&mut self) -> io::Result<Option<Line>> {
+        if std::mem::take(&mut self.is_mid_line) {
+            self.offset += self.input.skip_until(b'\n')? as u64;
+        }
         let start = self.offset;
         let text = match self.encoding {
             Encoding::Utf8 => self.read_utf8()?,
@@ -61,10 +79,10 @@ impl<R: BufRead> Lines<R> {
 
     fn read_utf8(&mut self) -> io::Result<Result<String, Failure>> {
         let mut bytes = Vec::new();
-        self.offset += self.input.by_ref().take(LINE_BYTES as u64 + 1).read_until(b'\n', &mut bytes)? as u64;
-        if bytes.len() > LINE_BYTES && !bytes.ends_with(b"\n") {
-            self.offset += self.input.skip_until(b'\n')? as u64;
-            return Ok(Err(too_long()));
+        self.offset += self.input.by_ref().take(self.limit as u64 + 1).read_until(b'\n', &mut bytes)? as u64;
+        if bytes.len() > self.limit && !bytes.ends_with(b"\n") {
+            self.is_mid_line = true;
+            return Ok(Err(too_long(self.limit)));
         }
         Ok(String::from_utf8(bytes).map_err(|error| {
             let place = error.utf8_error().valid_up_to() + 1;
@@ -79,17 +97,17 @@ impl<R: BufRead> Lines<R> {
             self.offset += self.input.by_ref().take(2).read_to_end(&mut pair)? as u64;
             match pair[..] {
                 [first, second] if unit([first, second]) == u16::from(b'\n') => break,
-                [first, second] if units.len() <= LINE_BYTES => units.push(unit([first, second])),
+                [first, second] if units.len() <= self.limit => units.push(unit([first, second])),
                 [_, _] => {}
                 [] => break,
                 _ => return Ok(Err(undecodable("the UTF-16 input ends in the middle of a character"))),
             }
         }
-        if units.len() > LINE_BYTES {
-            return Ok(Err(too_long()));
+        if units.len() > self.limit {
+            return Ok(Err(too_long(self.limit)));
         }
         let text = String::from_utf16(&units).map_err(|_| undecodable("the line is not valid UTF-16"));
-        Ok(text.and_then(|text| if text.len() > LINE_BYTES { Err(too_long()) } else { Ok(text) }))
+        Ok(text.and_then(|text| if text.len() > self.limit { Err(too_long(self.limit)) } else { Ok(text) }))
     }
 }
 
@@ -113,8 +131,8 @@ pub(crate) fn unreadable(error: io::Error) -> Failure {
     Failure::io("read standard input", &error)
 }
 
-fn too_long() -> Failure {
-    Failure::bad_input("too_large", format!("the line has more than {LINE_BYTES} bytes"))
+fn too_long(limit: usize) -> Failure {
+    Failure::bad_input("too_large", format!("the line has more than {limit} bytes"))
 }
 
 fn undecodable(message: &str) -> Failure {

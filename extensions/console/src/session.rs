@@ -3,6 +3,7 @@
 use std::fmt::Display;
 
 use ensue::model::ActorModel;
+use ensue::storage::Storage;
 use ensue::{Builder, Runtime};
 use serde::Serialize;
 
@@ -37,18 +38,31 @@ impl Session {
 
     /// The runtime. The first call opens the store, so check the arguments before it.
     pub async fn runtime(&mut self) -> Result<Runtime, Failure> {
-        if let Some(prepare) = self.prepare.get_mut().ok().and_then(Option::take) {
-            self.runtime = Some(match &self.store {
-                StoreChoice::Url(url) => self.stop.or(prepare(Some(url))?.connect(url)).await??,
-                StoreChoice::Builder => self.stop.or(prepare(None)?.start()).await??,
-                StoreChoice::Missing => {
-                    return Err(Failure::usage(
-                        "no store is named; pass `--store sqlite://PATH` or `--store memory:`, or set `ENSUE_STORE`",
-                    ));
-                }
-            });
+        if let Some(runtime) = &self.runtime {
+            return Ok(runtime.clone());
         }
-        self.runtime.clone().ok_or_else(|| Failure::new("unavailable", "the store could not be opened"))
+        let builder = self.builder()?;
+        let runtime = match self.store_url() {
+            Some(url) => self.stop.or(builder.connect(url)).await??,
+            None => self.stop.or(builder.start()).await??,
+        };
+        Ok(self.runtime.insert(runtime).clone())
+    }
+
+    /// The store, in place of a runtime.
+    pub(crate) async fn storage(&mut self) -> Result<Storage, Failure> {
+        let builder = self.builder()?;
+        Ok(self.stop.or(builder.storage(self.store_url())).await??)
+    }
+
+    fn builder(&mut self) -> Result<Builder, Failure> {
+        if let StoreChoice::Missing = self.store {
+            return Err(Failure::usage(
+                "no store is named; pass `--store sqlite://PATH` or `--store memory:`, or set `ENSUE_STORE`",
+            ));
+        }
+        let prepare = self.prepare.get_mut().ok().and_then(Option::take);
+        prepare.ok_or_else(|| Failure::new("unavailable", "the store could not be opened"))?(self.store_url())
     }
 
     /// The store's URL, which may hold a password. `None` when there is none, or the builder has its adapters.

@@ -13,6 +13,11 @@ pub(crate) const NAME: Style = Style::new().bold();
 pub(crate) const HEADING: Style = Style::new().bold().underline();
 pub(crate) const FAINT: Style = Style::new().dimmed();
 
+/// A number with its noun, such as `1,200 events`.
+pub(crate) fn counted(count: u64, noun: &str) -> String {
+    format!("{} {noun}{}", indicatif::HumanCount(count), if count == 1 { "" } else { "s" })
+}
+
 /// The text on one line, with nothing in it that a terminal would act on.
 pub(crate) fn printable(text: &str) -> Cow<'_, str> {
     if !text.contains(is_unprintable) {

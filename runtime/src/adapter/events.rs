@@ -9,7 +9,7 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use super::checkpoints::unsupported;
-use super::{Batch, Checkpoint, CheckpointTransaction, Commit, Payloads, StoreError};
+use super::{Archive, Batch, Checkpoint, CheckpointTransaction, Commit, Payloads, StoreError};
 use crate::{EventId, SystemId};
 
 /// A place in the log. Events are numbered from 1 in commit order with no gap, and 0 is before the first.
@@ -88,7 +88,7 @@ pub struct Logged {
 }
 
 /// A caller's command id, which is unique for the name that it was sent to.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct CommandKey {
     /// The addressee.
     pub name: Name,
@@ -201,6 +201,11 @@ pub trait EventStore: Send + Sync + 'static {
     /// event. The other events keep their positions.
     async fn erase(&self, _positions: &[Position]) -> Result<(), StoreError> {
         Err(unsupported("way to delete events, which retention needs"))
+    }
+
+    /// The way to list and restore all that it holds. A store without one cannot be exported, imported or verified.
+    fn archive(&self) -> Option<&dyn Archive> {
+        None
     }
 
     /// Releases connections. The runtime calls it last.

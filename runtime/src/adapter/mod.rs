@@ -22,6 +22,7 @@
 //! | [`Envelope::created_at`] | `created_on` |
 //! | [`Name`] | `namespace`, `actor_type` and `actor_id` |
 
+mod archive;
 mod batch;
 mod bus;
 mod cache;
@@ -37,6 +38,7 @@ pub(crate) mod replica;
 mod search;
 mod snapshots;
 
+pub use archive::{Archive, Rows};
 pub use async_trait::async_trait;
 pub(crate) use batch::Extent;
 pub use batch::{Batch, Commit, IndexWrite, NameChange, Vouched};

@@ -183,4 +183,10 @@ pub trait SearchIndex: Send + Sync + 'static {
 
     /// How many ids match, whatever the order and paging, and the state of the index that they were counted in.
     async fn count(&self, search: &Search) -> Result<(Option<IndexState>, u64), StoreError>;
+
+    /// The entries that have keys, of the first `ids` ids after one, with ids, fields and keys in order of their bytes.
+    /// `None` when it cannot list them, and then it is not [verified](crate::storage::Storage::verify).
+    async fn list_entries(&self, _index: &str, _after: &str, _ids: usize) -> Result<Option<Vec<Entry>>, StoreError> {
+        Ok(None)
+    }
 }

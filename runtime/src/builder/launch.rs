@@ -17,6 +17,7 @@ use crate::registry::Registry;
 use crate::replicated::Layer;
 use crate::search::Indexes;
 use crate::snapshot::Snapshots;
+use crate::storage::refuse_unfinished_import;
 use crate::stores::MemoryStore;
 use crate::{ErrorKind, Result, Runtime};
 
@@ -26,12 +27,7 @@ impl Builder {
     pub(super) async fn launch(mut self, registry: Registry) -> Result<Runtime> {
         let Some(cluster) = self.cluster.chosen.take() else {
             let store = self.store.take().unwrap_or_else(|| Arc::new(MemoryStore::default()));
-            let replica = match self.replica.take() {
-                Some(_) if self.event_store.is_some() => return Err(ErrorKind::Configuration.because(ONE_STORE)),
-                Some(wrap) => Some(wrap(Arc::clone(&store)).await?),
-                None => None,
-            };
-            let core = self.cores(registry, vec![store], replica, None).remove(0);
+            let core = self.only_core(registry, store).await?;
             return self.begin(Runtime::owning(core, None)).await;
         };
         self.node_id.get_or_insert_with(|| cluster.node_id().to_owned());
@@ -51,6 +47,17 @@ impl Builder {
             runtime.shutdown().await;
         }
         begun
+    }
+
+    pub(super) async fn only_core(&mut self, registry: Registry, store: Arc<dyn Store>) -> Result<Arc<Core>> {
+        let log = self.log_in(&store);
+        refuse_unfinished_import(&*log).await?;
+        let replica = match self.replica.take() {
+            Some(_) if self.event_store.is_some() => return Err(ErrorKind::Configuration.because(ONE_STORE)),
+            Some(wrap) => Some(wrap(Arc::clone(&store)).await?),
+            None => None,
+        };
+        Ok(self.cores(registry, vec![store], replica, None).remove(0))
     }
 
     async fn place(&mut self, registry: &Registry, stores: &[Arc<dyn Store>]) -> Result<Placement> {
@@ -84,7 +91,7 @@ impl Builder {
         let (replica, replication) = replica.map(|layer| (layer.log, layer.replication)).unzip();
         let waves = (stores.len() > 1).then(Arc::default);
         let core = |(partition, store): (usize, Arc<dyn Store>)| {
-            let log = replica.clone().or(self.event_store.clone()).unwrap_or_else(|| Arc::clone(&store) as _);
+            let log = replica.clone().unwrap_or_else(|| self.log_in(&store));
             let snapshot_store = self.snapshot_store.clone().unwrap_or_else(|| Arc::clone(&store) as _);
             let caches = Arc::new(Caches::new(self.snapshot_cache.clone(), self.event_cache.clone()));
             let snapshots =

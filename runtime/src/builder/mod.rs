@@ -1,6 +1,7 @@
 //! Setting up a runtime.
 
 mod launch;
+mod storage;
 
 use std::any::TypeId;
 use std::collections::HashMap;

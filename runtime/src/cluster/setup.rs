@@ -69,9 +69,12 @@ impl Builder {
 impl Setup {
     /// The cluster at a URL, if its scheme is one of those added.
     pub(crate) fn open(&self, url: &str) -> Option<BoxFuture<'static, Result<Arc<dyn Cluster>, StoreError>>> {
+        self.opener(url).map(|open| open(url.to_owned()))
+    }
+
+    pub(crate) fn opener(&self, url: &str) -> Option<&Opener> {
         let (scheme, _) = url.split_once(':')?;
-        let (_, open) = self.openers.iter().find(|(known, _)| known.eq_ignore_ascii_case(scheme))?;
-        Some(open(url.to_owned()))
+        self.openers.iter().find(|(known, _)| known.eq_ignore_ascii_case(scheme)).map(|(_, open)| open)
     }
 
     pub(crate) async fn place(self, registry: &Registry, stores: &[Arc<dyn Store>]) -> Result<Placement> {

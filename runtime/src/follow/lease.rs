@@ -22,6 +22,23 @@ pub(super) struct Lease {
     pub(super) holder: Option<Holder>,
     pub(super) must_reset: bool,
     pub(super) failure: Option<Failure>,
+    /// Its read model is in the store's own database, and so stays behind when the store is moved.
+    pub(super) in_database: bool,
+}
+
+/// A checkpoint as an export has it, with no runner. `None` for one whose owner must start over in another store.
+pub(crate) fn portable(checkpoint: Checkpoint) -> Option<Checkpoint> {
+    // Only views' snapshots and the runtime's own records have such names.
+    if checkpoint.name.contains('/') {
+        return None;
+    }
+    let Ok((position, lease)) = Body::<Lease>::read(&checkpoint) else { return Some(checkpoint) };
+    (!lease.in_database).then(|| Lease { position, holder: None, ..lease }.next_checkpoint(&checkpoint.name))
+}
+
+/// Whether a process has taken on the checkpoint's owner, and has not given it up.
+pub(crate) fn is_held(checkpoint: &Checkpoint) -> bool {
+    Body::<Lease>::read(checkpoint).is_ok_and(|(_, lease)| lease.holder.is_some())
 }
 
 /// A checkpoint has room for one position. Those of a cluster's other partitions go in its body.

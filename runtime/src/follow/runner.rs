@@ -173,7 +173,7 @@ impl Runner {
 
     /// Exactly once: the checkpoint moves in the transaction of the calls.
     async fn in_transaction(&mut self, step: &Step) -> Result<(Setback, Duration), Break> {
-        let next = self.seat.lease.moved_to(step.until.clone());
+        let next = Lease { in_database: true, ..self.seat.lease.moved_to(step.until.clone()) };
         let checkpoint = next.next_checkpoint(&self.seat.follower.name);
         let mut transaction = self.runtime.core.log.begin_checkpoint(&checkpoint).await?.ok_or(Break::Overtaken)?;
         let started = Instant::now();

@@ -13,7 +13,7 @@ pub(super) fn link_field(source: &str) -> Arc<str> {
     format!("${source}").into()
 }
 
-pub(super) fn is_link_field(field: &str) -> bool {
+pub(crate) fn is_link_field(field: &str) -> bool {
     field.starts_with('$')
 }
 
@@ -35,7 +35,7 @@ pub(crate) fn changed_entries(name: &Name, before: Option<&Instance>, after: Opt
 }
 
 /// Entries for every field, which replace whatever the index had under `name`.
-pub(super) fn all_entries(kind: &Kind, name: &Name, instance: Option<&Instance>) -> Vec<Entry> {
+pub(crate) fn all_entries(kind: &Kind, name: &Name, instance: Option<&Instance>) -> Vec<Entry> {
     let mut sources: Vec<&Arc<str>> = kind.source_names.iter().collect();
     sources.sort_unstable();
     sources.dedup();

@@ -71,16 +71,16 @@ impl EventCriteria {
         self.conditions.iter().all(|condition| condition.holds(&keys(data, self.fields(), &condition.field)))
     }
 
-    pub(super) fn index(&self) -> Arc<str> {
+    pub(crate) fn index(&self) -> Arc<str> {
         format!("{}/{}", self.kind.name, self.kind.wiring.events[self.event].event_type).into()
     }
 
-    pub(super) fn fingerprint(&self) -> u64 {
+    pub(crate) fn fingerprint(&self) -> u64 {
         let indexed: Vec<&str> = self.indexed_fields().map(|field| field.name).collect();
         xxh3_64_with_seed(indexed.join(",").as_bytes(), self.kind.fingerprint)
     }
 
-    pub(super) fn entries(&self, registry: &Registry, page: Vec<Logged>) -> Result<Vec<Entry>> {
+    pub(crate) fn entries(&self, registry: &Registry, page: Vec<Logged>) -> Result<Vec<Entry>> {
         page.iter().try_for_each(|logged| registry.check_known(&logged.event))?;
         let is_wanted = |logged: &Logged| self.is_about(&logged.event) && !is_hidden(&logged.event);
         let mut entries = Vec::new();

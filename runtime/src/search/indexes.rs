@@ -27,7 +27,7 @@ const MOST_REMEMBERED: usize = 200_000;
 const ATTEMPTS: usize = 5;
 
 pub(crate) struct Indexes {
-    pub(super) store: Arc<dyn SearchIndex>,
+    pub(crate) store: Arc<dyn SearchIndex>,
     /// Whether they live in the event store, so that commits write them.
     pub(crate) are_in_commits: bool,
     /// One catch-up at a time for each index, in this process.

@@ -11,7 +11,7 @@ mod indexes;
 mod key;
 mod path;
 
-pub(crate) use documents::changed_entries;
+pub(crate) use documents::{all_entries, changed_entries, is_link_field};
 pub(crate) use event_criteria::{EventCriteria, IndexedEvents};
 pub use find::Finding;
 pub(crate) use indexes::Indexes;

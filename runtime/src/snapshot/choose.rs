@@ -107,10 +107,12 @@ impl Core {
     }
 
     async fn stored_snapshots(&self, kind: &Kind, system_id: SystemId) -> Vec<Snapshot> {
-        self.snapshots.store.snapshots(&kind.name, system_id).await.unwrap_or_else(|error| {
+        let mut snapshots = self.snapshots.store.snapshots(&kind.name, system_id).await.unwrap_or_else(|error| {
             tracing::warn!(%system_id, %error, "cannot read snapshots; replaying the log instead");
             Vec::new()
-        })
+        });
+        snapshots.retain(|snapshot| !codec::is_newer(snapshot));
+        snapshots
     }
 
     /// The inner error says why the snapshot cannot be used.

@@ -12,8 +12,12 @@ use crate::fold::{Instance, Lineage, Progress};
 use crate::registry::Kind;
 use crate::text::hex;
 
+/// Snapshots have a format of their own, since they may be kept or cached apart from the log.
+const FORMAT: u32 = 1;
+
 #[derive(Serialize, Deserialize)]
 struct Meta<'a> {
+    format: u32,
     fingerprint: String,
     checksum: String,
     #[serde(borrow)]
@@ -31,6 +35,7 @@ pub(super) fn encode(
     let state = instance.kind.encode_state(&*instance.state)?;
     let progress = serde_json::value::to_raw_value(&instance.progress).map_err(text)?;
     let meta = Meta {
+        format: FORMAT,
         fingerprint: instance.kind.fingerprint_text(),
         checksum: checksum(system_id, &state, &progress),
         progress: &progress,
@@ -48,9 +53,24 @@ pub(super) fn encode(
     })
 }
 
+/// Whether a later release wrote it, in a format that this one must leave alone.
+pub(super) fn is_newer(snapshot: &Snapshot) -> bool {
+    let format = snapshot.meta.strip_prefix(r#"{"format":"#).and_then(|rest| rest.split([',', '}']).next());
+    format.and_then(|format| format.parse::<u32>().ok()).is_some_and(|format| format > FORMAT)
+}
+
+/// Whether a later release or another version of the model wrote it, which is no damage.
+pub(crate) fn is_of_another_version(kind: &Kind, snapshot: &Snapshot) -> bool {
+    let meta = serde_json::from_str::<Meta<'_>>(&snapshot.meta);
+    is_newer(snapshot) || meta.is_ok_and(|meta| meta.fingerprint != kind.fingerprint_text())
+}
+
 /// The error says why the snapshot cannot be used.
-pub(super) fn decode(kind: &Arc<Kind>, system_id: SystemId, snapshot: &Snapshot) -> Result<Instance, String> {
+pub(crate) fn decode(kind: &Arc<Kind>, system_id: SystemId, snapshot: &Snapshot) -> Result<Instance, String> {
     let meta: Meta<'_> = serde_json::from_str(&snapshot.meta).map_err(text)?;
+    if meta.format != FORMAT {
+        return Err(format!("it has format {}, and this release reads {FORMAT}", meta.format));
+    }
     if meta.fingerprint != kind.fingerprint_text() {
         return Err("another version of the model wrote it".to_owned());
     }

@@ -6,4 +6,5 @@ mod codec;
 mod packs;
 mod writer;
 
+pub(crate) use codec::{decode, is_of_another_version};
 pub(crate) use writer::{Repair, Snapshots};

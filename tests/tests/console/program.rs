@@ -24,7 +24,11 @@ pub struct Run {
 
 /// The program with these arguments, separated by spaces, and no store.
 pub fn command(arguments: &str) -> Command {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_models-dsl"));
+    piped(env!("CARGO_BIN_EXE_models-dsl"), arguments)
+}
+
+pub fn piped(program: &str, arguments: &str) -> Command {
+    let mut command = Command::new(program);
     command.env_remove("ENSUE_STORE").env_remove("RUST_LOG").env_remove("CLICOLOR_FORCE");
     command.args(arguments.split(' ').filter(|word| !word.is_empty()));
     command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());

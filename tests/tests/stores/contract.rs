@@ -12,7 +12,7 @@ mod memory {
         Subject::pair(store.clone(), store)
     }
 
-    ensue::contract_tests!(event_store, erasure, checkpoints, snapshot_store, event_packs, search_index, index_inside_store => subject());
+    ensue::contract_tests!(event_store, erasure, checkpoints, snapshot_store, event_packs, search_index, index_inside_store, archive => subject());
 }
 
 mod sqlite {
@@ -27,7 +27,7 @@ mod sqlite {
         Subject::pair(first, SqliteStore::open_with(options).await.unwrap()).keeping(folder)
     }
 
-    ensue::contract_tests!(event_store, erasure, checkpoints, checkpoint_transactions, snapshot_store, event_packs, search_index, index_inside_store => subject());
+    ensue::contract_tests!(event_store, erasure, checkpoints, checkpoint_transactions, snapshot_store, event_packs, search_index, index_inside_store, archive => subject());
 }
 
 #[cfg(feature = "servers")]
@@ -59,7 +59,7 @@ mod postgres {
         Subject::pair(first.locks(), second.locks())
     }
 
-    ensue::contract_tests!(event_store, erasure, checkpoints, checkpoint_transactions, snapshot_store, event_packs, search_index, index_inside_store => subject());
+    ensue::contract_tests!(event_store, erasure, checkpoints, checkpoint_transactions, snapshot_store, event_packs, search_index, index_inside_store, archive => subject());
     ensue::contract_tests!(locks => locks());
 }
 

@@ -3,7 +3,9 @@
 use std::io::{self, IsTerminal};
 use std::time::{Duration, Instant};
 
-use indicatif::{HumanCount, ProgressBar, ProgressFinish, ProgressStyle};
+use indicatif::{HumanCount, ProgressBar};
+
+use crate::meter::{input_length, start_bar};
 
 /// A batch that ends sooner shows nothing.
 const DELAY: Duration = Duration::from_millis(500);
@@ -27,32 +29,11 @@ impl Progress {
         self.requests += 1;
         self.errors += u64::from(is_error);
         if self.due.take_if(|due| *due <= Instant::now()).is_some() {
-            self.bar = Some(start_bar(offset));
+            self.bar = Some(start_bar(offset, input_length()));
         }
         if let Some(bar) = &self.bar {
             bar.set_position(offset);
             bar.set_message(format!("{} requests, {} failed", HumanCount(self.requests), HumanCount(self.errors)));
         }
     }
-}
-
-fn start_bar(offset: u64) -> ProgressBar {
-    let (bar, template) = match input_length() {
-        Some(length) => (ProgressBar::new(length), "{bar:30.cyan} {percent:>3}%  {msg}, {eta} left"),
-        None => (ProgressBar::no_length(), "{spinner:.cyan} {msg}, in {elapsed}"),
-    };
-    let style = ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar());
-    let bar = bar.with_style(style).with_position(offset).with_finish(ProgressFinish::AndClear);
-    bar.reset_eta();
-    bar
-}
-
-/// The size of standard input, when that is a file.
-fn input_length() -> Option<u64> {
-    #[cfg(unix)]
-    let handle = std::os::fd::AsFd::as_fd(&io::stdin()).try_clone_to_owned();
-    #[cfg(windows)]
-    let handle = std::os::windows::io::AsHandle::as_handle(&io::stdin()).try_clone_to_owned();
-    let metadata = std::fs::File::from(handle.ok()?).metadata().ok()?;
-    metadata.is_file().then_some(metadata.len())
 }

@@ -7,7 +7,9 @@ mod fetch;
 mod find;
 mod handle;
 mod history;
+mod moving;
 mod projections;
+mod verify;
 mod window;
 
 pub(crate) use fetch::Fetch;
@@ -27,6 +29,9 @@ pub(crate) fn built_in() -> Vec<Entry> {
         Entry::of::<batch::Batch>(),
         Entry::of::<projections::Projections>(),
         Entry::of::<projections::Rebuild>(),
+        Entry::of::<moving::Export>(),
+        Entry::of::<moving::Import>(),
+        Entry::of::<verify::Verify>(),
         Entry::of::<cluster::Cluster>(),
         #[cfg(feature = "serve")]
         Entry::of::<crate::serve::Serve>(),

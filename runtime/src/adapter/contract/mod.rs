@@ -2,6 +2,8 @@
 
 #![expect(clippy::unwrap_used, clippy::panic, reason = "these are tests, which fail by panicking")]
 
+#[doc(hidden)]
+pub mod archives;
 mod author;
 #[doc(hidden)]
 pub mod caches;
@@ -120,6 +122,7 @@ fn noise(seed: u64, bytes: usize) -> String {
 /// | `search_index` | any [`SearchIndex`](crate::adapter::SearchIndex) |
 /// | `index_inside_store` | one that is part of a [`Store`](crate::adapter::Store) |
 /// | `index_outside_store` | one that is not |
+/// | `archive` | a [`Store`](crate::adapter::Store) that can be exported, imported and verified |
 /// | `snapshot_cache` | a [`SnapshotCache`](crate::adapter::SnapshotCache) |
 /// | `event_cache` | an [`EventCache`](crate::adapter::EventCache) with room for 20 events of an actor |
 /// | `locks` | [`Locks`](crate::adapter::Locks) |
@@ -211,6 +214,14 @@ macro_rules! contract_tests {
     };
     (@index_outside_store $subject:expr) => {
         $crate::contract_tests!(@cases $subject, indexes: live_is_never_granted);
+    };
+    (@archive $subject:expr) => {
+        $crate::contract_tests!(@cases $subject, archives:
+            lists_are_in_order_of_bytes
+            restored_rows_are_as_committed_ones
+            a_restore_needs_its_length_and_revision
+            entries_are_listed_by_id
+        );
     };
     (@snapshot_cache $subject:expr) => {
         $crate::contract_tests!(@cases $subject, caches: the_last_snapshot_put_is_returned);

@@ -44,6 +44,19 @@ impl Index {
         }
     }
 
+    pub fn entries(&self, after: &str, limit: usize) -> Vec<Entry> {
+        let ids: BTreeSet<&Id> =
+            self.fields.values().flat_map(|field| field.keys.keys()).filter(|id| &***id > after).collect();
+        let fields: BTreeSet<&Arc<str>> = self.fields.keys().collect();
+        let all = ids.into_iter().take(limit).flat_map(|id| fields.iter().map(move |field| (id, *field)));
+        let entry = |(id, field): (&Id, &Arc<str>)| {
+            let mut keys = self.keys(field, id).to_vec();
+            keys.sort_unstable();
+            Entry::new(id.clone(), field.clone(), keys)
+        };
+        all.map(entry).filter(|entry| !entry.keys.is_empty()).collect()
+    }
+
     pub fn count(&self, search: &Search) -> u64 {
         self.matching(&search.conditions).count() as u64
     }

@@ -4,7 +4,10 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
-use crate::adapter::{Batch, CommandKey, Commit, Envelope, Head, Logged, Name, NameChange, Position, Range, Tenure};
+use crate::adapter::{
+    Batch, CommandKey, Commit, Envelope, Head, Logged, Name, NameChange, Position, Range, Rows, StoreError,
+    StoreErrorKind, Tenure,
+};
 use crate::{EventId, SystemId};
 
 #[derive(Default)]
@@ -12,10 +15,10 @@ pub(super) struct Log {
     /// `None` where one was erased.
     events: Vec<Option<Arc<Envelope>>>,
     streams: HashMap<SystemId, Stream>,
-    tenures: Vec<Tenure>,
+    pub tenures: Vec<Tenure>,
     /// Each name's places in `tenures`.
     holders: HashMap<Name, Vec<usize>>,
-    commands: HashMap<CommandKey, Arc<str>>,
+    pub commands: HashMap<CommandKey, Arc<str>>,
     last_of_types: HashMap<Arc<str>, Position>,
     /// Filled when first asked for, since few applications look an event up by its id.
     positions: HashMap<EventId, Position>,
@@ -81,14 +84,35 @@ impl Log {
         self.commands.extend(batch.commands.iter().map(|record| (record.key.clone(), record.body.clone())));
     }
 
+    pub fn restore(&mut self, rows: &Rows) -> Result<(), StoreError> {
+        let last = rows.events.last().map_or(0, |last| last.position);
+        let room = usize::try_from(last.saturating_sub(self.len())).unwrap_or(usize::MAX);
+        let too_long = |_| StoreError::new(StoreErrorKind::Refused, "the log is too long for memory");
+        self.events.try_reserve(room).map_err(too_long)?;
+        for Logged { position, event } in &rows.events {
+            self.events.resize(position.saturating_sub(1) as usize, None);
+            self.events.push(Some(event.clone()));
+            self.streams.entry(event.system_id).or_default().positions.push(*position);
+            self.last_of_types.insert(event.name.actor.clone(), *position);
+        }
+        rows.tenures.iter().for_each(|tenure| self.add_tenure(tenure.clone()));
+        self.commands.extend(rows.commands.iter().map(|record| (record.key.clone(), record.body.clone())));
+        Ok(())
+    }
+
+    fn add_tenure(&mut self, tenure: Tenure) {
+        self.holders.entry(tenure.name.clone()).or_default().push(self.tenures.len());
+        // An import brings an actor's names in their own order, not in the log's.
+        let places = &mut self.streams.entry(tenure.system_id).or_default().tenures;
+        places.insert(places.partition_point(|&place| self.tenures[place].after <= tenure.after), self.tenures.len());
+        self.tenures.push(tenure);
+    }
+
     fn change_name(&mut self, change: &NameChange, position: Position) {
         let NameChange { name, system_id, at, .. } = change.clone();
-        let places = self.holders.entry(name.clone()).or_default();
         if change.taken {
-            places.push(self.tenures.len());
-            self.streams.entry(system_id).or_default().tenures.push(self.tenures.len());
-            self.tenures.push(Tenure { name, system_id, after: position, taken_at: at, released: None });
-        } else if let Some(&open) = places.last() {
+            self.add_tenure(Tenure { name, system_id, after: position, taken_at: at, released: None });
+        } else if let Some(&open) = self.holders.get(&name).and_then(|places| places.last()) {
             self.tenures[open].released = Some((position, at));
         }
     }

@@ -1,5 +1,6 @@
 //! The store that lives in the process. One lock covers the log and the indexes, so a commit is one step.
 
+mod archive;
 mod index;
 mod log;
 mod snapshots;
@@ -14,8 +15,8 @@ use tokio::sync::Notify;
 use self::index::Index;
 use self::log::Log;
 use crate::adapter::{
-    Batch, Checkpoint, CommandKey, Commit, EventStore, Head, IndexState, IndexUpdate, Logged, Name, Position, Range,
-    Search, SearchIndex, StoreError, Tenure,
+    Archive, Batch, Checkpoint, CommandKey, Commit, Entry, EventStore, Head, IndexState, IndexUpdate, Logged, Name,
+    Position, Range, Search, SearchIndex, StoreError, Tenure,
 };
 use crate::guard::lock;
 use crate::{EventId, SystemId};
@@ -122,6 +123,10 @@ impl EventStore for MemoryStore {
         Ok(is_next)
     }
 
+    fn archive(&self) -> Option<&dyn Archive> {
+        Some(self)
+    }
+
     async fn wait_for_events(&self, after: Position) {
         // Made before the check, so that a commit between the two still wakes it.
         let grown = self.0.grown.notified();
@@ -161,5 +166,9 @@ impl SearchIndex for MemoryStore {
     async fn count(&self, search: &Search) -> Result<(Option<IndexState>, u64), StoreError> {
         let data = self.data();
         Ok(data.indexes.get(&search.index).map(|index| (Some(index.state), index.count(search))).unwrap_or_default())
+    }
+
+    async fn list_entries(&self, index: &str, after: &str, ids: usize) -> Result<Option<Vec<Entry>>, StoreError> {
+        Ok(Some(self.data().indexes.get(index).map(|index| index.entries(after, ids)).unwrap_or_default()))
     }
 }

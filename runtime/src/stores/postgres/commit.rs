@@ -9,7 +9,6 @@ use super::driver::{self, failure};
 use crate::adapter::{Batch, Commit, Position, StoreError, StoreErrorKind};
 use crate::stores::sql::batch::{self, Columns, Verdict};
 use crate::stores::sql::index::KeyChanges;
-use crate::stores::sql::log::name_columns;
 use crate::stores::sql::{Column, Params, Query, Result, Row, Value};
 
 /// The codes with which a server ends a session as it shuts down, or for being idle.
@@ -70,7 +69,7 @@ impl Postgres {
             events(batch),
             batch::name_changes(batch, true),
             batch::name_changes(batch, false),
-            batch::commands(batch),
+            batch::commands(&batch.commands),
             indexed(batch),
             vec![("unindexed_actor", Column::texts(writes(false).map(|write| &*write.index)))],
             keys.cleared,
@@ -115,17 +114,5 @@ fn indexed(batch: &Batch) -> Columns<'_> {
 }
 
 fn events(batch: &Batch) -> Columns<'_> {
-    let events = || batch.events.iter();
-    let mut columns = name_columns(events().map(|event| &event.name));
-    columns.extend([
-        ("id", Column::ids(events().map(|event| event.id))),
-        ("system_id", Column::ids(events().map(|event| event.system_id))),
-        ("version", Column::numbers(events().map(|event| event.version))),
-        ("type", Column::texts(events().map(|event| &*event.event_type))),
-        ("revision", Column::numbers(events().map(|event| event.revision.into()))),
-        ("data", Column::texts(events().map(|event| &*event.data))),
-        ("created_at", Column::Time(events().map(|event| event.created_at).collect())),
-        ("meta", Column::texts(events().map(|event| &*event.meta))),
-    ]);
-    columns
+    batch::events(batch.events.iter().map(|event| &**event))
 }

@@ -2,7 +2,9 @@
 
 use super::log::{LENGTH, head, head_text, name_columns};
 use super::{Column, Database, Params, Result, Row, select_all};
-use crate::adapter::{Batch, CommandKey, Commit, Head, Name, Position, StoreError, StoreErrorKind};
+use crate::adapter::{
+    Batch, CommandKey, CommandRecord, Commit, Envelope, Head, Name, Position, StoreError, StoreErrorKind,
+};
 
 pub(crate) type Columns<'a> = Vec<(&'static str, Column<'a>)>;
 
@@ -36,9 +38,25 @@ pub(crate) fn unused_commands(batch: &Batch) -> Columns<'_> {
     command_keys(batch.unused_commands.iter())
 }
 
-pub(crate) fn commands(batch: &Batch) -> Columns<'_> {
-    let mut columns = command_keys(batch.commands.iter().map(|record| &record.key));
-    columns.push(("body", Column::texts(batch.commands.iter().map(|record| &*record.body))));
+pub(crate) fn events<'a>(events: impl Iterator<Item = &'a Envelope> + Clone) -> Columns<'a> {
+    let events = || events.clone();
+    let mut columns = name_columns(events().map(|event| &event.name));
+    columns.extend([
+        ("id", Column::ids(events().map(|event| event.id))),
+        ("system_id", Column::ids(events().map(|event| event.system_id))),
+        ("version", Column::numbers(events().map(|event| event.version))),
+        ("type", Column::texts(events().map(|event| &*event.event_type))),
+        ("revision", Column::numbers(events().map(|event| event.revision.into()))),
+        ("data", Column::texts(events().map(|event| &*event.data))),
+        ("created_at", Column::Time(events().map(|event| event.created_at).collect())),
+        ("meta", Column::texts(events().map(|event| &*event.meta))),
+    ]);
+    columns
+}
+
+pub(crate) fn commands(records: &[CommandRecord]) -> Columns<'_> {
+    let mut columns = command_keys(records.iter().map(|record| &record.key));
+    columns.push(("body", Column::texts(records.iter().map(|record| &*record.body))));
     columns
 }
 

@@ -8,16 +8,17 @@ pub(crate) type Begun<'a> = Option<Box<dyn CheckpointTransaction + 'a>>;
 
 pub(crate) async fn load(db: &impl Database, name: &str) -> Result<Option<Checkpoint>> {
     let mut params = Params::default();
-    let sql = format!("SELECT revision, position, body FROM ensue_checkpoints WHERE name = {}", params.text(name));
-    let rows = select_all(db, params.query(sql), |row| {
-        Ok(Checkpoint {
-            name: name.into(),
-            revision: row.number(0)?,
-            position: row.number(1)?,
-            body: row.text(2)?.into(),
-        })
-    });
-    Ok(rows.await?.pop())
+    let filter = format!("WHERE name = {}", params.text(name));
+    Ok(select(db, params, &filter).await?.pop())
+}
+
+pub(super) async fn select(db: &impl Database, params: Params<'_>, clauses: &str) -> Result<Vec<Checkpoint>> {
+    let sql = format!("SELECT name, revision, position, body FROM ensue_checkpoints {clauses}");
+    select_all(db, params.query(sql), |row| {
+        let (name, body) = (row.text(0)?.into(), row.text(3)?.into());
+        Ok(Checkpoint { name, revision: row.number(1)?, position: row.number(2)?, body })
+    })
+    .await
 }
 
 /// A statement that has a row if it wrote the checkpoint.

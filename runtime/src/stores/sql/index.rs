@@ -1,4 +1,4 @@
-//! Writes to the search indexes.
+//! Writes and lists the search indexes.
 //!
 //! A database index cannot hold a long key. So the column `key` holds its first [`PREFIX`] bytes, and `long_key` holds
 //! all of a key that fills the prefix and is otherwise empty. Rows sort by the two as they would by whole keys.
@@ -16,6 +16,15 @@ pub(super) const BY_KEY: &str = "length(key) <= 256";
 
 /// The state of an index as one value, for [`parse_state`].
 pub(super) const STATE: &str = "concat_ws(' ', fingerprint, position, CAST(live AS integer))";
+
+pub(super) const WHOLE_KEY: &str = "CASE WHEN length(long_key) = 0 THEN key ELSE long_key END";
+
+/// Reads a [`Database::hex_list`].
+pub(super) fn parse_keys(list: &str) -> Vec<Key> {
+    let digit = |character: u8| char::from(character).to_digit(16).unwrap_or_default() as u8;
+    let bytes = |text: &str| text.as_bytes().chunks_exact(2).map(|pair| digit(pair[0]) << 4 | digit(pair[1])).collect();
+    list.split_terminator(',').map(|text| Key::from_bytes(bytes(text))).collect()
+}
 
 /// The values of the columns `key` and `long_key`.
 pub(super) fn split(key: &Key) -> (&[u8], &[u8]) {
@@ -63,6 +72,24 @@ pub(crate) async fn state(db: &impl Database, index: &str) -> Result<Option<Inde
     let mut params = Params::default();
     let sql = format!("SELECT {STATE} FROM ensue_indexes WHERE actor = {}", params.text(index));
     Ok(select_all(db, params.query(sql), |row| parse_state(row.text(0)?)).await?.pop())
+}
+
+pub(crate) async fn entries<D: Database>(db: &D, index: &str, after: &str, ids: usize) -> Result<Vec<Entry>> {
+    let mut params = Params::default();
+    let later = format!("ensue_keys WHERE actor = {} AND actor_id > {}", params.text(index), params.text(after));
+    let ids =
+        format!("SELECT DISTINCT actor_id FROM {later} ORDER BY actor_id LIMIT (SELECT {})", params.bound(ids as u64));
+    let sql = format!(
+        "SELECT actor_id, field, {} FROM {later} AND actor_id <= (SELECT max(actor_id) FROM ({ids}) AS page) \
+         GROUP BY actor_id, field ORDER BY actor_id, field",
+        D::hex_list(WHOLE_KEY)
+    );
+    select_all(db, params.query(sql), |row| {
+        let mut keys = parse_keys(row.text(2)?);
+        keys.sort_unstable();
+        Ok(Entry { id: row.text(0)?.into(), field: row.text(1)?.into(), keys })
+    })
+    .await
 }
 
 pub(crate) async fn update<D: Database>(db: &D, update: &IndexUpdate) -> Result<bool> {

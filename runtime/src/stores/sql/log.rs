@@ -203,20 +203,20 @@ pub(crate) async fn erase<D: Database>(db: &D, positions: &[Position]) -> Result
 
 pub(crate) async fn holders(db: &impl Database, name: &Name) -> Result<Vec<Tenure>> {
     let mut params = Params::default();
-    let filter = is_name(&mut params, name);
+    let filter = format!("{} ORDER BY taken_after", is_name(&mut params, name));
     tenures(db, params, filter).await
 }
 
 pub(crate) async fn names(db: &impl Database, actor: SystemId) -> Result<Vec<Tenure>> {
     let mut params = Params::default();
-    let filter = format!("system_id = {}", params.id(actor));
+    let filter = format!("system_id = {} ORDER BY taken_after", params.id(actor));
     tenures(db, params, filter).await
 }
 
-async fn tenures(db: &impl Database, params: Params<'_>, filter: String) -> Result<Vec<Tenure>> {
+pub(super) async fn tenures(db: &impl Database, params: Params<'_>, filter: String) -> Result<Vec<Tenure>> {
     let sql = format!(
         "SELECT actor, actor_id, system_id, taken_after, taken_at, released_by, released_at \
-         FROM ensue_names WHERE {filter} ORDER BY taken_after"
+         FROM ensue_names WHERE {filter}"
     );
     select_all(db, params.query(sql), |row| {
         Ok(Tenure {

@@ -3,6 +3,7 @@
 //! Every read is a single statement: it sees one instant, and dropping it cannot leave a transaction open. Users' text
 //! reaches a database only as a parameter.
 
+pub(super) mod archive;
 pub(super) mod batch;
 pub(super) mod checkpoints;
 pub(super) mod index;
@@ -122,7 +123,7 @@ macro_rules! implement_store {
             use std::sync::Arc;
 
             use $crate::adapter::*;
-            use $crate::stores::sql::{Database, Result, batch, checkpoints, index, log, search, snapshots};
+            use $crate::stores::sql::{Database, Result, archive, batch, checkpoints, index, log, search, snapshots};
             use $crate::{EventId, SystemId};
 
             #[async_trait]
@@ -203,8 +204,31 @@ macro_rules! implement_store {
                     self.0.begin_if(checkpoints::swap(checkpoint), false).await
                 }
 
+                fn archive(&self) -> Option<&dyn Archive> {
+                    Some(self)
+                }
+
                 async fn close(&self) {
                     self.0.close().await;
+                }
+            }
+
+            #[async_trait]
+            impl Archive for $store {
+                async fn list_tenures(&self, after: (&Name, Position), limit: usize) -> Result<Vec<Tenure>> {
+                    archive::list_tenures(&*self.0, after, limit).await
+                }
+
+                async fn list_commands(&self, after: &CommandKey, limit: usize) -> Result<Vec<CommandRecord>> {
+                    archive::list_commands(&*self.0, after, limit).await
+                }
+
+                async fn list_checkpoints(&self) -> Result<Vec<Checkpoint>> {
+                    archive::list_checkpoints(&*self.0).await
+                }
+
+                async fn restore(&self, rows: &Rows) -> Result<bool> {
+                    archive::restore(&*self.0, rows).await
                 }
             }
 
@@ -248,6 +272,10 @@ macro_rules! implement_store {
 
                 async fn count(&self, search: &Search) -> Result<(Option<IndexState>, u64)> {
                     search::count(&*self.0, search).await
+                }
+
+                async fn list_entries(&self, index: &str, after: &str, ids: usize) -> Result<Option<Vec<Entry>>> {
+                    index::entries(&*self.0, index, after, ids).await.map(Some)
                 }
             }
         };

@@ -143,7 +143,7 @@ fn other_writes<'a>(params: &mut Params<'a>, batch: &'a Batch, after: Position, 
         ));
     }
     if !batch.commands.is_empty() {
-        let commands = Sqlite::table(params, batch::commands(batch));
+        let commands = Sqlite::table(params, batch::commands(&batch.commands));
         script.push(format!(
             "INSERT INTO ensue_commands (actor, actor_id, command_id, body) \
              SELECT actor, actor_id, command_id, body FROM {commands}"

@@ -9,10 +9,9 @@ mod statement;
 use std::ops::ControlFlow;
 
 use self::statement::{Plan, Statement};
-use super::index::parse_state;
+use super::index::{parse_keys, parse_state};
 use super::{Database, Result, Row, damaged, select_all};
 use crate::adapter::{Condition, IndexState, Search, Test};
-use crate::search::Key;
 
 /// Up to this many candidates are cheaper to sort than to come across in the order of another field.
 const FEW: u64 = 4096;
@@ -77,14 +76,7 @@ fn patterns(search: &Search) -> impl Iterator<Item = &Condition> {
 
 /// `fields` has a [`Database::hex_list`] of keys for each pattern, with semicolons between.
 fn passes_patterns(search: &Search, fields: &str) -> bool {
-    patterns(search)
-        .zip(fields.split(';'))
-        .all(|(condition, keys)| condition.holds(&keys.split_terminator(',').map(from_hex).collect::<Vec<_>>()))
-}
-
-fn from_hex(text: &str) -> Key {
-    let digit = |character: u8| char::from(character).to_digit(16).unwrap_or_default() as u8;
-    Key::from_bytes(text.as_bytes().chunks_exact(2).map(|pair| digit(pair[0]) << 4 | digit(pair[1])).collect())
+    patterns(search).zip(fields.split(';')).all(|(condition, keys)| condition.holds(&parse_keys(keys)))
 }
 
 /// Whether the ids that pass a condition can be read from the index by key.

@@ -9,7 +9,7 @@ use std::ops::Bound;
 use super::{narrows, patterns};
 use crate::adapter::{Condition, EXISTS, Order, Search, Test};
 use crate::search::Key;
-use crate::stores::sql::index::{BY_KEY, STATE, split};
+use crate::stores::sql::index::{BY_KEY, STATE, WHOLE_KEY, split};
 use crate::stores::sql::{Column, Database, Params, Query};
 
 /// Where the candidates come from.
@@ -210,8 +210,6 @@ impl<'a, D: Database> Statement<'a, D> {
         format!("{key} {side}= {prefix} AND ({key} <> {prefix} OR long_key {side}{or_equal} {long_key})")
     }
 }
-
-const WHOLE_KEY: &str = "CASE WHEN length(long_key) = 0 THEN key ELSE long_key END";
 
 /// Whether there are such rows. A planner may turn `EXISTS` into a join of its own choosing, but not this.
 fn any(rows: &str) -> String {

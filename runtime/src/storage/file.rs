@@ -1,0 +1,95 @@
+//! An export on disk, which has its name only once it is whole, and which the next run carries on with until then.
+
+use std::fs::{self, File, TryLockError};
+use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom};
+use std::path::Path;
+
+use super::export::Export;
+use super::format::{self, Tally};
+use super::records::Record;
+use super::{Moved, PageSize};
+use crate::adapter::{EventStore, Position};
+use crate::limits::EXPORT_LINE_BYTES;
+use crate::{Error, ErrorKind, Result};
+
+pub(super) async fn export(
+    log: &dyn EventStore,
+    path: &Path,
+    mut progress: impl FnMut(&Moved) + Send,
+) -> Result<Moved> {
+    if path.symlink_metadata().is_ok() || path.file_name().is_none() {
+        let message = format!("`{}` is there already, and an export replaces nothing; name a new file", path.display());
+        return Err(ErrorKind::Configuration.because(message));
+    }
+    let (export, partial) = (Export::begin(log).await?, path.with_added_extension("partial"));
+    let failed = |error| cannot_use(&partial, &error);
+    let mut file =
+        File::options().read(true).write(true).create(true).truncate(false).open(&partial).map_err(failed)?;
+    // A file system that has no locks is no reason to refuse.
+    if let Err(TryLockError::WouldBlock) = file.try_lock() {
+        return Err(ErrorKind::Busy.because(format!("another export is writing `{}`", partial.display())));
+    }
+
+    let mut kept = usable_start(&file, &partial, export.end, &mut progress).await?;
+    if let Some((position, id)) = kept.tally.last_event
+        && (position > export.end || log.position_of(id).await? != Some(position))
+    {
+        // It is of another store.
+        kept = Kept::default();
+    }
+    file.set_len(kept.bytes).and_then(|()| file.seek(SeekFrom::End(0))).map_err(failed)?;
+    let moved = export.write(kept.tally, &mut file, progress).await?;
+    file.sync_all().and_then(|()| fs::rename(&partial, path)).map_err(failed)?;
+    if cfg!(unix) {
+        let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+        File::open(folder).and_then(|folder| folder.sync_all()).map_err(|error| cannot_use(folder, &error))?;
+    }
+    Ok(moved)
+}
+
+#[derive(Default)]
+struct Kept {
+    bytes: u64,
+    tally: Tally,
+}
+
+/// The sound lines that an unfinished file starts with, as far as they still hold for a log of this length.
+///
+/// Its events always do. Its names and command ids do if the log has not grown since, and its checkpoints never.
+async fn usable_start(
+    file: &File,
+    path: &Path,
+    end: Position,
+    progress: &mut (impl FnMut(&Moved) + Send),
+) -> Result<Kept> {
+    let (mut reader, mut kept) = (BufReader::new(file), Kept::default());
+    let mut next_line = || {
+        let mut line = Vec::new();
+        let read = reader.by_ref().take(EXPORT_LINE_BYTES as u64).read_until(b'\n', &mut line);
+        read.map_err(|error| cannot_use(path, &error))?;
+        Ok::<_, Error>(line.ends_with(b"\n").then(|| String::from_utf8(line).unwrap_or_default()))
+    };
+    let Some(header) = next_line()? else { return Ok(kept) };
+    format::check_header(header.trim_end()).map_err(|problem| {
+        ErrorKind::InvalidExport.because(format!("`{}` is in the way: it {problem}", path.display()))
+    })?;
+    let (mut bytes, mut tally) = (header.len() as u64, Tally::default());
+    while let Some(line) = next_line()? {
+        match tally.read(&line) {
+            Ok(Record::Event(_)) => {}
+            Ok(Record::Name(_) | Record::Command(_)) if tally.position() == end && end > 0 => {}
+            _ => break,
+        }
+        bytes += line.len() as u64;
+        kept = Kept { bytes, tally: tally.clone() };
+        if tally.records().is_multiple_of(PageSize::MOST as u64) {
+            progress(&Moved { events_left: end.saturating_sub(tally.position()), ..tally.moved });
+            tokio::task::yield_now().await;
+        }
+    }
+    Ok(kept)
+}
+
+fn cannot_use(path: &Path, error: &io::Error) -> Error {
+    ErrorKind::Io.because(format!("cannot write `{}`: {error}", path.display()))
+}

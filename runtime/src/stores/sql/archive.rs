@@ -1,0 +1,89 @@
+//! Lists whole tables, and fills them from an export.
+
+use super::batch::{self, Columns};
+use super::log::{LENGTH, name_columns, tenures};
+use super::{Column, Database, Params, Query, Result, Row, checkpoints, select_all};
+use crate::adapter::{Checkpoint, CommandKey, CommandRecord, Name, Position, Rows, Tenure};
+
+pub(crate) async fn list_tenures(db: &impl Database, after: (&Name, Position), limit: usize) -> Result<Vec<Tenure>> {
+    let mut params = Params::default();
+    let start = [params.text(&*after.0.actor), params.text(&*after.0.id), params.bound(after.1)];
+    let page = page("actor, actor_id, taken_after", start, params.bound(limit as u64));
+    tenures(db, params, page).await
+}
+
+pub(crate) async fn list_commands(db: &impl Database, after: &CommandKey, limit: usize) -> Result<Vec<CommandRecord>> {
+    let mut params = Params::default();
+    let start = [&after.name.actor, &after.name.id, &after.command_id].map(|text| params.text(&**text));
+    let page = page("actor, actor_id, command_id", start, params.bound(limit as u64));
+    let sql = format!("SELECT actor, actor_id, command_id, body FROM ensue_commands WHERE {page}");
+    select_all(db, params.query(sql), |row| {
+        let name = Name { actor: row.text(0)?.into(), id: row.text(1)?.into() };
+        Ok(CommandRecord { key: CommandKey { name, command_id: row.text(2)?.into() }, body: row.text(3)?.into() })
+    })
+    .await
+}
+
+/// What follows `WHERE` to select the rows after one, in order of a primary key.
+fn page(key: &str, start: [String; 3], limit: String) -> String {
+    format!("({key}) > ({}) ORDER BY {key} LIMIT (SELECT {limit})", start.join(", "))
+}
+
+pub(crate) async fn list_checkpoints(db: &impl Database) -> Result<Vec<Checkpoint>> {
+    checkpoints::select(db, Params::default(), "ORDER BY name").await
+}
+
+pub(crate) async fn restore<D: Database>(db: &D, rows: &Rows) -> Result<bool> {
+    let mut params = Params::default();
+    let (length, name) = (params.number(rows.length), params.text(&rows.progress.name));
+    let revision = params.number(rows.progress.revision);
+    let check = params.query(format!(
+        "SELECT 1 WHERE {LENGTH} = {length} \
+         AND coalesce((SELECT revision FROM ensue_checkpoints WHERE name = {name}), 0) = {revision} - 1"
+    ));
+
+    let mut events = batch::events(rows.events.iter().map(|logged| &*logged.event));
+    events.push(("position", Column::numbers(rows.events.iter().map(|logged| logged.position))));
+    let checkpoints = || rows.checkpoints.iter().chain([&rows.progress]);
+    let checkpoints = vec![
+        ("name", Column::texts(checkpoints().map(|checkpoint| &*checkpoint.name))),
+        ("revision", Column::numbers(checkpoints().map(|checkpoint| checkpoint.revision))),
+        ("position", Column::numbers(checkpoints().map(|checkpoint| checkpoint.position))),
+        ("body", Column::texts(checkpoints().map(|checkpoint| &*checkpoint.body))),
+    ];
+    let mut params = Params::default();
+    let fall_behind =
+        format!("UPDATE ensue_indexes SET live = FALSE, position = {} WHERE live", params.number(rows.length));
+    let writes = vec![
+        params.query(fall_behind),
+        insert::<D>("ensue_events", events),
+        insert::<D>("ensue_names", tenure_columns(&rows.tenures, false)),
+        insert::<D>("ensue_names", tenure_columns(&rows.tenures, true)),
+        insert::<D>("ensue_commands", batch::commands(&rows.commands)),
+        Params::default().query("DELETE FROM ensue_checkpoints"),
+        insert::<D>("ensue_checkpoints", checkpoints),
+    ];
+    db.write_if(check, writes).await
+}
+
+/// Those that have ended, or the others, since a column cannot hold a null.
+fn tenure_columns(all: &[Tenure], ended: bool) -> Columns<'_> {
+    let tenures = || all.iter().filter(move |tenure| tenure.released.is_some() == ended);
+    let mut columns = name_columns(tenures().map(|tenure| &tenure.name));
+    columns.extend([
+        ("system_id", Column::ids(tenures().map(|tenure| tenure.system_id))),
+        ("taken_after", Column::numbers(tenures().map(|tenure| tenure.after))),
+        ("taken_at", Column::Time(tenures().map(|tenure| tenure.taken_at).collect())),
+    ]);
+    if ended {
+        let (positions, times): (Vec<_>, _) = tenures().filter_map(|tenure| tenure.released).unzip();
+        columns.extend([("released_by", Column::numbers(positions.into_iter())), ("released_at", Column::Time(times))]);
+    }
+    columns
+}
+
+fn insert<'a, D: Database>(table: &str, columns: Columns<'a>) -> Query<'a> {
+    let (mut params, names) = (Params::default(), columns.iter().map(|(name, _)| *name).collect::<Vec<_>>().join(", "));
+    let rows = D::table(&mut params, columns);
+    params.query(format!("INSERT INTO {table} ({names}) SELECT {names} FROM {rows} AS restored"))
+}
