@@ -143,6 +143,11 @@ pub(crate) fn listed(items: Vec<String>, conjunction: &str) -> String {
     }
 }
 
+/// A message may quote a string, which can hold anything.
+fn on_one_line(message: &str) -> String {
+    message.chars().map(|it| if it.is_control() { it.escape_default().to_string() } else { it.to_string() }).collect()
+}
+
 /// The code of a diagnostic past the limit, on which no effort should be spent.
 const DROPPED: &str = "dropped";
 
@@ -201,6 +206,7 @@ impl Report {
         location: Location,
         message: String,
     ) -> &mut Diagnostic {
+        let message = on_one_line(&message);
         let diagnostic =
             Diagnostic { severity, code, message, location, related: Vec::new(), help: None, suggestion: None };
         if nth > limits::DIAGNOSTICS {

@@ -61,6 +61,12 @@ fn a_folder_or_a_missing_file_is_refused_with_its_cause() {
 }
 
 #[test]
+fn a_message_stays_on_one_line_whatever_it_quotes() {
+    let compiled = compile("namespace a import \"b\\nc\u{1b}\0\"");
+    assert_eq!(compiled.diagnostics[0].message, r"cannot read `b\nc\u{1b}\u{0}`: there is no such file");
+}
+
+#[test]
 fn a_column_counts_characters() {
     let compiled = compile("// 📏\r\nnamespace a record B { c: string = \"größe 大 📏\", d: itn }");
     let span = compiled.diagnostics[0].location.span().unwrap();
