@@ -5,6 +5,8 @@
 mod bad_input;
 mod batch;
 mod cluster;
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
+mod disk;
 mod durability;
 mod export;
 mod import;

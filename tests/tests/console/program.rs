@@ -105,19 +105,7 @@ impl Program<'_> {
 
     /// A batch whose input stays open, once it has opened the store.
     pub fn converse(self) -> Conversation {
-        let mut child = self.command("batch").spawn().unwrap();
-        let (mut output, (sender, replies)) = (BufReader::new(child.stdout.take().unwrap()), mpsc::channel());
-        thread::spawn(move || {
-            let mut line = Vec::new();
-            // A line that a kill cut short acknowledges nothing.
-            while output.read_until(b'\n', &mut line).is_ok() && line.ends_with(b"\n") {
-                let _the_test_may_be_over = sender.send(serde_json::from_slice(&line).unwrap());
-                line.clear();
-            }
-        });
-        let mut conversation = Conversation { input: child.stdin.take(), child, replies };
-        assert!(conversation.ask(fetch("nobody"))["state"].is_object());
-        conversation
+        Conversation::start(&mut self.command("batch"))
     }
 }
 
@@ -128,6 +116,22 @@ pub struct Conversation {
 }
 
 impl Conversation {
+    pub fn start(batch: &mut Command) -> Self {
+        let mut child = batch.spawn().unwrap();
+        let (mut output, (sender, replies)) = (BufReader::new(child.stdout.take().unwrap()), mpsc::channel());
+        thread::spawn(move || {
+            let mut line = Vec::new();
+            // A line that a kill cut short acknowledges nothing.
+            while output.read_until(b'\n', &mut line).is_ok() && line.ends_with(b"\n") {
+                let _the_test_may_be_over = sender.send(serde_json::from_slice(&line).unwrap());
+                line.clear();
+            }
+        });
+        let mut conversation = Self { input: child.stdin.take(), child, replies };
+        assert!(conversation.ask(fetch("nobody"))["state"].is_object());
+        conversation
+    }
+
     pub fn send(&mut self, requests: impl IntoIterator<Item = Value>) {
         self.input.as_mut().unwrap().write_all(lines(requests).as_bytes()).unwrap();
     }

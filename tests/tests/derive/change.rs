@@ -1,7 +1,11 @@
 //! One release after another on a store, in both front ends.
 
-use ensue::{Builder, ErrorKind, Recorded, Runtime};
-use futures_util::TryStreamExt;
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use ensue::follow::{BoxError, Projection, async_trait};
+use ensue::{Builder, ErrorKind, Events, Recorded, Runtime};
+use futures_util::{StreamExt, TryStreamExt};
 use serde_json::json;
 
 use crate::releases::Release;
@@ -45,10 +49,31 @@ async fn a_changed_handler_or_a_new_field_replays_everything(deployment: Deploym
     assert_eq!(state(&runtime, "jar", "a").await, json!({ "name": "a", "total": 21, "count": 6 }));
 }
 
+/// A projection of the events of type `jar.filled`.
+#[derive(Clone, Default)]
+struct Shown(Arc<Mutex<Vec<String>>>);
+
+#[async_trait]
+impl Projection for Shown {
+    fn events(&self, all: Events) -> Events {
+        all.of_type_named("jar.filled")
+    }
+
+    async fn reset(&mut self, (): &mut ()) -> Result<(), BoxError> {
+        Ok(())
+    }
+
+    async fn apply(&mut self, (): &mut (), event: &Recorded) -> Result<(), BoxError> {
+        self.0.lock().unwrap().extend(shown(std::slice::from_ref(event)));
+        Ok(())
+    }
+}
+
 /// Every way to read sees `filled`, with `scale` cents for each unit of the amount stored.
 async fn assert_new_form(deployment: &Deployment, release: Release, scale: i64) {
     let old = deployment.fill().await;
-    let runtime = deployment.start(release).await;
+    let projected = Shown::default();
+    let runtime = deployment.place.start((deployment.front_end)(release).projection("shown", projected.clone())).await;
     let filled: Vec<_> = (1..=5).map(|it| format!(r#"jar.filled {{"cents":{},"unit":"eur"}}"#, it * scale)).collect();
 
     assert_eq!(state(&runtime, "jar", "a").await, json!({ "name": "a", "total": 15 * scale, "unit": "eur" }));
@@ -68,6 +93,11 @@ async fn assert_new_form(deployment: &Deployment, release: Release, scale: i64) 
     let history = runtime.history_json("jar", "a").of_type_named("jar.filled").stream();
     let steps: Vec<_> = history.try_collect().await.unwrap();
     assert_eq!(shown(&steps.into_iter().filter_map(|step| step.event).collect::<Vec<_>>()), filled);
+
+    runtime.wait_for("shown", &old[4].cursor(), Duration::from_secs(120)).await.unwrap();
+    assert_eq!(*projected.0.lock().unwrap(), filled);
+    let heard: Vec<_> = runtime.events().subscribe().take(5).try_collect().await.unwrap();
+    assert_eq!(shown(&heard), filled);
 
     let criteria = json!({ "total": 15 * scale, "unit": "eur" }).to_string();
     assert_eq!(runtime.find_json("jar", &criteria).await.unwrap(), ["a"]);

@@ -58,7 +58,7 @@ mod annotated {
         }
 
         #[event]
-        fn tallied(&mut self, #[field(indexed)] count: i64, price: Decimal) {
+        fn tallied(&mut self, #[field(indexed)] count: i64, #[field(indexed)] price: Decimal) {
             (self.count, self.price) = (count, price);
         }
 
@@ -66,13 +66,19 @@ mod annotated {
         fn labeled(
             &mut self,
             id: String,
-            _type: String,
+            #[field(indexed)] _type: String,
             by_number: HashMap<i64, String>,
             by_text: BTreeMap<String, i64>,
         ) {
             (self.id, self.r#type, self.by_number, self.by_text) = (id, _type, by_number, by_text);
         }
     }
+}
+
+/// The actor of each event that meets some criteria.
+async fn sources(runtime: &Runtime, event_type: &str, criteria: serde_json::Value) -> Vec<String> {
+    let found = collect(runtime.events().matching_named(event_type, &criteria.to_string())).await;
+    found.iter().map(|event| event.actor_id().to_owned()).collect()
 }
 
 macro_rules! meter_tests {
@@ -129,6 +135,26 @@ macro_rules! meter_tests {
                 assert_eq!((&event["type"], &event["data"]), (&json!("meter.labeled"), &label));
                 assert_eq!(runtime.find(Meter::TYPE.eq("a\0b")).count().await.unwrap(), 2);
                 assert_eq!(runtime.find(Meter::TYPE.eq("a")).count().await.unwrap(), 0);
+                assert_eq!(sources(&runtime, "meter.labeled", json!({ "type": "a\0b" })).await.len(), 3);
+                assert_eq!(sources(&runtime, "meter.labeled", json!({ "type": "a" })).await, [""; 0]);
+            }
+
+            async fn long_text_is_found_again_or_refused_as_an_id(url: &str) {
+                let (runtime, mut random) = (start(&Place::at(url)).await, fastrand::Rng::with_seed(5));
+                let long = String::from_iter(std::iter::repeat_with(|| random.alphanumeric()).take(10_240));
+                let label = |end| json!({ "id": "", "type": format!("{long}{end}"), "by_number": {}, "by_text": {} });
+                let refused = runtime.handle(&long, "meter.label", &label("").to_string()).await;
+                assert_fails(refused, ErrorKind::InvalidId, "the id has 10240 bytes");
+
+                // By their bytes `B` is the least, and in the test server's collation it is the greatest.
+                for end in ["a", "b", "B"] {
+                    accept(&runtime, end, "meter.label", &label(end).to_string()).await;
+                }
+                let a = format!("{long}a");
+                for (criteria, found) in [(json!({ "type": a }), "a"), (json!({ "type": { "lt": a } }), "B")] {
+                    assert_eq!(runtime.find_json("meter", &criteria.to_string()).await.unwrap(), [found]);
+                    assert_eq!(sources(&runtime, "meter.labeled", criteria).await, [found]);
+                }
             }
 
             async fn large_numbers_stay_exact_in_payloads_and_indexes(url: &str) {
@@ -143,11 +169,19 @@ macro_rules! meter_tests {
                 assert_eq!(runtime.find_json("meter", &cheap).await.unwrap(), ["low"]);
                 let found = collect(runtime.events().matching::<Tallied>(&json!({ "count": i64::MAX }).to_string())).await;
                 assert_eq!(found.iter().map(ensue::Recorded::actor_id).collect::<Vec<_>>(), ["high"]);
+
+                accept(&runtime, "nine", "meter.tally", r#"{"count": 0, "price": "9.50"}"#).await;
+                for (price, found) in [(json!("9.5"), "nine"), (json!({ "lt": 10 }), "nine"), (json!({ "gt": prices[0] }), "high")] {
+                    let criteria = json!({ "price": price });
+                    assert_eq!(runtime.find_json("meter", &criteria.to_string()).await.unwrap(), [found]);
+                    assert_eq!(sources(&runtime, "meter.tallied", criteria).await, [found]);
+                }
             }
 
             ensue_tests::on_every_store!(
                 floats_replay_bit_for_bit_or_are_refused,
                 odd_names_keys_and_text_are_kept,
+                long_text_is_found_again_or_refused_as_an_id,
                 large_numbers_stay_exact_in_payloads_and_indexes
             );
         }

@@ -1,4 +1,4 @@
-//! `actors!` in a crate of a user's own, which renames `ensue` and has no other dependency.
+//! Both front ends in a crate of a user's own, which renames `ensue` and has no other dependency.
 
 use crate::project::Project;
 
@@ -12,6 +12,21 @@ mod shadows {
     mod serde {}
     mod std {}
     ::actors::actors!("tally.actor");
+
+    #[derive(::actors::Value, Clone, Debug, Default, PartialEq)]
+    pub struct Size(u8);
+    #[derive(::actors::Rejection, Clone, Debug)]
+    pub enum Refusal { Full }
+    #[derive(::actors::Actor, Clone, Default)]
+    #[actor(namespace = "count")]
+    pub struct Jar { #[actor(id)] name: String, size: Size }
+    #[::actors::handlers(rejection = Refusal)]
+    impl Jar {
+        #[command]
+        fn fill(size: Size) -> ::core::result::Result<Filled, Refusal> { Ok(Filled { size }) }
+        #[event]
+        fn filled(&mut self, size: Size) { self.size = size; }
+    }
 }
 fn main() {
     let tally = shadows::count::tally::Tally::default();

@@ -118,7 +118,29 @@ async fn an_id_that_only_a_sources_events_have_reached_is_taken(place: Place) {
     assert_eq!(runtime.fetch::<Shadow>("c").await.unwrap().state.level, 101);
 }
 
+async fn an_actor_that_gains_a_source_at_every_look_is_still_loaded_and_exact(place: Place) {
+    let ((reader, probe), writer) = (place.probed(|builder| builder).await, place.runtime().await);
+    let (rival, mut looks) = (writer.clone(), 0);
+    probe.before_heads(move || {
+        looks += 1;
+        assert!(looks < 20, "the load never ends");
+        let (rival, tag) = (rival.clone(), format!("u{looks}"));
+        async move {
+            accepted(rival.send("c", Enlist { tag: tag.clone() }).await);
+            bump(&rival, &tag, 10).await;
+        }
+    });
+    let crew = reader.fetch::<Crew>("c").await.unwrap().state;
+    assert_eq!((crew.members.len(), crew.level), (3, 30));
+
+    // That load read no head for the last source, and a command must not miss what has happened there since.
+    probe.before_heads(|| async {});
+    bump(&writer, "u3", 1).await;
+    assert_eq!(accepted(reader.send("c", Report {}).await).events[0].get(), Some(Reported { level: 31 }));
+}
+
 in_every_place!(
+    an_actor_that_gains_a_source_at_every_look_is_still_loaded_and_exact,
     an_id_that_only_a_sources_events_have_reached_is_taken,
     a_sources_event_counts_only_while_the_state_names_it,
     an_emitted_event_reaches_its_emitter_only_through_a_link,

@@ -11,7 +11,7 @@ use crate::support::*;
 async fn an_accepted_command_returns_both_states_and_the_events_as_they_read_back(place: Place) {
     let runtime = place.runtime().await;
     add(&runtime, "c", 5).await;
-    let sending = runtime.send("c", Add { amount: 2 }).correlation_id("order-1").metadata("user", "ada\0");
+    let sending = runtime.send("c", Add { amount: 2 }).correlation_id("order-1").metadata("us\0er", "ada\0");
     let done = accepted(sending.await);
 
     assert_eq!((done.original.total, done.state.total, done.repeat), (5, 7, false));
@@ -30,7 +30,7 @@ async fn an_accepted_command_returns_both_states_and_the_events_as_they_read_bac
             "_revision": 1, "_createdOn": event.created_on(),
             "_createdBy": "counter", "_createdById": done.meta.system_id(), "_createdByVector": "", "_createdByVersion": 0,
             "_initiatedBy": "counter.add", "_initiatedById": command_id,
-            "_correlationId": "order-1", "_causationId": command_id, "_metadata": {"user": "ada\0"},
+            "_correlationId": "order-1", "_causationId": command_id, "_metadata": {"us\0er": "ada\0"},
         })
     );
     assert_eq!(
@@ -196,6 +196,12 @@ async fn order_is_commit_order_whatever_the_clock_does(place: Place) {
     assert!(stored.is_sorted_by(|a, b| a.id() < b.id()));
     for (index, event) in stored.iter().enumerate() {
         assert_eq!(collect(runtime.events().since(event.cursor()).stream()).await, stored[index + 1..]);
+        assert_eq!(collect(runtime.events().since(event.id()).stream()).await, stored[index + 1..]);
+        let at_once = runtime.events().since(event.created_on()).until(event.created_on());
+        assert_eq!(
+            collect(at_once.stream()).await,
+            stored[[0..4, 4..6, 6..10].into_iter().find(|run| run.contains(&index)).unwrap()]
+        );
     }
 }
 

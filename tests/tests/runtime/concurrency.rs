@@ -46,11 +46,11 @@ async fn a_command_id_that_races_with_itself_applies_once(place: Place) {
 async fn a_cache_of_one_serves_three_actors(place: Place) {
     let runtime = place.start(|builder| builder.hot_actors(1)).await;
     let ids = ["a", "b", "c"];
-    for n in 0..201 {
+    for n in 0..200 {
         add(&runtime, ids[n % 3], 1).await;
     }
-    try_join_all((0..1_800).map(|n| spawn(runtime.send(ids[n % 3], Add { amount: 1 })))).await.unwrap();
-    assert_eq!(join_all(ids.map(|id| total(&runtime, id))).await, [667; 3]);
+    try_join_all((200..2_000).map(|n| spawn(runtime.send(ids[n % 3], Add { amount: 1 })))).await.unwrap();
+    assert_eq!(join_all(ids.map(|id| total(&runtime, id))).await, [667, 667, 666]);
 }
 
 async fn only_so_many_actors_stay_in_memory(place: Place) {

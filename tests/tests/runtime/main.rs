@@ -22,6 +22,7 @@ mod sql_projections;
 mod streams;
 mod subscriptions;
 mod views;
+mod warnings;
 
 ensue::actors!("lab.actor");
 ensue::actors!("fleet.actor");

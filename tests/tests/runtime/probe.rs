@@ -6,9 +6,13 @@ use std::sync::{Arc, Mutex};
 
 use ensue::adapter::*;
 use ensue::{EventId, SystemId};
+use futures_util::FutureExt;
+use futures_util::future::BoxFuture;
 use tokio::sync::{Semaphore, watch};
 
 type Result<T> = std::result::Result<T, StoreError>;
+
+type Interlude = Box<dyn FnMut() -> BoxFuture<'static, ()> + Send>;
 
 /// What happens to the next commit that writes.
 #[derive(Clone, Copy)]
@@ -40,6 +44,7 @@ struct Shared {
     has_slow_checkpoints: AtomicBool,
     refuses_checkpoints: AtomicBool,
     refusals: AtomicUsize,
+    interlude: Mutex<Option<Interlude>>,
 }
 
 impl Probe {
@@ -55,12 +60,18 @@ impl Probe {
             has_slow_checkpoints: AtomicBool::new(false),
             refuses_checkpoints: AtomicBool::new(false),
             refusals: AtomicUsize::new(0),
+            interlude: Mutex::default(),
         };
         Self { store, shared: Arc::new(shared) }
     }
 
     pub fn next_commit(&self, mishap: Mishap) {
         self.shared.mishaps.lock().unwrap().push_back(mishap);
+    }
+
+    /// Runs something before each read of heads.
+    pub fn before_heads<F: Future<Output = ()> + Send + 'static>(&self, mut run: impl FnMut() -> F + Send + 'static) {
+        *self.shared.interlude.lock().unwrap() = Some(Box::new(move || run().boxed()));
     }
 
     pub async fn until_a_commit_waits(&self) {
@@ -155,6 +166,10 @@ impl EventStore for Probe {
     }
 
     async fn heads(&self, names: &[Name]) -> Result<(Position, Vec<Head>)> {
+        let interlude = self.shared.interlude.lock().unwrap().as_mut().map(|run| run());
+        if let Some(interlude) = interlude {
+            interlude.await;
+        }
         self.store.heads(names).await
     }
 

@@ -6,6 +6,7 @@ use std::time::Duration;
 use ensue::follow::{BoxError, Projection, async_trait};
 use ensue::{Builder, ErrorKind, Events, Recorded};
 use tokio::sync::Semaphore;
+use tokio::time::Instant;
 
 use crate::lab::counter::{AddEach, Added, Note};
 use crate::lab::waitlist::Queued;
@@ -167,6 +168,39 @@ in_every_place!(
     a_rebuild_resets_and_reads_the_log_again,
     its_runner_ends_with_the_last_handle_on_the_runtime,
 );
+
+/// Notes when it is called, and panics.
+struct Panics(Arc<Mutex<Vec<Instant>>>);
+
+#[async_trait]
+impl Projection for Panics {
+    async fn reset(&mut self, (): &mut ()) -> Result<(), BoxError> {
+        Ok(())
+    }
+
+    async fn apply(&mut self, (): &mut (), _: &Recorded) -> Result<(), BoxError> {
+        self.0.lock().unwrap().push(Instant::now());
+        panic!("every time");
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn one_that_panics_backs_off_while_another_and_all_commands_go_on() {
+    let (tape, calls) = (Tape::new(), Arc::default());
+    let both = lab().projection("tape", tape.clone()).projection("panics", Panics(Arc::clone(&calls)));
+    let runtime = both.start().await.unwrap();
+    let first = add(&runtime, "c", 1).await.events[0].id();
+    // New events do not cut a pause short.
+    for _ in 0..120 {
+        tokio::time::sleep(Duration::from_secs(1)).await;
+        add(&runtime, "c", 1).await;
+    }
+    caught_up(&runtime, "tape").await;
+    let stuck = status(&runtime, "panics").await;
+    assert_eq!((tape.entries().len(), stuck.lag, stuck.failure.unwrap().event), (121, 121, Some(first)));
+    let tenths = Vec::from_iter(calls.lock().unwrap().windows(2).map(|pair| (pair[1] - pair[0]).as_millis() / 100));
+    assert_eq!(tenths, [1, 2, 4, 8, 16, 32, 64, 128, 256, 300, 300]);
+}
 
 #[tokio::test]
 async fn start_up_refuses_a_bad_name_or_an_unknown_event() {

@@ -9,6 +9,7 @@ use crate::fleet::unit::Unit;
 use crate::lab::counter::{AddEach, Counter, Rename, Take};
 use crate::probe::Probe;
 use crate::support::*;
+use crate::warnings::warning_of;
 
 fn node(id: &str, threshold: u64) -> impl FnOnce(Builder) -> Builder {
     move |builder| builder.node_id(id).event_threshold::<Counter>(threshold).event_threshold::<Unit>(threshold)
@@ -104,7 +105,8 @@ async fn a_damaged_snapshot_is_replaced_by_a_good_one(place: Place) {
         let mut snapshots = stored(&probe, "fleet.unit", system_id).await;
         snapshots.iter_mut().for_each(damage);
         probe.save_snapshots(&snapshots).await.unwrap();
-        assert_eq!((runtime.fetch::<Unit>("u").await.unwrap().state.level, probe.events_read() >= 7), (7, true));
+        let unit = warning_of("a snapshot cannot be used", runtime.fetch::<Unit>("u")).await.unwrap();
+        assert_eq!((unit.state.level, probe.events_read() >= 7), (7, true));
         runtime.shutdown().await;
 
         let (restarted, probe) = place.probed(node("n", 5)).await;
@@ -114,19 +116,17 @@ async fn a_damaged_snapshot_is_replaced_by_a_good_one(place: Place) {
 }
 
 async fn a_snapshot_ahead_of_the_log_is_replaced(place: Place) {
-    let (snapshots, lost) = (MemoryStore::default(), MemoryStore::default());
-    let with_snapshots = |builder: Builder| node("n", 5)(builder).snapshot_store(snapshots.clone());
-    let (runtime, probe) = place.probed(with_snapshots).await;
+    let (lost, (runtime, probe)) = (MemoryStore::default(), place.probed(node("n", 5)).await);
     bump_and_stop(runtime, 3).await;
     // The same actor goes on in a copy of the log, which is then lost.
     probe.copy_to(&lost).await;
-    bump_and_stop(with_snapshots(lab().store(lost)).start().await.unwrap(), 7).await;
+    bump_and_stop(node("n", 5)(lab().store(lost).snapshot_store(probe.clone())).start().await.unwrap(), 7).await;
 
-    let runtime = place.start(with_snapshots).await;
-    let unit = runtime.fetch::<Unit>("u").await.unwrap();
+    let runtime = place.start(node("n", 5)).await;
+    let unit = warning_of("ahead of the log", runtime.fetch::<Unit>("u")).await.unwrap();
     assert_eq!(unit.state.level, 3);
     runtime.shutdown().await;
-    let left = snapshots.snapshots("fleet.unit", unit.meta.system_id().unwrap()).await.unwrap();
+    let left = stored(&probe, "fleet.unit", unit.meta.system_id().unwrap()).await;
     assert_eq!(left.iter().map(|snapshot| snapshot.position).collect::<Vec<_>>(), [3]);
 }
 

@@ -1,6 +1,6 @@
 //! Projections that write in their checkpoint's transaction.
 
-use std::process::Command;
+use std::process::{Child, Command};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::SeqCst};
 use std::time::Duration;
@@ -71,14 +71,33 @@ async fn deposit_each(runtime: &Runtime, id: &str, amounts: impl IntoIterator<It
     }
 }
 
+fn projector(url: &str, table: &str, fatal: &str, writers: &str) -> Child {
+    Command::new(env!("CARGO_BIN_EXE_dying-projector")).args([url, table, fatal, writers]).spawn().unwrap()
+}
+
+async fn a_process_that_dies_between_a_commit_and_its_projection_leaves_the_total_exact(url: &str) {
+    let table = unused_table();
+    assert_eq!(projector(url, &table, "5", "1").wait().unwrap().code(), Some(9));
+    let runtime = start(url, &table).await;
+    let total = projected(&runtime, url, &table).await;
+    let deposited: i64 = log(&runtime).await.iter().filter_map(Recorded::get).map(|it: Deposited| it.amount).sum();
+    assert!(total == deposited && total >= 15, "{total} of {deposited}");
+}
+
+async fn two_processes_with_sixteen_writers_share_one_projection(url: &str) {
+    let table = unused_table();
+    let processes = [(); 2].map(|()| projector(url, &table, "0", "8"));
+    assert_eq!(processes.map(|mut process| process.wait().unwrap().code()), [Some(0); 2]);
+    assert_eq!(Sql::connect(url).await.number(&format!("SELECT total FROM {table}")).await, 16 * 55);
+}
+
 async fn a_process_that_dies_between_a_write_and_its_checkpoint_leaves_the_total_exact(url: &str) {
     let table = unused_table();
     let writer = Runtime::builder().actor::<Account>().connect(url).await.unwrap();
     deposit_each(&writer, "a", 1..=100).await;
     writer.shutdown().await;
     for fatal in ["1", "40", "41", "100"] {
-        let mut dying = Command::new(env!("CARGO_BIN_EXE_dying-projector"));
-        assert_eq!(dying.args([url, &table, fatal]).status().unwrap().code(), Some(9));
+        assert_eq!(projector(url, &table, fatal, "0").wait().unwrap().code(), Some(9));
     }
     assert_eq!(projected(&start(url, &table).await, url, &table).await, 5_050);
 }
@@ -183,7 +202,9 @@ async fn a_writer_that_pauses_before_its_commit_makes_nobody_skip_an_event(url: 
         let heard = spawn(amounts.take(expected.len()).try_collect::<Vec<_>>());
 
         let mut paused = pause_a_writer(url, !commits).await;
-        assert_fails(impatient.send("b", Deposit { amount: 100 }).await, ErrorKind::Busy, "busy");
+        let refused = impatient.send("b", Deposit { amount: 100 }).await;
+        assert!(refused.as_ref().is_err_and(ensue::Error::is_retryable));
+        assert_fails(refused, ErrorKind::Busy, "busy");
         let patient = spawn(runtime.send("b", Deposit { amount: 10 }));
         paused.run(if commits { "COMMIT" } else { "ROLLBACK" }).await;
         accepted(patient.await);
@@ -193,12 +214,35 @@ async fn a_writer_that_pauses_before_its_commit_makes_nobody_skip_an_event(url: 
 }
 
 ensue_tests::on_every_database!(
+    a_process_that_dies_between_a_commit_and_its_projection_leaves_the_total_exact,
+    two_processes_with_sixteen_writers_share_one_projection,
     a_process_that_dies_between_a_write_and_its_checkpoint_leaves_the_total_exact,
     two_runtimes_with_sixteen_writers_share_one_projection,
     one_of_two_projections_panics_and_holds_its_place_while_all_else_goes_on,
     a_rebuild_ordered_by_another_process_starts_from_nothing,
     a_writer_that_pauses_before_its_commit_makes_nobody_skip_an_event,
 );
+
+#[cfg(feature = "servers")]
+#[tokio::test(flavor = "multi_thread")]
+async fn a_runtime_and_its_projection_carry_on_after_the_server_has_crashed() {
+    let (mut server, table) = (ensue_test_servers::Postgres::start(), unused_table());
+    let url = format!("{}&connect_timeout=1", server.empty_store());
+    let runtime = start(&url, &table).await;
+    deposit_each(&runtime, "a", 1..=10).await;
+
+    server.crash();
+    // Until the runtime has seen its connection end, it cannot know that a commit sent there went nowhere.
+    let deposit = || runtime.send("a", Deposit { amount: 100 }).command_id("k");
+    let error = deposit().await.unwrap_err();
+    assert!(matches!(error.kind(), ErrorKind::Unavailable | ErrorKind::OutcomeUnknown), "{error:?}");
+    assert_fails(deposit().await, ErrorKind::Unavailable, "cannot connect");
+    assert_fails(runtime.fetch::<Account>("a").await, ErrorKind::Unavailable, "cannot connect");
+
+    server.resume();
+    assert_eq!(accepted(deposit().await).state.balance, 155);
+    assert_eq!(projected(&runtime, &url, &table).await, 155);
+}
 
 struct Hangs;
 

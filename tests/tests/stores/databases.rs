@@ -65,6 +65,11 @@ async fn a_turn_keeps_other_writers_out(url: &str) {
     assert_eq!(depositor.deposit(&*patient).await.unwrap(), 3);
 }
 
+async fn tables(sql: &mut Sql) -> Vec<String> {
+    let postgres = "SELECT tablename::text FROM pg_tables WHERE schemaname = current_schema()";
+    sql.texts(sql.dialect("SELECT tbl_name FROM sqlite_schema WHERE tbl_name NOT LIKE 'sqlite%'", postgres)).await
+}
+
 async fn migrate_beside(url: &str) -> Sql {
     let folder = tempfile::tempdir().unwrap();
     std::fs::write(folder.path().join("1_events.sql"), "CREATE TABLE events (id bigint)").unwrap();
@@ -74,13 +79,21 @@ async fn migrate_beside(url: &str) -> Sql {
 }
 
 async fn the_applications_migrations_may_come_first(url: &str) {
-    migrate_beside(url).await.close().await;
-    the_applications_migrations_may_come_second(url).await;
+    let mut sql = migrate_beside(url).await;
+    let rows = sql.dialect(
+        "SELECT version || installed_on || success || hex(checksum) || execution_time FROM _sqlx_migrations",
+        "SELECT applied::text FROM _sqlx_migrations AS applied",
+    );
+    let before = sql.texts(rows).await;
+    sql.close().await;
+    Depositor::default().deposit(&*open(url).await).await.unwrap();
+    assert_eq!(migrate_beside(url).await.texts(rows).await, before);
 }
 
 async fn the_applications_migrations_may_come_second(url: &str) {
     let mut depositor = Depositor::default();
     depositor.deposit(&*open(url).await).await.unwrap();
+    assert!(tables(&mut Sql::beside(url).await).await.iter().all(|table| table.starts_with("ensue_")));
     let mut sql = migrate_beside(url).await;
     assert_eq!(depositor.deposit(&*open(url).await).await.unwrap(), 2);
     assert_eq!(sql.texts("SELECT description FROM _sqlx_migrations").await, ["events"]);
@@ -95,8 +108,7 @@ async fn a_newer_format_is_refused(url: &str) {
 
     assert_error(&refusal(url).await, StoreErrorKind::Unreadable, "format 99");
     assert!(bytes() == before, "the file was changed");
-    let tables = "SELECT tablename::text FROM pg_tables WHERE schemaname = current_schema()";
-    assert_eq!(sql.texts(sql.dialect("SELECT name FROM sqlite_schema", tables)).await, ["ensue_format"]);
+    assert_eq!(tables(&mut sql).await, ["ensue_format"]);
     assert_eq!(sql.texts("SELECT CAST(version AS text) FROM ensue_format").await, ["99"]);
 }
 

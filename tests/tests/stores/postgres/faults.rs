@@ -89,6 +89,26 @@ async fn a_session_that_is_dismissed_before_it_commits_applies_once() {
 }
 
 #[tokio::test]
+async fn a_process_that_stalls_in_its_turn_loses_it_and_one_that_has_ended_its_turn_may_idle() {
+    let (idle_url, url) = (Postgres::shared().empty_store(), Postgres::shared().empty_store());
+    let (idle, mut sql) = (open(&format!("{idle_url}&application_name=idle")).await, Sql::beside(&idle_url).await);
+    idle.take_turn().await.unwrap();
+    idle.end_turn().await;
+    let sessions =
+        "SELECT pid::text FROM pg_stat_activity WHERE application_name = 'idle' AND query LIKE '%unlock_all%'";
+    assert_eq!(sql.texts(sessions).await.len(), 1);
+
+    let (stalled, other) = (open(&url).await, open(&format!("{url}&lock_timeout=100s")).await);
+    let mut depositor = Depositor::default();
+    stalled.take_turn().await.unwrap();
+    assert_eq!(depositor.deposit(&*other).await.unwrap(), 1);
+    assert_eq!(depositor.deposit(&*stalled).await.unwrap(), 2);
+    stalled.end_turn().await;
+    assert_eq!(depositor.deposit(&*other).await.unwrap(), 3);
+    assert_eq!(sql.texts(sessions).await.len(), 1, "the limit outlasted the turn");
+}
+
+#[tokio::test]
 async fn a_full_disk_fails_commits_until_there_is_room() {
     let url = Postgres::shared().empty_store();
     let (store, mut sql, mut depositor) = (open(&url).await, Sql::beside(&url).await, Depositor::default());
