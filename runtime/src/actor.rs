@@ -11,7 +11,8 @@ use crate::wiring::{Fault, Message, State, Table};
 /// The state of one kind of actor, with its commands and events.
 ///
 /// `actors!` implements this for each `actor` of a file, and `#[handlers]` for a struct. Nothing else may, since
-/// most of it is hidden and changes between releases.
+/// most of it is hidden and changes between releases. Of what it inherits, generic code may rely on `A::NAMESPACE` and
+/// `A::NAME`, and for a command or an event on `NAME` and the type `Actor`.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not an actor",
     note = "an actor needs `#[derive(ensue::Actor)]` on its struct and one `#[ensue::handlers]` impl block"

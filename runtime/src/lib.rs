@@ -24,7 +24,8 @@
 //!
 //! Whatever these pages show follows semantic versioning. Hidden items serve generated code and Ensue's own crates,
 //! and may change in any release. Three crates before 1.0 are part of the API: `futures` for [streams](stream), `sqlx`
-//! in [`stores`], and `metrics`, whose recorder must be of the same version.
+//! in [`stores`], and `metrics`, whose recorder must be of the same version. So are the major versions of Tokio,
+//! which must run it, of `tracing`, and of the crates whose types it re-exports or names.
 
 extern crate self as ensue;
 

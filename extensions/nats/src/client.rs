@@ -1,17 +1,20 @@
 //! Turns the URL's settings into those of the NATS client.
 
-use std::path::Path;
+use std::fs::read;
 use std::time::Duration;
 
-use async_nats::{ConnectOptions, Event};
+use async_nats::{ConnectOptions, Event, rustls};
 
 use crate::failure::{Result, misconfigured};
 use crate::options::{Login, NatsOptions};
 
 pub(crate) async fn client_options(options: &NatsOptions, login: &Login) -> Result<ConnectOptions> {
+    // With two providers compiled in and none installed, the client's TLS would panic.
+    #[allow(deprecated, reason = "a program that wants post-quantum key exchange installs another provider")]
+    let _the_programs_own_stays = rustls::crypto::ring::default_provider().install_default();
     let tls = &options.tls;
     for path in [&login.credentials, &tls.authority, &tls.certificate, &tls.key].into_iter().flatten() {
-        read(path)?;
+        read(path).map_err(|error| misconfigured(format!("cannot read `{}`: {error}", path.display())))?;
     }
     let mut client = ConnectOptions::new()
         .name(format!("ensue {}", options.name))
@@ -35,9 +38,11 @@ pub(crate) async fn client_options(options: &NatsOptions, login: &Login) -> Resu
         client = client.token(token);
     }
     if let Some(path) = &login.nkey {
-        let seed = String::from_utf8_lossy(&read(path)?).trim_start_matches('\u{feff}').trim().to_owned();
-        let invalid =
-            |_| misconfigured(format!("`{}` does not hold an NKey seed, which starts with `S`", path.display()));
+        // The path is never shown, since it may be a seed that was put in its place.
+        let unreadable = |error| misconfigured(format!("cannot read the file whose path is the URL's NKey: {error}"));
+        let seed = read(path).map_err(unreadable)?;
+        let seed = String::from_utf8_lossy(&seed).trim_start_matches('\u{feff}').trim().to_owned();
+        let invalid = |_| misconfigured("the URL's NKey file does not hold an NKey seed, which starts with `S`");
         nkeys::KeyPair::from_seed(&seed).map_err(invalid)?;
         client = client.nkey(seed);
     }
@@ -52,8 +57,4 @@ pub(crate) async fn client_options(options: &NatsOptions, login: &Login) -> Resu
         client = client.add_client_certificate(certificate, key);
     }
     Ok(if tls.is_first { client.tls_first() } else { client })
-}
-
-fn read(path: &Path) -> Result<Vec<u8>> {
-    std::fs::read(path).map_err(|error| misconfigured(format!("cannot read `{}`: {error}", path.display())))
 }

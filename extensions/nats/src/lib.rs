@@ -32,7 +32,7 @@
 //! | `discover` | `true` | Whether to connect to servers that the listed ones tell of. |
 //! | `token`, `nkey`, `credentials` | | A token, the path of a file with an NKey seed, or that of a `.creds` file. |
 //! | `tls`, `tls_ca`, `tls_cert`, `tls_key` | | `tls=true` requires TLS, as do the others, which are paths of PEM files. `tls=first` suits `handshake_first`. |
-//! | `system_user`, `system_password`, `system_credentials` | | A user of the system account, for that check. |
+//! | `system_user`, `system_password`, `system_nkey`, `system_credentials` | | A user of the system account, for that check. |
 
 mod bus;
 mod calls;

@@ -14,7 +14,7 @@ use crate::failure::{Result, misconfigured};
 
 const SETTINGS: &str = "`data`, `node`, `partitions`, `hosts`, `replicas`, `timeout`, `durability`, `discover`, \
     `token`, `nkey`, `credentials`, `tls`, `tls_ca`, `tls_cert`, `tls_key`, `system_user`, `system_password`, \
-    `system_credentials`";
+    `system_nkey`, `system_credentials`";
 
 /// The crate's documentation lists them.
 #[derive(Clone)]
@@ -92,6 +92,7 @@ impl NatsOptions {
             "tls_key" => self.tls.key = path()?,
             "system_user" => self.system_login.user = Some(value),
             "system_password" => self.system_login.password = Some(value),
+            "system_nkey" => self.system_login.nkey = path()?,
             "system_credentials" => self.system_login.credentials = path()?,
             // It may be the tail of a secret that holds an `&`.
             _ if value.is_empty() || !is_plain(name, "-_") => {

@@ -30,6 +30,11 @@ impl Link {
         if url.starts_with("rediss:") && !cfg!(feature = "tls") {
             return Err(bad_url("`rediss://` needs the `tls` feature of `ensue-redis`"));
         }
+        // With two providers compiled in and none installed, the client's TLS would panic.
+        #[cfg(feature = "tls")]
+        #[allow(deprecated, reason = "a program that wants post-quantum key exchange installs another provider")]
+        let _the_programs_own_stays =
+            url.starts_with("rediss:").then(|| rustls::crypto::ring::default_provider().install_default());
         // The client's own message may quote a password.
         let client = Client::open(url).map_err(|_| bad_url("expected `redis://[:PASSWORD@]HOST[:PORT][/NUMBER]`"))?;
         Ok(Self { client, latest: Mutex::default() })

@@ -86,7 +86,7 @@ impl Builder {
         let (registry, dependencies) = (Arc::new(registry), Arc::new(self.dependencies.clone()));
         let (clock, hot) = (Arc::new(Clock::new(Arc::clone(&self.clock))), Arc::new(Hot::new(self.hot_actors)));
         let followers = Arc::new(self.followers.followers(&node));
-        let handlers = Arc::new(Semaphore::new(self.concurrent_handlers.into()));
+        let handlers = Arc::new(Semaphore::new(self.concurrent_handlers));
         let are_in_commits = self.event_store.is_none() && self.search_index.is_none();
         let (replica, replication) = replica.map(|layer| (layer.log, layer.replication)).unzip();
         let waves = (stores.len() > 1).then(Arc::default);
@@ -96,7 +96,7 @@ impl Builder {
             let caches = Arc::new(Caches::new(self.snapshot_cache.clone(), self.event_cache.clone()));
             let snapshots =
                 Arc::new(Snapshots::new(snapshot_store, Arc::clone(&log), Arc::clone(&caches), node.clone()));
-            let capacity = self.commands_in_flight.into();
+            let capacity = self.commands_in_flight as u32;
             Arc::new(Core {
                 partition,
                 placement: placed.cloned(),

@@ -24,6 +24,9 @@ use crate::stores;
 use crate::wiring::{Dependencies, Wiring};
 use crate::{Actor, ErrorKind, Event, Result, Runtime, limits};
 
+/// As good as no bound, and within what a semaphore counts on any target.
+const MOST_AT_ONCE: usize = 1 << 28;
+
 /// Lists a runtime's actors, adapters and settings. See [`Runtime::builder`].
 #[must_use = "a builder does nothing until `connect` or `start`"]
 pub struct Builder {
@@ -45,8 +48,8 @@ pub struct Builder {
     node_id: Option<String>,
     clock: TimeSource,
     hot_actors: usize,
-    concurrent_handlers: u16,
-    commands_in_flight: u16,
+    concurrent_handlers: usize,
+    commands_in_flight: usize,
     command_timeout: Duration,
 }
 
@@ -161,14 +164,14 @@ impl Builder {
     }
 
     /// Sets how many command handlers run at once, at least one. The default is 8.
-    pub fn concurrent_handlers(self, count: u16) -> Self {
-        Self { concurrent_handlers: count.max(1), ..self }
+    pub fn concurrent_handlers(self, count: usize) -> Self {
+        Self { concurrent_handlers: count.clamp(1, MOST_AT_ONCE), ..self }
     }
 
     /// Sets how many commands are between being sent and being answered before further ones wait, at least one. The
     /// default is 4,096. On a cluster each partition has this many, so that one which is stuck holds up no other.
-    pub fn commands_in_flight(self, count: u16) -> Self {
-        Self { commands_in_flight: count.max(1), ..self }
+    pub fn commands_in_flight(self, count: usize) -> Self {
+        Self { commands_in_flight: count.clamp(1, MOST_AT_ONCE), ..self }
     }
 
     /// Sets how long a command waits for its actors and retries conflicts before it fails as

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize};
 use serde_json::value::RawValue;
 
 use crate::adapter::{Head, Logged, Name};
@@ -44,8 +44,13 @@ pub(super) fn read_request(registry: &Registry, command: &[u8]) -> Option<Reques
 pub(super) enum Reply<'a> {
     /// The node stored nothing, and leaves the command to its sender.
     Declined,
-    Failed(ErrorKind, String),
+    Failed(#[serde(deserialize_with = "any_kind")] ErrorKind, String),
     Answered(Answered<'a>),
+}
+
+/// A kind of a later release also says that nothing was stored.
+fn any_kind<'de, D: Deserializer<'de>>(code: D) -> Result<ErrorKind, D::Error> {
+    Ok(ErrorKind::deserialize(serde_json::Value::deserialize(code)?).unwrap_or(ErrorKind::Store))
 }
 
 #[derive(Serialize, Deserialize)]
@@ -155,5 +160,19 @@ impl<'a> State<'a> {
         let lineage = Arc::new(Lineage { vector, ancestor, text: self.vector.into_owned(), ..Lineage::default() });
         let initial = Instance::initial(kind, self.name, Head::default())?;
         Ok(Arc::new(Instance { state, progress: self.progress.into_owned(), lineage, ..initial }))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_failure_of_an_unknown_kind_is_still_a_failure() {
+        for (code, expected) in [("outcome_unknown", ErrorKind::OutcomeUnknown), ("novel", ErrorKind::Store)] {
+            let reply = format!(r#"{{"failed":["{code}","why"]}}"#);
+            let reply = serde_json::from_str(&reply).unwrap();
+            assert!(matches!(reply, Reply::Failed(kind, message) if kind == expected && message == "why"));
+        }
     }
 }

@@ -21,7 +21,7 @@ pub struct Meta(pub(crate) Arc<Instance>);
 
 impl Meta {
     /// The actor's business id.
-    pub fn id(&self) -> &str {
+    pub fn actor_id(&self) -> &str {
         &self.0.name.id
     }
 
@@ -97,7 +97,7 @@ impl Serialize for Meta {
 impl Debug for Meta {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut meta = f.debug_struct("Meta");
-        meta.field("id", &self.id()).field("system_id", &self.system_id());
+        meta.field("actor_id", &self.actor_id()).field("system_id", &self.system_id());
         meta.field("events_applied", &self.events_applied()).finish_non_exhaustive()
     }
 }

@@ -15,7 +15,7 @@ async fn a_rename_moves_the_actor_and_frees_its_old_id(place: Place) {
     clock.shift(60);
     assert_eq!(total(&runtime, "new").await, 0);
     let renamed = accepted(runtime.send("old", Rename { name: "new".into() }).command_id("k").await);
-    assert_eq!((renamed.meta.id(), renamed.events[0].actor_id()), ("new", "old"));
+    assert_eq!((renamed.meta.actor_id(), renamed.events[0].actor_id()), ("new", "old"));
     assert_eq!(add(&runtime, "new", 1).await.state.total, 6);
     assert_eq!(runtime.find(Query::<Counter>::all()).await.unwrap(), ["new"]);
     clock.shift(60);

@@ -104,8 +104,8 @@ impl Api {
     }
 
     /// Sets how many event streams may be open at once. The default is 256.
-    pub fn max_streams(self, count: u16) -> Self {
-        Self { streams: Arc::new(Semaphore::new(count.into())), ..self }
+    pub fn max_streams(self, count: usize) -> Self {
+        Self { streams: Arc::new(Semaphore::new(count.min(Semaphore::MAX_PERMITS))), ..self }
     }
 
     /// Serves what `render` returns, in Prometheus's text format, at `/metrics`.

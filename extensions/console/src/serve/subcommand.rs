@@ -84,7 +84,7 @@ impl Subcommand for Serve {
         let mut api = Api { guard, client_timeout, ..Api::new(session.runtime().await?) }
             .title(program_name())
             .read_only(self.read_only)
-            .max_streams(self.max_streams)
+            .max_streams(self.max_streams.into())
             .close_streams_on(async move {
                 stop.requested().await;
             });

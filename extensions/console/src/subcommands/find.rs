@@ -61,7 +61,7 @@ impl Search {
             Listing::Count { count: finding.count().await? }
         } else if self.states {
             let states = finding.states().await?;
-            Listing::States { ids: states.iter().map(|fetched| fetched.meta.id().to_owned()).collect(), states }
+            Listing::States { ids: states.iter().map(|fetched| fetched.meta.actor_id().to_owned()).collect(), states }
         } else {
             Listing::Ids { ids: finding.await? }
         })

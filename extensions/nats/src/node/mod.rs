@@ -36,6 +36,7 @@ pub(crate) struct Node {
     /// Each forwarded command holds this for reading while it runs.
     pub runtime: RwLock<Option<Arc<dyn ensue::__private::Node>>>,
     in_hand: Arc<Semaphore>,
+    at_work: Arc<Semaphore>,
     outbox: mpsc::Sender<outbox::Letter>,
     folder: Folder,
 }
@@ -67,9 +68,10 @@ impl Running {
         let (token, started, has_folder) = (crate::token(), Timestamp::now(), options.data.is_some());
         let me = Member { token, id: id.clone(), started, has_folder, ..Member::default() };
         let roster = Roster::new(me, partitions, options.hosts);
-        let in_hand = Arc::new(Semaphore::new(requests::MOST_IN_HAND as usize));
+        let [in_hand, at_work] = [(); 2].map(|()| Arc::new(Semaphore::new(requests::MOST_IN_HAND as usize)));
         let (outbox, letters) = mpsc::channel(requests::MOST_IN_HAND as usize);
-        let node = Arc::new(Node { id, link, roster, seats, runtime: RwLock::default(), in_hand, outbox, folder });
+        let node =
+            Arc::new(Node { id, link, roster, seats, runtime: RwLock::default(), in_hand, at_work, outbox, folder });
         tasks.spawn(Arc::clone(&node).send_requests(letters));
         node.take_requests(&mut tasks).await?;
         node.join(&mut tasks).await?;

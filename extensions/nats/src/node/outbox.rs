@@ -10,6 +10,7 @@ use tokio::task::{JoinSet, yield_now};
 
 use super::Node;
 use super::requests::{Answer, PROTOCOL};
+use crate::calls::COMMAND;
 use crate::talk::{self, Lost};
 use crate::wire::{self, Wire};
 
@@ -23,6 +24,7 @@ type Asker = oneshot::Sender<Result<Bytes, Lost>>;
 
 pub(super) struct Letter {
     to: u64,
+    is_command: bool,
     request: Bytes,
     asker: Asker,
 }
@@ -45,7 +47,10 @@ impl Node {
     ) -> Result<Bytes, Lost> {
         let (mut request, (asker, answer)) = (wire::encode(&(partition, code)), oneshot::channel());
         arguments(&mut request);
-        self.outbox.send(Letter { to, request: request.into(), asker }).await.map_err(|_| Lost::Undelivered)?;
+        self.outbox
+            .send(Letter { to, is_command: code == COMMAND, request: request.into(), asker })
+            .await
+            .map_err(|_| Lost::Undelivered)?;
         answer.await.unwrap_or(Err(Lost::Unanswered))
     }
 
@@ -89,10 +94,11 @@ impl Node {
     }
 }
 
+/// Commands go apart from calls, whose answers can be long in coming through.
 fn bundles(letters: impl Iterator<Item = Letter>) -> Vec<(u64, Bundle)> {
-    let (mut open, mut full) = (HashMap::<u64, Bundle>::new(), Vec::new());
-    for Letter { to, request, asker } in letters {
-        let bundle = open.entry(to).or_default();
+    let (mut open, mut full) = (HashMap::<_, Bundle>::new(), Vec::new());
+    for Letter { to, is_command, request, asker } in letters {
+        let bundle = open.entry((to, is_command)).or_default();
         let count = bundle.requests.len();
         if count == MOST_REQUESTS || (count > 0 && bundle.bytes + request.len() > MOST_BYTES) {
             full.push((to, std::mem::take(bundle)));
@@ -101,7 +107,7 @@ fn bundles(letters: impl Iterator<Item = Letter>) -> Vec<(u64, Bundle)> {
         bundle.requests.push(request);
         bundle.askers.push(Some(asker));
     }
-    full.into_iter().chain(open).collect()
+    full.into_iter().chain(open.into_iter().map(|((to, _), bundle)| (to, bundle))).collect()
 }
 
 /// Takes a value off the front, once all its bytes have come.

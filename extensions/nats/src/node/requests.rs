@@ -24,7 +24,8 @@ use crate::wire::{self, Wire};
 pub(super) const PROTOCOL: u64 = 1;
 const BETWEEN_NOTES: Duration = Duration::from_millis(500);
 
-/// Further bundles wait in the subscription, whose size is bounded too.
+/// Bounds both the bundles being answered and the requests at work. Further bundles wait in the subscription,
+/// whose size is bounded too.
 pub(super) const MOST_IN_HAND: u32 = 8192;
 
 /// A request's place in its bundle, and what came of it. `None` says that nothing was done: outside for the whole
@@ -60,20 +61,29 @@ impl Node {
         Ok(())
     }
 
-    /// Work that has begun ends even if the asker is gone.
     fn start(self: &Arc<Self>, bundle: &[u8], is_stale: bool) -> mpsc::UnboundedReceiver<Vec<u8>> {
         let (answers, answered) = mpsc::unbounded_channel();
-        let give = move |answer: Answer| drop(answers.send(wire::encode(&answer)));
         match wire::decode::<(u64, Vec<Bytes>)>(bundle) {
-            Some((PROTOCOL, requests)) if !is_stale => {
-                for (place, request) in requests.into_iter().enumerate() {
-                    let (node, give) = (Arc::clone(self), give.clone());
-                    tokio::spawn(async move { give(Some((place, node.run(&request).await.map(Bytes::from)))) });
-                }
-            }
-            _ => give(None),
+            Some((PROTOCOL, requests)) if !is_stale => drop(tokio::spawn(Arc::clone(self).run_all(requests, answers))),
+            _ => drop(answers.send(wire::encode::<Answer>(&None))),
         }
         answered
+    }
+
+    /// Work that has begun ends even if the asker is gone, and no more is begun then.
+    async fn run_all(self: Arc<Self>, requests: Vec<Bytes>, answers: mpsc::UnboundedSender<Vec<u8>>) {
+        for (place, request) in requests.into_iter().enumerate() {
+            let permit = tokio::select! {
+                biased;
+                () = answers.closed() => return,
+                permit = Arc::clone(&self.at_work).acquire_owned() => permit,
+            };
+            let (node, answers) = (Arc::clone(&self), answers.clone());
+            tokio::spawn(async move {
+                let answer: Answer = Some((place, node.run(&request).await.map(Bytes::from)));
+                drop((answers.send(wire::encode(&answer)), permit));
+            });
+        }
     }
 
     async fn run(&self, mut request: &[u8]) -> Option<Vec<u8>> {

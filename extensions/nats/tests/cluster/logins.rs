@@ -9,7 +9,7 @@ use ensue_test_servers::Nats;
 use nkeys::KeyPair;
 use serde_json::{Value, json};
 
-use crate::support::{Site, assert_refused, assert_works, open};
+use crate::support::{Site, assert_refused, assert_works, open, refusal};
 
 fn url_without_a_login(nats: &Nats) -> String {
     format!("nats://127.0.0.1:{}?durability=assumed&partitions=1&timeout=40s", nats.ports()[0])
@@ -29,6 +29,8 @@ async fn an_nkey_lets_a_node_in() {
     let nats = Nats::with_logins(&format!("authorization {{ users: [{{ nkey: {} }}] }}", user.public_key()));
     let path = folder.path().join("user.nk");
     let url = format!("{}&nkey={}", url_without_a_login(&nats), path.display());
+    let pasted = refusal(&format!("{url}&nkey={}", user.seed().unwrap())).await;
+    assert!(pasted.contains("cannot read the file") && !pasted.contains(&user.seed().unwrap()), "{pasted}");
     std::fs::write(&path, user.public_key()).unwrap();
     assert_refused(&url, "does not hold an NKey seed").await;
     std::fs::write(&path, KeyPair::new_user().seed().unwrap()).unwrap();
