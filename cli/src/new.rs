@@ -32,7 +32,7 @@ pub(crate) struct Options {
     #[arg(long, value_name = "FOLDER", group = "source", value_hint = clap::ValueHint::DirPath)]
     path: Option<PathBuf>,
     /// Take Ensue from this git repository
-    #[arg(long, value_name = "URL", group = "source", value_parser = NonEmptyStringValueParser::new())]
+    #[arg(long, value_name = "URL", group = "source")]
     git: Option<String>,
     /// The commit or tag of that repository
     #[arg(long, requires = "git", conflicts_with_all = ["path", "registry"])]
@@ -81,6 +81,10 @@ fn source(options: &Options, member: &str) -> Result<String> {
     // A JSON string is also a TOML string.
     let key = |key: &str, value: &str| format!("{key} = {}", serde_json::Value::from(value));
     match options {
+        Options { git: Some(url), .. } if !url.contains("://") => Err(Failure::advising(
+            format!("`{url}` is not a URL that cargo takes"),
+            "write `https://HOST/PATH`, `ssh://USER@HOST/PATH`, or `file:///PATH` for a repository on this machine",
+        )),
         Options { path: Some(checkout), .. } => Ok(key("path", &member_of(checkout, member)?)),
         Options { git: Some(url), rev: Some(rev), .. } => Ok(format!("{}, {}", key("git", url), key("rev", rev))),
         Options { git: Some(url), .. } => Ok(key("git", url)),

@@ -25,19 +25,21 @@ fn a_project_is_tidy_and_names_its_source() {
 fn a_refusal_writes_nothing() {
     let folder = Folder::with(&[("taken/notes.txt", "mine"), ("file", "mine")]);
     for (words, cause) in [
-        ("taken --git url", "`taken` exists already"),
-        ("file --git url", "`file` exists already"),
+        ("taken --git file:///ensue", "`taken` exists already"),
+        ("file --git file:///ensue", "`file` exists already"),
         ("shop", "add `--path FOLDER` for a checkout of Ensue, or `--git URL`"),
         ("shop --path taken", "`taken` is no checkout of Ensue"),
+        ("shop --git ../ensue", "`../ensue` is not a URL"),
+        ("shop --git git@example.com:ensue", "`ssh://USER@HOST/PATH`"),
         ("shop --path gone", "cannot read `gone`"),
-        ("1st --git url", "start with a letter"),
-        ("ensue --git url", "uses that name"),
-        ("ensue_console --git url", "uses that name"),
-        ("match --git url", "uses that name"),
+        ("1st --git file:///ensue", "start with a letter"),
+        ("ensue --git file:///ensue", "uses that name"),
+        ("ensue_console --git file:///ensue", "uses that name"),
+        ("match --git file:///ensue", "uses that name"),
     ] {
         folder.ensue(&format!("new {words}")).fails_with(cause);
     }
-    for sources in ["--git url --path .", "--git url --registry team", "--registry team --rev v1"] {
+    for sources in ["--git file:///ensue --path .", "--git file:///ensue --registry team", "--registry team --rev v1"] {
         assert_eq!(folder.ensue(&format!("new shop {sources}")).status, 2, "{sources}");
     }
     assert_eq!([".", "taken"].map(|name| folder.path(name).read_dir().unwrap().count()), [2, 1]);
