@@ -1,10 +1,11 @@
 //! The optional shared caches, behind a guard: what they return is checked, and a slow or dead one is left alone.
 
 use std::sync::{Arc, Mutex};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 use tokio::sync::mpsc;
+use tokio::time::Instant;
 use xxhash_rust::xxh3::xxh3_64;
 
 use crate::adapter::{CachedEvent, Envelope, EventCache, Head, Snapshot, SnapshotCache, StoreError};

@@ -5,6 +5,7 @@ use std::collections::{BTreeSet, HashMap, HashSet};
 use std::sync::{Arc, Mutex};
 
 use futures_util::{StreamExt, TryStreamExt, stream};
+use hashlink::LinkedHashMap;
 
 use super::documents::{all_entries, is_link_field, link_field};
 use super::{EventCriteria, Key};
@@ -167,7 +168,7 @@ impl Core {
         changed.extend(self.followers(kind, page, has_documents).await?);
 
         // An actor that no longer has the id on its event was renamed, and belongs under its later ids.
-        let streams: HashMap<_, _> = own().map(|event| (event.system_id, event.name.clone())).collect();
+        let streams: LinkedHashMap<_, _> = own().map(|event| (event.system_id, event.name.clone())).collect();
         let (streams, names): (Vec<_>, Vec<_>) = streams.into_iter().unzip();
         let mut entries = self.load_entries(kind, changed, indexed).await?;
         let (_, heads) = self.log.heads(&names).await?;

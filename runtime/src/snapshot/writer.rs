@@ -2,10 +2,10 @@
 //!
 //! No reply waits for this. A snapshot lost in a crash is taken again at the actor's next command.
 
-use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
+use hashlink::LinkedHashMap;
 use tokio::sync::Notify;
 
 use super::{codec, packs};
@@ -25,7 +25,7 @@ pub(crate) struct Snapshots {
     log: Arc<dyn EventStore>,
     caches: Arc<Caches>,
     node: String,
-    unwritten: Mutex<HashMap<SystemId, Unwritten>>,
+    unwritten: Mutex<LinkedHashMap<SystemId, Unwritten>>,
     added: Notify,
     writing: tokio::sync::Mutex<()>,
 }
@@ -147,7 +147,7 @@ impl Snapshots {
         });
     }
 
-    async fn write(&self, taken: &HashMap<SystemId, Unwritten>) -> Result<()> {
+    async fn write(&self, taken: &LinkedHashMap<SystemId, Unwritten>) -> Result<()> {
         let mut snapshots = Vec::new();
         for (&system_id, Unwritten { instance, position, after_version, discard }) in taken {
             if !discard.is_empty() {
