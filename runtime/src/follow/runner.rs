@@ -191,11 +191,11 @@ impl Runner {
                 return Ok((Some((done, problem)), started.elapsed()));
             }
         }
-        let calls_took = started.elapsed();
+        let (calls_took, sent_at) = (started.elapsed(), Instant::now());
         if let Err(error) = transaction.commit().await {
             return Ok((Some((step.calls.len().saturating_sub(1), error.to_string())), calls_took));
         }
-        self.seat.saved(next);
+        self.seat.saved(next, sent_at);
         Ok((None, calls_took))
     }
 

@@ -9,8 +9,8 @@ use tokio::time::{Instant, timeout_at};
 
 use super::enrolment::Follower;
 use super::lease::Lease;
-use crate::Error;
 use crate::core::Core;
+use crate::{Error, ErrorKind};
 
 pub(super) struct Seat {
     core: Arc<Core>,
@@ -19,6 +19,8 @@ pub(super) struct Seat {
     pub(super) lease: Lease,
     /// When this process saw its revision change.
     changed_at: Instant,
+    /// When this process sent its last write. Others count its silence from no earlier, however late the answer came.
+    sent_at: Instant,
 }
 
 /// Why the lease must be read again.
@@ -36,7 +38,7 @@ impl<E: Into<Error>> From<E> for Break {
 
 impl Seat {
     pub(super) fn new(core: Arc<Core>, follower: Arc<Follower>) -> Self {
-        Self { core, follower, lease: Lease::default(), changed_at: Instant::now() }
+        Self { core, follower, lease: Lease::default(), changed_at: Instant::now(), sent_at: Instant::now() }
     }
 
     pub(super) fn beat(&self) -> Duration {
@@ -70,21 +72,31 @@ impl Seat {
     }
 
     pub(super) async fn save(&mut self, next: Lease) -> Result<(), Break> {
+        let sent_at = Instant::now();
         if !self.core.log.save_checkpoint(&next.next_checkpoint(&self.follower.name)).await? {
             return Err(Break::Overtaken);
         }
-        self.saved(next);
+        self.saved(next, sent_at);
         Ok(())
     }
 
-    pub(super) fn saved(&mut self, next: Lease) {
+    pub(super) fn saved(&mut self, next: Lease, sent_at: Instant) {
         (self.lease, self.changed_at) = (Lease { revision: next.revision + 1, ..next }, Instant::now());
+        self.sent_at = sent_at;
         self.follower.moved.notify_waiters();
     }
 
     /// Writes the lease if a beat is due. So a process that was paused finds out before it does anything more.
     async fn keep_alive(&mut self) -> Result<(), Break> {
-        if self.changed_at.elapsed() >= self.beat() { self.save(self.lease.clone()).await } else { Ok(()) }
+        if self.changed_at.elapsed() >= self.beat() {
+            self.save(self.lease.clone()).await?;
+        }
+        let takeover = self.core.followers.takeover;
+        if self.sent_at.elapsed() >= takeover {
+            let message = format!("writing its checkpoint took so long that another may take over, after {takeover:?}");
+            return Err(ErrorKind::Busy.because(message).into());
+        }
+        Ok(())
     }
 
     /// Keeps the lease alive for as long as some work takes, and abandons the work if the lease is lost.
