@@ -70,7 +70,12 @@ impl Postgres {
         self.supervisor.stop("QUIT");
     }
 
-    /// Starts again after a stop or a crash, on the same port and data.
+    /// Sends SIGKILL to all of its processes at once.
+    pub fn kill(&mut self) {
+        self.supervisor.kill_with_children();
+    }
+
+    /// Starts again after a stop, a crash or a kill, on the same port and data.
     pub fn resume(&mut self) {
         self.supervisor.start();
     }

@@ -63,6 +63,10 @@ impl Supervisor {
         assert!(self.order(&format!("stop {signal}")), "the server did not stop");
     }
 
+    pub fn kill_with_children(&mut self) {
+        assert!(self.order("kill"), "the server did not die");
+    }
+
     fn order(&mut self, order: &str) -> bool {
         writeln!(self.script.stdin.as_mut().expect("a pipe"), "{order}").expect("the supervisor listens");
         let (pipe, mut answer) = (self.script.stdout.as_mut().expect("a pipe"), String::new());

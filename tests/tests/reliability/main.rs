@@ -1,0 +1,12 @@
+//! The eight guarantees under faults: a seeded simulation, and real processes that are killed.
+
+#![allow(clippy::unwrap_used, clippy::panic, reason = "a test fails by panicking")]
+
+#[path = "../runtime/cache.rs"]
+mod cache;
+mod kills;
+#[path = "../runtime/naive.rs"]
+mod naive;
+mod simulation;
+
+ensue::actors!("depot.actor");
