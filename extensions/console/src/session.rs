@@ -50,9 +50,8 @@ impl Session {
     }
 
     /// The store, in place of a runtime.
-    pub(crate) async fn storage(&mut self) -> Result<Storage, Failure> {
-        let builder = self.builder()?;
-        Ok(self.stop.or(builder.storage(self.store_url())).await??)
+    pub(crate) fn storage(&mut self) -> Result<Storage, Failure> {
+        Ok(self.builder()?.storage(self.store_url()))
     }
 
     fn builder(&mut self) -> Result<Builder, Failure> {

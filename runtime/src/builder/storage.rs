@@ -6,24 +6,36 @@ use super::Builder;
 use crate::adapter::{EventStore, SnapshotStore, Store};
 use crate::core::Core;
 use crate::storage::Storage;
-use crate::stores::{self, MemoryStore};
+use crate::stores::{self, MemoryStore, Purpose};
 use crate::{ErrorKind, Result};
 
 const CLUSTER: &str = "a cluster has no one store to export, import or verify; back up and restore its streams with \
                        the tools of NATS, and to verify a node, give `--store` one of the `copy.db` in its data folder";
 
 impl Builder {
-    /// Opens a store to export, import or verify it, in place of starting on it. With a URL the store is that of
-    /// [`Builder::connect`], and with none that of [`Builder::start`]. A cluster is refused.
-    pub async fn storage(mut self, url: Option<&str>) -> Result<Storage> {
+    /// A store to export, import or verify, in place of starting on it. With a URL it is that of [`Builder::connect`],
+    /// and with none that of [`Builder::start`]. A cluster is refused, and so is `memory:`.
+    pub fn storage(self, url: Option<&str>) -> Storage {
+        Storage { builder: self, url: url.map(str::to_owned) }
+    }
+
+    /// The store, and the log that it has or that takes its place.
+    pub(crate) async fn open_for(
+        &mut self,
+        purpose: Purpose,
+        url: Option<&str>,
+    ) -> Result<(Arc<dyn Store>, Arc<dyn EventStore>)> {
         if url.map_or(self.cluster.chosen.is_some(), |url| self.cluster.opener(url).is_some()) {
             return Err(ErrorKind::Configuration.because(CLUSTER));
         }
-        let store = match url {
-            Some(url) => stores::open(url).await?,
-            None => self.store.take().unwrap_or_else(|| Arc::new(MemoryStore::default())),
+        let store = match (url, self.store.take()) {
+            (Some(url), _) => stores::open_for(purpose, url).await?,
+            (None, Some(store)) => store,
+            (None, None) if self.event_store.is_some() => Arc::new(MemoryStore::default()),
+            (None, None) => return Err(ErrorKind::Configuration.because("name a store, or give the builder one")),
         };
-        Ok(Storage { log: self.log_in(&store), store, builder: self })
+        let log = self.log_in(&store);
+        Ok((store, log))
     }
 
     pub(super) fn log_in(&self, store: &Arc<dyn Store>) -> Arc<dyn EventStore> {

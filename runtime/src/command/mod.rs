@@ -10,6 +10,6 @@ mod run;
 mod turns;
 
 use propose::Proposed;
-pub(crate) use repeat::RecordedRuling;
+pub(crate) use repeat::{Record, RecordedRuling};
 pub(crate) use request::{Options, Origin, Request};
 use turns::Turns;

@@ -18,7 +18,7 @@ use crate::{Error, ErrorKind, EventId, Outcomes, Result, SystemId, limits};
 
 /// It holds no state: a repeat folds the log to just before and after the events.
 #[derive(Serialize, Deserialize)]
-pub(super) struct Record {
+pub(crate) struct Record {
     topic: String,
     command: Box<RawValue>,
     first_event: EventId,
@@ -63,6 +63,12 @@ impl RecordedRuling {
 }
 
 impl Record {
+    /// The first event of a stored record, and how many it has.
+    pub(crate) fn events(body: &str) -> Option<(EventId, u64)> {
+        let Self { first_event, results, .. } = serde_json::from_str(body).ok()?;
+        Some((first_event, results.iter().map(|result| result.events as u64).fold(0, u64::saturating_add)))
+    }
+
     /// `None` for a command that stored nothing.
     pub(super) fn write(request: &Request, answer: &Answer) -> Result<Option<Arc<str>>> {
         let Some(first) = answer.events.first() else { return Ok(None) };

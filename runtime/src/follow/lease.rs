@@ -28,12 +28,21 @@ pub(super) struct Lease {
 
 /// A checkpoint as an export has it, with no runner. `None` for one whose owner must start over in another store.
 pub(crate) fn portable(checkpoint: Checkpoint) -> Option<Checkpoint> {
-    // Only views' snapshots and the runtime's own records have such names.
-    if checkpoint.name.contains('/') {
+    if !is_a_lease(&checkpoint) {
         return None;
     }
     let Ok((position, lease)) = Body::<Lease>::read(&checkpoint) else { return Some(checkpoint) };
     (!lease.in_database).then(|| Lease { position, holder: None, ..lease }.next_checkpoint(&checkpoint.name))
+}
+
+/// Only views' snapshots and the runtime's own records have a `/` in their names.
+fn is_a_lease(checkpoint: &Checkpoint) -> bool {
+    !checkpoint.name.contains('/')
+}
+
+/// Whether its owner could not start from it.
+pub(crate) fn is_damaged(checkpoint: &Checkpoint) -> bool {
+    is_a_lease(checkpoint) && Body::<Lease>::read(checkpoint).is_err()
 }
 
 /// Whether a process has taken on the checkpoint's owner, and has not given it up.

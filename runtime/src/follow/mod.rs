@@ -28,7 +28,7 @@ mod view_runner;
 
 pub use async_trait::async_trait;
 pub(crate) use enrolment::{Enrolment, Followers};
-pub(crate) use lease::{is_held, portable};
+pub(crate) use lease::{is_damaged, is_held, portable};
 pub use projection::Projection;
 pub use reaction::Reaction;
 pub use status::{Failure, Role, Status};

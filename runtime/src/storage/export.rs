@@ -8,11 +8,11 @@ use std::io::{self, Write};
 use futures_util::future::try_join_all;
 
 use super::format::{self, Tally};
+use super::mark::check_exportable;
+use super::pages::{self, PageSize};
 use super::records::{End, Record};
-use super::{Moved, PageSize, archive, first_position, length, refuse_unfinished_import};
-use crate::adapter::{
-    Archive, Checkpoint, CommandKey, CommandRecord, EventStore, Name, Position, Range, Tenure, replica,
-};
+use super::{Moved, archive, length};
+use crate::adapter::{Archive, Checkpoint, CommandKey, CommandRecord, EventStore, Name, Position, Tenure, replica};
 use crate::{Error, ErrorKind, Result, SystemId, follow};
 
 pub(super) struct Export<'a> {
@@ -28,12 +28,12 @@ pub(super) struct Export<'a> {
 impl<'a> Export<'a> {
     pub(super) async fn begin(log: &'a dyn EventStore) -> Result<Self> {
         let archive = archive(log)?;
-        refuse_unfinished_import(log).await?;
+        check_exportable(log).await?;
         // Read before the length, so that all the commands of a reaction up to its checkpoint are in the file.
         let checkpoints = archive.list_checkpoints().await?.into_iter().filter_map(follow::portable).collect();
         let end = length(log).await?;
-        let last_actor =
-            log.read(&Range::after(end.saturating_sub(1), 1)).await?.pop().map(|last| last.event.system_id);
+        let last = pages::events(log, end.saturating_sub(1), end, &mut PageSize::new()).await??.pop();
+        let last_actor = last.map(|last| last.event.system_id);
         let is_replica = !log.holders(&replica::mark()).await?.is_empty();
         Ok(Self { log, archive, checkpoints, end, last_actor, is_replica })
     }
@@ -47,7 +47,7 @@ impl<'a> Export<'a> {
     ) -> Result<Moved> {
         tally.moved.resumed = tally.records();
         if tally.records() == 0 {
-            out.write_all(format::header().as_bytes()).map_err(unwritable)?;
+            out.write_all((format::header().1 + "\n").as_bytes()).map_err(unwritable)?;
         }
         let end = self.end;
         let mut emit = |tally: &mut Tally, records: Vec<Record>| {
@@ -55,21 +55,21 @@ impl<'a> Export<'a> {
             records.iter().try_for_each(|record| tally.write(record, &mut page))?;
             out.write_all(page.as_bytes()).and_then(|()| out.flush()).map_err(unwritable)?;
             progress(&Moved { events_left: end.saturating_sub(tally.position()), ..tally.moved });
-            Ok::<_, Error>(page.len())
+            Ok::<_, Error>(())
         };
 
         let mut size = PageSize::new();
         while tally.position() < end {
-            let events = self.log.read(&Range { until: end, ..Range::after(tally.position(), size.0) }).await?;
+            let events = pages::events(self.log, tally.position(), end, &mut size).await??;
             if events.is_empty() {
                 return Err(ErrorKind::Store.because("the log has become shorter during the export; run it again"));
             }
-            size.adjust(emit(&mut tally, records(events))?);
+            emit(&mut tally, records(events))?;
         }
 
         let mut after = tally.last_name.clone().unwrap_or_else(|| (Name::least(), 0));
         loop {
-            let tenures = self.archive.list_tenures((&after.0, after.1), PageSize::MOST).await?;
+            let tenures = self.archive.list_tenures((&after.0, after.1), pages::ROWS).await?;
             let Some(last) = tenures.last() else { break };
             after = (last.name.clone(), last.after);
             let tenures = self.tenures_at_the_end(tenures).await?;
@@ -117,9 +117,9 @@ impl<'a> Export<'a> {
 
     async fn commands_at_the_end(&self, mut commands: Vec<CommandRecord>) -> Result<Vec<CommandRecord>> {
         if self.growth().await? > 0 {
-            let mut firsts =
-                try_join_all(commands.iter().map(|record| first_position(self.log, record))).await?.into_iter();
-            commands.retain(|_| firsts.next().flatten().is_none_or(|first| first <= self.end));
+            let ends = commands.iter().map(|record| pages::end_of_command(self.log, &record.body));
+            let mut ends = try_join_all(ends).await?.into_iter();
+            commands.retain(|_| ends.next().flatten().is_none_or(|end| end <= self.end));
         }
         Ok(commands)
     }

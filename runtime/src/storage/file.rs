@@ -7,7 +7,7 @@ use std::path::Path;
 use super::export::Export;
 use super::format::{self, Tally};
 use super::records::Record;
-use super::{Moved, PageSize};
+use super::{Moved, pages};
 use crate::adapter::{EventStore, Position};
 use crate::limits::EXPORT_LINE_BYTES;
 use crate::{Error, ErrorKind, Result};
@@ -75,14 +75,14 @@ async fn usable_start(
     })?;
     let (mut bytes, mut tally) = (header.len() as u64, Tally::default());
     while let Some(line) = next_line()? {
-        match tally.read(&line) {
+        match tally.read(line.trim_end()) {
             Ok(Record::Event(_)) => {}
             Ok(Record::Name(_) | Record::Command(_)) if tally.position() == end && end > 0 => {}
             _ => break,
         }
         bytes += line.len() as u64;
         kept = Kept { bytes, tally: tally.clone() };
-        if tally.records().is_multiple_of(PageSize::MOST as u64) {
+        if tally.records().is_multiple_of(pages::ROWS as u64) {
             progress(&Moved { events_left: end.saturating_sub(tally.position()), ..tally.moved });
             tokio::task::yield_now().await;
         }

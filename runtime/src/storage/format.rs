@@ -1,7 +1,7 @@
 //! The export file: a header, one record a line, and an end line.
 //!
 //! Each line's sum covers the sum before it, so a line that is changed, lost, repeated or moved shows at once. It is
-//! taken over the record as this file writes it, so the spacing and escapes of a line do not count.
+//! taken over the line's own bytes, so it does not depend on how any library writes JSON.
 
 use std::sync::Arc;
 
@@ -9,7 +9,7 @@ use serde::Deserialize;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use super::Moved;
-use super::records::{Command, End, Event, Holding, Place, Record};
+use super::records::{Command, Record};
 use crate::adapter::{CommandKey, Name, Position};
 use crate::limits::EXPORT_LINE_BYTES;
 use crate::text::excerpt;
@@ -24,40 +24,53 @@ struct Header {
     version: u64,
 }
 
-pub(super) fn header() -> String {
-    format!("{{\"format\":\"{FORMAT}\",\"version\":{VERSION}}}\n")
+/// What parts a line from its sum.
+const SUM: &str = ",\"sum\":\"";
+
+/// The sum of a line that starts so, and the rest of the line.
+fn seal(start: &str, before: u64) -> (u64, String) {
+    let sum = xxh3_64_with_seed(start.as_bytes(), before);
+    (sum, format!("{SUM}{sum:016x}\"}}"))
+}
+
+/// Its sum and its line.
+pub(super) fn header() -> (u64, String) {
+    let start = format!("{{\"format\":\"{FORMAT}\",\"version\":{VERSION}");
+    let (sum, ending) = seal(&start, 0);
+    (sum, start + &ending)
 }
 
 /// The error continues a sentence about the file.
 pub(super) fn check_header(line: &str) -> Result<(), String> {
     match serde_json::from_str(line) {
-        Ok(Header { format, version: VERSION }) if format == FORMAT => Ok(()),
-        Ok(Header { format, version }) if format == FORMAT => {
+        _ if line == header().1 => Ok(()),
+        Ok(Header { format, version }) if format == FORMAT && version != VERSION => {
             Err(format!("has format {version}, and this release reads {VERSION}; use the release that wrote it"))
         }
-        _ => Err(format!("is no export, which starts with `{}`, not `{}`", header().trim_end(), excerpt(line))),
+        Ok(Header { format, .. }) if format == FORMAT => {
+            Err("has been changed or reformatted, from its first line".to_owned())
+        }
+        _ if line.starts_with(&format!("{}\r", header().1)) => {
+            Err("ends its lines with CR alone, not LF or CRLF".to_owned())
+        }
+        _ => Err(format!("is no export: it starts with `{}`", excerpt(line))),
     }
 }
 
-/// Not a flattened [`Record`], which serde would buffer.
-#[derive(Deserialize)]
-struct Line {
-    event: Option<Event>,
-    name: Option<Holding>,
-    command: Option<Command>,
-    checkpoint: Option<Place>,
-    end: Option<End>,
-    sum: String,
-}
-
 /// How far a file has been written or read.
-#[derive(Clone, Default)]
+#[derive(Clone)]
 pub(super) struct Tally {
     pub(super) moved: Moved,
     pub(super) sum: u64,
     pub(super) last_event: Option<(Position, EventId)>,
     pub(super) last_name: Option<(Name, Position)>,
     pub(super) last_command: Option<CommandKey>,
+}
+
+impl Default for Tally {
+    fn default() -> Self {
+        Self { moved: Moved::default(), sum: header().0, last_event: None, last_name: None, last_command: None }
+    }
 }
 
 impl Tally {
@@ -73,32 +86,30 @@ impl Tally {
     /// Adds a record's line to `page`.
     pub(super) fn write(&mut self, record: &Record, page: &mut String) -> Result<()> {
         let json = serde_json::to_string(record).map_err(|error| ErrorKind::Store.because(error.to_string()))?;
-        let sum = xxh3_64_with_seed(json.as_bytes(), self.sum);
-        let (start, ending) = (json.strip_suffix('}').unwrap_or_default(), format!(",\"sum\":\"{sum:016x}\"}}\n"));
-        if start.len() + ending.len() > EXPORT_LINE_BYTES {
+        let start = json.strip_suffix('}').unwrap_or_default();
+        let (sum, ending) = seal(start, self.sum);
+        if start.len() + ending.len() + "\r\n".len() > EXPORT_LINE_BYTES {
             let message = format!("`{}` needs a line of more than {EXPORT_LINE_BYTES} bytes", excerpt(start));
             return Err(ErrorKind::TooLarge.because(message));
         }
-        page.extend([start, &ending]);
+        page.extend([start, &ending, "\n"]);
         self.count(record, sum);
         Ok(())
     }
 
     /// The error continues a sentence about the line.
     pub(super) fn read(&mut self, line: &str) -> Result<Record, String> {
-        let damaged = |error: serde_json::Error| match error.is_eof() {
-            true => "is cut short".to_owned(),
-            false => format!("is damaged: {}", excerpt(&error.to_string().replace("at line 1 column", "at column"))),
-        };
-        let Line { event, name, command, checkpoint, end, sum: written } =
-            serde_json::from_str(line).map_err(damaged)?;
-        let record = (event.map(Record::Event).or(name.map(Record::Name)).or(command.map(Record::Command)))
-            .or(checkpoint.map(Record::Checkpoint).or(end.map(Record::End)))
-            .ok_or("is damaged: it holds no record")?;
-        let sum = xxh3_64_with_seed(&serde_json::to_vec(&record).map_err(damaged)?, self.sum);
-        if written != format!("{sum:016x}") {
+        let end = line
+            .rfind(SUM)
+            .filter(|_| line.ends_with('}'))
+            .ok_or("is cut short or damaged: it does not end with its sum")?;
+        let (start, written) = line.split_at(end);
+        let (sum, ending) = seal(start, self.sum);
+        if written != ending {
             return Err("has the wrong sum, so it was changed, or a line before it was lost or repeated".to_owned());
         }
+        let record: Record = serde_json::from_str(&format!("{start}}}"))
+            .map_err(|error| format!("holds no record: {}", excerpt(&error.to_string())))?;
         if let Record::Event(event) = &record {
             let is_next = (self.position() + 1..=i64::MAX.unsigned_abs()).contains(&event.position);
             let texts = [&*event.actor, &*event.actor_id, &*event.event_type, &*event.data, &*event.meta];

@@ -3,49 +3,16 @@
 
 use std::io;
 
-use serde::{Deserialize, Serialize};
-
 use super::format::{self, Tally};
+use super::mark::{MARK, Mark, spoilt};
 use super::records::Record;
-use super::{Moved, PageSize, archive, length};
+use super::{Moved, archive, length, pages};
 use crate::adapter::{Archive, Checkpoint, EventStore, Name, Rows};
 use crate::{Error, ErrorKind, Result, follow};
-
-/// No projection's name has a `/`.
-const MARK: &str = "import/progress";
 
 const NOT_EMPTY: &str = "the store is not empty, and an import replaces nothing; name a new file or schema";
 const ANOTHER: &str =
     "the store holds part of another export; import that one again to finish it, or name a new file or schema";
-
-#[derive(Default, Serialize, Deserialize)]
-struct Mark {
-    records: u64,
-    sum: u64,
-    done: bool,
-}
-
-impl Mark {
-    async fn read(log: &dyn EventStore) -> Result<Option<(Checkpoint, Self)>> {
-        let Some(checkpoint) = log.checkpoint(MARK).await? else { return Ok(None) };
-        let damaged = |error| ErrorKind::Store.because(format!("the checkpoint `{MARK}` cannot be read: {error}"));
-        let mark = serde_json::from_str(&checkpoint.body).map_err(damaged)?;
-        Ok(Some((checkpoint, mark)))
-    }
-
-    fn after(tally: &Tally, revision: u64, done: bool) -> Checkpoint {
-        let body = serde_json::to_string(&Self { records: tally.records(), sum: tally.sum, done }).unwrap_or_default();
-        Checkpoint { name: MARK.to_owned(), revision: revision + 1, position: tally.position(), body }
-    }
-}
-
-/// Part of a store would give wrong answers, and a write to it could never be joined with the rest.
-pub(crate) async fn refuse_unfinished_import(log: &dyn EventStore) -> Result<()> {
-    if log.archive().is_none() || Mark::read(log).await?.is_none_or(|(_, mark)| mark.done) {
-        return Ok(());
-    }
-    Err(ErrorKind::Configuration.because("an import into this store is unfinished; run it again, with the whole file"))
-}
 
 struct Import<'a> {
     log: &'a dyn EventStore,
@@ -57,22 +24,34 @@ struct Import<'a> {
     rows: Rows,
 }
 
-pub(super) async fn import(
-    log: &dyn EventStore,
+/// The lines that follow a good header and are not blank, trimmed and with their numbers.
+pub(super) fn after_header(
     lines: impl Iterator<Item = io::Result<String>> + Send,
-) -> Result<Moved> {
-    let is_blank = |line: &io::Result<String>| line.as_ref().is_ok_and(|line| line.trim().is_empty());
-    let mut lines = (1..).zip(lines).filter(|(_, line)| !is_blank(line)).map(|(number, line)| match line {
-        Ok(line) => Ok((number, line)),
-        Err(error) if error.kind() == io::ErrorKind::InvalidData => Err(invalid(format!("line {number}: {error}"))),
-        Err(error) => Err(ErrorKind::Io.because(format!("cannot read the export: {error}"))),
+) -> Result<impl Iterator<Item = Result<(u64, String)>> + Send> {
+    let numbered = (1u64..).zip(lines).map(|(number, line)| match line {
+        Ok(line) => Ok((number, line.trim_start_matches('\u{feff}').trim().to_owned())),
+        Err(error) if error.kind() != io::ErrorKind::InvalidData => {
+            Err(ErrorKind::Io.because(format!("cannot read the export: {error}")))
+        }
+        Err(_) if number == 1 => {
+            Err(invalid("the file is no export: it is not text; unpack it if it is compressed".into()))
+        }
+        Err(error) => Err(invalid(format!("line {number}: {error}"))),
     });
+    let mut lines = numbered.filter(|line| !line.as_ref().is_ok_and(|(_, line)| line.is_empty()));
     let (_, header) = lines.next().ok_or_else(|| invalid("the file is empty".to_owned()))??;
     format::check_header(&header).map_err(|problem| invalid(format!("the file {problem}")))?;
+    Ok(lines)
+}
 
+pub(super) async fn import(
+    log: &dyn EventStore,
+    lines: impl Iterator<Item = Result<(u64, String)>> + Send,
+    progress: impl FnMut(&Moved) + Send,
+) -> Result<Moved> {
     let mut import = Import::begin(log).await?;
-    import.run(lines).await.map_err(|error| match error.kind() {
-        ErrorKind::InvalidExport if import.rows.progress.revision > 0 && !import.earlier.done => {
+    import.run(lines, progress).await.map_err(|error| match error.kind() {
+        ErrorKind::InvalidExport if !import.earlier.done => {
             invalid(format!("{error}; the store keeps what came before, so run the import again with a sound file"))
         }
         _ => error,
@@ -83,10 +62,16 @@ pub(super) async fn import(
 impl<'a> Import<'a> {
     async fn begin(log: &'a dyn EventStore) -> Result<Self> {
         let (archive, mark, length) = (archive(log)?, Mark::read(log).await?, length(log).await?);
-        let is_new = mark.is_none();
-        let none =
-            || (Checkpoint { name: MARK.to_owned(), revision: 0, position: 0, body: String::new() }, Mark::default());
-        let (stored, earlier) = mark.unwrap_or_else(none);
+        let none = || Checkpoint { name: MARK.to_owned(), revision: 0, position: 0, body: String::new() };
+        let (stored, mut earlier) = mark.unwrap_or_else(|| (none(), Mark { done: true, ..Mark::default() }));
+        if length != stored.position && !earlier.done {
+            return Err(spoilt(stored.position));
+        }
+        // An import of nothing has left the store as good as new.
+        let is_new = earlier.records == 0;
+        if is_new {
+            earlier = Mark { sum: Tally::default().sum, ..Mark::default() };
+        }
         if length != stored.position || (is_new && !archive.list_tenures((&Name::least(), 0), 1).await?.is_empty()) {
             return Err(ErrorKind::Configuration.because(NOT_EMPTY));
         }
@@ -100,7 +85,15 @@ impl<'a> Import<'a> {
         Ok(Self { log, archive, earlier, tally: Tally::default(), rows: Rows::new(length, stored) })
     }
 
-    async fn run(&mut self, mut lines: impl Iterator<Item = Result<(u64, String)>> + Send) -> Result<()> {
+    async fn run(
+        &mut self,
+        mut lines: impl Iterator<Item = Result<(u64, String)>> + Send,
+        mut progress: impl FnMut(&Moved) + Send,
+    ) -> Result<()> {
+        if self.earlier.records == 0 {
+            // From here on no runtime starts, so none takes the store for imported if the file is bad.
+            self.store().await?;
+        }
         let (mut last, mut bytes) = (1, 0);
         loop {
             let cut = || invalid(format!("the file is cut short: it stops after line {last}, with no end line"));
@@ -123,9 +116,14 @@ impl<'a> Import<'a> {
                 Record::Command(command) => self.rows.commands.push(command.into()),
             }
             (last, bytes) = (number, bytes + line.len());
-            if bytes >= PageSize::BYTES || records.is_multiple_of(PageSize::MOST as u64) {
+            if bytes >= pages::BYTES || records.is_multiple_of(pages::ROWS as u64) {
                 bytes = 0;
-                if is_stored { tokio::task::yield_now().await } else { self.store().await? }
+                if is_stored {
+                    tokio::task::yield_now().await
+                } else {
+                    self.store().await?
+                }
+                progress(&self.tally.moved);
             }
         }
         if let Some((number, _)) = lines.next().transpose()? {
@@ -137,7 +135,7 @@ impl<'a> Import<'a> {
         self.store().await?;
         // Only this write waits for the disk, and it takes the others with it.
         let done = Mark::after(&self.tally, self.rows.progress.revision, true);
-        if self.log.save_checkpoint(&done).await? { Ok(()) } else { Err(overtaken()) }
+        if self.log.save_checkpoint(&done).await? { Ok(()) } else { Err(overtaken(self.log).await) }
     }
 
     async fn store(&mut self) -> Result<()> {
@@ -145,7 +143,7 @@ impl<'a> Import<'a> {
         let next =
             Rows { checkpoints: self.rows.checkpoints.clone(), ..Rows::new(progress.position, progress.clone()) };
         let rows = Rows { progress, ..std::mem::replace(&mut self.rows, next) };
-        if self.archive.restore(&rows).await? { Ok(()) } else { Err(overtaken()) }
+        if self.archive.restore(&rows).await? { Ok(()) } else { Err(overtaken(self.log).await) }
     }
 }
 
@@ -153,6 +151,9 @@ fn invalid(message: String) -> Error {
     ErrorKind::InvalidExport.because(message)
 }
 
-fn overtaken() -> Error {
-    ErrorKind::Busy.because("another process has written to the store during the import; stop it, and run this again")
+async fn overtaken(log: &dyn EventStore) -> Error {
+    match Import::begin(log).await {
+        Ok(_) => ErrorKind::Busy.because("another import is writing to the store"),
+        Err(error) => error,
+    }
 }

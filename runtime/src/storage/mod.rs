@@ -4,9 +4,9 @@
 //! # async fn run(actors: fn() -> ensue::Builder) -> Result<(), Box<dyn std::error::Error>> {
 //! use std::io::{BufRead, BufReader};
 //!
-//! actors().storage(Some("sqlite://bank.db")).await?.export_file("bank.jsonl", |_| {}).await?;
+//! actors().storage(Some("sqlite://bank.db")).export_file("bank.jsonl", |_| {}).await?;
 //! let lines = BufReader::new(std::fs::File::open("bank.jsonl")?).lines();
-//! actors().storage(Some("postgres://db.internal/bank")).await?.import(lines).await?;
+//! actors().storage(Some("postgres://db.internal/bank")).import(lines, |_| {}).await?;
 //! # Ok(())
 //! # }
 //! ```
@@ -15,32 +15,33 @@ mod export;
 mod file;
 mod format;
 mod import;
+mod mark;
+mod pages;
 mod records;
 mod verify;
 
 use std::fmt::{self, Debug};
 use std::io::{self, Write};
 use std::path::Path;
-use std::sync::Arc;
 
-pub(crate) use import::refuse_unfinished_import;
-use serde::{Deserialize, Serialize};
-pub use verify::{Difference, Verified};
+pub(crate) use mark::refuse_unfinished_import;
+use serde::Serialize;
+pub use verify::{Difference, Part, Verified};
 
 use self::export::Export;
 use self::format::Tally;
-use crate::adapter::{Archive, CommandRecord, EventStore, Position, Store};
-use crate::{Builder, ErrorKind, EventId, Result};
+use crate::adapter::{Archive, EventStore, Position};
+use crate::stores::Purpose;
+use crate::{Builder, ErrorKind, Result};
 
 /// A store that no runtime has started on. See [`Builder::storage`].
 ///
-/// Each method closes the store. Its future may be dropped, or its process killed, at any point. It reads and writes
-/// files on the thread that polls it.
+/// Each method opens the store and closes it again, and only an import creates or upgrades it. Its future may be
+/// dropped, or its process killed, at any point. It reads and writes files on the thread that polls it.
 #[must_use = "it does nothing until `export`, `import` or `verify`"]
 pub struct Storage {
     pub(crate) builder: Builder,
-    pub(crate) store: Arc<dyn Store>,
-    pub(crate) log: Arc<dyn EventStore>,
+    pub(crate) url: Option<String>,
 }
 
 /// What an export or an import has moved.
@@ -64,28 +65,42 @@ pub struct Moved {
 
 impl Storage {
     /// Writes the store as it is now, as JSON Lines. Others may write to it meanwhile, unless it is a replica's.
-    pub async fn export(self, mut out: impl Write + Send, progress: impl FnMut(&Moved) + Send) -> Result<Moved> {
-        let exporting = async { Export::begin(&*self.log).await?.write(Tally::default(), &mut out, progress).await };
-        closing(&*self.log, exporting).await
+    pub async fn export(mut self, mut out: impl Write + Send, progress: impl FnMut(&Moved) + Send) -> Result<Moved> {
+        let (_, log) = self.builder.open_for(Purpose::Reading, self.url.as_deref()).await?;
+        let exporting = async { Export::begin(&*log).await?.write(Tally::default(), &mut out, progress).await };
+        closing(&*log, exporting).await
     }
 
     /// [`Storage::export`] to a new file, which appears only when it is whole and durable. Until then its name ends in
     /// `.partial`, and another call carries on from what that holds.
-    pub async fn export_file(self, path: impl AsRef<Path>, progress: impl FnMut(&Moved) + Send) -> Result<Moved> {
-        closing(&*self.log, file::export(&*self.log, path.as_ref(), progress)).await
+    pub async fn export_file(mut self, path: impl AsRef<Path>, progress: impl FnMut(&Moved) + Send) -> Result<Moved> {
+        let (_, log) = self.builder.open_for(Purpose::Reading, self.url.as_deref()).await?;
+        closing(&*log, file::export(&*log, path.as_ref(), progress)).await
     }
 
     /// Fills an empty store from the lines of an export, each of which is checked before it is stored.
     ///
-    /// No runtime starts on the store until an import has ended. Another call with the same lines carries on.
-    pub async fn import(self, lines: impl Iterator<Item = io::Result<String>> + Send) -> Result<Moved> {
-        closing(&*self.log, import::import(&*self.log, lines)).await
+    /// No runtime may be running on the store, and none starts until an import has ended. Another call with the same
+    /// lines carries on.
+    pub async fn import(
+        mut self,
+        lines: impl Iterator<Item = io::Result<String>> + Send,
+        progress: impl FnMut(&Moved) + Send,
+    ) -> Result<Moved> {
+        let lines = import::after_header(lines)?;
+        let (_, log) = self.builder.open_for(Purpose::Filling, self.url.as_deref()).await?;
+        closing(&*log, import::import(&*log, lines, progress)).await
     }
 
-    /// Replays the log, and compares all else that the store holds with it. It writes nothing, and others may write
-    /// meanwhile. `report` gets each difference, and now and then only the counts so far.
-    pub async fn verify(self, report: impl FnMut(&Verified, Option<&Difference>) + Send) -> Result<Verified> {
-        closing(&*self.log, verify::verify(self.builder, self.store, &*self.log, report)).await
+    /// Replays the log, and gives `found` whatever else in the store disagrees with it. It writes nothing, and others
+    /// may write meanwhile.
+    pub async fn verify(
+        mut self,
+        mut found: impl FnMut(Difference) + Send,
+        mut progress: impl FnMut(&Verified) + Send,
+    ) -> Result<Verified> {
+        let (store, log) = self.builder.open_for(Purpose::Reading, self.url.as_deref()).await?;
+        closing(&*log, verify::verify(self.builder, store, &*log, &mut found, &mut progress)).await
     }
 }
 
@@ -108,30 +123,4 @@ fn archive(log: &dyn EventStore) -> Result<&dyn Archive> {
 
 async fn length(log: &dyn EventStore) -> Result<Position> {
     Ok(log.heads(&[]).await?.0)
-}
-
-/// Where the events of a recorded command begin, if the record can be read and the log has them.
-async fn first_position(log: &dyn EventStore, record: &CommandRecord) -> Result<Option<Position>> {
-    #[derive(Deserialize)]
-    struct Body {
-        first_event: EventId,
-    }
-    let Ok(Body { first_event }) = serde_json::from_str(&record.body) else { return Ok(None) };
-    Ok(log.position_of(first_event).await?)
-}
-
-/// The rows to ask for next, so that a page stays at a few megabytes unless rows grow all at once.
-struct PageSize(usize);
-
-impl PageSize {
-    const BYTES: usize = 2 << 20;
-    const MOST: usize = 1024;
-
-    fn new() -> Self {
-        Self(4)
-    }
-
-    fn adjust(&mut self, bytes: usize) {
-        self.0 = (self.0 * Self::BYTES / bytes.max(1)).clamp(1, Self::MOST.min(self.0 * 2));
-    }
 }

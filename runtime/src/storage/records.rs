@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use crate::adapter::{Checkpoint, CommandKey, CommandRecord, Envelope, Logged, Name, Position, Tenure};
 use crate::{EventId, SystemId};
 
-#[derive(Serialize)]
+#[derive(Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub(super) enum Record {
     Event(Event),

@@ -19,4 +19,4 @@ pub use sqlite::{SqliteOptions, SqliteStore};
 /// The release of sqlx that the SQL stores use, for projections that write in their transactions.
 #[cfg(any(feature = "sqlite", feature = "postgres"))]
 pub use sqlx;
-pub(crate) use url::open;
+pub(crate) use url::{Purpose, open, open_for};

@@ -7,21 +7,46 @@ use crate::adapter::{Store, StoreError, StoreErrorKind};
 
 const FORMS: &str = "expected `memory:`, `sqlite://PATH` or `postgres://HOST/DATABASE`";
 
+/// What a store is opened for.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Purpose {
+    Running,
+    /// It must outlive the process.
+    Filling,
+    /// It must be there already, and is left as it is.
+    Reading,
+}
+
 /// Opens the store at `memory:`, `sqlite://PATH` or `postgres://…`.
 pub(crate) async fn open(url: &str) -> Result<Arc<dyn Store>, StoreError> {
+    open_for(Purpose::Running, url).await
+}
+
+pub(crate) async fn open_for(purpose: Purpose, url: &str) -> Result<Arc<dyn Store>, StoreError> {
     let is_scheme = |text: &str| !text.is_empty() && text.chars().all(|c| c.is_ascii_alphanumeric() || c == '+');
     let Some((scheme, rest)) = url.split_once(':').filter(|(scheme, _)| is_scheme(scheme)) else {
         return Err(misconfigured(format!("the store URL has no scheme; {FORMS}")));
     };
     match scheme.to_ascii_lowercase().as_str() {
+        "memory" if purpose != Purpose::Running => {
+            Err(misconfigured("`memory:` starts empty and ends with the process; name a SQLite or PostgreSQL store"))
+        }
         "memory" if matches!(rest, "" | "//") => Ok(Arc::new(MemoryStore::new())),
         "memory" => Err(misconfigured("the store URL `memory:` takes nothing after the colon")),
         #[cfg(feature = "sqlite")]
-        "sqlite" => Ok(Arc::new(super::SqliteStore::open_with(url.parse()?).await?)),
+        "sqlite" => {
+            let mut options: super::SqliteOptions = url.parse()?;
+            options.only_reads = purpose == Purpose::Reading;
+            Ok(Arc::new(super::SqliteStore::open_with(options).await?))
+        }
         #[cfg(not(feature = "sqlite"))]
         "sqlite" => Err(feature_is_off("sqlite")),
         #[cfg(feature = "postgres")]
-        "postgres" | "postgresql" => Ok(Arc::new(super::PostgresStore::connect(url).await?)),
+        "postgres" | "postgresql" => {
+            let mut options: super::PostgresOptions = url.parse()?;
+            options.only_reads = purpose == Purpose::Reading;
+            Ok(Arc::new(super::PostgresStore::connect_with(options).await?))
+        }
         #[cfg(not(feature = "postgres"))]
         "postgres" | "postgresql" => Err(feature_is_off("postgres")),
         _ => Err(misconfigured(format!(

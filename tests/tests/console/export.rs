@@ -9,7 +9,7 @@ use ensue_tests::sql::Sql;
 use ensue_tests::totals::Totals;
 use serde_json::json;
 
-use crate::museum::{Museum, NOTES, annotate, contents, new_file, once, other_than, recode};
+use crate::museum::{HEADER, Museum, NOTES, annotate, contents, new_file, once, other_than, recode};
 use crate::program::{Program, column, deposit, open};
 
 ensue_tests::on_every_database!(
@@ -17,6 +17,7 @@ ensue_tests::on_every_database!(
     what_is_written_during_an_export_is_left_out_whole,
     a_projection_whose_table_stays_behind_is_built_again,
     the_largest_payload_moves,
+    a_store_that_is_not_there_is_not_made,
 );
 
 async fn a_store_moves_whole(url: &str) {
@@ -30,7 +31,7 @@ async fn a_store_moves_whole(url: &str) {
     assert_eq!(target.json("find specimen"), [json!({ "ids": [] })], "a store that was only opened is still empty");
     let imported = target.run(&format!("--json import {file}")).succeeded();
     assert_eq!(imported.values(), [counts]);
-    assert!(imported.err.contains("%  importing: 1,000 lines"), "{}", imported.err);
+    assert!(imported.err.contains("%  importing: 1,024 events"), "{}", imported.err);
 
     assert!(contents(url).await == contents(target.0).await);
     assert!(Program(target.0).text("export -") == fs::read_to_string(&file).unwrap());
@@ -124,9 +125,10 @@ fn an_export_carries_on_from_whatever_a_kill_leaves() {
 
 #[test]
 fn an_export_replaces_nothing() {
-    let (file, folder) = new_file();
+    let ((file, folder), store) = (new_file(), EmptyStore::sqlite());
+    Program(store.url()).batch([open("A", 1)]);
     let refused = |file: &str, status, words: &str| {
-        let run = Program("memory:").run(&format!("export {file}"));
+        let run = Program(store.url()).run(&format!("export {file}"));
         assert!(run.status == Some(status) && run.err.contains(words), "{run:?}");
     };
     for (path, text, words) in [
@@ -150,8 +152,52 @@ fn a_cluster_is_refused_with_what_to_do_instead() {
     let folder = tempfile::tempdir().unwrap();
     let url = format!("simulated://{}", folder.path().display());
     for arguments in ["export -", "import -", "verify"] {
-        let run = Program(&url).run(arguments);
+        let run = Program(&url).feed(arguments, HEADER.as_bytes());
         assert!(run.status == Some(2) && run.err.contains("back up and restore its streams"), "{run:?}");
     }
     assert_eq!(fs::read_dir(&folder).unwrap().count(), 0);
+}
+
+async fn a_store_that_is_not_there_is_not_made(url: &str) {
+    let words = if url.starts_with("sqlite") { "there is no such file" } else { "there is no store" };
+    for arguments in ["export -", "verify", "export -"] {
+        for (url, words) in [(url, words), ("memory:", "ends with the process")] {
+            let run = Program(url).run(arguments);
+            assert!(run.status == Some(2) && run.err.contains(words) && run.out.is_empty(), "{run:?}");
+        }
+    }
+}
+
+#[tokio::test]
+async fn a_backup_and_a_strangers_database_keep_their_bytes() {
+    let (store, folder) = (EmptyStore::sqlite(), tempfile::tempdir().unwrap());
+    Program(store.url()).batch([open("A", 1)]);
+    let mut sql = Sql::connect(store.url()).await;
+    for (name, status) in [("backup.db", 0), ("other.db", 2)] {
+        let path = folder.path().join(name);
+        sql.run(&format!("VACUUM INTO '{}'; DROP TABLE IF EXISTS ensue_format", path.display())).await;
+        let before = fs::read(&path).unwrap();
+        for arguments in ["export -", "verify"] {
+            assert_eq!(Program(&format!("sqlite://{}", path.display())).run(arguments).status, Some(status));
+        }
+        assert!(fs::read(&path).unwrap() == before, "{name}");
+    }
+    assert_eq!(fs::read_dir(&folder).unwrap().count(), 2);
+}
+
+#[tokio::test]
+async fn a_row_that_does_not_decode_is_named() {
+    let store = EmptyStore::sqlite();
+    let museum = Museum(store.url()).fill(60);
+    museum.json("events --type specimen.annotated --where note=new");
+    let damage = "UPDATE ensue_events SET system_id = x'00' WHERE position = 20; \
+                  UPDATE ensue_events SET data = CAST(x'ff' AS TEXT) WHERE position = 69";
+    Sql::connect(store.url()).await.run(damage).await;
+    let (export, verify) = (museum.run("export -"), museum.run("verify"));
+    assert!(export.status == Some(1) && export.err.contains("the event at position 20 cannot be read"), "{export:?}");
+    for words in
+        ["log: the event at position 20 cannot", "log: the event at position 69 cannot", " differences in 70 events"]
+    {
+        assert!(verify.status == Some(1) && verify.out.contains(words), "{verify:?}");
+    }
 }

@@ -13,6 +13,7 @@ ensue_tests::on_every_database!(
     an_import_carries_on_after_a_kill,
     a_bad_file_is_refused_and_a_sound_one_then_finishes,
     a_store_that_is_in_use_is_refused,
+    a_write_over_an_unfinished_import_can_be_got_out,
 );
 
 async fn exported(notes: usize) -> (String, Contents) {
@@ -34,12 +35,7 @@ async fn an_import_carries_on_after_a_kill(url: &str) {
         let mut import = program.command("import -").spawn().unwrap();
         let start: String = file.split_inclusive('\n').take(lines).collect();
         import.stdin.as_mut().unwrap().write_all(start.as_bytes()).unwrap();
-        for _ in 0..6000 {
-            if sql.number("SELECT count(*) FROM ensue_events").await == stored {
-                break;
-            }
-            tokio::time::sleep(Duration::from_millis(20)).await;
-        }
+        until(async || sql.number("SELECT count(*) FROM ensue_events").await == stored).await;
         import.kill().unwrap();
         import.wait().unwrap();
     }
@@ -66,16 +62,27 @@ async fn a_bad_file_is_refused_and_a_sound_one_then_finishes(url: &str) {
 
     refused(b"", "the file is empty");
     refused(b"{\"op\":\"fetch\"}\n", "the file is no export");
-    refused(b"\x1f\x8b\x08\x00", "line 1: byte 2 of the line is not UTF-8");
+    refused(b"\x1f\x8b\x08\x00", "the file is no export: it is not text");
     refused(file.replacen("\"version\":1", "\"version\":2", 1).as_bytes(), "has format 2, and this release reads 1");
+    refused(file.replace("\":", "\": ").as_bytes(), "has been changed or reformatted");
+    refused(file.replace('\n', "\r").as_bytes(), "ends its lines with CR alone");
+    assert_refused(program.run("verify"), "there is no");
+    assert_refused(Program("memory:").feed("import -", file.as_bytes()), "ends with the process");
+
+    let nothing = EmptyStore::sqlite();
+    Program(nothing.url()).run("events").succeeded();
+    program.feed("import -", Program(nothing.url()).text("export -").as_bytes()).succeeded();
     refused(with(9, &[&lines[9].replace("old", "odd")]).as_bytes(), "line 10 has the wrong sum");
     assert_eq!(contents(url).await, Contents::default());
-    program.run("events").succeeded();
+    assert_refused(program.run("events"), "unfinished");
 
     refused(with(1100, &[]).as_bytes(), "line 1101 has the wrong sum");
     refused(with(1100, &[lines[1100], lines[1100]]).as_bytes(), "line 1102 has the wrong sum");
-    refused(with(1100, &["{\"event\":7}\n"]).as_bytes(), "line 1101 is damaged: invalid type");
-    refused(&file.as_bytes()[..file.len() - 9], "line 2529 is cut short; the store keeps what came before");
+    refused(with(1100, &["{\"event\":7}\n"]).as_bytes(), "line 1101 is cut short or damaged");
+    refused(
+        &file.as_bytes()[..file.len() - 9],
+        "line 2529 is cut short or damaged: it does not end with its sum; the store keeps",
+    );
     refused(with(lines.len() - 1, &[]).as_bytes(), "it stops after line 2528, with no end line");
     refused(file.repeat(2).as_bytes(), "line 2530 follows the end line");
     assert_refused(program.run("events"), "unfinished");
@@ -87,12 +94,7 @@ async fn a_bad_file_is_refused_and_a_sound_one_then_finishes(url: &str) {
 async fn a_store_that_is_in_use_is_refused(url: &str) {
     let ((file, _), program) = (exported(1).await, Program(url));
     let mut running = Museum(url).command("batch").spawn().unwrap();
-    for _ in 0..6000 {
-        if Museum(url).json("projections")[0]["node"].is_string() {
-            break;
-        }
-        tokio::time::sleep(Duration::from_millis(20)).await;
-    }
+    until(async || Museum(url).json("projections")[0]["node"].is_string()).await;
     assert_refused(program.feed("import -", file.as_bytes()), "on this store, or died doing so");
     drop(running.stdin.take());
     running.wait().unwrap();
@@ -108,10 +110,8 @@ async fn the_form_of_the_text_makes_no_difference() {
     let (file, expected) = exported(1).await;
     let windows = format!("\u{feff}{}\r\n", file.replace('\n', "\r\n"));
     let utf16 = |order: fn(u16) -> [u8; 2]| windows.encode_utf16().flat_map(order).collect::<Vec<_>>();
-    let sorted = |line| format!(" {}\n\n", serde_json::from_str::<serde_json::Value>(line).unwrap());
-    let rewritten = file.lines().map(sorted).collect::<String>().replace('é', "\\u00e9");
-    for bytes in [utf16(u16::to_le_bytes), utf16(u16::to_be_bytes), windows.clone().into(), rewritten.trim_end().into()]
-    {
+    let spaced = file.replace('\n', " \n\n  ");
+    for bytes in [utf16(u16::to_le_bytes), utf16(u16::to_be_bytes), windows.clone().into(), spaced.trim_end().into()] {
         let target = EmptyStore::sqlite();
         Program(target.url()).feed("import -", &bytes).succeeded();
         assert_eq!(contents(target.url()).await, expected);
@@ -124,4 +124,39 @@ fn a_missing_file_creates_no_store() {
     let path = folder.path().display();
     assert_refused(Program(&format!("sqlite://{path}/new.db")).run(&format!("import {path}/missing")), "cannot read");
     assert_eq!(std::fs::read_dir(&folder).unwrap().count(), 0);
+}
+
+async fn a_write_over_an_unfinished_import_can_be_got_out(url: &str) {
+    let ((file, _), program) = (exported(NOTES).await, Program(url));
+    let mut running = program.converse();
+    assert_refused(program.feed("import -", &file.as_bytes()[..file.len() / 2]), "cut short");
+    running.ask(open("A", 0));
+    for run in [program.feed("import -", file.as_bytes()), program.run("events"), program.run("verify")] {
+        assert_refused(run, "`export` this one to see that process's events, which follow position 1024");
+    }
+    let rescued = program.run("export -").succeeded();
+    assert!(rescued.err.contains("after position 1024"), "{}", rescued.err);
+    assert_eq!(rescued.values()[1025]["event"]["type"], "account.opened");
+}
+
+#[cfg(unix)]
+#[tokio::test]
+async fn a_signal_ends_an_import_that_waits_for_input() {
+    let store = EmptyStore::sqlite();
+    Program(store.url()).run("events").succeeded();
+    let mut import = Program(store.url()).command("import -").spawn().unwrap();
+    let mut input = import.stdin.take().unwrap();
+    input.write_all(crate::museum::HEADER.as_bytes()).unwrap();
+    let mut sql = Sql::connect(store.url()).await;
+    until(async || sql.number("SELECT count(*) FROM ensue_checkpoints").await == 1).await;
+    crate::process::signal(&import, "TERM");
+    assert_eq!(import.wait().unwrap().code(), Some(143));
+}
+
+async fn until(mut holds: impl AsyncFnMut() -> bool) {
+    let mut tries = 0..6000;
+    while !holds().await {
+        assert!(tries.next().is_some(), "it never came to hold");
+        tokio::time::sleep(Duration::from_millis(20)).await;
+    }
 }

@@ -12,6 +12,8 @@ use crate::program::{Program, Run, finish, handle, lines, piped};
 /// More than one page of an export or an import, and more bytes than a pipe holds.
 pub const NOTES: usize = 2500;
 
+pub const HEADER: &str = "{\"format\":\"ensue-export\",\"version\":1,\"sum\":\"55796159080fbb4f\"}\n";
+
 /// The program with a reaction, a projection and an actor that is renamed. [`Program`] has none of them, and it alone
 /// knows products.
 #[derive(Clone, Copy)]

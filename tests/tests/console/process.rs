@@ -2,17 +2,17 @@
 
 #![cfg(unix)]
 
-use std::process::Command;
+use std::process::{Child, Command};
 
 use ensue_tests::servers::EmptyStore;
 use sqlx::{Connection, SqliteConnection};
 
-use crate::program::{Conversation, Program, deposit, finish, lines, open};
+use crate::program::{Program, deposit, finish, lines, open};
 
 ensue_tests::on_every_database!(a_signal_drains_a_batch);
 
-fn signal(batch: &Conversation, name: &str) {
-    let kill = format!("kill -{name} {}", batch.child.id());
+pub fn signal(program: &Child, name: &str) {
+    let kill = format!("kill -{name} {}", program.id());
     assert!(Command::new("sh").args(["-c", &kill]).status().unwrap().success());
 }
 
@@ -23,7 +23,7 @@ async fn a_signal_drains_a_batch(url: &str) {
         batch.ask(open(name, 0));
         batch.flood(std::iter::repeat_n(deposit(name, 1), 1_000_000));
         batch.reply().unwrap();
-        signal(&batch, name);
+        signal(&batch.child, name);
         let (replies, status, err) = batch.rest();
         assert_eq!(status, Some(expected));
         assert_eq!(program.balance(name), 1 + i64::try_from(replies.len()).unwrap(), "all that ran was answered");
@@ -34,7 +34,7 @@ async fn a_signal_drains_a_batch(url: &str) {
 #[test]
 fn a_signal_ends_a_batch_that_waits_for_input() {
     let mut batch = Program("memory:").converse();
-    signal(&batch, "TERM");
+    signal(&batch.child, "TERM");
     assert_eq!(batch.rest().1, Some(143));
 }
 

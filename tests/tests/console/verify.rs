@@ -23,7 +23,19 @@ fn indexed(url: &str) -> Museum<'_> {
 }
 
 /// The damage, the part that it shows in, and words of the difference.
-const DAMAGE: [(&str, &str, &str); 20] = [
+const DAMAGE: [(&str, &str, &str); 28] = [
+    ("UPDATE ensue_events SET data = 'garbage' WHERE position = 9", "actor", "specimen `T` cannot be replayed"),
+    ("UPDATE ensue_events SET type = 'specimen.nope' WHERE position = 9", "actor", "is unknown to this program"),
+    ("UPDATE ensue_events SET meta = 'garbage' WHERE position = 9", "log", "has metadata that cannot be read"),
+    (
+        "UPDATE ensue_events SET id = (SELECT id FROM ensue_events WHERE position = 8) WHERE position = 9",
+        "log",
+        "has the id of the event at",
+    ),
+    ("DELETE FROM ensue_events WHERE position > 61", "command", "`first` of specimen `S` does not lead to all"),
+    ("DELETE FROM ensue_events WHERE position = 72", "name", "`unseen` was taken by an event that the log lacks"),
+    ("UPDATE ensue_commands SET body = replace(body, 'results', 'x')", "command", "does not lead to all its events"),
+    ("UPDATE ensue_checkpoints SET body = 'garbage'", "checkpoint", "the checkpoint of `siphon` cannot be read"),
     ("DELETE FROM ensue_events WHERE position = 2", "log", "no event between 1 and 3"),
     (
         "UPDATE ensue_events SET version = 9 WHERE position = 2",
@@ -33,7 +45,7 @@ const DAMAGE: [(&str, &str, &str); 20] = [
     ("DELETE FROM ensue_events WHERE position > 70", "checkpoint", "`siphon` has read to 71, and the log ends at 70"),
     ("DELETE FROM ensue_events WHERE position > 62", "name", "specimen `T` changed hands at 63"),
     ("DELETE FROM ensue_events WHERE position > 30", "snapshot", "holds an event that the log lacks"),
-    ("DELETE FROM ensue_events WHERE position = 66", "command", "leads to no event"),
+    ("DELETE FROM ensue_events WHERE position = 66", "command", "does not lead to all its events"),
     ("UPDATE ensue_events SET data = '{}' WHERE position = 1", "actor", "vehicle `before` cannot be replayed"),
     ("UPDATE ensue_events SET data = '{\"code\":\"X\"}' WHERE position = 63", "name", "`T` replay to specimen `X`"),
     ("DELETE FROM ensue_names WHERE actor_id = 'P'", "name", "is of an actor that is not mapped to that id"),
@@ -71,7 +83,7 @@ async fn each_kind_of_damage_is_named(url: &str) {
         assert!(run.status == Some(1) && named.is_some(), "{damage}: {}{}", run.out, run.err);
 
         // Where only derived data is damaged, the remedy's SQL must be enough.
-        if !damage.contains("ensue_events") && !damage.contains("ensue_names") {
+        if ["ensue_snapshots", "ensue_packs", "ensue_keys"].iter().any(|table| damage.contains(table)) {
             sql.run(named.unwrap()["remedy"].as_str().unwrap().split('`').nth(1).unwrap()).await;
             assert_eq!(museum.json("find specimen serial=60"), [json!({ "ids": ["T"] })]);
             museum.run("verify").succeeded();
@@ -130,8 +142,8 @@ async fn it_changes_nothing_and_tells_a_person_what_to_do() {
     let run = Museum(store.url()).run("verify");
     let lines: Vec<&str> = run.out.lines().collect();
     assert!(lines[0].starts_with("snapshot: the snapshot of order `C7` at position 60"), "{run:?}");
-    assert!(lines[0].ends_with("is wrong: `total` is 5 in it, and 10 by the log"), "{run:?}");
-    assert!(lines[1].starts_with("  to mend it: stop the application"), "{run:?}");
+    assert!(lines[0].ends_with("and the log disagree: `total` is 5 in it, and 10 by the log"), "{run:?}");
+    assert!(lines[1].starts_with("  to mend it: keep the snapshot"), "{run:?}");
     assert_eq!(lines[2..], ["1 difference in 608 events, 600 actors, 2 snapshots and 300 index records"]);
     assert_eq!(run.status, Some(1));
     Museum(store.url()).run("export -").succeeded();

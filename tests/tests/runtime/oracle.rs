@@ -200,6 +200,7 @@ async fn run(place: &Place, seed: u64) {
             runtimes[node] = start(place, node, &mut random).await;
         }
     }
+    place.verify().await;
 }
 
 async fn every_answer_equals_a_naive_fold_of_the_log(place: Place) {

@@ -6,47 +6,16 @@ use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::SeqCst};
 use std::time::Duration;
 
 use ensue::follow::{BoxError, Projection, async_trait};
-use ensue::stores::sqlx::{AssertSqlSafe, Connection, Executor, PgConnection, SqliteConnection, query_scalar};
+use ensue::stores::sqlx::SqliteConnection;
 use ensue::{ErrorKind, Recorded, Runtime};
 use ensue_tests::dsl::conformance::account::{Account, Deposit, Deposited, Open};
 use ensue_tests::servers::EmptyStore;
+use ensue_tests::sql::Sql;
 use ensue_tests::totals::Totals;
 use futures_util::future::{join_all, try_join_all};
 use futures_util::{StreamExt, TryStreamExt};
 
 use crate::support::*;
-
-/// A connection of the test's own.
-enum Sql {
-    Sqlite(SqliteConnection),
-    Postgres(PgConnection),
-}
-
-impl Sql {
-    async fn connect(url: &str) -> Self {
-        let (address, settings) = url.split_once('?').unwrap_or((url, ""));
-        let Some(schema) = settings.split('&').find_map(|setting| setting.strip_prefix("schema=")) else {
-            return Self::Sqlite(SqliteConnection::connect(address).await.unwrap());
-        };
-        let mut sql = Self::Postgres(PgConnection::connect(address).await.unwrap());
-        sql.run(&format!("SET search_path = {schema}, public")).await;
-        sql
-    }
-
-    async fn run(&mut self, sql: &str) {
-        match self {
-            Self::Sqlite(db) => db.execute(AssertSqlSafe(sql)).await.map(drop).unwrap(),
-            Self::Postgres(db) => db.execute(AssertSqlSafe(sql)).await.map(drop).unwrap(),
-        }
-    }
-
-    async fn number(&mut self, sql: &str) -> i64 {
-        match self {
-            Self::Sqlite(db) => query_scalar(AssertSqlSafe(sql)).fetch_one(db).await.unwrap(),
-            Self::Postgres(db) => query_scalar(AssertSqlSafe(sql)).fetch_one(db).await.unwrap(),
-        }
-    }
-}
 
 /// The tests share one PostgreSQL database.
 fn unused_table() -> String {

@@ -87,6 +87,12 @@ impl Place {
         self.probed(configure).await.0
     }
 
+    /// Fails on any difference between the store and its log.
+    pub async fn verify(&self) {
+        let storage = lab().store(self.memory.clone()).storage((!self.is_memory()).then_some(&self.url));
+        storage.verify(|difference| assert_eq!(Some(difference), None), |_| {}).await.unwrap();
+    }
+
     pub async fn runtime(&self) -> Runtime {
         self.start(|builder| builder).await
     }

@@ -2,11 +2,14 @@
 
 use std::fs::File;
 use std::io::{self, BufReader, Read, Write};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use ensue::limits::EXPORT_LINE_BYTES;
 use ensue::storage::Moved;
 use indicatif::HumanCount;
+use tokio::runtime::Handle;
+use tokio::sync::oneshot;
 
 use crate::lines::Lines;
 use crate::meter::{self, Meter};
@@ -26,19 +29,22 @@ impl Subcommand for Export {
     const RUNS_PROJECTIONS: bool = false;
 
     async fn run(self, session: &mut Session) -> Result<Status, Failure> {
-        let (storage, mut meter) = (session.storage().await?, Meter::default());
+        let (storage, mut meter) = (session.storage()?, Meter::default());
         let progress = move |moved: &Moved| {
             let share = (moved.events, Some(moved.events + moved.events_left));
             meter.show(moved.events, share, format_args!("exporting: {}", contents(moved)));
         };
         let moved = if self.file.as_os_str() == "-" {
-            let mut out = StandardOutput { is_closed: false };
-            let exported = session.stop().or(storage.export(&mut out, progress)).await?;
-            let moved = if out.is_closed { return Err(Failure::quiet(Status::PipeClosed)) } else { exported? };
+            let exporting = async move {
+                let mut out = StandardOutput { is_closed: false };
+                let exported = storage.export(&mut out, progress).await;
+                if out.is_closed { Err(Failure::quiet(Status::PipeClosed)) } else { Ok(exported?) }
+            };
+            let moved = apart(session, exporting).await?;
             session.output.remark(&summary("exported", &moved));
             moved
         } else {
-            let moved = resumable(session, storage.export_file(&self.file, progress)).await?;
+            let moved = resumable(session, async move { Ok(storage.export_file(self.file, progress).await?) }).await?;
             session.print(&moved, summary("exported", &moved))?;
             moved
         };
@@ -80,31 +86,62 @@ impl Subcommand for Import {
     const RUNS_PROJECTIONS: bool = false;
 
     async fn run(self, session: &mut Session) -> Result<Status, Failure> {
-        let unreadable =
-            |error| Failure::bad_input("io", format_args!("cannot read `{}`: {error}", self.file.display()));
         let (length, input): (_, Box<dyn Read + Send>) = if self.file.as_os_str() == "-" {
             (meter::input_length(), Box::new(io::stdin()))
         } else {
-            let file = File::open(&self.file).map_err(unreadable)?;
+            let file = File::open(&self.file).map_err(|error| unreadable(&self.file, &error))?;
             (meter::file_length(&file), Box::new(file))
         };
-        let mut input = Lines::new(BufReader::new(input)).map_err(unreadable)?.up_to(EXPORT_LINE_BYTES);
-        let mut meter = Meter::default();
-        let lines = std::iter::from_fn(move || input.read().transpose()).map(move |line| {
-            let line = line?;
-            meter.show(line.number, (line.end, length), format_args!("importing: {} lines", HumanCount(line.number)));
-            line.text.map_err(|failure| io::Error::new(io::ErrorKind::InvalidData, failure))
-        });
-        let storage = session.storage().await?;
-        let moved = resumable(session, storage.import(lines)).await?;
+        let storage = session.storage()?;
+        let importing = async move {
+            let mut input = Lines::new(BufReader::new(input))
+                .map_err(|error| unreadable(&self.file, &error))?
+                .up_to(EXPORT_LINE_BYTES);
+            let (offset, mut meter) = (AtomicU64::new(0), Meter::default());
+            let lines = std::iter::from_fn(|| input.read().transpose()).map(|line| {
+                let line = line?;
+                offset.store(line.end, Relaxed);
+                line.text.map_err(|failure| io::Error::new(io::ErrorKind::InvalidData, failure))
+            });
+            let progress = |moved: &Moved| {
+                meter.show(
+                    moved.events,
+                    (offset.load(Relaxed), length),
+                    format_args!("importing: {}", contents(moved)),
+                );
+            };
+            Ok(storage.import(lines, progress).await?)
+        };
+        let moved = resumable(session, importing).await?;
         session.print(&moved, summary("imported", &moved))?;
         Ok(Status::Success)
     }
 }
 
-async fn resumable(session: &Session, work: impl Future<Output = ensue::Result<Moved>>) -> Result<Moved, Failure> {
-    let done = session.stop().or(work).await;
-    Ok(done.inspect_err(|_| session.output.remark("stopped; the same command carries on from here"))??)
+fn unreadable(file: &Path, error: &io::Error) -> Failure {
+    Failure::bad_input("io", format_args!("cannot read `{}`: {error}", file.display()))
+}
+
+/// Runs it on a thread of its own, which a stalled pipe may block for good, so that a signal still ends the program.
+async fn apart(
+    session: &Session,
+    work: impl Future<Output = Result<Moved, Failure>> + Send + 'static,
+) -> Result<Moved, Failure> {
+    let ((sender, done), stop, tokio) = (oneshot::channel(), session.stop().clone(), Handle::current());
+    let thread = std::thread::Builder::new().spawn(move || sender.send(tokio.block_on(stop.or(work))).is_ok());
+    thread.map_err(|error| Failure::io("start a thread", &error))?;
+    session.stop().or(done).await?.map_err(|_| Failure::new("io", "the thread that did the work has ended"))??
+}
+
+async fn resumable(
+    session: &Session,
+    work: impl Future<Output = Result<Moved, Failure>> + Send + 'static,
+) -> Result<Moved, Failure> {
+    let done = apart(session, work).await;
+    if done.as_ref().is_err_and(|failure| matches!(failure.status, Status::Interrupted | Status::Terminated)) {
+        session.output.remark("stopped; the same command carries on from here");
+    }
+    done
 }
 
 fn contents(moved: &Moved) -> String {

@@ -1,5 +1,8 @@
 //! `verify`.
 
+use std::sync::Mutex;
+
+use ensue::__private::lock;
 use ensue::storage::{Difference, Verified};
 use serde_json::json;
 
@@ -17,20 +20,20 @@ impl Subcommand for Verify {
     const RUNS_PROJECTIONS: bool = false;
 
     async fn run(self, session: &mut Session) -> Result<Status, Failure> {
-        let storage = session.storage().await?;
-        let (session, mut meter) = (&*session, Meter::default());
-        let report = move |so_far: &Verified, difference: Option<&Difference>| match difference {
-            None => {
-                let Verified { events, actors, .. } = *so_far;
-                meter.show(events, (0, None), format_args!("verifying: {events} events, {actors} actors"));
-            }
-            Some(difference @ Difference { part, message, remedy, .. }) => {
-                meter.clear();
-                let lines = [format!("{part}: {message}"), format!("  to mend it: {remedy}")];
-                let _the_summary_fails_too = session.print_lines(&json!({ "difference": difference }), lines);
-            }
+        let storage = session.storage()?;
+        let (session, meter) = (&*session, Mutex::new(Meter::default()));
+        let found = |difference: Difference| {
+            lock(&meter).clear();
+            let Difference { part, message, remedy, .. } = &difference;
+            let lines = [format!("{part}: {message}"), format!("  to mend it: {remedy}")];
+            let _the_summary_fails_too = session.print_lines(&json!({ "difference": difference }), lines);
         };
-        let verified = session.stop().or(storage.verify(report)).await??;
+        let progress = |&Verified { events, actors, .. }: &Verified| {
+            lock(&meter).show(events, (0, None), format_args!("verifying: {events} events, {actors} actors"));
+        };
+        let verified = session.stop().or(storage.verify(found, progress)).await;
+        lock(&meter).clear();
+        let verified = verified??;
         session.print(&verified, summary(&verified))?;
         if verified.unknown_actors > 0 {
             let unknown = counted(verified.unknown_actors, "actor");

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use futures_util::future::try_join_all;
 
 use super::indexes::IndexPage;
-use super::{Audit, RESTORE};
+use super::{Audit, Part, RESTORE};
 use crate::adapter::{Head, Name, Position};
 use crate::fold::{Cut, Instance};
 use crate::registry::Kind;
@@ -31,7 +31,11 @@ impl Audit<'_> {
             let (ids, bound) = self.ids_after(kind, &after, &index).await?;
             let at = self.core.log_end().await?;
             let names: Vec<Name> = ids.into_iter().map(|id| Name { actor: Arc::clone(&kind.name), id }).collect();
-            try_join_all(names.iter().map(|name| self.check_actor(kind, name, at, &index))).await?;
+            let holders = try_join_all(names.iter().map(|name| self.check_actor(kind, name, at, &index))).await?;
+            // One actor at a time, since its packs may hold all its events.
+            for (name, holder) in names.iter().zip(holders) {
+                self.check_packs(Subject { kind, name, holder }).await?;
+            }
             let Some(bound) = bound else { return Ok(()) };
             after = bound;
         }
@@ -64,10 +68,17 @@ impl Audit<'_> {
         Ok((ids, bound))
     }
 
-    async fn check_actor(&self, kind: &Arc<Kind>, name: &Name, at: Position, index: &IndexPage) -> Result<()> {
+    /// Returns its system id, if it could be replayed.
+    async fn check_actor(
+        &self,
+        kind: &Arc<Kind>,
+        name: &Name,
+        at: Position,
+        index: &IndexPage,
+    ) -> Result<Option<SystemId>> {
         let holder = Cut::Position(at).tenure(&self.core.log.holders(name).await?).map(|tenure| tenure.system_id);
         if holder.is_none() && (!kind.aggregates() || kind.initial(&name.id).is_err()) {
-            return self.check_entries(kind, name, None, index).await;
+            return self.check_entries(kind, name, None, index).await.map(|()| None);
         }
         let subject = Subject { kind, name, holder };
         let sound = self.check_snapshots(subject).await?;
@@ -75,7 +86,7 @@ impl Audit<'_> {
             Ok(instance) if instance.name != *name => {
                 let remedy = format!("if a handler that sets the id has changed, undo that; otherwise {RESTORE}");
                 self.differ(
-                    "name",
+                    Part::Name,
                     format!("the events that are mapped to {name} replay to {}", instance.name),
                     remedy,
                 );
@@ -84,13 +95,16 @@ impl Audit<'_> {
                 self.count(|verified| verified.actors += u64::from(instance.exists()));
                 self.check_entries(kind, name, Some(&instance), index).await?;
             }
-            Err(error) => self.cannot_replay(name, &error),
+            Err(error) => {
+                self.cannot_replay(name, &error);
+                return Ok(None);
+            }
         }
-        self.check_packs(subject).await
+        Ok(holder)
     }
 
     fn cannot_replay(&self, name: &Name, error: &Error) {
         let remedy = "verify with the release that wrote the event; if that fails too, restore the store from a backup";
-        self.differ("actor", format!("{name} cannot be replayed: {error}"), remedy);
+        self.differ(Part::Actor, format!("{name} cannot be replayed: {error}"), remedy);
     }
 }

@@ -6,14 +6,14 @@ use std::sync::Arc;
 
 use foldhash::quality::FixedState;
 
-use super::Audit;
 use super::actors::PAGE;
+use super::{Audit, Part};
 use crate::Result;
 use crate::adapter::{EXISTS, Entry, IndexState, Name, Position, Range};
 use crate::fold::Instance;
 use crate::registry::Kind;
 use crate::search::{EventCriteria, all_entries, is_link_field};
-use crate::storage::PageSize;
+use crate::storage::pages;
 use crate::text::excerpt;
 
 /// Some ids of an actor type's index.
@@ -25,7 +25,9 @@ pub(super) struct IndexPage {
 }
 
 fn rebuild(index: &str) -> String {
-    format!("run `DELETE FROM ensue_indexes WHERE actor = '{index}'`, and the next search builds the index again")
+    format!(
+        "if the log is sound, run `DELETE FROM ensue_indexes WHERE actor = '{index}'`; the next search builds it again"
+    )
 }
 
 impl Audit<'_> {
@@ -70,7 +72,7 @@ impl Audit<'_> {
                 EXISTS => format!("the index lacks {name}"),
                 field => format!("the index has another `{}` for {name} than the log gives", excerpt(field)),
             };
-            self.differ("index", message, rebuild(&kind.name));
+            self.differ(Part::Index, message, rebuild(&kind.name));
         }
         Ok(())
     }
@@ -112,7 +114,7 @@ impl Audit<'_> {
             if held != due && is_intact && self.is_whole().await? {
                 let (held, due) = (held.events, due.events);
                 let message = format!("the {held} events in the index `{index}` are not the {due} of the log");
-                self.differ("index", message, rebuild(&index));
+                self.differ(Part::Index, message, rebuild(&index));
             }
         }
         Ok(())
@@ -120,7 +122,7 @@ impl Audit<'_> {
 
     async fn sum_of_index(&self, index: &str, until: Position) -> Result<Option<Sum>> {
         let (mut sum, mut after) = (Sum::default(), Arc::from(""));
-        while let Some(page) = self.core.indexes.store.list_entries(index, &after, PageSize::MOST).await? {
+        while let Some(page) = self.core.indexes.store.list_entries(index, &after, pages::ROWS).await? {
             let Some(last) = page.last() else { return Ok(Some(sum)) };
             after = Arc::clone(&last.id);
             sum.add(page.iter().filter(|entry| !entry.id.parse().is_ok_and(|position: Position| position > until)));

@@ -8,6 +8,7 @@ mod log;
 mod names;
 mod snapshots;
 
+use std::fmt::{self, Display};
 use std::sync::{Arc, Mutex};
 
 use serde::Serialize;
@@ -17,7 +18,7 @@ use super::archive;
 use crate::adapter::{Archive, EventStore, SnapshotStore, Store};
 use crate::core::Core;
 use crate::guard::lock;
-use crate::{Builder, Result};
+use crate::{Builder, ErrorKind, Result};
 
 const RESTORE: &str = "restore the store from a backup, since this cannot be worked out again";
 
@@ -25,12 +26,41 @@ const RESTORE: &str = "restore the store from a backup, since this cannot be wor
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
 pub struct Difference {
-    /// Where it is: `log`, `name`, `command`, `checkpoint`, `actor`, `snapshot`, `pack` or `index`.
-    pub part: &'static str,
+    /// Where it is.
+    pub part: Part,
     /// What is wrong, in one line.
     pub message: String,
     /// How to mend it, in one line.
     pub remedy: String,
+}
+
+/// Where a [`Difference`] is. It displays and serializes in lowercase.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Part {
+    /// The events' positions, versions, ids and metadata.
+    Log,
+    /// The mappings of business ids.
+    Name,
+    /// The record of a command id.
+    Command,
+    /// The place of a projection or a reaction.
+    Checkpoint,
+    /// An actor whose events do not replay.
+    Actor,
+    /// A snapshot.
+    Snapshot,
+    /// An event pack.
+    Pack,
+    /// A search index.
+    Index,
+}
+
+impl Display for Part {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(&format!("{self:?}").to_lowercase())
+    }
 }
 
 /// What [`Storage::verify`](super::Storage::verify) has looked at.
@@ -52,7 +82,11 @@ pub struct Verified {
     pub differences: u64,
 }
 
-type Report<'a> = &'a mut (dyn FnMut(&Verified, Option<&Difference>) + Send);
+struct Findings<'a> {
+    verified: Verified,
+    found: &'a mut (dyn FnMut(Difference) + Send),
+    progress: &'a mut (dyn FnMut(&Verified) + Send),
+}
 
 struct Audit<'a> {
     /// It folds from no snapshot but those that are put in `shown`.
@@ -60,22 +94,23 @@ struct Audit<'a> {
     shown: &'a Shown,
     stored: &'a dyn SnapshotStore,
     archive: &'a dyn Archive,
-    findings: Mutex<(Verified, Report<'a>)>,
+    findings: Mutex<Findings<'a>>,
 }
 
 pub(super) async fn verify(
     builder: Builder,
     store: Arc<dyn Store>,
     log: &dyn EventStore,
-    mut report: impl FnMut(&Verified, Option<&Difference>) + Send,
+    found: &mut (dyn FnMut(Difference) + Send),
+    progress: &mut (dyn FnMut(&Verified) + Send),
 ) -> Result<Verified> {
     let (archive, shown) = (archive(log)?, Arc::new(Shown::default()));
     let (core, stored) = builder.core_with_snapshots(store, Arc::clone(&shown) as _).await?;
-    let findings = Mutex::new((Verified::default(), &mut report as Report<'_>));
+    let findings = Mutex::new(Findings { verified: Verified::default(), found, progress });
     let audit = Audit { core: &core, shown: &shown, stored: &*stored, archive, findings };
     let checked = audit.check_all().await;
     core.lifecycle.shut_down().await;
-    checked.map(|()| lock(&audit.findings).0)
+    checked.map(|()| lock(&audit.findings).verified)
 }
 
 impl Audit<'_> {
@@ -86,21 +121,25 @@ impl Audit<'_> {
         self.check_checkpoints().await?;
         for kind in &self.core.registry.kinds {
             self.check_actors(kind).await?;
-            self.check_event_indexes(kind).await?;
+            match self.check_event_indexes(kind).await {
+                // The rows that do not decode have been named.
+                Err(error) if error.kind() == ErrorKind::Store && lock(&self.findings).verified.differences > 0 => {}
+                checked => checked?,
+            }
         }
         Ok(())
     }
 
     fn count(&self, add: impl FnOnce(&mut Verified)) {
-        let (verified, report) = &mut *lock(&self.findings);
+        let Findings { verified, progress, .. } = &mut *lock(&self.findings);
         add(verified);
-        report(verified, None);
+        progress(verified);
     }
 
-    fn differ(&self, part: &'static str, message: String, remedy: impl Into<String>) {
-        let (verified, report) = &mut *lock(&self.findings);
+    fn differ(&self, part: Part, message: String, remedy: impl Into<String>) {
+        let Findings { verified, found, .. } = &mut *lock(&self.findings);
         verified.differences += 1;
-        report(verified, Some(&Difference { part, message, remedy: remedy.into() }));
+        found(Difference { part, message, remedy: remedy.into() });
     }
 
     /// False on a replica that lacks its first events, as it may.

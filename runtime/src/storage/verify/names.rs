@@ -5,11 +5,11 @@ use std::hash::BuildHasher;
 use foldhash::HashMap;
 use foldhash::quality::FixedState;
 
-use super::{Audit, RESTORE};
+use super::{Audit, Part, RESTORE};
 use crate::adapter::replica::RESERVED;
 use crate::adapter::{Logged, Name, Position, Tenure};
 use crate::few::Few;
-use crate::storage::PageSize;
+use crate::storage::pages::{self, PageSize};
 use crate::{Result, SystemId};
 
 /// The little that is kept of every actor at once.
@@ -56,7 +56,7 @@ impl Audit<'_> {
         loop {
             let least = Name::least();
             let after = previous.as_ref().map_or((&least, 0), |tenure| (&tenure.name, tenure.after));
-            let page = self.archive.list_tenures(after, PageSize::MOST).await?;
+            let page = self.archive.list_tenures(after, pages::ROWS).await?;
             let Some(last) = page.last().cloned() else { break };
             let is_unknown =
                 |actor: &str| !actor.starts_with(RESERVED) && self.core.registry.kind_stored_as(actor).is_none();
@@ -69,10 +69,13 @@ impl Audit<'_> {
                 let last_change = tenure.released.map_or(after, |(position, _)| position);
                 if last_change > length {
                     let message = format!("{name} changed hands at {last_change}, and the log ends at {length}");
-                    self.differ("name", message, RESTORE);
+                    self.differ(Part::Name, message, RESTORE);
+                }
+                if after == length && self.lacks_its_events(&tenure).await? {
+                    self.differ(Part::Name, format!("{name} was taken by an event that the log lacks"), RESTORE);
                 }
                 if after <= end && previous.is_some_and(|previous| previous.name == *name && previous.holds_at(after)) {
-                    self.differ("name", format!("{name} is mapped to two actors after position {after}"), RESTORE);
+                    self.differ(Part::Name, format!("{name} is mapped to two actors after position {after}"), RESTORE);
                 }
                 let until = tenure.released.map_or(Position::MAX, |(position, _)| position);
                 streams.entry(tenure.system_id).or_default().names.push(Held { after, until, name: hash(name) });
@@ -82,9 +85,22 @@ impl Audit<'_> {
         }
         for (actor, stream) in &mut streams {
             if let Some(position) = stream.first_break(end) {
-                self.differ("name", format!("the actor {actor} has no id, or two, after position {position}"), RESTORE);
+                self.differ(
+                    Part::Name,
+                    format!("the actor {actor} has no id, or two, after position {position}"),
+                    RESTORE,
+                );
             }
         }
         Ok(streams)
+    }
+
+    /// Of a tenure that begins where the log ends. Only a view or a rename leaves no event after that point.
+    async fn lacks_its_events(&self, Tenure { name, system_id, after, .. }: &Tenure) -> Result<bool> {
+        if self.core.registry.kind_stored_as(&name.actor).is_none_or(|kind| kind.aggregates()) {
+            return Ok(false);
+        }
+        let last = pages::events(&*self.core.log, after.saturating_sub(1), *after, &mut PageSize::new()).await?;
+        Ok(last.is_ok_and(|last| last.iter().all(|last| last.event.system_id != *system_id)))
     }
 }

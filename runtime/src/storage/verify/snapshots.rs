@@ -7,13 +7,13 @@ use async_trait::async_trait;
 use foldhash::HashMap;
 use serde_json::value::RawValue;
 
-use super::Audit;
 use super::actors::Subject;
+use super::{Audit, Part, RESTORE};
 use crate::adapter::{Logged, Position, Range, Snapshot, SnapshotStore, StoreError};
 use crate::fold::{Cut, Instance};
 use crate::guard::lock;
 use crate::text::excerpt;
-use crate::{Result, SystemId, snapshot};
+use crate::{ErrorKind, Result, SystemId, snapshot};
 
 /// The one snapshot of each actor that a fold may start from. It keeps nothing that it is given.
 #[derive(Default)]
@@ -34,6 +34,15 @@ impl SnapshotStore for Shown {
     }
 }
 
+enum Verdict {
+    Sound,
+    /// The log does not replay that far. The replay to the end then tells why, unless it is retention.
+    Unchecked,
+    Damaged(String),
+    /// It is as it was written, and yet not what the log gives.
+    Disagrees(String),
+}
+
 impl Audit<'_> {
     /// The actor just after a position. The outer error is the store's.
     pub(super) async fn replay(
@@ -46,7 +55,7 @@ impl Audit<'_> {
         let replayed = self.core.load_at(kind, name, holder, Cut::Position(at)).await;
         lock(&self.shown.0).retain(|shown, _| Some(*shown) != holder);
         match replayed {
-            Err(error) if error.is_from_store() => Err(error),
+            Err(error) if error.is_from_store() && error.kind() != ErrorKind::Store => Err(error),
             replayed => Ok(replayed),
         }
     }
@@ -59,46 +68,49 @@ impl Audit<'_> {
         snapshots.sort_by_key(|snapshot| snapshot.position);
         for snapshot in snapshots {
             self.count(|verified| verified.snapshots += 1);
-            let Some(problem) = self.problem_with(subject, holder, &snapshot, &sound).await? else {
-                sound = Some(snapshot);
-                continue;
-            };
-            let remedy = format!(
-                "stop the application, empty any snapshot cache and run `DELETE FROM ensue_snapshots WHERE actor = \
-                 '{}'`; if a Rust handler has changed, raise the actor's `revision` instead",
-                kind.name
-            );
-            let position = snapshot.position;
-            self.differ(
-                "snapshot",
-                format!("the snapshot of {name} at position {position} is wrong: {problem}"),
-                remedy,
-            );
+            let (actor, position) = (&kind.name, snapshot.position);
+            let about = format!("the snapshot of {name} at position {position}");
+            match self.judge(subject, holder, &snapshot, &sound).await? {
+                Verdict::Sound => sound = Some(snapshot),
+                Verdict::Unchecked => {}
+                Verdict::Damaged(problem) => {
+                    let remedy =
+                        format!("run `DELETE FROM ensue_snapshots WHERE actor = '{actor}' AND position = {position}`");
+                    self.differ(Part::Snapshot, format!("{about} is damaged: {problem}"), remedy);
+                }
+                Verdict::Disagrees(problem) => {
+                    let remedy = format!(
+                        "keep the snapshot, which is as it was written and may be the only right copy; if a Rust \
+                         handler has changed, raise the actor's `revision`; if its events differ from a backup's, {RESTORE}"
+                    );
+                    self.differ(Part::Snapshot, format!("{about} and the log disagree: {problem}"), remedy);
+                }
+            }
         }
         Ok(sound)
     }
 
-    async fn problem_with(
+    async fn judge(
         &self,
         subject: Subject<'_>,
         holder: SystemId,
         snapshot: &Snapshot,
         sound: &Option<Snapshot>,
-    ) -> Result<Option<String>> {
+    ) -> Result<Verdict> {
         let held = match snapshot::decode(subject.kind, holder, snapshot) {
             Ok(instance) => instance,
-            Err(problem) => return Ok(Some(problem)),
+            Err(problem) => return Ok(Verdict::Damaged(problem)),
         };
-        let Some(anchor) = held.progress.anchor else { return Ok(None) };
+        let Some(anchor) = held.progress.anchor else { return Ok(Verdict::Unchecked) };
         let Some(anchor) = self.core.log.position_of(anchor).await? else {
-            return Ok(self.is_whole().await?.then(|| "it holds an event that the log lacks".to_owned()));
+            let lost = Verdict::Disagrees("it holds an event that the log lacks".to_owned());
+            return Ok(if self.is_whole().await? { lost } else { Verdict::Unchecked });
         };
         let at = snapshot.position.min(self.core.log_end().await?).max(anchor);
-        // Retention may have deleted what leads here. Any other failure is met again by the replay to the end.
-        let Ok(replayed) = self.replay(subject, sound.clone(), at).await? else { return Ok(None) };
+        let Ok(replayed) = self.replay(subject, sound.clone(), at).await? else { return Ok(Verdict::Unchecked) };
         Ok(match self.replay(subject, Some(Snapshot { position: at, ..snapshot.clone() }), at).await? {
-            Ok(loaded) => difference(&loaded, &replayed),
-            Err(error) => Some(error.to_string()),
+            Ok(loaded) => difference(&loaded, &replayed).map_or(Verdict::Sound, Verdict::Disagrees),
+            Err(error) => Verdict::Disagrees(error.to_string()),
         })
     }
 
@@ -112,7 +124,11 @@ impl Audit<'_> {
             if self.core.log.read(&range).await? != packed {
                 let message =
                     format!("the events of {name} in its pack up to version {} are not the log's", pack.last_version);
-                self.differ("pack", message, "run `DELETE FROM ensue_packs`");
+                self.differ(
+                    Part::Pack,
+                    message,
+                    "compare those events with a backup, and if the log is sound, run `DELETE FROM ensue_packs`",
+                );
             }
         }
         Ok(())

@@ -27,6 +27,8 @@ pub struct PostgresOptions {
     pub(super) lock_timeout: Duration,
     pub(super) connect_timeout: Duration,
     pub(super) reply_timeout: Duration,
+    /// Nothing is created or upgraded.
+    pub(in crate::stores) only_reads: bool,
 }
 
 #[derive(Clone)]
@@ -45,7 +47,7 @@ impl PostgresOptions {
 
     fn new(source: Source) -> Self {
         let [lock_timeout, connect_timeout, reply_timeout] = [10, 5, 60].map(Duration::from_secs);
-        Self { source, schema: None, pool_size: 8, lock_timeout, connect_timeout, reply_timeout }
+        Self { source, schema: None, pool_size: 8, lock_timeout, connect_timeout, reply_timeout, only_reads: false }
     }
 
     /// The schema for the tables, which is created if it is missing. The default is the first on the search path.

@@ -66,7 +66,10 @@ impl Schema {
             (None, Some(name)) => Self::new(name)?,
             (None, None) => return Err(misconfigured("the search path has no schema; choose one with `schema`")),
         };
-        if !schema.pending(db).await?.is_empty() {
+        let pending = schema.pending(db).await?;
+        if options.only_reads {
+            sql::check_current(pending, MIGRATIONS)?;
+        } else if !pending.is_empty() {
             schema.migrate(db, options).await?;
         }
         Ok(schema)

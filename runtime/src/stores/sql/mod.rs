@@ -19,6 +19,7 @@ use std::time::Duration;
 use tokio::sync::watch;
 
 pub(super) use self::query::{Column, Params, Query, Row, Value, id_from_bytes, id_from_hex, implement_row};
+use super::url::misconfigured;
 use crate::adapter::{Logged, Position, StoreError, StoreErrorKind};
 
 pub(super) type Result<T> = std::result::Result<T, StoreError>;
@@ -105,6 +106,15 @@ pub(super) fn migrations_after(version: i64, all: &'static [&'static str]) -> Re
         let message = format!("the database has format {version}, but this release of Ensue reads only up to {known}");
         StoreError::new(StoreErrorKind::Unreadable, message)
     })
+}
+
+/// Refuses a database that would need some of its migrations before it could be read.
+pub(super) fn check_current(pending: &[&str], all: &[&str]) -> Result<()> {
+    match pending.len() {
+        0 => Ok(()),
+        count if count == all.len() => Err(misconfigured("there is no store in that file or schema; check the URL")),
+        _ => Err(misconfigured("the store has an earlier format; any other subcommand upgrades it, so use a copy")),
+    }
 }
 
 pub(super) fn damaged(what: impl std::fmt::Display) -> StoreError {

@@ -22,12 +22,20 @@ pub struct SqliteOptions {
     pool_size: u32,
     pub(super) lock_timeout: Duration,
     pub(super) sync_commits: bool,
+    /// Nothing is created or upgraded.
+    pub(in crate::stores) only_reads: bool,
 }
 
 impl SqliteOptions {
     /// The defaults, for a file.
     pub fn new(path: impl AsRef<Path>) -> Self {
-        Self { path: path.as_ref().to_owned(), pool_size: 4, lock_timeout: Duration::from_secs(10), sync_commits: true }
+        Self {
+            path: path.as_ref().to_owned(),
+            pool_size: 4,
+            lock_timeout: Duration::from_secs(10),
+            sync_commits: true,
+            only_reads: false,
+        }
     }
 
     /// The file.
@@ -60,6 +68,7 @@ impl SqliteOptions {
         let path = std::path::absolute(&self.path).map_err(|error| self.cannot_open(error))?;
         match path.parent() {
             _ if path.is_dir() => Err(self.cannot_open("it is a folder")),
+            _ if self.only_reads && !path.exists() => Err(self.cannot_open("there is no such file")),
             Some(folder) if !folder.is_dir() => {
                 Err(self.cannot_open(format_args!("the folder `{}` does not exist", folder.display())))
             }

@@ -36,8 +36,12 @@ async fn attempt(options: &SqliteOptions) -> Result<SqliteConnection> {
     if options.path.metadata().is_ok_and(|file| file.len() == 1) {
         return Err(StoreError::new(StoreErrorKind::Unreadable, NO_DATABASE));
     }
-    let mut connection = writer::connect(options, true).await?;
-    match migrate(&mut connection).await {
+    let mut connection = writer::connect(options, !options.only_reads).await?;
+    let prepared = match options.only_reads {
+        true => pending(&mut connection).await.and_then(|pending| sql::check_current(pending, MIGRATIONS)),
+        false => migrate(&mut connection).await,
+    };
+    match prepared {
         Ok(()) => Ok(connection),
         Err(error) => {
             let _ = connection.close().await;

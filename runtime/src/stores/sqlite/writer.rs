@@ -21,7 +21,8 @@ const ONE_WAIT: Duration = Duration::from_millis(8);
 
 pub(super) struct Writer {
     options: SqliteOptions,
-    turnstile: Turnstile,
+    /// A store that is only read leaves no file beside it.
+    turnstile: Option<Turnstile>,
     slot: Mutex<Slot>,
 }
 
@@ -62,7 +63,8 @@ pub(super) async fn connect(options: &SqliteOptions, create: bool) -> Result<Sql
 
 impl Writer {
     pub fn new(connection: SqliteConnection, options: SqliteOptions) -> Result<Self> {
-        let turnstile = Turnstile::beside(&options.path).map_err(|error| options.cannot_open(error))?;
+        let turnstile = (!options.only_reads).then(|| Turnstile::beside(&options.path));
+        let turnstile = turnstile.transpose().map_err(|error| options.cannot_open(error))?;
         let slot = Slot { link: Some(Link { connection, durability: None }), turn: None };
         Ok(Self { options, turnstile, slot: Mutex::new(slot) })
     }
@@ -82,8 +84,7 @@ impl Writer {
         query.sql.insert_str(0, "BEGIN IMMEDIATE; ");
 
         let mut slot = timeout_at(deadline, self.slot.lock()).await.map_err(|_| busy())?;
-        let pass =
-            if slot.turn.is_some() { None } else { Some(self.turnstile.enter(deadline).await.ok_or_else(busy)?) };
+        let pass = if slot.turn.is_some() { None } else { Some(self.enter(deadline).await?) };
         loop {
             match self.try_begin(&mut slot, durability, &query).await {
                 Ok((link, rows)) => return Ok((Transaction { slot, link }, rows, pass)),
@@ -99,11 +100,17 @@ impl Writer {
         let deadline = Instant::now() + ONE_WAIT;
         let mut slot = timeout_at(deadline, self.slot.lock()).await.map_err(|_| busy())?;
         if slot.turn.is_none() {
-            drop(self.turnstile.enter(deadline).await.ok_or_else(busy)?);
+            drop(self.enter(deadline).await?);
         }
         let link = self.link(&mut slot, Durability::Acknowledged).await?;
         queries.iter_mut().take(1).for_each(|first| first.sql.insert_str(0, "BEGIN IMMEDIATE; "));
         Transaction { slot, link }.commit(queries).await
+    }
+
+    async fn enter(&self, deadline: Instant) -> Result<Pass> {
+        let turnstile =
+            self.turnstile.as_ref().ok_or_else(|| self.options.cannot_open("it is open only for reading"))?;
+        turnstile.enter(deadline).await.ok_or_else(busy)
     }
 
     async fn link(&self, slot: &mut Slot, durability: Durability) -> Result<Link> {

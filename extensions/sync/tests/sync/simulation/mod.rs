@@ -18,6 +18,7 @@ use ensue::{EventId, SignedDuration};
 use ensue_sync::{ErrorKind, Exchange, NodeId, NodeKey, Peer, Pruning, Replica, Role};
 use fastrand::Rng;
 use futures_util::TryStreamExt;
+use futures_util::future::join_all;
 use model::{IDS, TALLIES};
 use network::BadLink;
 use node::Node;
@@ -131,8 +132,7 @@ impl World {
             )),
             94..96 if self.prunes && place > 0 => self.prune(place).await,
             94..96 if !self.prunes && self.nodes.len() < MOST_NODES => {
-                let keys: Vec<_> = self.acknowledged.iter().filter_map(|command| command.command_id.clone()).collect();
-                self.nodes.push(self.nodes[place].copy(&keys).await);
+                self.nodes.push(self.nodes[place].copy().await);
                 self.count("restored a backup");
             }
             _ => {
@@ -340,8 +340,12 @@ async fn run(seed: u64) -> BTreeMap<String, u64> {
         world.step().await;
     }
     world.sync_pairs().await;
+    join_all(world.nodes.iter().map(Node::verify_store)).await;
     world.sync_all().await;
     oracle::check(&world.nodes, &world.acknowledged, &world.removals).await;
+    join_all(world.nodes.iter().map(Node::verify_store)).await;
+    let (last, moved) = (&world.nodes[world.nodes.len() - 1], world.nodes[world.nodes.len() - 1].copy().await);
+    assert_eq!(moved.replica.verify().await.unwrap(), last.replica.verify().await.unwrap());
     world.count_findings().await;
     world.tally
 }

@@ -1,14 +1,12 @@
 //! One simulated replica, which can be restarted or copied.
 
-use std::collections::BTreeSet;
+use std::io::BufRead;
 
-use ensue::__private::replica::{echo, mark};
-use ensue::adapter::{Batch, CommandKey, CommandRecord, Commit, EventStore, Name, NameChange, Range};
 use ensue::stores::MemoryStore;
 use ensue::{SignedDuration, Timestamp};
 use ensue_sync::{NodeKey, Replica, Replicate};
 
-use super::model::{IDS, Journal, builder};
+use super::model::{Journal, builder};
 
 pub struct Node {
     pub replica: Replica,
@@ -47,26 +45,16 @@ impl Node {
     }
 
     /// A restored backup, with the same key, beside the original.
-    pub async fn copy(&self, commands: &[CommandKey]) -> Self {
-        let mut batch = Batch::default();
-        batch.events =
-            self.store.read(&Range::after(0, usize::MAX)).await.unwrap().into_iter().map(|it| it.event).collect();
-        let types: BTreeSet<_> = batch.events.iter().map(|event| event.name.actor.clone()).collect();
-        let names = types.into_iter().flat_map(|actor| IDS.map(|id| Name { actor: actor.clone(), id: id.into() }));
-        for name in names.chain([mark(), echo()]) {
-            for tenure in self.store.holders(&name).await.unwrap() {
-                let change = |taken, (offset, at)| NameChange::new(name.clone(), tenure.system_id, taken, offset, at);
-                batch.name_changes.push(change(true, (tenure.after, tenure.taken_at)));
-                batch.name_changes.extend(tenure.released.map(|released| change(false, released)));
-            }
-        }
-        batch.name_changes.sort_by_key(|change| (change.offset, change.taken));
-        for key in commands {
-            let body = self.store.command(key).await.unwrap();
-            batch.commands.extend(body.map(|body| CommandRecord { key: key.clone(), body }));
-        }
-        let store = MemoryStore::new();
-        assert_eq!(store.commit(&batch).await.unwrap(), Commit::Done { after: 0 });
+    pub async fn copy(&self) -> Self {
+        let (mut file, store) = (Vec::new(), MemoryStore::new());
+        builder().store(self.store.clone()).storage(None).export(&mut file, |_| {}).await.unwrap();
+        builder().store(store.clone()).storage(None).import(file.as_slice().lines(), |_| {}).await.unwrap();
         Self::start(store, self.key.clone(), self.skew, self.has_view).await
+    }
+
+    /// Its snapshots and indexes, however late events have left them, must pass for sound.
+    pub async fn verify_store(&self) {
+        let storage = builder().store(self.store.clone()).replica(self.key.clone()).storage(None);
+        storage.verify(|difference| assert_eq!(Some(difference), None), |_| {}).await.unwrap();
     }
 }

@@ -157,7 +157,7 @@ async fn of_two_administrators_who_revoke_each_other_the_senior_stays() {
     junior.sync(&senior).await;
     junior.replica.revoke(senior.key.id()).await.unwrap();
     let event = senior.add("a", 1).await;
-    let before_its_answer = senior.copy(&[]).await;
+    let before_its_answer = senior.copy().await;
     senior.replica.revoke(junior.key.id()).await.unwrap();
 
     witness.sync(&junior).await;
@@ -176,7 +176,7 @@ async fn of_two_administrators_who_revoke_each_other_the_senior_stays() {
 #[tokio::test]
 async fn a_fork_of_a_chain_that_is_longer_than_a_page_and_a_budget_is_found() {
     let [original, other] = community().await;
-    let restored = original.copy(&[]).await;
+    let restored = original.copy().await;
     futures_util::future::join_all((0..1100).map(|_| original.add("a", 1))).await;
     futures_util::future::join_all((0..300).map(|_| restored.add("a", 2))).await;
     other.sync(&original).await;
@@ -189,7 +189,7 @@ async fn a_fork_of_a_chain_that_is_longer_than_a_page_and_a_budget_is_found() {
 async fn events_compare_by_their_history() {
     let [here, there] = community().await;
     let (rival, root) = (there.add("a", 1).await, here.add("a", 1).await);
-    let twin = here.copy(&[]).await;
+    let twin = here.copy().await;
     let (left, right) = (here.add("a", 1).await, twin.add("a", 1).await);
     here.sync(&there).await;
     here.sync(&twin).await;
@@ -213,7 +213,7 @@ async fn events_compare_by_their_history() {
 #[tokio::test]
 async fn a_backup_from_before_a_pruned_cut_is_never_taken_in_silence() {
     let ([pruner, idle, busy], folder) = (community().await, tempfile::tempdir().unwrap());
-    let old_busy = busy.copy(&[]).await;
+    let old_busy = busy.copy().await;
     let old_idle = Node::start(MemoryStore::new(), idle.key.clone(), SignedDuration::ZERO, false).await;
     let community = pruner.replica.status().await.unwrap().community.unwrap();
     old_idle.replica.join_through(community, &idle.replica).await.unwrap();
