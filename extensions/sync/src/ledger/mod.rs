@@ -57,7 +57,11 @@ impl State<Chains> {
     }
 
     pub(crate) fn read(row: &Logged) -> Result<Chains> {
-        let State { format, chains: serde::de::IgnoredAny } = parse(&row.event.data)?;
+        #[derive(Deserialize)]
+        struct Versioned {
+            format: u32,
+        }
+        let Versioned { format } = parse(&row.event.data)?;
         if format != FORMAT {
             let message = format!("the replica has format {format}, but this release reads only {FORMAT}");
             return Err(ErrorKind::SchemaUnknown.because(message));
@@ -137,12 +141,13 @@ impl Ledger {
         let mut ledger = if is_still_there { self.clone() } else { Self::default() };
 
         let (mut facts, mut pages) = (Vec::new(), Pages::of(store, Shelf::Facts.stream(), ledger.position, end));
-        while let Some(row) = pages.next().await? {
-            facts.push(parse(&row.event.data)?);
-        }
+        // First, since it names the format, and the rows of a later one would pass for damaged.
         let state = last_row_of(store, Shelf::States.stream(), end).await?;
         if let Some(state) = state.filter(|state| state.position > ledger.position) {
             (ledger.chains, ledger.position, ledger.rows_since_state) = (State::read(&state)?, state.position, 0);
+        }
+        while let Some(row) = pages.next().await? {
+            facts.push(parse(&row.event.data)?);
         }
         ledger.learn(facts)?;
 
