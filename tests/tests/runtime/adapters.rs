@@ -1,55 +1,12 @@
 //! The optional adapters as the runtime uses them: caches are checked, and locks spare conflicts.
 
-use std::collections::{BTreeMap, HashMap};
-use std::sync::{Arc, Mutex};
-
+use ensue::Builder;
 use ensue::adapter::*;
 use ensue::stores::MemoryStore;
-use ensue::{Builder, SystemId};
 
+use crate::cache::Cache;
 use crate::lab::counter::Counter;
 use crate::support::*;
-
-/// Both caches, open to tampering.
-#[derive(Clone, Default)]
-struct Cache {
-    snapshots: Arc<Mutex<HashMap<SystemId, String>>>,
-    events: Arc<Mutex<BTreeMap<(SystemId, u64), String>>>,
-    hangs: bool,
-}
-
-impl Cache {
-    async fn answer<T>(&self, value: T) -> Result<T, StoreError> {
-        if self.hangs { std::future::pending().await } else { Ok(value) }
-    }
-}
-
-#[async_trait]
-impl SnapshotCache for Cache {
-    async fn cached_snapshot(&self, actor: SystemId) -> Result<Option<String>, StoreError> {
-        let snapshot = self.snapshots.lock().unwrap().get(&actor).cloned();
-        self.answer(snapshot).await
-    }
-
-    async fn cache_snapshot(&self, actor: SystemId, snapshot: &str) -> Result<(), StoreError> {
-        self.snapshots.lock().unwrap().insert(actor, snapshot.to_owned());
-        self.answer(()).await
-    }
-}
-
-#[async_trait]
-impl EventCache for Cache {
-    async fn cached_events(&self, actor: SystemId, after: u64) -> Result<Vec<String>, StoreError> {
-        let range = (actor, after + 1)..(actor, u64::MAX);
-        let texts = self.events.lock().unwrap().range(range).map(|(_, text)| text.clone()).collect();
-        self.answer(texts).await
-    }
-
-    async fn cache_events(&self, actor: SystemId, events: &[CachedEvent]) -> Result<(), StoreError> {
-        self.events.lock().unwrap().extend(events.iter().map(|event| ((actor, event.version), event.text.clone())));
-        self.answer(()).await
-    }
-}
 
 /// Snapshots go to a store that is then forgotten, so only the cache can supply one.
 fn cached<C: SnapshotCache + EventCache + Clone>(cache: &C) -> impl FnOnce(Builder) -> Builder {
@@ -118,6 +75,7 @@ in_every_place!(
 
 #[cfg(feature = "servers")]
 mod servers {
+    use std::sync::Arc;
     use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 
     use ensue::stores::PostgresStore;

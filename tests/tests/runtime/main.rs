@@ -7,10 +7,12 @@ mod support;
 
 mod adapters;
 mod aggregation;
+mod cache;
 mod commands;
 mod concurrency;
 mod faults;
 mod input;
+mod naive;
 mod names;
 mod oracle;
 mod probe;

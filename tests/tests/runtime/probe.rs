@@ -43,6 +43,7 @@ struct Shared {
     is_cut_off: AtomicBool,
     has_slow_checkpoints: AtomicBool,
     refuses_checkpoints: AtomicBool,
+    holds_next_checkpoint: AtomicBool,
     refusals: AtomicUsize,
     interlude: Mutex<Option<Interlude>>,
 }
@@ -59,6 +60,7 @@ impl Probe {
             is_cut_off: AtomicBool::new(false),
             has_slow_checkpoints: AtomicBool::new(false),
             refuses_checkpoints: AtomicBool::new(false),
+            holds_next_checkpoint: AtomicBool::new(false),
             refusals: AtomicUsize::new(0),
             interlude: Mutex::default(),
         };
@@ -113,6 +115,11 @@ impl Probe {
 
     pub fn slow_checkpoints(&self) {
         self.shared.has_slow_checkpoints.store(true, Ordering::SeqCst);
+    }
+
+    /// The next checkpoint is written, and its answer waits for release as a commit does.
+    pub fn hold_next_checkpoint(&self) {
+        self.shared.holds_next_checkpoint.store(true, Ordering::SeqCst);
     }
 
     pub fn refuse_checkpoints(&self) {
@@ -226,7 +233,11 @@ impl EventStore for Probe {
         if self.shared.has_slow_checkpoints.load(Ordering::SeqCst) {
             tokio::time::sleep(std::time::Duration::from_millis(30)).await;
         }
-        self.store.save_checkpoint(checkpoint).await
+        let saved = self.store.save_checkpoint(checkpoint).await;
+        if self.shared.holds_next_checkpoint.swap(false, Ordering::SeqCst) {
+            self.wait_for_release().await;
+        }
+        saved
     }
 
     async fn close(&self) {

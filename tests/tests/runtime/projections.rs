@@ -4,12 +4,14 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use ensue::follow::{BoxError, Projection, async_trait};
+use ensue::stores::MemoryStore;
 use ensue::{Builder, ErrorKind, Events, Recorded};
 use tokio::sync::Semaphore;
 use tokio::time::Instant;
 
 use crate::lab::counter::{AddEach, Added, Note};
 use crate::lab::waitlist::Queued;
+use crate::probe::Probe;
 use crate::support::*;
 
 const TAKEOVER: Duration = Duration::from_millis(400);
@@ -200,6 +202,22 @@ async fn one_that_panics_backs_off_while_another_and_all_commands_go_on() {
     assert_eq!((tape.entries().len(), stuck.lag, stuck.failure.unwrap().event), (121, 121, Some(first)));
     let tenths = Vec::from_iter(calls.lock().unwrap().windows(2).map(|pair| (pair[1] - pair[0]).as_millis() / 100));
     assert_eq!(tenths, [1, 2, 4, 8, 16, 32, 64, 128, 256, 300, 300]);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_runner_that_hears_too_late_of_its_lease_does_not_reset_what_its_heir_has_built() {
+    let (tape, store) = (Tape::new(), MemoryStore::new());
+    let probe = Probe::new(Arc::new(store.clone()));
+    probe.hold_next_checkpoint();
+    let _late = tape.on("late", TAKEOVER)(lab().store(probe.clone())).start().await.unwrap();
+    probe.until_a_commit_waits().await;
+    let heir = tape.on("heir", TAKEOVER)(lab().store(store)).start().await.unwrap();
+    add(&heir, "c", 1).await;
+    caught_up(&heir, "tape").await;
+
+    probe.release();
+    tokio::time::sleep(TAKEOVER * 5).await;
+    assert_eq!(tape.entries(), [("heir", 1)]);
 }
 
 #[tokio::test]
