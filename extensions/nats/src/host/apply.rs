@@ -14,7 +14,8 @@ use crate::failure::{Result, unavailable, unreadable};
 use crate::lock;
 use crate::log::{Header, Known, Mark, Reader, Record};
 
-const MARK: &str = "stream";
+/// With a `/`, so that `verify` does not take it for a projection's checkpoint.
+const MARK: &str = "copy/stream";
 const MESSAGES_BETWEEN_MARKS: u64 = 512;
 
 /// How far the stream has been read.

@@ -67,10 +67,12 @@ impl Audit<'_> {
     pub(super) async fn check_commands(&self) -> Result<()> {
         let (mut after, mut size) = (CommandKey::least(), PageSize::new());
         while self.is_whole().await? {
-            let page = self.archive.list_commands(&after, size.0).await?;
+            let mut page = self.archive.list_commands(&after, size.0).await?;
             let Some(last) = page.last() else { break };
             after = last.key.clone();
             size.adjust(page.iter().map(|record| record.body.len()).sum());
+            // A cluster's copy keeps receipts of its own, under no actor.
+            page.retain(|record| !record.key.name.actor.is_empty());
             let ends =
                 try_join_all(page.iter().map(|record| pages::end_of_command(&*self.core.log, &record.body))).await?;
             let length = self.core.log_end().await?;
