@@ -18,6 +18,8 @@ mod batch;
 mod command_line;
 mod console;
 mod failure;
+#[cfg(fuzzing)]
+pub mod fuzzing;
 mod help;
 mod json;
 mod lines;
@@ -35,8 +37,6 @@ mod subcommand;
 mod subcommands;
 mod text;
 
-#[doc(hidden)]
-pub use batch::Request as BatchRequest;
 /// The argument parser, for a [`Subcommand`] to derive `clap::Args` with.
 pub use clap;
 pub use console::Console;

@@ -77,6 +77,12 @@ impl<R: BufRead> Lines<R> {
         Ok((self.offset > start).then_some(Line { number: self.number, end: self.offset, text }))
     }
 
+    /// The next line that is not blank.
+    pub(crate) fn read_filled(&mut self) -> io::Result<Option<Line>> {
+        let is_blank = |line: &Line| line.text.as_ref().is_ok_and(String::is_empty);
+        std::iter::from_fn(|| self.read().transpose()).find(|line| !line.as_ref().is_ok_and(is_blank)).transpose()
+    }
+
     fn read_utf8(&mut self) -> io::Result<Result<String, Failure>> {
         let mut bytes = Vec::new();
         self.offset += self.input.by_ref().take(self.limit as u64 + 1).read_until(b'\n', &mut bytes)? as u64;

@@ -5,4 +5,4 @@ mod progress;
 mod request;
 
 pub(crate) use progress::Progress;
-pub use request::Request;
+pub(crate) use request::answer;

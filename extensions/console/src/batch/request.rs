@@ -6,13 +6,19 @@ use ensue::Runtime;
 
 use super::keys::{Keys, invalid};
 use crate::Failure;
+use crate::lines::Line;
 use crate::output::to_json;
 use crate::subcommands::{Envelope, Fetch, Search};
 use crate::text::excerpt;
 
-/// A line of a batch. It is exported for fuzzing only.
+/// The JSON of the reply to a line.
+pub(crate) async fn answer(line: Line, runtime: &Runtime) -> Result<String, Failure> {
+    let reply = async { Request::parse(&line.text?)?.answer(runtime).await };
+    reply.await.map_err(|failure| failure.at_line(line.number))
+}
+
 #[derive(Debug)]
-pub struct Request<'a>(Operation<'a>);
+struct Request<'a>(Operation<'a>);
 
 /// Payloads and criteria stay the text that was written, so no number in them is ever rounded.
 #[derive(Debug)]
@@ -24,7 +30,7 @@ enum Operation<'a> {
 
 impl<'a> Request<'a> {
     /// A pure function of the line.
-    pub fn parse(line: &'a str) -> Result<Self, Failure> {
+    fn parse(line: &'a str) -> Result<Self, Failure> {
         let keys = Keys::parse(line)?;
         Ok(Self(match keys.required("op")?.as_str() {
             "handle" => Operation::Handle(handle(&keys)?, keys.object("command")),
@@ -37,8 +43,7 @@ impl<'a> Request<'a> {
         }))
     }
 
-    /// The JSON of the reply.
-    pub(crate) async fn answer(self, runtime: &Runtime) -> Result<String, Failure> {
+    async fn answer(self, runtime: &Runtime) -> Result<String, Failure> {
         match self.0 {
             Operation::Handle(envelope, payload) => to_json(&envelope.send(runtime, payload).await?),
             Operation::Fetch(fetch) => to_json(&fetch.fetch(runtime).await?),

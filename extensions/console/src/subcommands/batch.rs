@@ -7,7 +7,7 @@ use std::io;
 
 use tokio::sync::mpsc;
 
-use crate::batch::{Progress, Request};
+use crate::batch::{Progress, answer};
 use crate::failure::ErrorReply;
 use crate::lines::{self, Line, Lines};
 use crate::output::{write_json, write_json_text};
@@ -36,7 +36,7 @@ impl Subcommand for Batch {
         let (mut lines, mut progress, mut status) = (read_ahead()?, Progress::new(), Status::Success);
         let mut last_answered = 0;
         loop {
-            let Line { number, end, text } = match session.stop().or(lines.recv()).await {
+            let line = match session.stop().or(lines.recv()).await {
                 Ok(Some(line)) => line.map_err(lines::unreadable)?,
                 Ok(None) => return Ok(status),
                 Err(stopped) => {
@@ -45,12 +45,13 @@ impl Subcommand for Batch {
                     return Err(stopped);
                 }
             };
-            let reply = async { Request::parse(&text?)?.answer(&runtime).await }.await;
+            let (number, end) = (line.number, line.end);
+            let reply = answer(line, &runtime).await;
             progress.advance(end, reply.is_err());
             match reply {
                 Ok(json) => write_json_text(json)?,
                 Err(failure) => {
-                    write_json(&ErrorReply { error: &failure.at_line(number) })?;
+                    write_json(&ErrorReply { error: &failure })?;
                     status = Status::Failed;
                 }
             }
@@ -64,9 +65,8 @@ fn read_ahead() -> Result<mpsc::Receiver<io::Result<Line>>, Failure> {
     let (sender, receiver) = mpsc::channel(READ_AHEAD);
     let reader = std::thread::Builder::new().spawn(move || {
         let forwarded = Lines::new(io::stdin().lock()).and_then(|mut lines| {
-            while let Some(line) = lines.read()? {
-                let is_blank = line.text.as_ref().is_ok_and(String::is_empty);
-                if !is_blank && sender.blocking_send(Ok(line)).is_err() {
+            while let Some(line) = lines.read_filled()? {
+                if sender.blocking_send(Ok(line)).is_err() {
                     break;
                 }
             }
