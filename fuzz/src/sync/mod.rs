@@ -7,6 +7,7 @@ mod script;
 
 use std::collections::VecDeque;
 use std::sync::Mutex;
+use std::time::Duration;
 
 use ensue::Cursor;
 use ensue::adapter::async_trait;
@@ -40,7 +41,9 @@ pub fn check(input: &[u8]) -> bool {
 }
 
 async fn open(key: usize, store: &MemoryStore) -> Replica {
-    Replica::of(&actors(store).replica(KEYS[key].0.clone()).start().await.unwrap()).unwrap()
+    // After a false snapshot a command can conflict until its timeout, and the fuzzer would only wait.
+    let builder = actors(store).command_timeout(Duration::from_millis(20));
+    Replica::of(&builder.replica(KEYS[key].0.clone()).start().await.unwrap()).unwrap()
 }
 
 struct Trial {
