@@ -120,7 +120,8 @@ fn insert_events<'a>(params: &mut Params<'a>, events: &'a [Arc<Envelope>], after
     let size = events.len().next_power_of_two();
     params.extend((events.len() * EVENT_FIELDS..size * EVENT_FIELDS).map(|_| number(0)));
     let rows = vec!["(?,?,?,?,?,?,?,?,?,?,?)"; size].join(",");
-    format!("INSERT INTO ensue_events ({EVENT_COLUMNS}) SELECT * FROM (VALUES {rows}) WHERE column1 > 0")
+    // A failure rolls the whole transaction back. Told so, SQLite does not copy each page to undo the statement alone.
+    format!("INSERT OR FAIL INTO ensue_events ({EVENT_COLUMNS}) SELECT * FROM (VALUES {rows}) WHERE column1 > 0")
 }
 
 fn other_writes<'a>(params: &mut Params<'a>, batch: &'a Batch, after: Position, live: &LiveIndexes) -> Vec<String> {

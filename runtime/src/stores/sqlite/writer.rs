@@ -52,11 +52,14 @@ pub(super) struct Transaction<'a> {
 
 /// Opens a connection to write through.
 pub(super) async fn connect(options: &SqliteOptions, create: bool) -> Result<SqliteConnection> {
+    // Where commits do not wait for the disk, checkpoints are all that does. They then come every 32 MiB, not 4.
+    let pages_between_checkpoints = if options.sync_commits { "1000" } else { "8192" };
     let connection = options
         .connection()
         .create_if_missing(create)
         .busy_timeout(ONE_WAIT)
         .pragma("cache_size", "-16000")
+        .pragma("wal_autocheckpoint", pages_between_checkpoints)
         .pragma("journal_size_limit", "67108864");
     connection.connect().await.map_err(driver::failure)
 }
