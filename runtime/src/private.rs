@@ -12,7 +12,8 @@ pub use crate::emit::{Applied, Emit, Ended, Refusal};
 pub use crate::external::sealed::{Emits, decision};
 pub use crate::guard::lock;
 pub use crate::ops::support::{NoFields, Settings, same_name};
-pub use crate::text::{excerpt, is_unprintable};
+pub use crate::task::gather;
+pub use crate::text::{ascii_in, excerpt, is_unprintable};
 
 /// The operators and built-in methods of the model language.
 pub mod ops {
@@ -29,4 +30,9 @@ pub mod replica {
 /// Whether the runtime would take a text as an id.
 pub fn is_id(text: &str) -> bool {
     crate::limits::check_id("the id", text).is_ok()
+}
+
+/// The id of a node that is given none.
+pub fn host_name() -> String {
+    hostname::get().map_or_else(|_| "localhost".into(), |name| name.to_string_lossy().into_owned())
 }

@@ -1,4 +1,4 @@
-//! Two small tools for work that outlives a poll.
+//! Small tools for work that outlives a poll.
 
 use std::pin::pin;
 use std::task::Poll;
@@ -24,6 +24,16 @@ pub(crate) async fn unattended<T: Send + 'static>(work: impl Future<Output = T> 
         Some(Err(error)) if error.is_panic() => std::panic::resume_unwind(error.into_panic()),
         // Only the end of the async runtime cancels the task, and that drops the caller too.
         _ => std::future::pending().await,
+    }
+}
+
+/// Lets other tasks add to a queue until it has `expected` items, or has not grown in so many yields.
+pub async fn gather(length: impl Fn() -> usize, expected: usize, most_idle_yields: usize) {
+    let (mut waiting, mut idle_yields) = (length(), 0);
+    while waiting < expected && idle_yields < most_idle_yields {
+        tokio::task::yield_now().await;
+        idle_yields = if length() == waiting { idle_yields + 1 } else { 0 };
+        waiting = length();
     }
 }
 

@@ -24,6 +24,11 @@ pub fn excerpt(text: &str) -> String {
     shown
 }
 
+/// The text of a file that is all ASCII, such as a key, without a byte-order mark or the other half of UTF-16.
+pub fn ascii_in(bytes: &[u8]) -> String {
+    bytes.iter().filter(|byte| (1..128).contains(*byte)).map(|byte| char::from(*byte)).collect()
+}
+
 /// The end of a message about an unknown name: the nearest known one, or else the choices.
 pub(crate) fn suggest<'a>(unknown: &str, known: impl IntoIterator<Item = &'a str>) -> String {
     const MOST_LISTED: usize = 12;

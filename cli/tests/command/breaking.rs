@@ -7,8 +7,8 @@ use crate::folder::{DOOR, Folder, finish};
 const PARTS: &str = "namespace home\nrecord Guest { name: string }\n";
 
 fn committed() -> Folder {
-    let door = format!("import \"../shared parts/é.actor\"\n{}", DOOR.replace("by: string", "by: Guest"));
-    let folder = Folder::with(&[("app/door.actor", &door), ("shared parts/é.actor", PARTS)]);
+    let door = format!("import \"../common parts/é.actor\"\n{}", DOOR.replace("by: string", "by: Guest"));
+    let folder = Folder::with(&[("app/door.actor", &door), ("common parts/é.actor", PARTS)]);
     ["init -q", "add .", "commit -qm first", "tag v1"].into_iter().for_each(|words| folder.git(words));
     folder
 }
@@ -17,7 +17,7 @@ fn committed() -> Folder {
 fn a_git_ref_brings_its_own_imports_from_any_folder() {
     let folder = committed();
     folder.ensue("breaking --against v1").ok();
-    folder.write("shared parts/é.actor", PARTS.replace("string", "int"));
+    folder.write("common parts/é.actor", PARTS.replace("string", "int"));
     let cause = "breaks stored data: `by.name` in event `door.opened` changed from `string` to `int`";
     for (place, paths) in [(".", "."), (".", "app/door.actor"), ("app", "."), ("app", "../app/door.actor")] {
         let mut command = folder.command(&format!("breaking {paths} --against HEAD"));

@@ -61,7 +61,7 @@ impl<'a> Register<'a> {
         };
         let condition = ("Nats-Expected-Last-Subject-Sequence", sequence);
         let (stream, subject) = (&self.stream, &self.subject);
-        let message = Conditional { stream, subject, condition, token, payload: payload.into() };
+        let message = Conditional { stream, subject, condition, token, payload: payload.into(), shortcut: None };
         match message.publish(self.link, winner).await? {
             false if is_hidden.load(Ordering::Relaxed) => {
                 Err(outcome_unknown(format!("a write to the stream `{stream}` was replaced before it was confirmed")))

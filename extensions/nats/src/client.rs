@@ -1,20 +1,23 @@
 //! Turns the URL's settings into those of the NATS client.
 
 use std::fs::read;
+use std::path::Path;
 use std::time::Duration;
 
 use async_nats::{ConnectOptions, Event, rustls};
+use ensue::__private::ascii_in;
 
 use crate::failure::{Result, misconfigured};
 use crate::options::{Login, NatsOptions};
 
-pub(crate) async fn client_options(options: &NatsOptions, login: &Login) -> Result<ConnectOptions> {
-    // With two providers compiled in and none installed, the client's TLS would panic.
+pub(crate) fn client_options(options: &NatsOptions, login: &Login) -> Result<ConnectOptions> {
+    // With two providers compiled in and none installed, the client's TLS would panic. A configuration of our own
+    // would avoid that too, but the client would then not read renewed certificates when it reconnects.
     #[allow(deprecated, reason = "a program that wants post-quantum key exchange installs another provider")]
     let _the_programs_own_stays = rustls::crypto::ring::default_provider().install_default();
     let tls = &options.tls;
-    for path in [&login.credentials, &tls.authority, &tls.certificate, &tls.key].into_iter().flatten() {
-        read(path).map_err(|error| misconfigured(format!("cannot read `{}`: {error}", path.display())))?;
+    for path in [&tls.authority, &tls.certificate, &tls.key].into_iter().flatten() {
+        contents(path)?;
     }
     let mut client = ConnectOptions::new()
         .name(format!("ensue {}", options.name))
@@ -40,15 +43,14 @@ pub(crate) async fn client_options(options: &NatsOptions, login: &Login) -> Resu
     if let Some(path) = &login.nkey {
         // The path is never shown, since it may be a seed that was put in its place.
         let unreadable = |error| misconfigured(format!("cannot read the file whose path is the URL's NKey: {error}"));
-        let seed = read(path).map_err(unreadable)?;
-        let seed = String::from_utf8_lossy(&seed).trim_start_matches('\u{feff}').trim().to_owned();
+        let seed = ascii_in(&read(path).map_err(unreadable)?).trim().to_owned();
         let invalid = |_| misconfigured("the URL's NKey file does not hold an NKey seed, which starts with `S`");
         nkeys::KeyPair::from_seed(&seed).map_err(invalid)?;
         client = client.nkey(seed);
     }
     if let Some(path) = &login.credentials {
         let invalid = |_| misconfigured(format!("`{}` is not a NATS credentials file", path.display()));
-        client = client.credentials_file(path).await.map_err(invalid)?;
+        client = client.credentials(&ascii_in(&contents(path)?)).map_err(invalid)?;
     }
     if let Some(path) = tls.authority.clone() {
         client = client.add_root_certificates(path);
@@ -57,4 +59,8 @@ pub(crate) async fn client_options(options: &NatsOptions, login: &Login) -> Resu
         client = client.add_client_certificate(certificate, key);
     }
     Ok(if tls.is_first { client.tls_first() } else { client })
+}
+
+fn contents(path: &Path) -> Result<Vec<u8>> {
+    read(path).map_err(|error| misconfigured(format!("cannot read `{}`: {error}", path.display())))
 }

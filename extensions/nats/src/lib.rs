@@ -49,6 +49,7 @@ mod options;
 mod partition;
 mod publish;
 mod setup;
+mod shortcuts;
 mod talk;
 mod wire;
 

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use async_nats::connection::State;
 use async_nats::{Client, ConnectErrorKind, HeaderMap, Message, Request, RequestErrorKind};
-use async_nats::{ServerAddr, Subscriber};
+use async_nats::{ConnectOptions, ServerAddr, Subscriber};
 use bytes::Bytes;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
@@ -69,8 +69,18 @@ impl Display for Trouble {
 
 impl Link {
     pub async fn connect(options: &NatsOptions, login: &Login) -> Result<Self> {
-        let client = client_options(options, login).await?.connect(&options.servers[..]).await.map_err(|error| {
-            let servers: Vec<_> = options.servers.iter().map(ServerAddr::as_url_str).collect();
+        Self::open(client_options(options, login)?, &options.servers, options).await
+    }
+
+    /// Connects to one server, and gives up on it when it is lost.
+    pub async fn connect_once(server: &ServerAddr, options: &NatsOptions) -> Result<Self> {
+        let client = client_options(options, &options.login)?.ignore_discovered_servers().max_reconnects(1);
+        Self::open(client, std::slice::from_ref(server), options).await
+    }
+
+    async fn open(client: ConnectOptions, servers: &[ServerAddr], options: &NatsOptions) -> Result<Self> {
+        let client = client.connect(servers).await.map_err(|error| {
+            let servers: Vec<_> = servers.iter().map(ServerAddr::as_url_str).collect();
             let message = format!("cannot connect to `{}`: {error}", servers.join("`, `"));
             match error.kind() {
                 ConnectErrorKind::Dns | ConnectErrorKind::Io | ConnectErrorKind::TimedOut => unavailable(message),
@@ -106,9 +116,13 @@ impl Link {
         }
     }
 
+    pub fn is_connected(&self) -> bool {
+        self.check_connected().is_ok()
+    }
+
     /// Publishes a message that may get lost.
     pub async fn tell(&self, subject: impl Into<String>, payload: impl Into<Bytes>) {
-        if self.check_connected().is_ok() {
+        if self.is_connected() {
             let _lost = timeout(ONE_TRY, self.client.publish(subject.into(), payload.into())).await;
         }
     }
@@ -173,10 +187,7 @@ impl Link {
                     sleep(Duration::from_millis(10)).await;
                 }
             };
-            if self.check_connected().is_err()
-                || timeout(ONE_TRY, reconnected).await.is_err()
-                || connection().0 != old.0
-            {
+            if !self.is_connected() || timeout(ONE_TRY, reconnected).await.is_err() || connection().0 != old.0 {
                 return;
             }
         }

@@ -27,11 +27,13 @@ pub(crate) struct Conditional<'a> {
     /// A random number, which the payload holds too.
     pub token: u64,
     pub payload: Bytes,
+    /// The link for the first attempt, if not the usual one.
+    pub shortcut: Option<&'a Link>,
 }
 
 impl Conditional<'_> {
     /// Returns whether a quorum stored it. `winner` reads the token in its place, if that is filled.
-    pub async fn publish<F>(self, link: &Link, winner: impl Fn() -> F) -> Result<bool>
+    pub async fn publish<F>(mut self, link: &Link, winner: impl Fn() -> F) -> Result<bool>
     where
         F: Future<Output = Result<Option<u64>, Trouble>>,
     {
@@ -40,9 +42,11 @@ impl Conditional<'_> {
         headers.insert(self.condition.0, self.condition.1.to_string());
         let (mut patience, mut may_be_stored) = (link.patience(), false);
         loop {
-            let Err(trouble) = link.store(self.subject, headers.clone(), self.payload.clone()).await else {
-                return Ok(true);
-            };
+            let shortcut = self.shortcut.take().filter(|shortcut| shortcut.is_connected() && !link.is_closed());
+            let stored = shortcut.unwrap_or(link).store(self.subject, headers.clone(), self.payload.clone()).await;
+            let Err(trouble) = stored else { return Ok(true) };
+            // Or each write would wait on it, until its pings showed it dead.
+            shortcut.filter(|_| matches!(trouble, Trouble::Unanswered)).inspect(|silent| silent.abandon());
             match &trouble {
                 _ if trouble.is(WRONG_LAST_SEQUENCE) && !may_be_stored => return Ok(false),
                 _ if trouble.is(WRONG_LAST_SEQUENCE) => {

@@ -1,8 +1,9 @@
 //! The connection to Redis, made when needed and made again when lost.
 
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
+use ensue::__private::lock;
 use ensue::adapter::{StoreError, StoreErrorKind};
 use futures_util::FutureExt;
 use futures_util::future::{BoxFuture, Shared};
@@ -56,7 +57,7 @@ impl Link {
             };
             // After a failover, the server at the other end may be a replica.
             if error.is_io_error() || error.is_unrecoverable_error() || error.to_string().contains("read only") {
-                let mut latest = self.latest();
+                let mut latest = lock(&self.latest);
                 if latest.1 == number {
                     latest.0 = None;
                 }
@@ -67,12 +68,8 @@ impl Link {
         }
     }
 
-    fn latest(&self) -> MutexGuard<'_, (Option<Attempt>, u64)> {
-        self.latest.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
     fn attempt(&self) -> (Attempt, u64) {
-        let (attempt, number) = &mut *self.latest();
+        let (attempt, number) = &mut *lock(&self.latest);
         let is_stale = |attempt: &mut Attempt| matches!(attempt.clone().now_or_never(), Some(Err((_, failed_at))) if failed_at.elapsed() > PAUSE);
         attempt.take_if(is_stale);
         let attempt = attempt.get_or_insert_with(|| {

@@ -5,6 +5,7 @@ use std::io::{self, Read, Write};
 use std::path::Path;
 
 use ed25519_zebra::SigningKey;
+use ensue::__private::ascii_in;
 
 use crate::bytes::Bytes;
 use crate::{Error, ErrorKind, NodeKey, Result};
@@ -30,9 +31,7 @@ impl NodeKey {
         let read = open_private(path).and_then(|file| file.take(MOST_BYTES).read_to_end(&mut bytes));
         read.map_err(|error| Error::file(path, &error))?;
 
-        // The key is ASCII, so this also drops a byte-order mark and the other half of UTF-16.
-        let text: String = bytes.into_iter().filter(u8::is_ascii_graphic).map(char::from).collect();
-        let secret = text.strip_prefix(PREFIX).and_then(Bytes::parse).ok_or_else(|| {
+        let secret = ascii_in(&bytes).trim().strip_prefix(PREFIX).and_then(Bytes::parse).ok_or_else(|| {
             let form = format!("`{PREFIX}` and 43 characters of base64url");
             ErrorKind::Malformed.because(format!("`{}` is not a node's key, which is {form}", path.display()))
         })?;

@@ -80,9 +80,7 @@ impl Builder {
         replica: Option<Layer>,
         placed: Option<&Arc<Placement>>,
     ) -> Vec<Arc<Core>> {
-        let node = self.node_id.clone().unwrap_or_else(|| {
-            hostname::get().map_or_else(|_| "localhost".into(), |name| name.to_string_lossy().into_owned())
-        });
+        let node = self.node_id.clone().unwrap_or_else(crate::__private::host_name);
         let (registry, dependencies) = (Arc::new(registry), Arc::new(self.dependencies.clone()));
         let (clock, hot) = (Arc::new(Clock::new(Arc::clone(&self.clock))), Arc::new(Hot::new(self.hot_actors)));
         let followers = Arc::new(self.followers.followers(&node));

@@ -15,6 +15,7 @@ use crate::adapter::{Batch, Commit, EventStore, Position, StoreError, StoreError
 use crate::caches::Caches;
 use crate::guard::describe_panic;
 use crate::snapshot::Snapshots;
+use crate::task::gather;
 use crate::telemetry::CommitMeters;
 
 /// A batch takes no further proposal once it has this many events or bytes.
@@ -65,7 +66,8 @@ impl Committer {
             if let Some(waves) = waves {
                 waves.lull(LONGEST_LULL.min(2 * self.took)).await;
             }
-            gather(&queue, self.callers.saturating_sub(1)).await;
+            // Otherwise the first caller that comes back would commit alone, and the rest wait a whole commit for it.
+            gather(|| queue.len(), self.callers.saturating_sub(1), MOST_IDLE_YIELDS).await;
             let (mut events, mut bytes, mut proposals) =
                 (first.events.len(), first.bytes, Vec::with_capacity(queue.len() + 1));
             proposals.push(first);
@@ -176,17 +178,6 @@ impl Committer {
         if self.turn_ends.take().is_some() {
             self.log.end_turn().await;
         }
-    }
-}
-
-/// Lets the callers that were just answered send their next commands, for as long as they keep coming. Otherwise the
-/// first would commit alone, and the rest would wait a whole commit for it.
-async fn gather<T>(queue: &mpsc::UnboundedReceiver<T>, expected: usize) {
-    let (mut waiting, mut idle_yields) = (queue.len(), 0);
-    while waiting < expected && idle_yields < MOST_IDLE_YIELDS {
-        tokio::task::yield_now().await;
-        idle_yields = if queue.len() == waiting { idle_yields + 1 } else { 0 };
-        waiting = queue.len();
     }
 }
 

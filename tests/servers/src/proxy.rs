@@ -3,7 +3,7 @@
 use std::io::{Read, Write};
 use std::net::{Ipv4Addr, Shutdown, TcpListener, TcpStream};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::thread;
 
 /// Passes connections on to a port, until it is dropped.
@@ -18,6 +18,7 @@ struct State {
     drops_requests: AtomicBool,
     drops_replies: AtomicBool,
     is_dropped: AtomicBool,
+    bytes_sent: AtomicUsize,
 }
 
 impl Proxy {
@@ -32,7 +33,8 @@ impl Proxy {
                 let (client, server) = (Arc::new(client), Arc::new(server));
                 for (from, to, is_reply) in [(client.clone(), server.clone(), false), (server, client, true)] {
                     let state = Arc::clone(&shared);
-                    let drops = move || {
+                    let drops = move |bytes| {
+                        state.bytes_sent.fetch_add(if is_reply { 0 } else { bytes }, Ordering::SeqCst);
                         [&state.drops_requests, &state.drops_replies][usize::from(is_reply)].load(Ordering::SeqCst)
                     };
                     thread::spawn(move || relay(&from, &to, drops));
@@ -45,6 +47,11 @@ impl Proxy {
     /// The port that it listens on.
     pub fn port(&self) -> u16 {
         self.port
+    }
+
+    /// How much its clients have sent.
+    pub fn bytes_sent(&self) -> usize {
+        self.state.bytes_sent.load(Ordering::SeqCst)
     }
 
     /// Drops all traffic in silence, as a cut cable does.
@@ -75,11 +82,11 @@ impl Drop for Proxy {
     }
 }
 
-fn relay(mut from: &TcpStream, mut to: &TcpStream, drops: impl Fn() -> bool) {
+fn relay(mut from: &TcpStream, mut to: &TcpStream, drops: impl Fn(usize) -> bool) {
     let (mut buffer, mut has_dropped) = (vec![0; 1 << 16], false);
     let _ = to.set_nodelay(true);
     while let Ok(count @ 1..) = from.read(&mut buffer) {
-        if drops() {
+        if drops(count) {
             has_dropped = true;
         } else if has_dropped || to.write_all(&buffer[..count]).is_err() {
             break;

@@ -114,6 +114,7 @@ impl Host {
     pub(super) fn advance(&self, tail: &mut Tail, records: Vec<(u64, Record)>, reader: Reader) {
         let mut backlog = lock(&self.backlog);
         for (sequence, mut record) in records {
+            lock(&self.unstored_commands).extend(record.writes.commands.iter().map(|record| record.key.clone()));
             if record.writes.events.is_empty() {
                 record.writes.commands.push(CommandRecord { key: receipt(sequence), body: "null".into() });
             }
@@ -136,6 +137,8 @@ impl Host {
         for Record { after, mut writes } in join(backlog.records) {
             (writes.length, writes.vouched) = (Some(after), Some(Vouched::new(after, 0)));
             self.store.commit(&writes).await.map_err(|error| self.retire_for(error))?;
+            let mut unstored = lock(&self.unstored_commands);
+            writes.commands.iter().for_each(|record| _ = unstored.remove(&record.key));
         }
         stored.mark = mark;
         self.applied.send_replace(Known { sequence, length: mark.length });

@@ -67,7 +67,11 @@ impl Host {
         if conditions.expected.is_empty() && conditions.unused_commands.is_empty() {
             return Ok(Commit::Done { after: length });
         }
-        self.write_backlog().await?;
+        // Commands with new ids, on actors whose heads are vouched for, need nothing of the backlog.
+        let is_unstored = |key| lock(&self.unstored_commands).contains(key);
+        if !conditions.expected.is_empty() || conditions.unused_commands.iter().any(is_unstored) {
+            self.write_backlog().await?;
+        }
         self.vet(self.store.commit(&conditions).await)
     }
 

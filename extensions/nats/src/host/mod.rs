@@ -8,10 +8,11 @@ mod commit;
 mod join;
 mod open;
 
+use std::collections::HashSet;
 use std::sync::Arc;
 use std::time::Duration;
 
-use ensue::adapter::{EventStore, Position, StoreError, StoreErrorKind};
+use ensue::adapter::{CommandKey, EventStore, Position, StoreError, StoreErrorKind};
 use ensue::stores::SqliteStore;
 use tokio::sync::{Mutex, Notify, SetOnce, watch};
 use tokio::time::{sleep, timeout};
@@ -36,6 +37,8 @@ pub(crate) struct Host {
     /// Whoever holds this may append to the stream, or read on in it.
     tail: Mutex<Tail>,
     backlog: std::sync::Mutex<Backlog>,
+    /// The command ids of the backlog, and of what is being stored from it.
+    unstored_commands: std::sync::Mutex<HashSet<CommandKey>>,
     /// Whoever holds this may write to the store's log.
     stored: Mutex<Stored>,
     applied: watch::Sender<Known>,

@@ -63,6 +63,7 @@ impl Host {
             length_at_start,
             tail: Mutex::new(Tail { reader: Reader::at(mark), moved: Instant::now() }),
             backlog: Default::default(),
+            unstored_commands: Default::default(),
             stored: Mutex::new(stored),
             applied: watch::Sender::new(Known { sequence: mark.sequence, length: mark.length }),
             is_awaited: Notify::new(),

@@ -13,6 +13,7 @@ use tokio::time::timeout;
 use super::Log;
 use crate::failure::{Result, no_quorum};
 use crate::link::Trouble;
+use crate::lock;
 
 pub(super) type Asker = oneshot::Sender<Result<u64, Trouble>>;
 
@@ -90,6 +91,7 @@ impl Log {
 
     async fn ask_the_leader(&self) -> Result<u64, Trouble> {
         let info: Info = self.link.api(&format!("STREAM.INFO.{}", self.stream), &Value::Null).await?;
+        *lock(&self.leader) = info.cluster.as_ref().map(|group| group.leader.clone()).unwrap_or_default();
         match info.cluster.is_none_or(|group| group.answers_for_a_quorum()) {
             true => Ok(info.state.last_seq),
             false => Err(Trouble::Undelivered("too few of its replicas answer")),

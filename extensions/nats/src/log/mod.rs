@@ -18,6 +18,7 @@ pub(crate) use self::format::{Header, Mark, Reader, Record};
 use crate::failure::Result;
 use crate::link::Link;
 use crate::publish::{Conditional, read_back};
+use crate::shortcuts::Shortcuts;
 use crate::{lock, wire};
 
 const BETWEEN_NOTICES: Duration = Duration::from_millis(50);
@@ -34,6 +35,9 @@ pub(crate) struct Log {
     has_appended: Notify,
     askers: mpsc::Sender<end::Asker>,
     troubled_since: Mutex<Option<Instant>>,
+    /// The name of the server that leads the stream. Empty when that is not known.
+    leader: Mutex<String>,
+    shortcuts: Arc<Shortcuts>,
 }
 
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -43,7 +47,12 @@ pub(crate) struct Known {
 }
 
 impl Log {
-    pub async fn start(link: Arc<Link>, partition: usize, tasks: &mut JoinSet<()>) -> Result<Arc<Self>> {
+    pub async fn start(
+        link: Arc<Link>,
+        shortcuts: Arc<Shortcuts>,
+        partition: usize,
+        tasks: &mut JoinSet<()>,
+    ) -> Result<Arc<Self>> {
         let (askers, questions) = mpsc::channel(end::MOST_ASKERS);
         let log = Arc::new(Self {
             stream: link.stream(format_args!("log-{partition}")),
@@ -52,7 +61,9 @@ impl Log {
             known: watch::Sender::default(),
             has_appended: Notify::new(),
             troubled_since: Mutex::default(),
+            leader: Mutex::default(),
             link,
+            shortcuts,
             partition,
             askers,
         });
@@ -95,7 +106,8 @@ impl Log {
             Ok(message.map(|(_, payload)| Header::take(&mut &payload[..]).map_or(!header.token, |found| found.token)))
         };
         let (stream, subject, condition) = (&self.stream, &self.subject, ("Nats-Expected-Last-Sequence", after));
-        let message = Conditional { stream, subject, condition, token: header.token, payload: header.message(share) };
+        let (token, payload, shortcut) = (header.token, header.message(share), self.shortcuts.to(&lock(&self.leader)));
+        let message = Conditional { stream, subject, condition, token, payload, shortcut: shortcut.as_deref() };
         let outcome = message.publish(&self.link, winner).await;
         self.note_contact(outcome.is_ok());
         outcome
@@ -123,6 +135,9 @@ impl Log {
     }
 
     fn note_contact(&self, worked: bool) {
+        if !worked {
+            lock(&self.leader).clear();
+        }
         let mut since = lock(&self.troubled_since);
         *since = if worked { None } else { since.or_else(|| Some(Instant::now())) };
     }

@@ -23,6 +23,7 @@ use self::roster::{Member, Roster};
 use crate::failure::Result;
 use crate::link::Link;
 use crate::log::Log;
+use crate::shortcuts::Shortcuts;
 use crate::{NatsOptions, lock, meters, setup};
 
 /// How long a node that shuts down waits for the requests in hand.
@@ -59,12 +60,11 @@ impl Running {
         let partitions = setup::prepare_cluster(&link, options).await?;
 
         let (mut tasks, mut seats) = (JoinSet::new(), Vec::new());
+        let shortcuts = Shortcuts::start(options, &mut tasks);
         for partition in 0..partitions {
-            seats.push(Seat::new(Log::start(Arc::clone(&link), partition, &mut tasks).await?));
+            seats.push(Seat::new(Log::start(Arc::clone(&link), Arc::clone(&shortcuts), partition, &mut tasks).await?));
         }
-        let id = options.node.clone().unwrap_or_else(|| {
-            hostname::get().map_or_else(|_| "localhost".into(), |name| name.to_string_lossy().into_owned())
-        });
+        let id = options.node.clone().unwrap_or_else(ensue::__private::host_name);
         let (token, started, has_folder) = (crate::token(), Timestamp::now(), options.data.is_some());
         let me = Member { token, id: id.clone(), started, has_folder, ..Member::default() };
         let roster = Roster::new(me, partitions, options.hosts);

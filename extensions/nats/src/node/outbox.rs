@@ -5,8 +5,9 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use bytes::Bytes;
+use ensue::__private::gather;
 use tokio::sync::{mpsc, oneshot};
-use tokio::task::{JoinSet, yield_now};
+use tokio::task::JoinSet;
 
 use super::Node;
 use super::requests::{Answer, PROTOCOL};
@@ -55,17 +56,12 @@ impl Node {
     }
 
     pub(super) async fn send_requests(self: Arc<Self>, mut outbox: mpsc::Receiver<Letter>) {
-        let (mut letters, mut under_way) = (Vec::new(), JoinSet::new());
-        while outbox.recv_many(&mut letters, usize::MAX).await > 0 {
+        let mut under_way = JoinSet::new();
+        while let Some(first) = outbox.recv().await {
             // Callers that were answered together come back together.
-            let mut idle_yields = 0;
-            while idle_yields < MOST_IDLE_YIELDS && letters.len() < MOST_REQUESTS {
-                yield_now().await;
-                let before = letters.len();
-                letters.extend(std::iter::from_fn(|| outbox.try_recv().ok()).take(MOST_REQUESTS));
-                idle_yields = if letters.len() == before { idle_yields + 1 } else { 0 };
-            }
-            for (to, bundle) in bundles(letters.drain(..)) {
+            gather(|| outbox.len(), MOST_REQUESTS, MOST_IDLE_YIELDS).await;
+            let waiting = (0..outbox.len()).map_while(|_| outbox.try_recv().ok());
+            for (to, bundle) in bundles([first].into_iter().chain(waiting)) {
                 under_way.spawn(Arc::clone(&self).send_bundle(to, bundle));
             }
             while under_way.try_join_next().is_some() {}

@@ -4,7 +4,7 @@ use std::fs;
 
 use ensue::Timestamp;
 use ensue::adapter::contract::Author;
-use ensue::adapter::{Batch, Checkpoint, IndexState, IndexUpdate, NameChange, StoreErrorKind};
+use ensue::adapter::{Batch, Checkpoint, Commit, IndexState, IndexUpdate, NameChange, StoreErrorKind};
 use serde_json::{Value, json};
 
 use crate::support::{Site, commit, name, open, payloads, refusal, until, write};
@@ -184,4 +184,26 @@ async fn an_index_update_fails_once_when_the_host_changes() {
     assert!(guest.update_index(&create).await.unwrap());
     first.close().await;
     assert_eq!([guest.update_index(&create).await.unwrap(), guest.update_index(&create).await.unwrap()], [false, true]);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_command_id_is_used_before_and_after_the_copy_has_it() {
+    let (site, mut author) = (Site::new(), Author::default());
+    let store = site.store("a").await;
+    let mut with_id = |id: &str| {
+        let mut batch = author.event(&name("A"), "1").command(&name("A"), id, "{}").batch();
+        batch.expected.clear();
+        batch
+    };
+    commit(&*store, with_id("stored")).await;
+    assert_eq!(payloads(&*store).await.len(), 1);
+    commit(&*store, with_id("waiting")).await;
+    commit(&*site.store("b").await, with_id("foreign")).await;
+    commit(&*store, with_id("last")).await;
+    for id in ["last", "foreign", "waiting", "stored"] {
+        let batch = with_id(id);
+        let conflict = Commit::Conflict { names: Vec::new(), commands: batch.unused_commands.clone() };
+        assert_eq!(store.commit(&batch).await.unwrap(), conflict);
+    }
+    assert_eq!(payloads(&*store).await.len(), 4);
 }

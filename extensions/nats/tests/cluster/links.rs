@@ -129,3 +129,30 @@ async fn a_coordinator_that_wakes_declines_what_was_queued_for_it() {
         assert_eq!(coordinator.ask(&format!("change A 1 {id}")).await.unwrap()["balance"], balance);
     }
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn writes_go_straight_to_the_leader_for_as_long_as_it_can_be_reached() {
+    let (site, mut author) = (Site::new(), Author::default());
+    site.store("a").await.close().await;
+    let leader = site.leader(&site.log()).await;
+    let [direct, other] = [leader, leader + 1].map(|server| Proxy::to(site.ports[server % 3]));
+    // So that the node's usual connection is to the other server.
+    direct.cut();
+    let writer = open(&site.url_through("a", &[direct.port(), other.port()])).await.unwrap();
+    direct.mend();
+
+    let (large, mut count) = (format!("\"{}\"", "x".repeat(100_000)), 0);
+    until("a write that does not pass the other server", async || {
+        let before = [&direct, &other].map(Proxy::bytes_sent);
+        write(&*writer, &mut author, [&large]).await;
+        count += 1;
+        tokio::time::sleep(Duration::from_millis(500)).await;
+        (direct.bytes_sent() - before[0] > large.len() && other.bytes_sent() - before[1] < large.len()).then_some(())
+    })
+    .await;
+    direct.cut_replies();
+    write(&*writer, &mut author, [1]).await;
+    direct.cut();
+    write(&*writer, &mut author, [2, 3]).await;
+    assert_eq!(payloads(&*writer).await[count..], ["1", "2", "3"]);
+}

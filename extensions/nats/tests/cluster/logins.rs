@@ -35,8 +35,15 @@ async fn an_nkey_lets_a_node_in() {
     assert_refused(&url, "does not hold an NKey seed").await;
     std::fs::write(&path, KeyPair::new_user().seed().unwrap()).unwrap();
     assert_refused(&url, "authorization violation").await;
-    std::fs::write(&path, format!("\u{feff}{}\r\n", user.seed().unwrap())).unwrap();
+    let text = format!("\u{feff}{}\r\n", user.seed().unwrap());
+    std::fs::write(&path, &text).unwrap();
     assert_works(&url).await;
+    std::fs::write(&path, utf16(&text)).unwrap();
+    open(&url).await.unwrap();
+}
+
+fn utf16(text: &str) -> Vec<u8> {
+    text.encode_utf16().flat_map(u16::to_le_bytes).collect()
 }
 
 fn jwt(issuer: &KeyPair, subject: &KeyPair, mut claims: Value) -> String {
@@ -69,7 +76,10 @@ async fn a_credentials_file_lets_a_node_in() {
 
     let url = url_without_a_login(&nats);
     assert_refused(&url, "authorization violation").await;
-    assert_works(&format!("{url}&credentials={}", file.path().display())).await;
+    let url = format!("{url}&credentials={}", file.path().display());
+    assert_works(&url).await;
+    std::fs::write(&file, utf16(&format!("\u{feff}{}", blocks.concat().replace('\n', "\r\n")))).unwrap();
+    open(&url).await.unwrap();
 }
 
 #[tokio::test(flavor = "multi_thread")]

@@ -218,9 +218,9 @@ pub async fn community_of<const N: usize>(builders: [Builder; N]) -> [Node; N] {
 }
 
 fn postgres() -> Option<String> {
-    #[cfg(feature = "servers")]
+    #[cfg(feature = "__servers")]
     return Some(ensue_test_servers::Postgres::shared().empty_store() + "&pool_size=2");
-    #[cfg(not(feature = "servers"))]
+    #[cfg(not(feature = "__servers"))]
     None
 }
 
