@@ -41,8 +41,7 @@ pub fn check(input: &[u8]) -> bool {
 }
 
 async fn open(key: usize, store: &MemoryStore) -> Replica {
-    // After a false snapshot a command can conflict until its timeout, and the fuzzer would only wait.
-    let builder = actors(store).command_timeout(Duration::from_millis(20));
+    let builder = actors(store).command_timeout(Duration::from_secs(2));
     Replica::of(&builder.replica(KEYS[key].0.clone()).start().await.unwrap()).unwrap()
 }
 
@@ -89,7 +88,9 @@ impl Trial {
 
     /// It is as signed, and means the same after a restart and on another replica.
     async fn check_log(&mut self, store: &MemoryStore) {
-        let _it_may_be_revoked_or_blocked = self.replica.runtime().handle("ada", "purse.add", r#"{"coins":1}"#).await;
+        // It may be revoked or its actor blocked, but with no other writer it has nobody to conflict with.
+        let sent = self.replica.runtime().handle("ada", "purse.add", r#"{"coins":1}"#).await;
+        assert!(!sent.is_err_and(|error| error.kind() == ensue::ErrorKind::Busy), "a command conflicts for ever");
         let (status, folded) = (self.replica.status().await.unwrap(), states(self.replica.runtime(), store).await);
         let verified = self.replica.verify().await;
         if self.trusts_snapshot {

@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use ensue::__private::is_id;
 use ensue::__private::replica::RESERVED;
+use ensue::adapter::Name;
 use ensue::limits::{EVENTS_PER_COMMAND, PAYLOAD_BYTES};
 use foldhash::HashMap;
 use futures_util::future::join_all;
@@ -21,7 +22,7 @@ const LEAST_PER_THREAD: usize = 32;
 /// The years 1 to 9999, in seconds.
 const STORABLE_TIMES: RangeInclusive<i64> = -62_135_596_800..=253_402_300_799;
 /// Counts stay clear of what a store's signed integers hold.
-const LARGEST_COUNT: u64 = 1 << 62;
+pub(crate) const LARGEST_COUNT: u64 = 1 << 62;
 
 pub(crate) type Checked = Result<Arc<Entry>, Refusal>;
 
@@ -69,8 +70,8 @@ impl Entry {
         require((body.sequence == 1) == body.previous.is_none(), "all but a chain's first must name the previous")?;
         require(body.after.len() <= limits::TIPS, "it follows too many entries")?;
         require(body.clock.get(&self.link.chain.to_string()) == body.sequence, "its clock does not count it")?;
-        let is_storable = STORABLE_TIMES.contains(&body.wall_clock.as_second());
-        require(is_storable && body.wall_clock.subsec_nanosecond() % 1000 == 0, "its time cannot be stored")?;
+        let is_in_range = STORABLE_TIMES.contains(&body.wall_clock.as_second());
+        require(is_in_range && body.wall_clock.subsec_nanosecond() % 1000 == 0, "its time cannot be stored")?;
         require(is_id(&body.event_type), "its type is empty or too long")?;
         let Content::Command(Command { events, record }) = &self.content else { return Ok(()) };
 
@@ -105,6 +106,10 @@ fn is_object_of_its_own(json: &RawValue) -> bool {
 
 fn require(holds: bool, problem: &str) -> Result<()> {
     if holds { Ok(()) } else { Err(malformed(problem)) }
+}
+
+pub(crate) fn is_storable(name: &Name) -> bool {
+    is_type(&name.actor) && is_id(&name.id)
 }
 
 fn is_type(text: &str) -> bool {

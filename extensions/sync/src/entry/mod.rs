@@ -5,7 +5,7 @@
 mod check;
 mod content;
 
-pub(crate) use check::{Checked, check_all};
+pub(crate) use check::{Checked, LARGEST_COUNT, check_all, is_storable};
 pub(crate) use content::{Change, Command, Content, Removal, SignedEvent, SignedRecord};
 use ensue::__private::replica::Rank;
 use ensue::{EventId, Timestamp, VectorClock};

@@ -92,6 +92,15 @@ impl Naming {
         (1..=created as u64 + 1).map(|generation| stream_of(name, generation))
     }
 
+    /// A name that is claimed by an actor whose own creation is not listed, which no log leads to.
+    pub(crate) fn uncreated(&self) -> Option<&Name> {
+        let firsts = self.firsts.iter().filter(|(name, stream)| **stream == stream_of(name, 0));
+        let creations = self.later.values().filter(|claim| matches!(claim.by, Means::Creation(_)));
+        let reborn = creations.filter(|claim| self.rebirths(&claim.name).any(|stream| stream == claim.stream));
+        let created: HashSet<&SystemId> = firsts.map(|(_, stream)| stream).chain(reborn.map(|it| &it.stream)).collect();
+        self.by_stream.iter().find(|(stream, _)| !created.contains(stream)).and_then(|(_, names)| names.first())
+    }
+
     /// Grants the claims in order of rank.
     pub(crate) fn outcome(&self, is_void: impl Fn(&Digest) -> bool) -> Outcome {
         let mut outcome = Outcome {

@@ -1,7 +1,9 @@
 //! Decides whether a received entry can be taken in. Nothing here changes the draft's rows.
 
 use ensue::EventId;
+use ensue::adapter::Position;
 use foldhash::{HashMap, HashSet};
+use futures_util::future::try_join_all;
 
 use super::Draft;
 use crate::entry::{Entry, Link, SignedEvent};
@@ -60,6 +62,7 @@ impl Draft {
         self.ledger.roster.check(entry, community)?;
         self.check_names(entry)?;
         if arrival == Arrival::Received {
+            self.check_ids(entry)?;
             self.check_parents(entry).await?;
         }
         Ok(Admission::New)
@@ -93,6 +96,24 @@ impl Draft {
             claimed.extend(event.renames_to.iter().map(|id| (stream, event.name_with(id))).chain([(stream, name)]));
         }
         Ok(())
+    }
+
+    /// Finds which of the ids that [`Draft::admit`] will be asked about are stored.
+    pub(super) async fn read_ids(&mut self, ids: Vec<EventId>) -> Result<()> {
+        let positions = try_join_all(ids.iter().map(|id| self.log.store.position_of(*id))).await?;
+        // A later row may be this same entry's, taken in by another process.
+        let is_stored = |position: &Option<Position>| position.is_some_and(|position| position <= self.before.position);
+        self.stored_ids = ids.into_iter().zip(positions).filter(|(_, at)| is_stored(at)).map(|(id, _)| id).collect();
+        Ok(())
+    }
+
+    /// Parents, snapshots and verdicts all name an event by its id alone.
+    fn check_ids(&self, entry: &Entry) -> Result<()> {
+        let is_taken = |id: &EventId| self.stored_ids.contains(id) || self.staged_events.contains_key(id);
+        entry.events().iter().map(|event| event.id).find(is_taken).map_or(Ok(()), |id| {
+            let author = entry.body.author;
+            Err(ErrorKind::Malformed.because(format!("{author} gave an event the id {id}, which another event has")))
+        })
     }
 
     async fn check_parents(&mut self, entry: &Entry) -> Result<()> {

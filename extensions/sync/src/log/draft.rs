@@ -6,7 +6,7 @@ use std::sync::Arc;
 use ensue::__private::replica::{self, Note};
 use ensue::adapter::{Batch, CommandKey, Envelope, Head, IndexWrite, Name, NameChange};
 use ensue::{EventId, SystemId, Timestamp};
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 use serde::Serialize;
 
 use super::{SignedLog, lock};
@@ -32,6 +32,8 @@ pub(crate) struct Draft {
     tails: HashMap<SystemId, Tail>,
     pub(super) staged: HashMap<Digest, Arc<Entry>>,
     pub(super) staged_events: HashMap<EventId, (SystemId, Node<EventId>)>,
+    /// Those of the received events' ids that the store has already.
+    pub(super) stored_ids: HashSet<EventId>,
     /// The command ids that were asked about: who holds each, or `None` if that must be read from the store.
     pub(super) used_commands: HashMap<CommandKey, Option<Holder>>,
     /// The names that were read, as the draft leaves them. Only `system_id` is kept up to date.
@@ -69,6 +71,7 @@ impl Draft {
             tails: HashMap::default(),
             staged: HashMap::default(),
             staged_events: HashMap::default(),
+            stored_ids: HashSet::default(),
             used_commands: HashMap::default(),
             holders: HashMap::default(),
             contested: BTreeSet::new(),

@@ -145,6 +145,7 @@ impl Draft {
             self.read_holders(roots.map(|event| event.name()).collect::<Vec<_>>()).await?;
             let keys: Vec<_> = run.iter().filter_map(|entry| entry.record()).map(SignedRecord::key).collect();
             self.read_commands(keys).await?;
+            self.read_ids(run.iter().flat_map(|entry| entry.events()).map(|event| event.id).collect()).await?;
         }
         let (mut plan, mut of_strangers) = (Plan::default(), HashMap::<Link, Error>::default());
         for entry in run {

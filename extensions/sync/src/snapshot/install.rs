@@ -7,6 +7,7 @@ use ensue::__private::replica::Note;
 use ensue::adapter::Envelope;
 
 use super::file::{Header, Item, Reader, Row};
+use super::soundness::Soundness;
 use super::{BYTES_PER_WRITE, ROWS_PER_WRITE};
 use crate::entry::check_all;
 use crate::ledger::naming::Outcome;
@@ -60,19 +61,23 @@ impl Replica {
     /// Its facts, unless its states are of another model.
     async fn check_snapshot(&self, community: NodeId, path: &Path) -> Result<Option<Vec<Fact>>> {
         let ((header, mut reader), mut facts, mut suits) = (Reader::open(path).await?, Vec::new(), true);
+        let (mut soundness, mut fit) = (Soundness::default(), Ok(()));
         while let Some(item) = reader.next().await? {
+            // A damaged file is reported as that, which only its last line shows.
+            fit = fit.and_then(|()| soundness.check(&item));
             match item {
                 Item::Fact(fact) => facts.push(fact),
                 Item::Base { name, base, .. } => suits &= base.suits(&self.runtime, &name.actor),
                 _ => {}
             }
         }
+        let unsound = |kind, problem: String| reader.refusal(kind, &format!("is unsound: {problem}"));
+        fit.and_then(|()| soundness.conclude()).map_err(|problem| unsound(ErrorKind::Malformed, problem))?;
         let signed =
             facts.iter().filter_map(|fact| if let Fact::Membership(act) = fact { Some(act.clone()) } else { None });
         let mut roster = Roster::default();
         for act in check_all(signed.collect()).await? {
-            let act =
-                act.map_err(|refusal| reader.refusal(refusal.reason, &format!("is unsound: {}", refusal.message)))?;
+            let act = act.map_err(|refusal| unsound(refusal.reason, refusal.message))?;
             roster
                 .check(&act, community)
                 .map_err(|_| reader.refusal(ErrorKind::UnknownAuthor, &format!("is not of {community}")))?;

@@ -8,6 +8,7 @@ mod cut;
 mod file;
 mod install;
 mod retention;
+mod soundness;
 
 pub(crate) use file::is_snapshot_by;
 pub use file::{SnapshotFile, snapshots_in};

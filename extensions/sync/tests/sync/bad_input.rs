@@ -2,7 +2,7 @@
 
 use ensue_sync::limits::{ENTRY_BYTES, MESSAGE_BYTES, PAGE_ENTRIES, WAITING_BYTES, WAITING_ENTRIES};
 use ensue_sync::{ErrorKind, Finding};
-use serde_json::json;
+use serde_json::{Value, json};
 
 use crate::support::model::actors;
 use crate::support::relay::{Relay, swap};
@@ -36,6 +36,30 @@ async fn each_bad_entry_is_refused_with_its_code_and_its_neighbours_are_kept() {
         assert_eq!((reasons(&answer), &answer["accepted"]), (vec![code], &json!(2)), "{answer}");
     }
     assert_eq!(b.coins("ada").await, 26);
+    assert_agree(&[&a, &b]).await;
+}
+
+#[tokio::test]
+async fn an_event_id_is_taken_in_once() {
+    let [a, b] = community().await;
+    let signer = Signer::of(&a);
+    for (is_stored, purse) in [(false, "ada"), (false, "bo"), (true, "ada"), (true, "cy")] {
+        a.pay("ada", 1).await;
+        a.pay(purse, 1).await;
+        let good = entries(&a, &b).await;
+        let id = serde_json::from_str::<Value>(&good[0]).unwrap()["event"]["event_id"].take();
+        let reuse =
+            |event: &mut Value| (event["event_id"], event["data"]["events"][0]["id"]) = (id.clone(), id.clone());
+        if is_stored {
+            signer.push(&b, &good[..1]).await;
+        }
+        let answer = signer.push(&b, &[&good[0], &signer.edit(&good[1], reuse), &good[1]]).await;
+        assert_eq!(reasons(&answer), ["malformed"]);
+        let message = answer["rejected_reasons"][0]["message"].as_str().unwrap();
+        assert!(message.ends_with(&format!("the id {}, which another event has", id.as_str().unwrap())), "{message}");
+    }
+    assert_eq!([b.coins("ada").await, b.coins("bo").await, b.coins("cy").await], [6, 1, 1]);
+    assert_eq!(b.replica.verify().await.unwrap().events, 8);
     assert_agree(&[&a, &b]).await;
 }
 

@@ -6,9 +6,11 @@ use std::time::{Duration, SystemTime};
 use axum::response::Response;
 use ensue_sync::{ErrorKind, NodeKey, Replicate, Server, snapshots_in};
 use futures_util::FutureExt;
+use serde_json::{Value, json};
 
 use crate::support::model::{Change, actors};
 use crate::support::relay::Relay;
+use crate::support::wire::Signer;
 use crate::support::{Node, assert_agree, assert_fails, community, serve};
 
 #[tokio::test]
@@ -92,6 +94,46 @@ async fn a_damaged_or_foreign_snapshot_is_refused_and_the_log_serves() {
     }
     assert!(!a.admit(&empty).await.from_snapshot);
     assert_eq!(empty.items("lunch").await, ["apples"]);
+}
+
+#[tokio::test]
+async fn a_signed_snapshot_whose_parts_do_not_fit_is_refused() {
+    let [a] = community().await;
+    a.pay("ada", 1).await;
+    let (signer, empty, community) = (Signer::of(&a), Node::new().await, a.community().await);
+    let path = a.snapshots().with_extension("edited");
+    let written =
+        async || std::fs::read_to_string(a.replica.write_snapshot(a.snapshots(), 0, 1).await.unwrap().unwrap().path);
+    let with_a_state = written().await.unwrap();
+    // Once something is pruned, a snapshot has rows.
+    a.prune(&[]).await;
+    a.pay("ada", 1).await;
+    let with_rows = written().await.unwrap();
+
+    type Spoil<'a> = &'a dyn Fn(&mut Vec<Value>, usize);
+    let claim = |stream: &Value| {
+        let by = json!({ "rename": [{ "lamport": 9, "id": stream }, "A".repeat(43)] });
+        json!({ "fact": { "claim": { "name": { "actor": "camp.purse", "id": "bo" }, "stream": stream, "by": by } } })
+    };
+    let cases: [(&str, &str, Spoil<'_>); 9] = [
+        (&with_a_state, "is another actor's", &|lines, last| lines[last]["base"]["name"]["id"] = "bo".into()),
+        (&with_a_state, "cannot be stored", &|lines, last| lines[last]["base"]["name"]["actor"] = "$replica".into()),
+        (&with_a_state, "is repeated", &|lines, last| lines.push(lines[last].clone())),
+        (&with_a_state, "a fact follows", &|lines, _| lines.push(lines[1].clone())),
+        (&with_rows, "is not of", &|lines, last| lines[last]["row"]["name"]["id"] = "bo".into()),
+        (&with_rows, "twice", &|lines, last| lines.push(lines[last].clone())),
+        (&with_rows, "out of order", &|lines, last| lines.swap(last - 1, last)),
+        (&with_rows, "out of order", &|lines, last| lines[last]["row"]["version"] = u64::MAX.into()),
+        (&with_rows, "never created", &|lines, last| lines.insert(1, claim(&lines[last]["row"]["stream"]))),
+    ];
+    for (file, words, spoil) in cases {
+        let spoil = |lines: &mut Vec<Value>| spoil(lines, file.lines().count() - 2);
+        std::fs::write(&path, signer.edit_snapshot(file, spoil)).unwrap();
+        assert_fails(empty.replica.start_from_snapshot(community, &path).await, ErrorKind::Malformed, words);
+    }
+    std::fs::write(&path, signer.edit_snapshot(&with_rows, |_| {})).unwrap();
+    assert!(empty.replica.start_from_snapshot(community, &path).await.unwrap());
+    assert_eq!(empty.coins("ada").await, 2);
 }
 
 #[tokio::test]

@@ -51,8 +51,20 @@ impl Signer {
         format!("ed25519:{}", BASE64.encode(self.0.verifying_key()))
     }
 
-    pub fn sign(&self, purpose: &str, text: &str) -> String {
-        format!("ed25519:{}", BASE64.encode(self.0.sign(&hash(&[purpose.as_bytes(), text.as_bytes()])).to_bytes()))
+    pub fn sign(&self, purpose: &str, text: &(impl AsRef<[u8]> + ?Sized)) -> String {
+        format!("ed25519:{}", BASE64.encode(self.0.sign(&hash(&[purpose.as_bytes(), text.as_ref()])).to_bytes()))
+    }
+
+    /// A snapshot with a change to its lines, signed anew.
+    pub fn edit_snapshot(&self, file: &str, change: impl FnOnce(&mut Vec<Value>)) -> String {
+        let mut lines = Vec::from_iter(file.lines().map(|line| serde_json::from_str(line).unwrap()));
+        lines.pop();
+        let unchanged: Vec<(Value, &str)> = lines.iter().cloned().zip(file.lines()).collect();
+        change(&mut lines);
+        // The entries in it are signed byte for byte.
+        let write = |line: &Value| unchanged.iter().find(|it| it.0 == *line).map_or(line.to_string(), |it| it.1.into());
+        let text = String::from_iter(lines.iter().map(|line| write(line) + "\n"));
+        format!("{text}{}\n", json!({ "signature": self.sign("ensue snapshot", &Sha256::digest(&text)) }))
     }
 
     /// An entry with a change, signed anew.
