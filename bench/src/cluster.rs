@@ -4,13 +4,13 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
-use async_nats::{Client, ConnectOptions};
 use ensue_test_servers::Nats;
 use futures_util::future::try_join_all;
-use serde_json::{Value, json};
-use tokio::task::JoinSet;
+use xxhash_rust::xxh3::xxh3_64;
 
+use crate::banks::model::number;
 use crate::banks::{Bank, ours};
+use crate::jetstream::Raw;
 use crate::load::{Ledger, Load, Run, open_accounts};
 use crate::options::Options;
 use crate::places::Places;
@@ -34,28 +34,34 @@ struct Row {
     latencies: Vec<f64>,
 }
 
+/// Who writes, in the order of the table.
+const WRITERS: [&str; 4] = [
+    "Raw publishes, each to its account's stream",
+    "Ensue, callers on the coordinator",
+    "Ensue, callers on all three nodes",
+    "Raw publishes, each caller keeping to one stream",
+];
+
 pub async fn run(options: &Options, places: &Places, report: &Report) -> Result<()> {
     let (nats, accounts) = (Nats::cluster(), options.shrunk(1_000));
-    let login = ConnectOptions::with_user_and_password("ensue".into(), nats.password().into());
-    let client = login.connect(format!("127.0.0.1:{}", nats.ports()[0])).await?;
+    let raw = Raw::start(&nats, WIDTHS[0]).await?;
     let mut clusters = Vec::new();
     for width in WIDTHS {
         clusters.push(Cluster::start(&nats, places, width, accounts).await?);
     }
-    for stream in 0..WIDTHS[0] {
-        let config = json!({ "name": format!("raw{stream}"), "num_replicas": 3 });
-        request(&client, format!("$JS.API.STREAM.CREATE.raw{stream}"), &config).await?;
-    }
 
-    let mut rows: [[Row; 3]; 2] = Default::default();
+    let mut rows: [[Row; 4]; 2] = Default::default();
     for round in 0..options.rounds {
         eprintln!("cluster: round {}", round + 1);
         let load =
             Load { accounts, callers: IN_FLIGHT, commands: u32::MAX, time_limit: options.time_limit, seed: round };
-        for ((width, cluster), [raw, direct, spread]) in WIDTHS.into_iter().zip(&mut clusters).zip(&mut rows) {
-            raw.add(&publish(&client, width, options.time_limit).await?).await;
-            direct.add(&cluster.run(load, 1).await?).await;
-            spread.add(&cluster.run(load, 3).await?).await;
+        for ((width, cluster), rows) in WIDTHS.into_iter().zip(&mut clusters).zip(&mut rows) {
+            rows[0].add(&raw.run(load, |_, account| xxh3_64(number(account).as_bytes()), width).await?).await;
+            rows[1].add(&cluster.run(load, 1).await?).await;
+            rows[2].add(&cluster.run(load, 3).await?).await;
+            if width > 1 {
+                rows[3].add(&raw.run(load, |caller, _| caller.into(), width).await?).await;
+            }
         }
     }
     for cluster in &clusters {
@@ -63,17 +69,16 @@ pub async fn run(options: &Options, places: &Places, report: &Report) -> Result<
     }
 
     let (target, mut lines) = (Target::AtLeast(1.0), Vec::new());
-    for (width, rows) in WIDTHS.into_iter().zip(rows) {
-        let raw = median(&rows[0].rates);
-        let names = ["Raw publishes", "Ensue, callers on the coordinator", "Ensue, callers on all three nodes"];
-        for (place, (name, row)) in names.into_iter().zip(rows).enumerate() {
-            let ratio = median(&row.rates) / raw;
-            let verdict = if place == 0 { "–".to_owned() } else { target.verdict(ratio) };
+    for (width, rows) in WIDTHS.into_iter().zip(&rows) {
+        for (name, row) in WRITERS.into_iter().zip(rows).filter(|(_, row)| !row.rates.is_empty()) {
+            // The machine's speed drifts, so each round is set against its own raw rate.
+            let ratios: Vec<f64> = row.rates.iter().zip(&rows[0].rates).map(|(rate, raw)| rate / raw).collect();
+            let verdict = if name.starts_with("Raw") { "–".to_owned() } else { target.verdict(median(&ratios)) };
             let (rate, latency) = (spread(&row.rates), figure(median(&row.latencies) * 1e3));
-            lines.push(vec![name.to_owned(), width.to_string(), rate, latency, format!("{}×", figure(ratio)), verdict]);
+            lines.push(vec![name.to_owned(), width.to_string(), rate, latency, spread(&ratios), verdict]);
         }
     }
-    let title = format!("Three servers of NATS {}, {IN_FLIGHT} in flight", client.server_info().version);
+    let title = format!("Three servers of NATS {}, {IN_FLIGHT} in flight", raw.version());
     let result = format!("Target {}", target.describe("×"));
     report.table(&title, &["Writer", "Streams", "Commands/s", "Median ms", "Of raw", &result], &lines)
 }
@@ -135,32 +140,4 @@ impl Cluster {
         self.nodes[2].close().await;
         Ok(())
     }
-}
-
-/// Each caller publishes a small message with no condition and no id, and waits for the quorum's answer.
-async fn publish(client: &Client, streams: u32, time_limit: Duration) -> Result<Run> {
-    let (start, mut callers, mut run) = (Instant::now(), JoinSet::new(), Run::default());
-    for caller in 0..IN_FLIGHT {
-        let (client, message) = (client.clone(), json!({ "account": caller, "type": "deposited", "amount": 50 }));
-        callers.spawn(async move {
-            let mut run = Run::default();
-            while start.elapsed() < time_limit {
-                let sent = Instant::now();
-                request(&client, format!("raw{}", caller % streams), &message).await?;
-                run.latencies.push(sent.elapsed().as_secs_f64());
-            }
-            anyhow::Ok(Run { seconds: start.elapsed().as_secs_f64(), ..run })
-        });
-    }
-    while let Some(part) = callers.join_next().await {
-        run.join(part??);
-    }
-    Ok(run)
-}
-
-async fn request(client: &Client, subject: String, body: &Value) -> Result<()> {
-    let reply = client.request(subject, body.to_string().into()).await.context("NATS did not answer")?;
-    let reply = str::from_utf8(&reply.payload)?;
-    ensure!(!reply.contains(r#""error""#), "NATS says {reply}");
-    Ok(())
 }

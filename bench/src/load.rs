@@ -68,7 +68,7 @@ impl Load {
     }
 
     /// Two deposits to each withdrawal. Callers share accounts only where there are too few to go round.
-    fn orders(self, caller: u32) -> impl Iterator<Item = (u32, Order)> {
+    pub fn orders(self, caller: u32) -> impl Iterator<Item = (u32, Order)> {
         let mut random = fastrand::Rng::with_seed(u64::from(self.seed) << 32 | u64::from(caller));
         let first = caller % self.accounts;
         (0..self.commands.div_ceil(self.callers)).map(move |_| {

@@ -6,6 +6,8 @@ mod child;
 #[cfg(feature = "cluster")]
 mod cluster;
 mod compare;
+#[cfg(feature = "cluster")]
+mod jetstream;
 mod load;
 mod machine;
 mod options;
