@@ -72,9 +72,10 @@ impl Link {
         Self::open(client_options(options, login)?, &options.servers, options).await
     }
 
-    /// Connects to one server, and gives up on it when it is lost.
-    pub async fn connect_once(server: &ServerAddr, options: &NatsOptions) -> Result<Self> {
-        let client = client_options(options, &options.login)?.ignore_discovered_servers().max_reconnects(1);
+    /// Connects to one server only. Its loss stops nothing, and so is no warning.
+    pub async fn connect_aside(server: &ServerAddr, options: &NatsOptions) -> Result<Self> {
+        let client = client_options(options, &options.login)?.ignore_discovered_servers();
+        let client = client.event_callback(|event| async move { tracing::debug!("a shortcut to NATS: {event}") });
         Self::open(client, std::slice::from_ref(server), options).await
     }
 

@@ -13,6 +13,7 @@ use serde_json::Value;
 use crate::failure::{Result, no_quorum, outcome_unknown};
 use crate::link::{Link, Trouble};
 use crate::meters;
+use crate::shortcuts::Shortcut;
 
 const NO_MESSAGE: u32 = 10037;
 const WRONG_LAST_SEQUENCE: u32 = 10071;
@@ -27,8 +28,8 @@ pub(crate) struct Conditional<'a> {
     /// A random number, which the payload holds too.
     pub token: u64,
     pub payload: Bytes,
-    /// The link for the first attempt, if not the usual one.
-    pub shortcut: Option<&'a Link>,
+    /// The way for the first attempt.
+    pub shortcut: Option<&'a Shortcut>,
 }
 
 impl Conditional<'_> {
@@ -42,11 +43,14 @@ impl Conditional<'_> {
         headers.insert(self.condition.0, self.condition.1.to_string());
         let (mut patience, mut may_be_stored) = (link.patience(), false);
         loop {
-            let shortcut = self.shortcut.take().filter(|shortcut| shortcut.is_connected() && !link.is_closed());
-            let stored = shortcut.unwrap_or(link).store(self.subject, headers.clone(), self.payload.clone()).await;
-            let Err(trouble) = stored else { return Ok(true) };
-            // Or each write would wait on it, until its pings showed it dead.
-            shortcut.filter(|_| matches!(trouble, Trouble::Unanswered)).inspect(|silent| silent.abandon());
+            let shortcut = self.shortcut.take().filter(|_| !link.is_closed());
+            let way = shortcut.map_or(link, |shortcut| &shortcut.link);
+            let Err(trouble) = way.store(self.subject, headers.clone(), self.payload.clone()).await else {
+                return Ok(true);
+            };
+            if let (Some(silent), Trouble::Unanswered) = (shortcut, &trouble) {
+                silent.rest();
+            }
             match &trouble {
                 _ if trouble.is(WRONG_LAST_SEQUENCE) && !may_be_stored => return Ok(false),
                 _ if trouble.is(WRONG_LAST_SEQUENCE) => {

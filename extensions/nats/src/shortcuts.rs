@@ -3,56 +3,70 @@
 //!
 //! They only save time. A node that never writes opens none, and a write that one fails is sent the usual way.
 
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, OnceLock, Weak};
 use std::time::Duration;
 
 use async_nats::ServerAddr;
 use tokio::sync::SetOnce;
 use tokio::task::JoinSet;
-use tokio::time::sleep;
+use tokio::time::{Instant, sleep};
 
 use crate::link::Link;
 use crate::{NatsOptions, lock};
 
-const BETWEEN_LOOKS: Duration = Duration::from_secs(1);
-const BETWEEN_ATTEMPTS: Duration = Duration::from_secs(5);
+/// How long a server is left alone once it has failed to connect or to answer.
+const REST: Duration = Duration::from_secs(5);
 
 pub(crate) struct Shortcuts {
-    /// For each listed server, its name and the connection, while there is one.
-    open: Vec<Mutex<Option<(String, Arc<Link>)>>>,
+    /// One for each listed server. Its task owns it, so it closes when the node stops.
+    all: Vec<OnceLock<Weak<Shortcut>>>,
     are_wanted: SetOnce<()>,
+}
+
+pub(crate) struct Shortcut {
+    pub link: Link,
+    rests_until: Mutex<Instant>,
 }
 
 impl Shortcuts {
     pub fn start(options: &NatsOptions, tasks: &mut JoinSet<()>) -> Arc<Self> {
         let servers = if options.servers.len() > 1 { &options.servers[..] } else { &[] };
-        let open = servers.iter().map(|_| Mutex::default()).collect();
-        let shortcuts = Arc::new(Self { open, are_wanted: SetOnce::new() });
+        let all = servers.iter().map(|_| OnceLock::new()).collect();
+        let shortcuts = Arc::new(Self { all, are_wanted: SetOnce::new() });
         for (place, server) in servers.iter().enumerate() {
             tasks.spawn(Arc::clone(&shortcuts).keep_open(place, server.clone(), options.clone()));
         }
         shortcuts
     }
 
-    /// The connection to the server with some name.
-    pub fn to(&self, server: &str) -> Option<Arc<Link>> {
+    /// The one to the server with some name, if it seems to work.
+    pub fn to(&self, server: &str) -> Option<Arc<Shortcut>> {
         let _wanted_before = self.are_wanted.set(());
-        let if_named = |open: &(String, Arc<Link>)| (open.0 == server).then(|| Arc::clone(&open.1));
-        self.open.iter().find_map(|open| lock(open).as_ref().and_then(if_named))
+        self.all.iter().filter_map(|shortcut| shortcut.get()?.upgrade()).find(|shortcut| shortcut.leads_to(server))
     }
 
     async fn keep_open(self: Arc<Self>, place: usize, server: ServerAddr, options: NatsOptions) {
         self.are_wanted.wait().await;
         loop {
-            if let Ok(link) = Link::connect_once(&server, &options).await.map(Arc::new) {
-                while link.is_connected() {
-                    // Behind one address there may be another server after a reconnection.
-                    *lock(&self.open[place]) = Some((link.client.server_info().server_name, Arc::clone(&link)));
-                    sleep(BETWEEN_LOOKS).await;
-                }
-                *lock(&self.open[place]) = None;
+            if let Ok(link) = Link::connect_aside(&server, &options).await {
+                let shortcut = Arc::new(Shortcut { link, rests_until: Mutex::new(Instant::now()) });
+                self.all[place].get_or_init(|| Arc::downgrade(&shortcut));
+                // The client connects again by itself.
+                std::future::pending::<()>().await;
             }
-            sleep(BETWEEN_ATTEMPTS).await;
+            sleep(REST).await;
         }
+    }
+}
+
+impl Shortcut {
+    /// Or each write would wait on a silent server, until its pings showed it dead.
+    pub fn rest(&self) {
+        *lock(&self.rests_until) = Instant::now() + REST;
+    }
+
+    fn leads_to(&self, server: &str) -> bool {
+        let is_rested = *lock(&self.rests_until) <= Instant::now();
+        is_rested && self.link.is_connected() && self.link.client.server_info().server_name == server
     }
 }
