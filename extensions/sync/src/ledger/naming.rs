@@ -96,9 +96,10 @@ impl Naming {
     pub(crate) fn uncreated(&self) -> Option<&Name> {
         let firsts = self.firsts.iter().filter(|(name, stream)| **stream == stream_of(name, 0));
         let creations = self.later.values().filter(|claim| matches!(claim.by, Means::Creation(_)));
-        let reborn = creations.filter(|claim| self.rebirths(&claim.name).any(|stream| stream == claim.stream));
-        let created: HashSet<&SystemId> = firsts.map(|(_, stream)| stream).chain(reborn.map(|it| &it.stream)).collect();
-        self.by_stream.iter().find(|(stream, _)| !created.contains(stream)).and_then(|(_, names)| names.first())
+        let reused: HashSet<&Name> = creations.map(|claim| &claim.name).collect();
+        let reborn = reused.into_iter().flat_map(|name| self.rebirths(name));
+        let created: HashSet<SystemId> = firsts.map(|(_, stream)| *stream).chain(reborn).collect();
+        self.by_stream.iter().find(|(stream, _)| !created.contains(*stream)).and_then(|(_, names)| names.first())
     }
 
     /// Grants the claims in order of rank.

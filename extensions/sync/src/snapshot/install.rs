@@ -7,7 +7,7 @@ use ensue::__private::replica::Note;
 use ensue::adapter::Envelope;
 
 use super::file::{Header, Item, Reader, Row};
-use super::soundness::Soundness;
+use super::soundness::{Soundness, check_counts};
 use super::{BYTES_PER_WRITE, ROWS_PER_WRITE};
 use crate::entry::check_all;
 use crate::ledger::naming::Outcome;
@@ -61,7 +61,7 @@ impl Replica {
     /// Its facts, unless its states are of another model.
     async fn check_snapshot(&self, community: NodeId, path: &Path) -> Result<Option<Vec<Fact>>> {
         let ((header, mut reader), mut facts, mut suits) = (Reader::open(path).await?, Vec::new(), true);
-        let (mut soundness, mut fit) = (Soundness::default(), Ok(()));
+        let (mut soundness, mut fit) = (Soundness::default(), check_counts(&header.chains));
         while let Some(item) = reader.next().await? {
             // A damaged file is reported as that, which only its last line shows.
             fit = fit.and_then(|()| soundness.check(&item));

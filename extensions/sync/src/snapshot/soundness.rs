@@ -1,9 +1,12 @@
 //! Whether a snapshot's parts fit together. Its states are taken on trust, but a store filled from parts that
 //! contradict each other could take no command.
 
+use ensue::__private::replica::Note;
 use ensue::adapter::Name;
 use ensue::{EventId, SystemId};
 use foldhash::HashSet;
+use serde::Serialize;
+use serde_json::Value;
 
 use super::file::Item;
 use crate::entry::{LARGEST_COUNT, is_storable};
@@ -27,8 +30,9 @@ impl Soundness {
                 check_name(&claim.name)?;
                 self.naming.add(claim.clone());
             }
-            Item::Base { name, stream, .. } => {
+            Item::Base { name, stream, base, tail } => {
                 check_name(name)?;
+                check_counts(&(base, tail))?;
                 if *stream != stream_of(name, 0) || self.naming.by_stream.contains_key(stream) {
                     return Err(format!("the state that it gives for {name} is another actor's"));
                 }
@@ -36,6 +40,9 @@ impl Soundness {
             }
             Item::Row(row) => {
                 check_name(&row.name)?;
+                let note = (*row.event_type == *Note::TYPE).then(|| serde_json::from_str::<Note>(&row.data));
+                let note = note.transpose().map_err(|_| format!("the note {} cannot be read", row.id))?;
+                check_counts(&(row.version, &row.meta, note))?;
                 if row.stream != stream_of(&row.name, 0) && !self.naming.by_stream.contains_key(&row.stream) {
                     return Err(format!("the event {} is not of {}", row.id, row.name));
                 }
@@ -59,13 +66,23 @@ impl Soundness {
             Some((last, earlier)) if last == stream => earlier.is_some() && earlier < version,
             last => last.is_none_or(|(last, _)| last < stream),
         };
-        match follows && version.is_none_or(|version| (1..LARGEST_COUNT).contains(&version)) {
-            true => Ok(()),
-            false => Err(format!("{name} is repeated or out of order")),
-        }
+        if follows && version != Some(0) { Ok(()) } else { Err(format!("{name} is repeated or out of order")) }
     }
 }
 
 fn check_name(name: &Name) -> Result<(), String> {
     if is_storable(name) { Ok(()) } else { Err("an actor's type or id cannot be stored".to_owned()) }
+}
+
+/// Every number in it leaves room to count on from there.
+pub(super) fn check_counts(part: &impl Serialize) -> Result<(), String> {
+    fn fits(value: &Value) -> bool {
+        match value {
+            Value::Array(items) => items.iter().all(fits),
+            Value::Object(fields) => fields.values().all(fits),
+            _ => value.as_u64().is_none_or(|count| count < LARGEST_COUNT),
+        }
+    }
+    let does_fit = serde_json::to_value(part).is_ok_and(|value| fits(&value));
+    if does_fit { Ok(()) } else { Err("a count is out of range".to_owned()) }
 }

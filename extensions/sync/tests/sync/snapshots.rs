@@ -115,7 +115,7 @@ async fn a_signed_snapshot_whose_parts_do_not_fit_is_refused() {
         let by = json!({ "rename": [{ "lamport": 9, "id": stream }, "A".repeat(43)] });
         json!({ "fact": { "claim": { "name": { "actor": "camp.purse", "id": "bo" }, "stream": stream, "by": by } } })
     };
-    let cases: [(&str, &str, Spoil<'_>); 9] = [
+    let cases: [(&str, &str, Spoil<'_>); 11] = [
         (&with_a_state, "is another actor's", &|lines, last| lines[last]["base"]["name"]["id"] = "bo".into()),
         (&with_a_state, "cannot be stored", &|lines, last| lines[last]["base"]["name"]["actor"] = "$replica".into()),
         (&with_a_state, "is repeated", &|lines, last| lines.push(lines[last].clone())),
@@ -123,7 +123,9 @@ async fn a_signed_snapshot_whose_parts_do_not_fit_is_refused() {
         (&with_rows, "is not of", &|lines, last| lines[last]["row"]["name"]["id"] = "bo".into()),
         (&with_rows, "twice", &|lines, last| lines.push(lines[last].clone())),
         (&with_rows, "out of order", &|lines, last| lines.swap(last - 1, last)),
-        (&with_rows, "out of order", &|lines, last| lines[last]["row"]["version"] = u64::MAX.into()),
+        (&with_rows, "out of range", &|lines, last| lines[last]["row"]["version"] = u64::MAX.into()),
+        (&with_a_state, "out of range", &|lines, last| lines[last]["base"]["base"]["covers"] = u64::MAX.into()),
+        (&with_a_state, "out of range", &|lines, _| lines[0]["chains"]["lamport"] = u64::MAX.into()),
         (&with_rows, "never created", &|lines, last| lines.insert(1, claim(&lines[last]["row"]["stream"]))),
     ];
     for (file, words, spoil) in cases {
