@@ -6,11 +6,9 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result, ensure};
 use ensue_test_servers::Nats;
 use futures_util::future::try_join_all;
-use xxhash_rust::xxh3::xxh3_64;
 
-use crate::banks::model::number;
 use crate::banks::{Bank, ours};
-use crate::jetstream::Raw;
+use crate::jetstream::{Raw, Way};
 use crate::load::{Ledger, Load, Run, open_accounts};
 use crate::options::Options;
 use crate::places::Places;
@@ -34,12 +32,20 @@ struct Row {
     latencies: Vec<f64>,
 }
 
-/// Who writes, in the order of the table.
-const WRITERS: [&str; 4] = [
-    "Raw publishes, each to its account's stream",
-    "Ensue, callers on the coordinator",
-    "Ensue, callers on all three nodes",
-    "Raw publishes, each caller keeping to one stream",
+#[derive(Clone, Copy, PartialEq)]
+enum Writer {
+    Raw(Way),
+    /// With callers on so many nodes.
+    Ensue(u32),
+}
+
+/// The ratios are to the first two.
+const WRITERS: [(&str, Writer); 5] = [
+    ("Raw publishes", Writer::Raw(Way::Plain)),
+    ("Raw, straight to each leader", Writer::Raw(Way::ToLeaders)),
+    ("Ensue, callers on the coordinator", Writer::Ensue(1)),
+    ("Ensue, callers on all three nodes", Writer::Ensue(3)),
+    ("Raw, each caller keeping to one stream", Writer::Raw(Way::Pinned)),
 ];
 
 pub async fn run(options: &Options, places: &Places, report: &Report) -> Result<()> {
@@ -50,17 +56,18 @@ pub async fn run(options: &Options, places: &Places, report: &Report) -> Result<
         clusters.push(Cluster::start(&nats, places, width, accounts).await?);
     }
 
-    let mut rows: [[Row; 4]; 2] = Default::default();
+    let mut rows: [[Row; WRITERS.len()]; WIDTHS.len()] = Default::default();
     for round in 0..options.rounds {
         eprintln!("cluster: round {}", round + 1);
         let load =
             Load { accounts, callers: IN_FLIGHT, commands: u32::MAX, time_limit: options.time_limit, seed: round };
         for ((width, cluster), rows) in WIDTHS.into_iter().zip(&mut clusters).zip(&mut rows) {
-            rows[0].add(&raw.run(load, |_, account| xxh3_64(number(account).as_bytes()), width).await?).await;
-            rows[1].add(&cluster.run(load, 1).await?).await;
-            rows[2].add(&cluster.run(load, 3).await?).await;
-            if width > 1 {
-                rows[3].add(&raw.run(load, |caller, _| caller.into(), width).await?).await;
+            for ((_, writer), row) in WRITERS.into_iter().zip(rows) {
+                match writer {
+                    Writer::Raw(Way::Pinned) if width == 1 => {}
+                    Writer::Raw(way) => row.add(&raw.run(load, way, width).await?).await,
+                    Writer::Ensue(nodes) => row.add(&cluster.run(load, nodes).await?).await,
+                }
             }
         }
     }
@@ -70,20 +77,26 @@ pub async fn run(options: &Options, places: &Places, report: &Report) -> Result<
 
     let (target, mut lines) = (Target::AtLeast(1.0), Vec::new());
     for (width, rows) in WIDTHS.into_iter().zip(&rows) {
-        for (name, row) in WRITERS.into_iter().zip(rows).filter(|(_, row)| !row.rates.is_empty()) {
-            // The machine's speed drifts, so each round is set against its own raw rate.
-            let ratios: Vec<f64> = row.rates.iter().zip(&rows[0].rates).map(|(rate, raw)| rate / raw).collect();
-            let verdict = if name.starts_with("Raw") { "–".to_owned() } else { target.verdict(median(&ratios)) };
+        for ((name, writer), row) in WRITERS.into_iter().zip(rows).filter(|(_, row)| !row.rates.is_empty()) {
+            let [of_raw, of_direct] = [&rows[0], &rows[1]].map(|base| row.ratios_to(base));
+            let verdict =
+                if let Writer::Ensue(_) = writer { target.verdict(median(&of_raw)) } else { "–".to_owned() };
             let (rate, latency) = (spread(&row.rates), figure(median(&row.latencies) * 1e3));
-            lines.push(vec![name.to_owned(), width.to_string(), rate, latency, spread(&ratios), verdict]);
+            let [of_raw, of_direct] = [spread(&of_raw), spread(&of_direct)];
+            lines.push(vec![name.to_owned(), width.to_string(), rate, latency, of_raw, verdict, of_direct]);
         }
     }
     let title = format!("Three servers of NATS {}, {IN_FLIGHT} in flight", raw.version());
     let result = format!("Target {}", target.describe("×"));
-    report.table(&title, &["Writer", "Streams", "Commands/s", "Median ms", "Of raw", &result], &lines)
+    report.table(&title, &["Writer", "Streams", "Commands/s", "Median ms", "Of raw", &result, "Of straight"], &lines)
 }
 
 impl Row {
+    /// Round by round, since the machine's speed drifts.
+    fn ratios_to(&self, base: &Self) -> Vec<f64> {
+        self.rates.iter().zip(&base.rates).map(|(rate, base)| rate / base).collect()
+    }
+
     /// Also lets the replicas finish that run before the next begins.
     async fn add(&mut self, run: &Run) {
         self.rates.push(run.rate());

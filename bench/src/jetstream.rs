@@ -3,18 +3,29 @@
 use std::time::Instant;
 
 use anyhow::{Context, Result, ensure};
-use async_nats::{Client, ConnectOptions};
+use async_nats::{Client, ConnectOptions, Message};
 use ensue_test_servers::Nats;
+use futures_util::future::try_join_all;
 use serde_json::{Value, json};
 use tokio::task::JoinSet;
+use xxhash_rust::xxh3::xxh3_64;
 
+use crate::banks::model::number;
 use crate::load::{Load, Run};
 
 /// A connection to each server.
 pub struct Raw(Vec<Client>);
 
-/// Gives a number from a caller and an account, of which the remainder picks the stream.
-type Route = fn(u32, u32) -> u64;
+/// How publishes reach their streams.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Way {
+    /// Each to its account's stream, on one connection. A client picks its server at random, so each has an equal time.
+    Plain,
+    /// The same, but each on a connection to its stream's leader.
+    ToLeaders,
+    /// Like `Plain`, but each caller keeps to one stream, whatever the account.
+    Pinned,
+}
 
 impl Raw {
     pub async fn start(nats: &Nats, streams: u32) -> Result<Self> {
@@ -34,34 +45,46 @@ impl Raw {
         self.0[0].server_info().version
     }
 
-    /// A client picks its server at random, and is quicker on a stream's leader. So each server gets an equal time.
-    pub async fn run(&self, load: Load, route: Route, streams: u32) -> Result<Run> {
-        let (load, mut run) = (Load { time_limit: load.time_limit / self.0.len() as u32, ..load }, Run::default());
-        let began = Instant::now();
-        for client in &self.0 {
-            let callers = (0..load.callers).map(|caller| publish(client.clone(), load, caller, route, streams));
+    pub async fn run(&self, load: Load, way: Way, streams: u32) -> Result<Run> {
+        // For each part of the time, the connection to each stream.
+        let parts: Vec<Vec<Client>> = match way {
+            Way::ToLeaders => vec![try_join_all((0..streams).map(|stream| self.leader_of(stream))).await?],
+            _ => self.0.iter().map(|client| vec![client.clone(); streams as usize]).collect(),
+        };
+        let load = Load { time_limit: load.time_limit / parts.len() as u32, ..load };
+        let (start, mut run) = (Instant::now(), Run::default());
+        for clients in parts {
+            let callers = (0..load.callers).map(|caller| publish(clients.clone(), load, caller, way));
             for latencies in JoinSet::from_iter(callers).join_all().await {
                 run.latencies.extend(latencies?);
             }
         }
-        Ok(Run { seconds: began.elapsed().as_secs_f64(), ..run })
+        Ok(Run { seconds: start.elapsed().as_secs_f64(), ..run })
+    }
+
+    async fn leader_of(&self, stream: u32) -> Result<Client> {
+        let info = request(&self.0[0], format!("$JS.API.STREAM.INFO.raw{stream}"), &json!({})).await?;
+        let leader = serde_json::from_slice::<Value>(&info.payload)?["cluster"]["leader"].take();
+        self.0.iter().find(|client| leader == client.server_info().server_name).cloned().context("no leader")
     }
 }
 
 /// Waits for the quorum's answer to each message, and returns how long each took.
-async fn publish(client: Client, load: Load, caller: u32, route: Route, streams: u32) -> Result<Vec<f64>> {
+async fn publish(clients: Vec<Client>, load: Load, caller: u32, way: Way) -> Result<Vec<f64>> {
     let (start, mut latencies) = (Instant::now(), Vec::new());
     for (account, order) in load.orders(caller).take_while(|_| start.elapsed() < load.time_limit) {
-        let (sent, stream) = (Instant::now(), route(caller, account) % u64::from(streams));
-        request(&client, format!("raw{stream}"), &json!({ "account": account, "change": order.change() })).await?;
+        let key = if way == Way::Pinned { caller.into() } else { xxh3_64(number(account).as_bytes()) };
+        let (sent, stream) = (Instant::now(), (key % clients.len() as u64) as usize);
+        let message = json!({ "account": account, "change": order.change() });
+        request(&clients[stream], format!("raw{stream}"), &message).await?;
         latencies.push(sent.elapsed().as_secs_f64());
     }
     Ok(latencies)
 }
 
-async fn request(client: &Client, subject: String, body: &Value) -> Result<()> {
+async fn request(client: &Client, subject: String, body: &Value) -> Result<Message> {
     let reply = client.request(subject, body.to_string().into()).await.context("NATS did not answer")?;
-    let reply = str::from_utf8(&reply.payload)?;
-    ensure!(!reply.contains(r#""error""#), "NATS says {reply}");
-    Ok(())
+    let text = str::from_utf8(&reply.payload)?;
+    ensure!(!text.contains(r#""error""#), "NATS says {text}");
+    Ok(reply)
 }
