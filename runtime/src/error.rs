@@ -9,7 +9,7 @@ use crate::adapter::{StoreError, StoreErrorKind};
 /// The result of a call to the runtime.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
-/// A failed call. Unless its kind is [`ErrorKind::OutcomeUnknown`], it stored nothing.
+/// A failed call. Unless its kind is [`ErrorKind::OutcomeUnknown`], it stored nothing. Only an import works in parts.
 #[derive(Clone)]
 pub struct Error {
     kind: ErrorKind,

@@ -55,6 +55,7 @@ mod ids;
 mod json;
 mod lifecycle;
 pub mod limits;
+mod lines;
 mod merging;
 pub mod model;
 mod ops;

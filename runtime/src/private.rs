@@ -15,6 +15,11 @@ pub use crate::ops::support::{NoFields, Settings, same_name};
 pub use crate::task::gather;
 pub use crate::text::{ascii_in, excerpt, is_unprintable};
 
+/// Input as lines of text.
+pub mod lines {
+    pub use crate::lines::{BadLine, Line, Lines};
+}
+
 /// The operators and built-in methods of the model language.
 pub mod ops {
     pub use crate::ops::{arithmetic::*, collections::*, numbers::*, text::*, time::*};

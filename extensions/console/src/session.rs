@@ -51,7 +51,11 @@ impl Session {
 
     /// The store, in place of a runtime.
     pub(crate) fn storage(&mut self) -> Result<Storage, Failure> {
-        Ok(self.builder()?.storage(self.store_url()))
+        let builder = self.builder()?;
+        Ok(match self.store_url() {
+            Some(url) => builder.storage_at(url),
+            None => builder.storage(),
+        })
     }
 
     fn builder(&mut self) -> Result<Builder, Failure> {

@@ -37,6 +37,7 @@ pub struct Conflict {
 #[non_exhaustive]
 pub enum Finding {
     /// An event was written without knowledge of some that were here. The merge policy has been applied.
+    #[non_exhaustive]
     Concurrent {
         /// The first such event of this merge.
         event: EventId,
@@ -46,6 +47,7 @@ pub enum Finding {
         meet: Vec<EventId>,
     },
     /// The business id was created here and elsewhere, apart.
+    #[non_exhaustive]
     Disjoint {
         /// An event of the other history.
         event: EventId,
@@ -53,16 +55,19 @@ pub enum Finding {
         heads: Vec<EventId>,
     },
     /// The merged state breaks an invariant. It stands, and the application may compensate.
+    #[non_exhaustive]
     InvariantBroken {
         /// The invariant's name.
         invariant: String,
     },
     /// These events are kept and have no effect: they failed to apply in their new order, or were set aside.
+    #[non_exhaustive]
     LeftOut {
         /// The events.
         events: Vec<EventId>,
     },
     /// These events are void, since their author had been revoked or had retired.
+    #[non_exhaustive]
     Revoked {
         /// The events.
         events: Vec<EventId>,
@@ -70,16 +75,19 @@ pub enum Finding {
         author: NodeId,
     },
     /// These events are void, since an earlier command on another replica has the same command id.
+    #[non_exhaustive]
     Repeated {
         /// The events.
         events: Vec<EventId>,
     },
     /// These events were void, and count again.
+    #[non_exhaustive]
     Restored {
         /// The events.
         events: Vec<EventId>,
     },
     /// An event was applied but for its rename, since another actor has that id.
+    #[non_exhaustive]
     RenameLost {
         /// The event.
         event: EventId,
@@ -87,17 +95,20 @@ pub enum Finding {
         id: String,
     },
     /// The actor was created under an id that another had been renamed to. Its events are kept, and it has no id.
+    #[non_exhaustive]
     CreationLost {
         /// Its first event.
         event: EventId,
     },
     /// This event was written on a backup from before what retention has deleted. It is applied after all of that, so
     /// replicas that have pruned less may have another state.
+    #[non_exhaustive]
     BeforePruned {
         /// The event.
         event: EventId,
     },
     /// The actor cannot be folded by this program, so nothing is known of its invariants.
+    #[non_exhaustive]
     Unreadable {
         /// Why not.
         problem: String,

@@ -13,10 +13,15 @@ const CLUSTER: &str = "a cluster has no one store to export, import or verify; b
                        the tools of NATS, and to verify a node, give `--store` one of the `copy.db` in its data folder";
 
 impl Builder {
-    /// A store to export, import or verify, in place of starting on it. With a URL it is that of [`Builder::connect`],
-    /// and with none that of [`Builder::start`]. A cluster is refused, and so is `memory:`.
-    pub fn storage(self, url: Option<&str>) -> Storage {
-        Storage { builder: self, url: url.map(str::to_owned) }
+    /// The store that [`Builder::connect`] would start on, to export, import or verify instead. A cluster is refused,
+    /// and so is `memory:`.
+    pub fn storage_at(self, url: impl AsRef<str>) -> Storage {
+        Storage { builder: self, url: Some(url.as_ref().to_owned()) }
+    }
+
+    /// Like [`Builder::storage_at`], for the store that [`Builder::start`] would use.
+    pub fn storage(self) -> Storage {
+        Storage { builder: self, url: None }
     }
 
     /// The store, and the log that it has or that takes its place.

@@ -144,3 +144,15 @@ impl Core {
         Ok(Some(answer.at(request, after).repeated()))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn format_1_keeps_its_outcomes() {
+        let stored = r#"["accepted",{"rejected":{"why":1}},{"id_taken":"B"},"unhandled"]"#;
+        let outcomes: Vec<RecordedRuling> = serde_json::from_str(stored).unwrap();
+        assert_eq!(serde_json::to_string(&outcomes).unwrap(), stored);
+    }
+}

@@ -103,3 +103,16 @@ impl Lease {
         Body::write(name.to_owned(), self.revision + 1, &self.position, self)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn format_1_keeps_its_keys() {
+        let body = r#"{"holder":{"node":"a","token":7},"must_reset":true,"failure":{"event":null,"message":"no","attempts":2},"in_database":true,"other_partitions":[4]}"#;
+        let stored = Checkpoint { name: "totals".into(), revision: 1, position: 3, body: body.into() };
+        let (position, lease) = Body::<Lease>::read(&stored).unwrap();
+        assert_eq!(Lease { position, ..lease }.next_checkpoint("totals"), stored);
+    }
+}

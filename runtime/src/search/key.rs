@@ -116,6 +116,24 @@ mod tests {
     }
 
     #[test]
+    fn format_1_keeps_its_bytes() {
+        let (half, day) = (Decimal::new(15, 1), jiff::civil::date(2026, 1, 2));
+        let keys: [(Key, &[u8]); 10] = [
+            (true.key(), b"\x01"),
+            (0.key(), b"\x80"),
+            (258.key(), b"\x82\x01\x02"),
+            ((-1).key(), b"\x7e\xfe\xff\xff\xff\xff\xff\xff\xff\xff\xff\xff\xff\xff"),
+            (half.key(), b"\x81\x01\x10\x27\xe7\x2f\x1f\x12\x81\x30\x88"),
+            (1.5.key(), b"\xbf\xf8\0\0\0\0\0\0"),
+            (day.key(), b"\x83\x0f\xd4\x22"),
+            (SignedDuration::from_secs(1).key(), b"\x84\x3b\x9a\xca\0"),
+            (Timestamp::constant(1, 0).key(), b"\x84\x3b\x9a\xca\0"),
+            (Uuid::from_u128(258).key(), b"\0\0\0\0\0\0\0\0\0\0\0\0\0\0\x01\x02"),
+        ];
+        keys.iter().for_each(|(key, bytes)| assert_eq!(key.as_bytes(), *bytes));
+    }
+
+    #[test]
     fn integers_sort_by_value() {
         assert_sorts_alike(&[i128::MIN, -65536, -256, -255, -1, 0, 1, 255, 256, i128::MAX]);
         assert_sorts_alike(&[0, u128::from(u64::MAX), u128::MAX - 1, u128::MAX]);

@@ -23,6 +23,7 @@ pub(super) struct Export<'a> {
     /// The actor of the event at `end`.
     last_actor: Option<SystemId>,
     is_replica: bool,
+    pub(super) has_met_damage: bool,
 }
 
 impl<'a> Export<'a> {
@@ -35,12 +36,12 @@ impl<'a> Export<'a> {
         let last = pages::events(log, end.saturating_sub(1), end, &mut PageSize::new()).await??.pop();
         let last_actor = last.map(|last| last.event.system_id);
         let is_replica = !log.holders(&replica::mark()).await?.is_empty();
-        Ok(Self { log, archive, checkpoints, end, last_actor, is_replica })
+        Ok(Self { log, archive, checkpoints, end, last_actor, is_replica, has_met_damage: false })
     }
 
     /// Writes all that follows what `tally` has counted.
     pub(super) async fn write(
-        mut self,
+        &mut self,
         mut tally: Tally,
         out: &mut (impl Write + Send),
         mut progress: impl FnMut(&Moved) + Send,
@@ -60,7 +61,8 @@ impl<'a> Export<'a> {
 
         let mut size = PageSize::new();
         while tally.position() < end {
-            let events = pages::events(self.log, tally.position(), end, &mut size).await??;
+            let events = pages::events(self.log, tally.position(), end, &mut size).await?;
+            let events = events.inspect_err(|_| self.has_met_damage = true)?;
             if events.is_empty() {
                 return Err(ErrorKind::Store.because("the log has become shorter during the export; run it again"));
             }
@@ -90,7 +92,9 @@ impl<'a> Export<'a> {
         emit(&mut tally, records(std::mem::take(&mut self.checkpoints)))?;
         let ending = Record::End(End { records: tally.records() });
         emit(&mut tally, vec![ending])?;
-        Ok(Moved { events_left, ..tally.moved })
+        // A replica's retention leaves gaps.
+        let events_missing = if self.is_replica { 0 } else { end.saturating_sub(tally.moved.events) };
+        Ok(Moved { events_left, events_missing, ..tally.moved })
     }
 
     /// The events that have been committed since it began.

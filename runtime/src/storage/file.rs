@@ -21,7 +21,7 @@ pub(super) async fn export(
         let message = format!("`{}` is there already, and an export replaces nothing; name a new file", path.display());
         return Err(ErrorKind::Configuration.because(message));
     }
-    let (export, partial) = (Export::begin(log).await?, path.with_added_extension("partial"));
+    let (mut export, partial) = (Export::begin(log).await?, path.with_added_extension("partial"));
     let failed = |error| cannot_use(&partial, &error);
     let mut file =
         File::options().read(true).write(true).create(true).truncate(false).open(&partial).map_err(failed)?;
@@ -38,7 +38,12 @@ pub(super) async fn export(
         kept = Kept::default();
     }
     file.set_len(kept.bytes).and_then(|()| file.seek(SeekFrom::End(0))).map_err(failed)?;
-    let moved = export.write(kept.tally, &mut file, progress).await?;
+    let written = export.write(kept.tally, &mut file, progress).await;
+    if export.has_met_damage {
+        // Its other lines may be damaged too, and a run after a restore would keep them.
+        fs::remove_file(&partial).map_err(failed)?;
+    }
+    let moved = written?;
     file.sync_all().and_then(|()| fs::rename(&partial, path)).map_err(failed)?;
     if cfg!(unix) {
         let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
@@ -67,14 +72,18 @@ async fn usable_start(
         let mut line = Vec::new();
         let read = reader.by_ref().take(EXPORT_LINE_BYTES as u64).read_until(b'\n', &mut line);
         read.map_err(|error| cannot_use(path, &error))?;
-        Ok::<_, Error>(line.ends_with(b"\n").then(|| String::from_utf8(line).unwrap_or_default()))
+        Ok::<_, Error>(line)
     };
-    let Some(header) = next_line()? else { return Ok(kept) };
-    format::check_header(header.trim_end()).map_err(|problem| {
-        ErrorKind::InvalidExport.because(format!("`{}` is in the way: it {problem}", path.display()))
+    let header = next_line()?;
+    // A power cut may leave zeros.
+    if format::header().1.as_bytes().starts_with(&header) || header.iter().all(|byte| *byte == 0) {
+        return Ok(kept);
+    }
+    format::check_header(String::from_utf8_lossy(&header).trim_end()).map_err(|problem| {
+        ErrorKind::InvalidExport.because(format!("`{}` is in the way, and {problem}", path.display()))
     })?;
     let (mut bytes, mut tally) = (header.len() as u64, Tally::default());
-    while let Some(line) = next_line()? {
+    while let Some(line) = String::from_utf8(next_line()?).ok().filter(|line| line.ends_with('\n')) {
         match tally.read(line.trim_end()) {
             Ok(Record::Event(_)) => {}
             Ok(Record::Name(_) | Record::Command(_)) if tally.position() == end && end > 0 => {}

@@ -1,13 +1,15 @@
 //! Fills a store from an export, a page to a transaction. Each also writes a mark that says how far the file has been
 //! stored, so the next run can tell whether its file is the same one, and carry on.
 
-use std::io;
+use std::io::{BufReader, Read};
 
 use super::format::{self, Tally};
 use super::mark::{MARK, Mark, spoilt};
 use super::records::Record;
 use super::{Moved, archive, length, pages};
 use crate::adapter::{Archive, Checkpoint, EventStore, Name, Rows};
+use crate::limits::EXPORT_LINE_BYTES;
+use crate::lines::{Line, Lines};
 use crate::{Error, ErrorKind, Result, follow};
 
 const NOT_EMPTY: &str = "the store is not empty, and an import replaces nothing; name a new file or schema";
@@ -25,20 +27,16 @@ struct Import<'a> {
 }
 
 /// The lines that follow a good header and are not blank, trimmed and with their numbers.
-pub(super) fn after_header(
-    lines: impl Iterator<Item = io::Result<String>> + Send,
-) -> Result<impl Iterator<Item = Result<(u64, String)>> + Send> {
-    let numbered = (1u64..).zip(lines).map(|(number, line)| match line {
-        Ok(line) => Ok((number, line.trim_start_matches('\u{feff}').trim().to_owned())),
-        Err(error) if error.kind() != io::ErrorKind::InvalidData => {
-            Err(ErrorKind::Io.because(format!("cannot read the export: {error}")))
-        }
-        Err(_) if number == 1 => {
-            Err(invalid("the file is no export: it is not text; unpack it if it is compressed".into()))
-        }
-        Err(error) => Err(invalid(format!("line {number}: {error}"))),
+pub(super) fn after_header(export: impl Read + Send) -> Result<impl Iterator<Item = Result<(u64, String)>> + Send> {
+    let unreadable = |error| ErrorKind::Io.because(format!("cannot read the export: {error}"));
+    let mut input = Lines::new(BufReader::new(export), EXPORT_LINE_BYTES).map_err(unreadable)?;
+    let mut lines = std::iter::from_fn(move || input.read_filled().transpose()).map(move |line| {
+        let Line { number, text, .. } = line.map_err(unreadable)?;
+        text.map(|text| (number, text)).map_err(|bad| match number {
+            1 => invalid("the file is no export: it is not text; unpack it if it is compressed".into()),
+            _ => invalid(format!("line {number}: {bad}")),
+        })
     });
-    let mut lines = numbered.filter(|line| !line.as_ref().is_ok_and(|(_, line)| line.is_empty()));
     let (_, header) = lines.next().ok_or_else(|| invalid("the file is empty".to_owned()))??;
     format::check_header(&header).map_err(|problem| invalid(format!("the file {problem}")))?;
     Ok(lines)
@@ -52,7 +50,7 @@ pub(super) async fn import(
     let mut import = Import::begin(log).await?;
     import.run(lines, progress).await.map_err(|error| match error.kind() {
         ErrorKind::InvalidExport if !import.earlier.done => {
-            invalid(format!("{error}; the store keeps what came before, so run the import again with a sound file"))
+            invalid(format!("{error}; run the import again with a sound file, and it carries on"))
         }
         _ => error,
     })?;

@@ -37,7 +37,7 @@ pub(crate) async fn refuse_unfinished_import(log: &dyn EventStore) -> Result<()>
         None => Ok(()),
         Some(imported) if imported != length(log).await? => Err(spoilt(imported)),
         Some(_) => Err(ErrorKind::Configuration
-            .because("an import into this store is unfinished; run it again, with the whole file")),
+            .because("an import into this store is unfinished; run it again with the whole file, or use a new store")),
     }
 }
 
@@ -63,4 +63,15 @@ pub(super) fn spoilt(imported: Position) -> Error {
         "a process wrote to this store during an import, which can no longer be finished; import into a new store, \
          and `export` this one to see that process's events, which follow position {imported}"
     ))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn format_1_stays_readable() {
+        let Mark { records, sum, done } = serde_json::from_str(r#"{"records":4,"sum":9,"done":true}"#).unwrap();
+        assert_eq!((MARK, records, sum, done), ("import/progress", 4, 9, true));
+    }
 }

@@ -2,11 +2,9 @@
 //!
 //! ```no_run
 //! # async fn run(actors: fn() -> ensue::Builder) -> Result<(), Box<dyn std::error::Error>> {
-//! use std::io::{BufRead, BufReader};
-//!
-//! actors().storage(Some("sqlite://bank.db")).export_file("bank.jsonl", |_| {}).await?;
-//! let lines = BufReader::new(std::fs::File::open("bank.jsonl")?).lines();
-//! actors().storage(Some("postgres://db.internal/bank")).import(lines, |_| {}).await?;
+//! actors().storage_at("sqlite://bank.db").export_file("bank.jsonl", |_| {}).await?;
+//! let file = std::fs::File::open("bank.jsonl")?;
+//! actors().storage_at("postgres://db.internal/bank").import(file, |_| {}).await?;
 //! # Ok(())
 //! # }
 //! ```
@@ -21,7 +19,7 @@ mod records;
 mod verify;
 
 use std::fmt::{self, Debug};
-use std::io::{self, Write};
+use std::io::{Read, Write};
 use std::path::Path;
 
 pub(crate) use mark::refuse_unfinished_import;
@@ -34,7 +32,7 @@ use crate::adapter::{Archive, EventStore, Position};
 use crate::stores::Purpose;
 use crate::{Builder, ErrorKind, Result};
 
-/// A store that no runtime has started on. See [`Builder::storage`].
+/// A store that no runtime has started on. See [`Builder::storage_at`].
 ///
 /// Each method opens the store and closes it again, and only an import creates or upgrades it. Its future may be
 /// dropped, or its process killed, at any point. It reads and writes files on the thread that polls it.
@@ -61,6 +59,8 @@ pub struct Moved {
     pub resumed: u64,
     /// The store's events that an export lacks so far. At its end, they are those that were committed after it began.
     pub events_left: u64,
+    /// The gaps that an export found in the log, in events. Any means that the store is damaged: verify it.
+    pub events_missing: u64,
 }
 
 impl Storage {
@@ -72,22 +72,19 @@ impl Storage {
     }
 
     /// [`Storage::export`] to a new file, which appears only when it is whole and durable. Until then its name ends in
-    /// `.partial`, and another call carries on from what that holds.
+    /// `.partial`, and another call carries on from what that holds. Delete that file if the store is restored from a
+    /// backup meanwhile.
     pub async fn export_file(mut self, path: impl AsRef<Path>, progress: impl FnMut(&Moved) + Send) -> Result<Moved> {
         let (_, log) = self.builder.open_for(Purpose::Reading, self.url.as_deref()).await?;
         closing(&*log, file::export(&*log, path.as_ref(), progress)).await
     }
 
-    /// Fills an empty store from the lines of an export, each of which is checked before it is stored.
+    /// Fills an empty store from an export, in UTF-8 or UTF-16. Each line is checked before it is stored.
     ///
-    /// No runtime may be running on the store, and none starts until an import has ended. Another call with the same
-    /// lines carries on.
-    pub async fn import(
-        mut self,
-        lines: impl Iterator<Item = io::Result<String>> + Send,
-        progress: impl FnMut(&Moved) + Send,
-    ) -> Result<Moved> {
-        let lines = import::after_header(lines)?;
+    /// No runtime may be running on the store, and none starts until an import has ended. One that fails may have
+    /// stored a part, and another call with the same export carries on.
+    pub async fn import(mut self, export: impl Read + Send, progress: impl FnMut(&Moved) + Send) -> Result<Moved> {
+        let lines = import::after_header(export)?;
         let (_, log) = self.builder.open_for(Purpose::Filling, self.url.as_deref()).await?;
         closing(&*log, import::import(&*log, lines, progress)).await
     }

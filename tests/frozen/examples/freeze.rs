@@ -28,7 +28,7 @@ async fn main() -> Result {
     let url = |name: &str| format!("sqlite://{}", scratch.path().join(name).display());
 
     write_store(&url("store.sqlite")).await?;
-    actors().storage(Some(&url("store.sqlite"))).export_file(folder.join("export.jsonl"), |_| {}).await?;
+    actors().storage_at(url("store.sqlite")).export_file(folder.join("export.jsonl"), |_| {}).await?;
 
     let server = Postgres::start();
     write_store(&format!("{}?schema=frozen", server.url())).await?;

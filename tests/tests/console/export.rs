@@ -24,7 +24,9 @@ async fn a_store_moves_whole(url: &str) {
     let (source, target, (file, _folder)) = (Museum(url).fill(NOTES), other_than(url), new_file());
     // Neither has the other's actors, reaction or projection.
     let exported = Program(url).run(&format!("--json export {file}")).succeeded();
-    let counts = json!({ "events": 2512, "names": 9, "commands": 4, "checkpoints": 2, "resumed": 0, "eventsLeft": 0 });
+    let counts = json!({
+        "events": 2512, "names": 9, "commands": 4, "checkpoints": 2, "resumed": 0, "eventsLeft": 0, "eventsMissing": 0,
+    });
     assert_eq!(exported.values(), std::slice::from_ref(&counts));
     assert!(exported.err.contains("%  exporting: 1,020 events"), "{}", exported.err);
     let target = Museum(target.url());
@@ -133,7 +135,8 @@ fn an_export_replaces_nothing() {
     };
     for (path, text, words) in [
         (file.clone(), "mine\n", "is there already"),
-        (format!("{file}.partial"), "mine\n", "is in the way: it is no export"),
+        (format!("{file}.partial"), "mine\n", "is in the way, and is no export"),
+        (format!("{file}.partial"), "mine", "is in the way, and is no export"),
         (format!("{file}.partial"), "{\"format\":\"ensue-export\",\"version\":2}\n", "has format 2"),
     ] {
         fs::write(&path, text).unwrap();
@@ -195,9 +198,22 @@ async fn a_row_that_does_not_decode_is_named() {
     Sql::connect(store.url()).await.run(damage).await;
     let (export, verify) = (museum.run("export -"), museum.run("verify"));
     assert!(export.status == Some(1) && export.err.contains("the event at position 20 cannot be read"), "{export:?}");
+    let (file, _folder) = new_file();
+    assert_eq!(museum.run(&format!("export {file}")).status, Some(1));
+    assert!(!fs::exists(format!("{file}.partial")).unwrap(), "a run after a restore must not carry on from it");
     for words in
         ["log: the event at position 20 cannot", "log: the event at position 69 cannot", " differences in 70 events"]
     {
         assert!(verify.status == Some(1) && verify.out.contains(words), "{verify:?}");
     }
+}
+
+#[tokio::test]
+async fn a_log_with_a_gap_is_exported_and_reported() {
+    let (store, (file, _folder)) = (EmptyStore::sqlite(), new_file());
+    Program(store.url()).batch([open("A", 1), deposit("A", 2), deposit("A", 3), deposit("A", 4)]);
+    Sql::connect(store.url()).await.run("DELETE FROM ensue_events WHERE position IN (2, 3)").await;
+    let export = Program(store.url()).run(&format!("export {file}"));
+    assert!(export.status == Some(1) && export.err.contains("the store's log has lost 2 events"), "{export:?}");
+    assert!(fs::read_to_string(&file).unwrap().contains(r#"{"event":{"position":4,"#));
 }

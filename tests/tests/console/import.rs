@@ -81,7 +81,7 @@ async fn a_bad_file_is_refused_and_a_sound_one_then_finishes(url: &str) {
     refused(with(1100, &["{\"event\":7}\n"]).as_bytes(), "line 1101 is cut short or damaged");
     refused(
         &file.as_bytes()[..file.len() - 9],
-        "line 2529 is cut short or damaged: it does not end with its sum; the store keeps",
+        "line 2529 is cut short or damaged: it does not end with its sum; run the import again",
     );
     refused(with(lines.len() - 1, &[]).as_bytes(), "it stops after line 2528, with no end line");
     refused(file.repeat(2).as_bytes(), "line 2530 follows the end line");

@@ -89,7 +89,8 @@ impl Place {
 
     /// Fails on any difference between the store and its log.
     pub async fn verify(&self) {
-        let storage = lab().store(self.memory.clone()).storage((!self.is_memory()).then_some(&self.url));
+        let storage =
+            if self.is_memory() { lab().store(self.memory.clone()).storage() } else { lab().storage_at(&self.url) };
         storage.verify(|difference| assert_eq!(Some(difference), None), |_| {}).await.unwrap();
     }
 

@@ -6,14 +6,14 @@ use ensue::Runtime;
 
 use super::keys::{Keys, invalid};
 use crate::Failure;
-use crate::lines::Line;
+use crate::lines::{Line, refusal};
 use crate::output::to_json;
 use crate::subcommands::{Envelope, Fetch, Search};
 use crate::text::excerpt;
 
 /// The JSON of the reply to a line.
 pub(crate) async fn answer(line: Line, runtime: &Runtime) -> Result<String, Failure> {
-    let reply = async { Request::parse(&line.text?)?.answer(runtime).await };
+    let reply = async { Request::parse(&line.text.map_err(refusal)?)?.answer(runtime).await };
     reply.await.map_err(|failure| failure.at_line(line.number))
 }
 

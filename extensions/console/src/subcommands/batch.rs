@@ -9,7 +9,7 @@ use tokio::sync::mpsc;
 
 use crate::batch::{Progress, answer};
 use crate::failure::ErrorReply;
-use crate::lines::{self, Line, Lines};
+use crate::lines::{self, Line, lines_of};
 use crate::output::{write_json, write_json_text};
 use crate::{Failure, Session, Status, Subcommand};
 
@@ -64,7 +64,7 @@ impl Subcommand for Batch {
 fn read_ahead() -> Result<mpsc::Receiver<io::Result<Line>>, Failure> {
     let (sender, receiver) = mpsc::channel(READ_AHEAD);
     let reader = std::thread::Builder::new().spawn(move || {
-        let forwarded = Lines::new(io::stdin().lock()).and_then(|mut lines| {
+        let forwarded = lines_of(io::stdin().lock()).and_then(|mut lines| {
             while let Some(line) = lines.read_filled()? {
                 if sender.blocking_send(Ok(line)).is_err() {
                     break;

@@ -1,24 +1,23 @@
 //! `export` and `import`.
 
 use std::fs::File;
-use std::io::{self, BufReader, Read, Write};
+use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use ensue::limits::EXPORT_LINE_BYTES;
 use ensue::storage::Moved;
 use indicatif::HumanCount;
 use tokio::runtime::Handle;
 use tokio::sync::oneshot;
 
-use crate::lines::Lines;
 use crate::meter::{self, Meter};
 use crate::text::counted;
 use crate::{Failure, Session, Status, Subcommand};
 
 /// Write the whole store to a file, as JSON Lines
 #[derive(clap::Args)]
-#[command(after_help = "If it is stopped or killed, the same command carries on from FILE.partial.")]
+#[command(after_help = "Run `verify` first: the file has no snapshots, which can show a damaged log.\n\
+                        If it is stopped or killed, the same command carries on from FILE.partial.")]
 pub(super) struct Export {
     /// A new file, or - for standard output
     file: PathBuf,
@@ -50,9 +49,13 @@ impl Subcommand for Export {
         };
         if moved.events_left > 0 {
             let later = counted(moved.events_left, "event");
-            tracing::warn!(
-                "the export lacks {later} that came after it began; to move a store, stop its writers first"
-            );
+            let advice = "to move a store, stop its writers first";
+            session.output.remark(&format!("the export lacks {later} that came after it began; {advice}"));
+        }
+        if moved.events_missing > 0 {
+            let missing = counted(moved.events_missing, "event");
+            let problem = format!("the store's log has lost {missing}, so the export is not whole; run `verify`");
+            return Err(Failure::new("store", problem));
         }
         Ok(Status::Success)
     }
@@ -90,19 +93,14 @@ impl Subcommand for Import {
             (meter::input_length(), Box::new(io::stdin()))
         } else {
             let file = File::open(&self.file).map_err(|error| unreadable(&self.file, &error))?;
+            if self.file.is_dir() {
+                return Err(unreadable(&self.file, &io::ErrorKind::IsADirectory.into()));
+            }
             (meter::file_length(&file), Box::new(file))
         };
         let storage = session.storage()?;
         let importing = async move {
-            let mut input = Lines::new(BufReader::new(input))
-                .map_err(|error| unreadable(&self.file, &error))?
-                .up_to(EXPORT_LINE_BYTES);
             let (offset, mut meter) = (AtomicU64::new(0), Meter::default());
-            let lines = std::iter::from_fn(|| input.read().transpose()).map(|line| {
-                let line = line?;
-                offset.store(line.end, Relaxed);
-                line.text.map_err(|failure| io::Error::new(io::ErrorKind::InvalidData, failure))
-            });
             let progress = |moved: &Moved| {
                 meter.show(
                     moved.events,
@@ -110,11 +108,23 @@ impl Subcommand for Import {
                     format_args!("importing: {}", contents(moved)),
                 );
             };
-            Ok(storage.import(lines, progress).await?)
+            Ok(storage.import(Counted { input, offset: &offset }, progress).await?)
         };
         let moved = resumable(session, importing).await?;
         session.print(&moved, summary("imported", &moved))?;
         Ok(Status::Success)
+    }
+}
+
+/// Counts the bytes that are read.
+struct Counted<'a> {
+    input: Box<dyn Read + Send>,
+    offset: &'a AtomicU64,
+}
+
+impl Read for Counted<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.input.read(buffer).inspect(|count| _ = self.offset.fetch_add(*count as u64, Relaxed))
     }
 }
 

@@ -29,7 +29,8 @@ impl Subcommand for Verify {
             let _the_summary_fails_too = session.print_lines(&json!({ "difference": difference }), lines);
         };
         let progress = |&Verified { events, actors, .. }: &Verified| {
-            lock(&meter).show(events, (0, None), format_args!("verifying: {events} events, {actors} actors"));
+            let counts = format!("{}, {}", counted(events, "event"), counted(actors, "actor"));
+            lock(&meter).show(events, (0, None), format_args!("verifying: {counts}"));
         };
         let verified = session.stop().or(storage.verify(found, progress)).await;
         lock(&meter).clear();

@@ -28,11 +28,13 @@ pub enum Pruning {
     /// Nothing is both old enough and covered by a snapshot.
     NothingToPrune,
     /// These members have yet to say that they hold what would be deleted. They do so when they sync.
+    #[non_exhaustive]
     WaitingFor {
         /// The members, and whoever is invited.
         members: Vec<NodeId>,
     },
     /// Entries were deleted.
+    #[non_exhaustive]
     Pruned {
         /// How many rows of the store.
         rows: u64,

@@ -75,7 +75,7 @@ async fn one_id_created_twice_is_merged_or_set_aside_and_reported() {
         assert_agree(&[&a, &b]).await;
         for node in [&a, &b] {
             let findings = node.findings().await;
-            let count = |it: &Finding| if let Finding::LeftOut { events } = it { events.len() } else { 0 };
+            let count = |it: &Finding| if let Finding::LeftOut { events, .. } = it { events.len() } else { 0 };
             assert!(matches!(findings[0], Finding::Disjoint { .. }), "{findings:?}");
             assert_eq!(findings.iter().map(count).sum::<usize>(), left_out, "{findings:?}");
         }
@@ -92,7 +92,9 @@ async fn money_spent_twice_is_reported_and_can_be_made_good() {
     b.pay("ada", -8).await;
     let (_, heard) = tokio::join!(a.sync(&b), conflicts.try_next());
     let heard = heard.unwrap().unwrap();
-    assert!(heard.id == "ada" && heard.findings.contains(&Finding::InvariantBroken { invariant: "solvent".into() }));
+    let is_overdraft =
+        |it: &Finding| matches!(it, Finding::InvariantBroken { invariant, .. } if invariant == "solvent");
+    assert!(heard.id == "ada" && heard.findings.iter().any(is_overdraft));
     assert_eq!([a.coins("ada").await, b.coins("ada").await], [-6, -6]);
 
     b.pay("ada", 6).await;

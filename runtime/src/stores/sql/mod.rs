@@ -103,7 +103,8 @@ async fn select_all<D: Database, T: Send>(
 pub(super) fn migrations_after(version: i64, all: &'static [&'static str]) -> Result<&'static [&'static str]> {
     usize::try_from(version).ok().and_then(|done| all.get(done..)).ok_or_else(|| {
         let known = all.len();
-        let message = format!("the database has format {version}, but this release of Ensue reads only up to {known}");
+        let message =
+            format!("the database has format {version}, but this release of Ensue reads only up to {known}; upgrade");
         StoreError::new(StoreErrorKind::Unreadable, message)
     })
 }

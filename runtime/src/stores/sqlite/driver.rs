@@ -77,7 +77,10 @@ pub(super) fn failure(error: sqlx::Error) -> StoreError {
         }
         Some(FULL) => (StoreErrorKind::Unavailable, "the disk that holds the database is full".into()),
         Some(NOT_A_DATABASE) => (StoreErrorKind::Unreadable, NO_DATABASE.into()),
-        Some(CORRUPT | SQL_ERROR) => (StoreErrorKind::Unreadable, format!("the database cannot be used: {cause}")),
+        Some(CORRUPT) => {
+            (StoreErrorKind::Unreadable, format!("the database cannot be used: {cause}; restore a backup"))
+        }
+        Some(SQL_ERROR) => (StoreErrorKind::Unreadable, format!("the database cannot be used: {cause}")),
         Some(TOO_BIG | CONSTRAINT) => (StoreErrorKind::Refused, format!("the database refused a request: {cause}")),
         Some(PERMISSION | READ_ONLY) => (StoreErrorKind::Unavailable, "the database is read-only".into()),
         _ => (StoreErrorKind::Unavailable, format!("the database is unavailable: {cause}")),

@@ -42,7 +42,7 @@ async fn handled(runtime: &Runtime, id: &str, deposit: &str, command_id: &str) -
 
 /// The snapshots and index records that this release would use. All must agree with the log.
 async fn usable(builder: ensue::Builder, url: &str) -> (u64, u64) {
-    let storage = builder.storage(Some(url));
+    let storage = builder.storage_at(url);
     let Verified { snapshots, indexed, .. } =
         storage.verify(|difference| assert_eq!(Some(difference), None), |_| {}).await.unwrap();
     (snapshots, indexed)

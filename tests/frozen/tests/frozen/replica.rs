@@ -132,8 +132,8 @@ async fn it_moves_with_its_signatures() {
     let target = sqlite(&folder.path().join("new.db"));
     let source = sqlite(&copy("1/replica.sqlite", &folder));
     let mut file = Vec::new();
-    actors().storage(Some(&source)).export(&mut file, |_| {}).await.unwrap();
-    actors().storage(Some(&target)).import(std::io::BufRead::lines(&file[..]), |_| {}).await.unwrap();
+    actors().storage_at(&source).export(&mut file, |_| {}).await.unwrap();
+    actors().storage_at(&target).import(&file[..], |_| {}).await.unwrap();
 
     let moved = Replica::of(&signing_as("replica", &folder).connect(&target).await.unwrap()).unwrap();
     assert_eq!(moved.verify().await.unwrap().entries, 14);

@@ -1,6 +1,5 @@
 //! The single stores of format 1 and its export, which all tell one story.
 
-use std::io::BufRead;
 use std::time::Duration;
 
 use ensue::adapter::{SnapshotStore, Store};
@@ -130,7 +129,7 @@ async fn the_postgresql_dump_is_read() {
 async fn the_export_is_read() {
     let folder = tempfile::tempdir().unwrap();
     let (url, export) = (sqlite(&folder.path().join("new.db")), text("1/export.jsonl"));
-    let moved = actors().storage(Some(&url)).import(export.as_bytes().lines(), |_| {}).await.unwrap();
+    let moved = actors().storage_at(&url).import(export.as_bytes(), |_| {}).await.unwrap();
     assert_eq!((moved.events, moved.names, moved.commands, moved.checkpoints), (11, 5, 2, 1));
     assert_reads_and_goes_on(&url, SQLITE).await;
 }

@@ -1,7 +1,5 @@
 //! One simulated replica, which can be restarted or copied.
 
-use std::io::BufRead;
-
 use ensue::stores::MemoryStore;
 use ensue::{SignedDuration, Timestamp};
 use ensue_sync::{NodeKey, Replica, Replicate};
@@ -47,14 +45,14 @@ impl Node {
     /// A restored backup, with the same key, beside the original.
     pub async fn copy(&self) -> Self {
         let (mut file, store) = (Vec::new(), MemoryStore::new());
-        builder().store(self.store.clone()).storage(None).export(&mut file, |_| {}).await.unwrap();
-        builder().store(store.clone()).storage(None).import(file.as_slice().lines(), |_| {}).await.unwrap();
+        builder().store(self.store.clone()).storage().export(&mut file, |_| {}).await.unwrap();
+        builder().store(store.clone()).storage().import(file.as_slice(), |_| {}).await.unwrap();
         Self::start(store, self.key.clone(), self.skew, self.has_view).await
     }
 
     /// Its snapshots and indexes, however late events have left them, must pass for sound.
     pub async fn verify_store(&self) {
-        let storage = builder().store(self.store.clone()).replica(self.key.clone()).storage(None);
+        let storage = builder().store(self.store.clone()).replica(self.key.clone()).storage();
         storage.verify(|difference| assert_eq!(Some(difference), None), |_| {}).await.unwrap();
     }
 }

@@ -130,7 +130,7 @@ async fn check_reported(replica: &Replica, counted: &[Recorded], acknowledged: &
     let conflicts: Vec<_> = replica.conflicts(0).try_collect().await.unwrap();
     let mut accounted: BTreeSet<_> = counted.iter().map(Recorded::id).collect();
     for finding in conflicts.into_iter().flat_map(|conflict| conflict.findings) {
-        if let Finding::Revoked { events, .. } | Finding::Repeated { events } = finding {
+        if let Finding::Revoked { events, .. } | Finding::Repeated { events, .. } = finding {
             accounted.extend(events);
         }
     }

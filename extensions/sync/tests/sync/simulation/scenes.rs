@@ -67,13 +67,16 @@ impl Node {
 
     async fn prune_to_the_snapshot(&self, others: &[&Self], folder: &std::path::Path) {
         let members = others.iter().map(|other| other.key.id()).collect::<std::collections::BTreeSet<_>>();
-        let waiting = Pruning::WaitingFor { members: members.into_iter().collect() };
-        assert_eq!(self.replica.prune(folder, Duration::ZERO).await.unwrap(), waiting);
+        let waiting = self.replica.prune(folder, Duration::ZERO).await.unwrap();
+        assert!(
+            matches!(&waiting, Pruning::WaitingFor { members: named, .. } if named.iter().eq(&members)),
+            "{waiting:?}"
+        );
         assert_eq!(self.replica.prune(folder, Duration::ZERO).await.unwrap(), waiting);
         for other in others.iter().chain(others) {
             other.sync(self).await;
         }
-        assert!(matches!(self.replica.prune(folder, Duration::ZERO).await, Ok(Pruning::Pruned { rows: 1.. })));
+        assert!(matches!(self.replica.prune(folder, Duration::ZERO).await, Ok(Pruning::Pruned { rows: 1.., .. })));
     }
 }
 
@@ -94,7 +97,10 @@ async fn an_event_that_needed_a_revoked_one_is_left_out_and_its_actor_stays_usab
     for node in [&admin, &writer] {
         assert_eq!(node.total("a").await, 9);
         let findings = node.findings().await;
-        assert!(findings.contains(&Finding::LeftOut { events: vec![split] }), "{findings:?}");
+        assert!(
+            findings.iter().any(|it| matches!(it, Finding::LeftOut { events, .. } if *events == [split])),
+            "{findings:?}"
+        );
     }
 }
 
@@ -125,7 +131,9 @@ async fn a_rename_gives_way_to_a_creation_and_keeps_its_events() {
     there.sync(&here).await;
     for node in [&here, &there] {
         assert_eq!([node.total("a").await, node.total("b").await], [3, 10]);
-        assert!(node.findings().await.contains(&Finding::RenameLost { event: rename, id: "b".into() }));
+        let is_loss =
+            |it: &Finding| matches!(it, Finding::RenameLost { event, id, .. } if *event == rename && id == "b");
+        assert!(node.findings().await.iter().any(is_loss));
     }
 }
 
@@ -225,7 +233,9 @@ async fn a_backup_from_before_a_pruned_cut_is_never_taken_in_silence() {
     let late = old_idle.add("a", 4).await;
     old_idle.sync(&idle).await;
     idle.sync(&pruner).await;
-    assert!(pruner.findings().await.contains(&Finding::BeforePruned { event: late }));
+    assert!(
+        pruner.findings().await.iter().any(|it| matches!(it, Finding::BeforePruned { event, .. } if *event == late))
+    );
     assert_eq!(pruner.total("a").await, 7);
 
     old_busy.add("a", 8).await;
