@@ -50,11 +50,12 @@ const WRITERS: [(&str, Writer); 5] = [
 
 pub async fn run(options: &Options, places: &Places, report: &Report) -> Result<()> {
     let (nats, accounts) = (Nats::cluster(), options.shrunk(1_000));
-    let raw = Raw::start(&nats, WIDTHS[0]).await?;
     let mut clusters = Vec::new();
     for width in WIDTHS {
         clusters.push(Cluster::start(&nats, places, width, accounts).await?);
     }
+    // The clusters have waited out the servers' first election.
+    let raw = Raw::start(&nats, WIDTHS[0]).await?;
 
     let mut rows: [[Row; WRITERS.len()]; WIDTHS.len()] = Default::default();
     for round in 0..options.rounds {
