@@ -19,7 +19,7 @@ const OPENING_EVENTS: u32 = 2;
 /// The default number of partitions, and the least.
 const WIDTHS: [u32; 2] = [4, 1];
 
-/// Three nodes in this process, each with a copy of every partition. The first is the coordinator.
+/// Nodes in this process, each with a copy of every partition. The first is the coordinator.
 struct Cluster {
     url: String,
     nodes: Vec<Arc<Bank>>,
@@ -37,14 +37,17 @@ enum Writer {
     Raw(Way),
     /// With callers on so many nodes.
     Ensue(u32),
+    /// A cluster of one node, and so of one copy.
+    Alone,
 }
 
 /// The ratios are to the first two.
-const WRITERS: [(&str, Writer); 5] = [
+const WRITERS: [(&str, Writer); 6] = [
     ("Raw publishes", Writer::Raw(Way::Plain)),
     ("Raw, straight to each leader", Writer::Raw(Way::ToLeaders)),
     ("Ensue, callers on the coordinator", Writer::Ensue(1)),
     ("Ensue, callers on all three nodes", Writer::Ensue(3)),
+    ("Ensue, one node alone", Writer::Alone),
     ("Raw, each caller keeping to one stream", Writer::Raw(Way::Pinned)),
 ];
 
@@ -52,7 +55,8 @@ pub async fn run(options: &Options, places: &Places, report: &Report) -> Result<
     let (nats, accounts) = (Nats::cluster(), options.shrunk(1_000));
     let mut clusters = Vec::new();
     for width in WIDTHS {
-        clusters.push(Cluster::start(&nats, places, width, accounts).await?);
+        let start = |nodes| Cluster::start(&nats, places, nodes, width, accounts);
+        clusters.push([start(&["a", "b", "c"]).await?, start(&["alone"]).await?]);
     }
     // The clusters have waited out the servers' first election.
     let raw = Raw::start(&nats, WIDTHS[0]).await?;
@@ -62,17 +66,18 @@ pub async fn run(options: &Options, places: &Places, report: &Report) -> Result<
         eprintln!("cluster: round {}", round + 1);
         let load =
             Load { accounts, callers: IN_FLIGHT, commands: u32::MAX, time_limit: options.time_limit, seed: round };
-        for ((width, cluster), rows) in WIDTHS.into_iter().zip(&mut clusters).zip(&mut rows) {
+        for ((width, [cluster, alone]), rows) in WIDTHS.into_iter().zip(&mut clusters).zip(&mut rows) {
             for ((_, writer), row) in WRITERS.into_iter().zip(rows) {
                 match writer {
                     Writer::Raw(Way::Pinned) if width == 1 => {}
                     Writer::Raw(way) => row.add(&raw.run(load, way, width).await?).await,
                     Writer::Ensue(nodes) => row.add(&cluster.run(load, nodes).await?).await,
+                    Writer::Alone => row.add(&alone.run(load, 1).await?).await,
                 }
             }
         }
     }
-    for cluster in &clusters {
+    for cluster in clusters.iter().flatten() {
         cluster.check_and_close().await?;
     }
 
@@ -80,8 +85,7 @@ pub async fn run(options: &Options, places: &Places, report: &Report) -> Result<
     for (width, rows) in WIDTHS.into_iter().zip(&rows) {
         for ((name, writer), row) in WRITERS.into_iter().zip(rows).filter(|(_, row)| !row.rates.is_empty()) {
             let [of_raw, of_direct] = [&rows[0], &rows[1]].map(|base| row.ratios_to(base));
-            let verdict =
-                if let Writer::Ensue(_) = writer { target.verdict(median(&of_raw)) } else { "–".to_owned() };
+            let verdict = if let Writer::Raw(_) = writer { "–".to_owned() } else { target.verdict(median(&of_raw)) };
             let (rate, latency) = (spread(&row.rates), figure(median(&row.latencies) * 1e3));
             let [of_raw, of_direct] = [spread(&of_raw), spread(&of_direct)];
             lines.push(vec![name.to_owned(), width.to_string(), rate, latency, of_raw, verdict, of_direct]);
@@ -107,10 +111,10 @@ impl Row {
 }
 
 impl Cluster {
-    async fn start(nats: &Nats, places: &Places, partitions: u32, accounts: u32) -> Result<Self> {
+    async fn start(nats: &Nats, places: &Places, ids: &[&str], partitions: u32, accounts: u32) -> Result<Self> {
         let url = format!("{}&partitions={partitions}", nats.url(&nats.unused_name()));
         let (mut nodes, mut ledger) = (Vec::new(), Ledger::default());
-        for node in ["a", "b", "c"] {
+        for node in ids {
             let url = format!("{url}&node={node}&data={}", places.folder.path().join(node).display());
             nodes.push(Arc::new(Bank::Ensue(ours::Bank::join(&url).await?)));
         }
@@ -145,13 +149,15 @@ impl Cluster {
     /// Reads every balance from the youngest copy, through a node that remembers nothing.
     async fn check_and_close(&self) -> Result<()> {
         let reader = ours::Bank::join(&self.url).await?;
-        self.nodes[0].close().await;
-        self.nodes[1].close().await;
+        let (youngest, older) = self.nodes.split_last().context("a cluster has no node")?;
+        for node in older {
+            node.close().await;
+        }
         for (account, expected) in (0..).zip(&self.ledger.0) {
             ensure!(reader.balance(account).await? == *expected, "account {account} has the wrong balance");
         }
         reader.runtime.shutdown().await;
-        self.nodes[2].close().await;
+        youngest.close().await;
         Ok(())
     }
 }
