@@ -44,6 +44,13 @@ mod tests {
     use super::*;
 
     #[test]
+    fn bad_utf_16_is_refused_for_its_encoding() {
+        for bytes in [&b"\xff\xfe\x00\xd8\n\0b\0"[..], b"\xff\xfea\0b"] {
+            assert_eq!(read_payload(bytes).unwrap_err().code, "invalid_encoding");
+        }
+    }
+
+    #[test]
     fn an_endless_or_undecodable_payload_is_refused() {
         assert_eq!(read_payload(io::BufReader::new(io::repeat(b'x'))).unwrap_err().code, "too_large");
         assert_eq!(read_payload(&b"caf\xe9"[..]).unwrap_err().code, "invalid_encoding");
