@@ -34,71 +34,60 @@ extern crate self as ensue;
 pub mod __private;
 mod actor;
 pub mod adapter;
+mod backup;
+mod base;
 mod builder;
-mod caches;
-mod clock;
 mod cluster;
 mod command;
-mod commit;
-mod core;
-mod cursor;
-mod derived;
-mod emit;
-mod error;
-mod external;
-mod few;
-mod fold;
+mod decide;
 pub mod follow;
-mod guard;
-mod hot;
-mod ids;
-mod json;
-mod lifecycle;
-pub mod limits;
-mod lines;
-mod merging;
+mod index;
+mod load;
 pub mod model;
-mod ops;
-mod outcome;
 mod read;
-mod recorded;
-mod registry;
-mod replicated;
+mod replica;
 mod runtime;
-pub mod search;
-mod send;
-mod snapshot;
-pub mod storage;
+mod state;
 pub mod stores;
-mod task;
-mod telemetry;
 pub mod testing;
-mod text;
-mod vector;
-mod wiring;
 
-pub use actor::{Actor, Command, Event};
+pub use actor::{Actor, Branch, Command, Decision, Event, Fault, NoRejection, Stop, To};
 pub use adapter::cluster::{ClusterStatus, NodeStatus, PartitionStatus};
+pub use base::{Causality, Error, ErrorKind, EventId, ParseError, Result, SystemId, VectorClock, limits};
 pub use builder::Builder;
-pub use cursor::Cursor;
-pub use emit::{NoRejection, To};
+pub use decide::{Accepted, Handled, Outcome, Outcomes};
 pub use ensue_macros::{Actor, Rejection, Value, actors, handlers};
-pub use error::{Error, ErrorKind, Result};
-pub use external::Decision;
-pub use ids::{EventId, ParseError, SystemId};
 pub use jiff::civil::Date;
 pub use jiff::{SignedDuration, Timestamp};
-pub use merging::Branch;
-pub use outcome::{Accepted, Handled, Outcome, Outcomes};
-pub use read::{Events, Fetched, Fetching, History, Meta, Point, Step};
-pub use recorded::{Provenance, Recorded};
-pub use runtime::Runtime;
+pub use read::{Events, Fetched, Fetching, History, Point, Step};
+pub use runtime::{Runtime, Sending};
 pub use rust_decimal::Decimal;
-pub use send::Sending;
 pub use serde_json::value::RawValue;
+pub use state::{Cursor, Meta, Provenance, Recorded};
 pub use uuid::Uuid;
-pub use vector::{Causality, VectorClock};
-pub use wiring::{Fault, Stop};
+
+/// Finding actors by their `searchableBy` fields.
+///
+/// A path such as `Account::BALANCE` makes a [`Query`](search::Query), which [`Runtime::find`] runs.
+pub mod search {
+    pub use crate::index::{Path, Query};
+    pub use crate::model::key::{Key, Ordered, Searchable};
+    pub use crate::read::Finding;
+}
+
+/// Work on a whole store: moving it through a file, and checking it against its log.
+///
+/// ```no_run
+/// # async fn run(actors: fn() -> ensue::Builder) -> Result<(), Box<dyn std::error::Error>> {
+/// actors().storage_at("sqlite://bank.db").export_file("bank.jsonl", |_| {}).await?;
+/// let file = std::fs::File::open("bank.jsonl")?;
+/// actors().storage_at("postgres://db.internal/bank").import(file, |_| {}).await?;
+/// # Ok(())
+/// # }
+/// ```
+pub mod storage {
+    pub use crate::backup::{Difference, Moved, Part, Storage, Verified};
+}
 
 /// What it takes to read a stream of events or states. These are the items of `futures` 0.3, so its other tools apply.
 pub mod stream {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use jiff::Timestamp;
 
 use super::{CommandKey, CommandRecord, Entry, Envelope, Head, Name, Position, StoreError, StoreErrorKind};
-use crate::SystemId;
+use crate::base::SystemId;
 
 /// An actor takes or releases a name.
 #[derive(Clone, Debug, PartialEq, Eq)]

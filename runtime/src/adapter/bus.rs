@@ -3,7 +3,7 @@
 use async_trait::async_trait;
 
 use super::StoreError;
-use crate::Recorded;
+use crate::state::Recorded;
 
 /// A broker that keeps each message until it is settled.
 #[async_trait]

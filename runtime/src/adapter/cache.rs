@@ -4,7 +4,7 @@
 use async_trait::async_trait;
 
 use super::StoreError;
-use crate::SystemId;
+use crate::base::SystemId;
 
 /// Holds each actor's latest snapshot, as opaque text.
 #[async_trait]

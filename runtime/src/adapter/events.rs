@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use super::checkpoints::unsupported;
 use super::{Archive, Batch, Checkpoint, CheckpointTransaction, Commit, Payloads, StoreError};
-use crate::{EventId, SystemId};
+use crate::base::{EventId, SystemId};
 
 /// A place in the log. Events are numbered from 1 in commit order with no gap, and 0 is before the first.
 pub type Position = u64;
@@ -27,7 +27,7 @@ pub struct Name {
 impl Display for Name {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let unqualified = self.actor.rsplit('.').next().unwrap_or_default();
-        write!(f, "{unqualified} `{}`", crate::text::excerpt(&self.id))
+        write!(f, "{unqualified} `{}`", crate::base::excerpt(&self.id))
     }
 }
 

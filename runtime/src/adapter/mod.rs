@@ -30,7 +30,6 @@ mod checkpoints;
 pub(crate) mod cluster;
 #[cfg(feature = "contract")]
 pub mod contract;
-mod error;
 mod events;
 mod locks;
 mod payloads;
@@ -38,6 +37,7 @@ pub(crate) mod replica;
 mod search;
 mod snapshots;
 
+pub use crate::base::{StoreError, StoreErrorKind};
 pub use archive::{Archive, Rows};
 pub use async_trait::async_trait;
 pub(crate) use batch::Extent;
@@ -46,7 +46,6 @@ pub use bus::{Bus, Delivery, Settlement};
 pub use cache::{CachedEvent, EventCache, SnapshotCache};
 pub use checkpoints::{Checkpoint, CheckpointTransaction};
 pub(crate) use cluster::{Cluster, ClusterStatus, Node};
-pub use error::{StoreError, StoreErrorKind};
 pub use events::{CommandKey, CommandRecord, Envelope, EventStore, Head, Logged, Name, Position, Range, Tenure};
 pub use locks::{Lock, Locks};
 pub use payloads::Payloads;

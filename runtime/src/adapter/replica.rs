@@ -13,7 +13,7 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use super::{Envelope, Head, Name, StoreError};
-use crate::{EventId, SystemId};
+use crate::base::{EventId, SystemId};
 
 /// What starts the type of a [`Note`] and the actor type of a replica's own records. Streams pass over both.
 pub const RESERVED: char = '$';

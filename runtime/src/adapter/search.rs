@@ -7,7 +7,7 @@ use async_trait::async_trait;
 use regex::Regex;
 
 use super::{Position, StoreError};
-use crate::search::Key;
+use crate::model::Key;
 
 /// The field that every indexed id has, with one empty key. The ids that have it are the ones that a search sees.
 pub const EXISTS: &str = "";

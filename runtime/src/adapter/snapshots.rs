@@ -6,7 +6,7 @@ use async_trait::async_trait;
 use serde::{Deserialize, Serialize};
 
 use super::{Position, StoreError};
-use crate::SystemId;
+use crate::base::SystemId;
 
 /// An actor's state at one point. The runtime checks it before use, so a store only keeps the fields as they are.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]

@@ -5,21 +5,17 @@ use std::sync::Arc;
 use futures_util::future::{join_all, try_join_all};
 use tokio::sync::Semaphore;
 
-use super::Builder;
+use super::{Builder, Layer};
+use crate::actor::Registry;
 use crate::adapter::Store;
-use crate::caches::Caches;
-use crate::clock::Clock;
+use crate::backup::refuse_unfinished_import;
+use crate::base::{Clock, ErrorKind, Result};
 use crate::cluster::{Partitions, Placement};
-use crate::core::Core;
-use crate::hot::Hot;
-use crate::lifecycle::Lifecycle;
-use crate::registry::Registry;
-use crate::replicated::Layer;
-use crate::search::Indexes;
-use crate::snapshot::Snapshots;
-use crate::storage::refuse_unfinished_import;
+use crate::command::{Hot, Lifecycle};
+use crate::index::Indexes;
+use crate::load::{Caches, Snapshots};
+use crate::runtime::{Core, Runtime};
 use crate::stores::MemoryStore;
-use crate::{ErrorKind, Result, Runtime};
 
 const ONE_STORE: &str = "a replica needs one whole store: memory, SQLite or PostgreSQL";
 

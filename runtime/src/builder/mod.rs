@@ -1,6 +1,8 @@
 //! Setting up a runtime.
 
+mod cluster;
 mod launch;
+mod replica;
 mod storage;
 
 use std::any::TypeId;
@@ -12,17 +14,15 @@ use jiff::Timestamp;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+use self::replica::Wrap;
+use crate::actor::{Actor, Dependencies, Event, Migrate, Registry, Upcaster, Wiring};
 use crate::adapter::{EventCache, EventStore, Locks, SearchIndex, SnapshotCache, SnapshotStore, Store};
-use crate::clock::TimeSource;
-use crate::cluster;
+use crate::base::{ErrorKind, Result, TimeSource, limits};
 use crate::follow::Enrolment;
-use crate::merging::Migrate;
 use crate::model::ActorModel;
-use crate::registry::{self, Registry, Upcaster};
-use crate::replicated::Wrap;
+use crate::runtime::Runtime;
 use crate::stores;
-use crate::wiring::{Dependencies, Wiring};
-use crate::{Actor, ErrorKind, Event, Result, Runtime, limits};
+pub use replica::{Layer, of, wrap};
 
 /// As good as no bound, and within what a semaphore counts on any target.
 const MOST_AT_ONCE: usize = 1 << 28;
@@ -37,7 +37,7 @@ pub struct Builder {
     pub(crate) migrations: HashMap<TypeId, Migrate>,
     pub(crate) replica: Option<Wrap>,
     pub(crate) followers: Enrolment,
-    pub(crate) cluster: cluster::Setup,
+    pub(crate) cluster: self::cluster::Setup,
     store: Option<Arc<dyn Store>>,
     event_store: Option<Arc<dyn EventStore>>,
     snapshot_store: Option<Arc<dyn SnapshotStore>>,
@@ -63,7 +63,7 @@ impl Builder {
             migrations: HashMap::new(),
             replica: None,
             followers: Enrolment::default(),
-            cluster: cluster::Setup::default(),
+            cluster: self::cluster::Setup::default(),
             store: None,
             event_store: None,
             snapshot_store: None,
@@ -186,7 +186,7 @@ impl Builder {
     }
 
     fn wirings(&self) -> Vec<Wiring> {
-        let mut wirings = registry::with_companions(&self.actors);
+        let mut wirings = crate::actor::with_companions(&self.actors);
         for Wiring { type_id, model, .. } in &mut wirings {
             model.event_threshold = self.thresholds.get(type_id).copied().unwrap_or(model.event_threshold);
         }
@@ -216,6 +216,6 @@ impl Builder {
         let node_id = self.node_id.iter().try_for_each(|id| limits::check_id("the node id", id));
         node_id.map_err(|error| ErrorKind::Configuration.because(error.to_string()))?;
         self.followers.check()?;
-        registry::assemble(self.wirings(), std::mem::take(&mut self.upcasters), &self.dependencies)
+        crate::actor::assemble(self.wirings(), std::mem::take(&mut self.upcasters), &self.dependencies)
     }
 }

@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use super::Builder;
 use crate::adapter::{EventStore, SnapshotStore, Store};
-use crate::core::Core;
-use crate::storage::Storage;
+use crate::backup::Storage;
+use crate::base::{ErrorKind, Result};
+use crate::runtime::Core;
 use crate::stores::{self, MemoryStore, Purpose};
-use crate::{ErrorKind, Result};
 
 const CLUSTER: &str = "a cluster has no one store to export, import or verify; back up and restore its streams with \
                        the tools of NATS, and to verify a node, give `--store` one of the `copy.db` in its data folder";

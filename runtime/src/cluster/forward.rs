@@ -9,12 +9,12 @@ use std::time::Duration;
 use async_trait::async_trait;
 use tokio::time::{Instant, sleep};
 
-use super::Partitions;
-use super::wire::{self, Reply};
+use super::wire::Reply;
+use super::{Partitions, wire};
 use crate::adapter::Node;
-use crate::command::Request;
-use crate::core::Core;
-use crate::{Error, ErrorKind, Outcomes, Result, guard};
+use crate::base::{Error, ErrorKind, Result, guard};
+use crate::decide::{Outcomes, Request};
+use crate::runtime::Core;
 
 const FIRST_PAUSE: Duration = Duration::from_millis(20);
 const LONGEST_PAUSE: Duration = Duration::from_millis(500);

@@ -3,28 +3,28 @@
 use std::any::TypeId;
 use std::sync::Arc;
 
-use crate::registry::{Kind, Registry};
-use crate::{ErrorKind, Result};
+use crate::actor::{Kind, Registry};
+use crate::base::{ErrorKind, Result};
 
 /// What the builder was told, beyond what the model shows.
 #[derive(Default)]
-pub(super) struct Wishes {
-    pub(super) together: Vec<(TypeId, TypeId)>,
-    pub(super) spread: Vec<TypeId>,
+pub(crate) struct Wishes {
+    pub(crate) together: Vec<(TypeId, TypeId)>,
+    pub(crate) spread: Vec<TypeId>,
 }
 
 /// Types that are placed alike.
-pub(super) struct Group {
+pub(crate) struct Group {
     /// By their stored names.
-    pub(super) actors: Vec<Arc<str>>,
+    pub(crate) actors: Vec<Arc<str>>,
     /// Why all of their actors must share a partition. Without a reason, only those with the same id must.
-    pub(super) bond: Option<String>,
+    pub(crate) bond: Option<String>,
 }
 
 /// Two types, or one twice, that are placed alike, and why their actors cannot be spread if so.
 type Tie = (TypeId, TypeId, Option<String>);
 
-pub(super) fn of(registry: &Registry, wishes: &Wishes) -> Result<Vec<Group>> {
+pub(crate) fn of(registry: &Registry, wishes: &Wishes) -> Result<Vec<Group>> {
     let ties: Vec<Tie> = registry.kinds.iter().flat_map(|kind| ties(registry, kind, wishes)).collect();
     let mut waiting: Vec<&Kind> = registry.kinds.iter().rev().map(|kind| &**kind).collect();
     let mut groups = Vec::new();

@@ -3,23 +3,22 @@
 //! A single store is the case of one partition. It has no [`Partitions`], and goes through none of this.
 
 mod forward;
-mod groups;
+pub(crate) mod groups;
 mod placement;
-mod setup;
 mod wire;
 
 use std::sync::Arc;
 
 use futures_util::future::{select_all, try_join_all};
-pub(crate) use placement::Placement;
-pub(crate) use setup::Setup;
 use tokio::sync::OnceCell;
 
+use crate::actor::{Actor, Kind};
 use crate::adapter::{Cluster, ClusterStatus, Name};
-use crate::core::Core;
-use crate::cursor::Positions;
-use crate::registry::Kind;
-use crate::{Actor, ErrorKind, Result, Runtime};
+use crate::base::{ErrorKind, Result};
+use crate::runtime::{Core, Runtime};
+use crate::state::Positions;
+pub(crate) use groups::Wishes;
+pub(crate) use placement::Placement;
 
 pub(crate) struct Partitions {
     cluster: Arc<dyn Cluster>,

@@ -12,7 +12,7 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use super::groups::Group;
 use crate::adapter::{Checkpoint, EventStore, Name};
-use crate::{Error, ErrorKind, Result};
+use crate::base::{Error, ErrorKind, Result};
 
 /// No projection can have this name.
 const CHECKPOINT: &str = "cluster/placement";
@@ -49,7 +49,7 @@ struct Entry {
 
 impl Placement {
     /// Adds the model's types to the stored placement, or refuses a model that would move actors.
-    pub(super) async fn agree(log: Arc<dyn EventStore>, partitions: usize, groups: Vec<Group>) -> Result<Self> {
+    pub(crate) async fn agree(log: Arc<dyn EventStore>, partitions: usize, groups: Vec<Group>) -> Result<Self> {
         let place_all = |record: &mut Record| groups.iter().map(|group| record.place(group)).collect();
         let homes: Vec<Home> = update(&*log, partitions, place_all).await?;
         let mut placed = HashMap::default();

@@ -6,14 +6,14 @@ use std::sync::Arc;
 use serde::{Deserialize, Deserializer, Serialize};
 use serde_json::value::RawValue;
 
+use crate::actor::{Kind, Registry};
 use crate::adapter::{Head, Logged, Name};
-use crate::command::{Options, RecordedRuling, Request};
-use crate::core::Core;
-use crate::few::Few;
-use crate::fold::{Cut, Instance, Lineage, Progress};
-use crate::outcome::{Answer, Decided};
-use crate::registry::{Kind, Registry};
-use crate::{ErrorKind, Handled, Outcomes, Result};
+use crate::base::{ErrorKind, Few, Result};
+use crate::command::RecordedRuling;
+use crate::decide::{Answer, Decided, Handled, Options, Outcomes, Request};
+use crate::load::Cut;
+use crate::runtime::Core;
+use crate::state::{Instance, Lineage, Progress};
 
 #[derive(Serialize, Deserialize)]
 struct Command<'a> {

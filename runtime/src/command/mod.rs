@@ -1,15 +1,16 @@
 //! The path of a command: take the turn, decide, queue the proposal, and wait for its batch.
 
-mod decision;
-mod effects;
-mod emit;
+mod actor_cache;
+mod commit;
 mod propose;
+mod queue;
 mod repeat;
-mod request;
 mod run;
 mod turns;
 
-use propose::Proposed;
+pub(crate) use actor_cache::Hot;
+pub(crate) use commit::proposal::Proposal;
+pub(crate) use propose::Proposed;
+pub(crate) use queue::Lifecycle;
 pub(crate) use repeat::{Record, RecordedRuling};
-pub(crate) use request::{Options, Origin, Request};
-use turns::Turns;
+pub(crate) use turns::Turns;

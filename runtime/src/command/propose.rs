@@ -2,20 +2,19 @@
 
 use std::sync::Arc;
 
-use super::Turns;
-use super::effects::{Effects, Party};
+use super::commit::proposal::Verdict;
+use super::{Proposal, Turns};
 use crate::adapter::{Head, IndexWrite, Name};
-use crate::commit::{Proposal, Verdict};
-use crate::core::Core;
-use crate::few::Few;
-use crate::fold::Instance;
-use crate::search::changed_entries;
+use crate::base::Few;
+use crate::decide::{Effects, Party};
+use crate::runtime::Core;
+use crate::state::{Instance, changed_entries};
 
 #[derive(Default)]
-pub(super) struct Proposed {
-    pub(super) proposal: Proposal,
+pub(crate) struct Proposed {
+    pub(crate) proposal: Proposal,
     /// The state to run ahead on under each name, or `None` when the name was given up.
-    pub(super) tips: Few<(Name, Option<Arc<Instance>>)>,
+    pub(crate) tips: Few<(Name, Option<Arc<Instance>>)>,
 }
 
 /// A party before and after the command.
@@ -23,7 +22,7 @@ type States = (Arc<Instance>, Arc<Instance>);
 
 impl Effects {
     /// Leaves only the reads behind.
-    pub(super) fn propose(&mut self, core: &Core) -> (Proposed, Few<States>) {
+    pub(crate) fn propose(&mut self, core: &Core) -> (Proposed, Few<States>) {
         let mut proposed = Proposed::default();
         if self.events.is_empty() && !self.parties.iter().any(|party| party.now.is_due_for_snapshot()) {
             let unchanged = self.parties.drain(..).map(|party| (Arc::clone(&party.before), party.before));

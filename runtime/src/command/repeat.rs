@@ -5,16 +5,13 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 
-use super::Request;
+use crate::actor::Kind;
 use crate::adapter::replica::Stamp;
 use crate::adapter::{Logged, Name, Range};
-use crate::core::Core;
-use crate::few::Few;
-use crate::fold::Cut;
-use crate::outcome::{Answer, Decided, Ruling};
-use crate::registry::Kind;
-use crate::text::excerpt;
-use crate::{Error, ErrorKind, EventId, Outcomes, Result, SystemId, limits};
+use crate::base::{Error, ErrorKind, EventId, Few, Result, SystemId, excerpt, limits};
+use crate::decide::{Answer, Decided, Outcomes, Request, Ruling};
+use crate::load::Cut;
+use crate::runtime::Core;
 
 /// It holds no state: a repeat folds the log to just before and after the events.
 #[derive(Serialize, Deserialize)]
@@ -70,7 +67,7 @@ impl Record {
     }
 
     /// `None` for a command that stored nothing.
-    pub(super) fn write(request: &Request, answer: &Answer) -> Result<Option<Arc<str>>> {
+    pub(crate) fn write(request: &Request, answer: &Answer) -> Result<Option<Arc<str>>> {
         let Some(first) = answer.events.first() else { return Ok(None) };
         let topic = request.route.topic();
         let unstorable = |problem: &dyn std::fmt::Display| {
@@ -100,7 +97,7 @@ fn is_same_command(request: &Request, topic: &str, command: &RawValue) -> bool {
 
 impl Core {
     /// The first outcomes, if the request's command id has been applied.
-    pub(super) async fn repeat(&self, request: &Arc<Request>) -> Result<Option<Outcomes>> {
+    pub(crate) async fn repeat(&self, request: &Arc<Request>) -> Result<Option<Outcomes>> {
         let Some(key) = request.key() else { return Ok(None) };
         let Some(body) = self.log.command(&key).await? else { return Ok(None) };
         let subject = format!("the command id `{}` of {}", excerpt(&key.command_id), key.name);

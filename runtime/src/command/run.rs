@@ -8,13 +8,12 @@ use tokio::sync::OwnedSemaphorePermit;
 use tokio::time::{Instant, timeout_at};
 use tracing::Instrument;
 
-use super::decision::{Decision, Interrupt};
-use super::{Proposed, Request, Turns};
+use super::commit::proposal::{Ticket, Verdict};
+use super::{Proposed, Turns};
 use crate::adapter::{Locks, Name};
-use crate::commit::{Ticket, Verdict};
-use crate::core::Core;
-use crate::outcome::Answer;
-use crate::{Error, ErrorKind, Outcomes, Result, guard};
+use crate::base::{Error, ErrorKind, Result, guard};
+use crate::decide::{Answer, Decision, Interrupt, Outcomes, Request};
+use crate::runtime::Core;
 
 /// Attempts made at once. Later ones wait a random moment, so that rivals fall out of step.
 const EAGER_ATTEMPTS: u32 = 8;
@@ -123,7 +122,7 @@ impl Core {
         Ok(Some((turns.submit(proposed), answer)))
     }
 
-    pub(super) fn busy(&self, name: &Name) -> Error {
+    pub(crate) fn busy(&self, name: &Name) -> Error {
         let timeout = self.command_timeout;
         ErrorKind::Busy.because(format!("other commands kept {name} busy for {timeout:?}; nothing was stored"))
     }

@@ -9,17 +9,16 @@ use tokio::sync::OwnedMutexGuard;
 use tokio::time::{Instant, timeout_at};
 
 use super::Proposed;
-use super::decision::Interrupt;
-use crate::Result;
+use super::actor_cache::{Slot, Tip};
+use super::commit::proposal::Ticket;
+use crate::actor::Kind;
 use crate::adapter::Name;
-use crate::commit::Ticket;
-use crate::core::Core;
-use crate::few::Few;
-use crate::fold::Instance;
-use crate::hot::{Slot, Tip};
-use crate::registry::Kind;
+use crate::base::{Few, Result};
+use crate::decide::Interrupt;
+use crate::runtime::Core;
+use crate::state::Instance;
 
-pub(super) struct Turns<'a> {
+pub(crate) struct Turns<'a> {
     core: &'a Core,
     /// In order of name.
     turns: Few<Turn>,
@@ -39,7 +38,7 @@ struct Turn {
 }
 
 impl<'a> Turns<'a> {
-    pub(super) fn new(core: &'a Core, names: impl IntoIterator<Item = Name>, deadline: Instant) -> Self {
+    pub(crate) fn new(core: &'a Core, names: impl IntoIterator<Item = Name>, deadline: Instant) -> Self {
         let mut turns =
             Self { core, turns: Few::new(), deadline, last_read: Vec::new(), proposed_at: 0, has_lost: false };
         for name in names {
@@ -61,7 +60,7 @@ impl<'a> Turns<'a> {
     }
 
     /// Waits for every turn known to be needed.
-    pub(super) async fn take(&mut self) -> Result<()> {
+    pub(crate) async fn take(&mut self) -> Result<()> {
         self.release();
         for turn in &mut self.turns {
             turn.held = Arc::clone(&turn.slot.turn).try_lock_owned().ok();
@@ -86,7 +85,7 @@ impl<'a> Turns<'a> {
     }
 
     /// The state to decide on.
-    pub(super) async fn read(&mut self, kind: &Arc<Kind>, name: &Name) -> Result<Arc<Instance>, Interrupt> {
+    pub(crate) async fn read(&mut self, kind: &Arc<Kind>, name: &Name) -> Result<Arc<Instance>, Interrupt> {
         self.core.check_holds(name)?;
         let place = self.include(name);
         let must_read_settled = self.must_read_settled();
@@ -112,7 +111,7 @@ impl<'a> Turns<'a> {
 
     /// Makes the proposal's states the tips, queues it, and only then lets the next commands in, so that they queue
     /// behind it.
-    pub(super) fn submit(&mut self, Proposed { proposal, tips }: Proposed) -> Arc<Ticket> {
+    pub(crate) fn submit(&mut self, Proposed { proposal, tips }: Proposed) -> Arc<Ticket> {
         let ticket = Arc::clone(&proposal.ticket);
         for (name, instance) in tips {
             let place = self.include(&name);
@@ -130,14 +129,14 @@ impl<'a> Turns<'a> {
     }
 
     /// Notes that the last proposal was stale. The next attempt also holds the turns of all that it only read.
-    pub(super) fn lose(&mut self) {
+    pub(crate) fn lose(&mut self) {
         self.has_lost = true;
         for name in std::mem::take(&mut self.last_read) {
             self.include(&name);
         }
     }
 
-    pub(super) fn has_lost(&self) -> bool {
+    pub(crate) fn has_lost(&self) -> bool {
         self.has_lost
     }
 }

@@ -4,11 +4,12 @@ use std::time::Duration;
 
 use tokio::time::{Instant, timeout_at};
 
-use super::enrolment::Follower;
+use super::followers::Follower;
 use super::lease::Lease;
 use super::{Role, Status};
-use crate::cursor::Positions;
-use crate::{Cursor, ErrorKind, Result, Runtime};
+use crate::base::{ErrorKind, Result};
+use crate::runtime::Runtime;
+use crate::state::{Cursor, Positions};
 
 /// How often a wait asks the store about a runner in another process.
 const POLL: Duration = Duration::from_millis(20);

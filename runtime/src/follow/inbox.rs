@@ -13,7 +13,10 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use super::runner::RETRY;
 use crate::adapter::{Bus, Delivery, Settlement};
-use crate::{Builder, Error, ErrorKind, Outcomes, Result, Runtime, Sending, limits, telemetry};
+use crate::base::{Error, ErrorKind, Result, limits, telemetry};
+use crate::builder::Builder;
+use crate::decide::Outcomes;
+use crate::runtime::{Runtime, Sending};
 
 /// The deliveries that are in hand at once.
 const UNSETTLED: usize = 256;

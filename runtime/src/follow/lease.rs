@@ -9,8 +9,8 @@ use serde::{Deserialize, Serialize};
 
 use super::Failure;
 use crate::adapter::{Checkpoint, EventStore, Position};
-use crate::cursor::Positions;
-use crate::{ErrorKind, Result};
+use crate::base::{ErrorKind, Result};
+use crate::state::Positions;
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 #[serde(default)]

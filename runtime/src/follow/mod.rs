@@ -12,22 +12,22 @@
 //! publisher of a [message bus](crate::Builder::events_to).
 
 mod control;
-mod enrolment;
+mod followers;
 mod inbox;
 mod lease;
+mod lease_holder;
 mod outbox;
 mod projection;
 mod reaction;
 mod runner;
-mod seat;
 mod status;
 mod view;
+mod view_by_lamport;
 mod view_in_order;
-mod view_merging;
 mod view_runner;
 
 pub use async_trait::async_trait;
-pub(crate) use enrolment::{Enrolment, Followers};
+pub(crate) use followers::{Enrolment, Followers};
 pub(crate) use lease::{is_damaged, is_held, portable};
 pub use projection::Projection;
 pub use reaction::Reaction;

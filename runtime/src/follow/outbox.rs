@@ -7,7 +7,10 @@ use async_trait::async_trait;
 use super::projection::{Connection, Consumer};
 use super::{BoxError, Role};
 use crate::adapter::Bus;
-use crate::{Builder, Events, Recorded, Runtime};
+use crate::builder::Builder;
+use crate::read::Events;
+use crate::runtime::Runtime;
+use crate::state::Recorded;
 
 impl Builder {
     /// Publishes every event to a bus, from the start of the log, at least once and in each partition's order. One

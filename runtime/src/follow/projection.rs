@@ -8,7 +8,10 @@ use async_trait::async_trait;
 
 use super::{BoxError, Role};
 use crate::adapter::Bus;
-use crate::{Builder, Events, Recorded, Runtime};
+use crate::builder::Builder;
+use crate::read::Events;
+use crate::runtime::Runtime;
+use crate::state::Recorded;
 
 /// A read model that is built from the log, and can be built again. Side effects belong in a
 /// [`Reaction`](super::Reaction) instead.

@@ -8,8 +8,12 @@ use async_trait::async_trait;
 
 use super::projection::{Connection, Consumer};
 use super::{BoxError, Role};
-use crate::guard::lock;
-use crate::{Builder, Command, Event, Events, Recorded, Runtime, Sending};
+use crate::actor::{Command, Event};
+use crate::base::lock;
+use crate::builder::Builder;
+use crate::read::Events;
+use crate::runtime::{Runtime, Sending};
+use crate::state::Recorded;
 
 impl Builder {
     /// Calls `react` for each `E` that is committed from now on, by any process. It never sees the events from before

@@ -8,15 +8,16 @@ use std::time::Duration;
 use futures_util::FutureExt;
 use tokio::time::{Instant, sleep, timeout_at};
 
-use super::enrolment::Follower;
+use super::followers::Follower;
 use super::lease::Lease;
+use super::lease_holder::{Break, Seat};
 use super::projection::{Connection, Consumer};
-use super::seat::{Break, Seat};
 use super::{BoxError, Failure};
 use crate::adapter::{Bus, Position};
+use crate::base::{Error, guard, telemetry};
 use crate::cluster::wait_for_events;
-use crate::cursor::Positions;
-use crate::{Error, Recorded, Runtime, guard, telemetry};
+use crate::runtime::Runtime;
+use crate::state::{Positions, Recorded};
 
 /// The positions that one step looks at, in each partition.
 pub(super) const STRETCH: Position = 1000;

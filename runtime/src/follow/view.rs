@@ -5,7 +5,11 @@ use std::sync::{Arc, PoisonError};
 
 use super::BoxError;
 use super::view_runner::Held;
-use crate::{Builder, ErrorKind, Events, Recorded, Result, Runtime};
+use crate::base::{ErrorKind, Result};
+use crate::builder::Builder;
+use crate::read::Events;
+use crate::runtime::Runtime;
+use crate::state::Recorded;
 
 /// A read model in memory, which every process builds for itself.
 ///

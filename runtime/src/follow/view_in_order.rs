@@ -3,8 +3,8 @@
 use super::runner::STRETCH;
 use super::view_runner::{START, ViewRunner, apply_all, emptied};
 use super::{Failure, View};
-use crate::cursor::Positions;
-use crate::{Error, Result, guard};
+use crate::base::{Error, Result, guard};
+use crate::state::Positions;
 
 impl<V: View> ViewRunner<'_, V> {
     pub(super) async fn step_in_order(&mut self) -> Result<()> {

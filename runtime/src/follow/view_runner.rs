@@ -10,16 +10,17 @@ use futures_util::future::select;
 use serde::{Deserialize, Serialize};
 use tokio::time::sleep;
 
-use super::enrolment::Follower;
+use super::followers::Follower;
 use super::lease::Body;
 use super::runner::RETRY;
 use super::{BoxError, Failure, View};
 use crate::adapter::StoreErrorKind;
 use crate::adapter::replica::Rank;
+use crate::base::{Result, guard, lock, telemetry};
 use crate::cluster::wait_for_events;
-use crate::cursor::Positions;
-use crate::guard::{self, lock};
-use crate::{Events, Recorded, Result, Runtime, telemetry};
+use crate::read::Events;
+use crate::runtime::Runtime;
+use crate::state::{Positions, Recorded};
 
 /// The events between snapshots.
 const SNAPSHOT_EVERY: u64 = 10_000;

@@ -1,10 +1,15 @@
 //! What a running program can learn about its model, to print help, build forms or check input.
 
 mod describe;
+pub(crate) mod json;
+pub(crate) mod key;
 mod shape;
 
 pub(crate) use describe::Definitions;
 pub use describe::Describe;
+pub(crate) use json::Json;
+pub(crate) use json::scalar::Scalar;
+pub(crate) use key::{Key, Ordered, Searchable};
 
 /// One actor type.
 #[derive(Clone, Debug)]

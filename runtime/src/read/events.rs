@@ -5,16 +5,16 @@ use std::sync::{Arc, OnceLock};
 use futures_util::future::try_join_all;
 use futures_util::stream::{self, BoxStream, StreamExt};
 
-use super::ranked::Ranked;
-use super::walk::{Leg, Source, Walk};
+use super::scan::{Leg, Source, Walk};
 use super::window::{Bounds, Points, Window, window_options};
+use crate::actor::{Actor, Event, Kind};
 use crate::adapter::Name;
-use crate::core::Core;
-use crate::fold::{Merge, Reader};
-use crate::registry::Kind;
-use crate::search::{EventCriteria, IndexedEvents};
-use crate::task::unattended;
-use crate::{Actor, ErrorKind, Event, Recorded, Result, Runtime, SystemId};
+use crate::base::{ErrorKind, Result, SystemId, unattended};
+use crate::index::{EventCriteria, IndexedEvents};
+use crate::load::{Merge, Reader};
+use crate::replica::Ranked;
+use crate::runtime::{Core, Runtime};
+use crate::state::Recorded;
 
 impl Runtime {
     /// Stored events. With no option, the stream yields the whole log, oldest first, in bounded memory.

@@ -8,12 +8,12 @@ use futures_util::{StreamExt, TryStreamExt, stream};
 use serde::Serialize;
 use serde_json::value::RawValue;
 
-use super::{Meta, Point};
+use super::Point;
+use crate::actor::{Actor, Kind};
 use crate::adapter::Name;
-use crate::core::Core;
-use crate::fold::Instance;
-use crate::registry::Kind;
-use crate::{Actor, ErrorKind, Recorded, Result, Runtime};
+use crate::base::{ErrorKind, Result};
+use crate::runtime::{Core, Runtime};
+use crate::state::{Instance, Meta, Recorded};
 
 /// The loads that one call keeps in flight.
 pub(crate) const CONCURRENT_LOADS: usize = 64;
@@ -118,7 +118,7 @@ impl Runtime {
         };
         let mut state = state.clone();
         if let Some((apply, decoded)) = handler {
-            crate::guard::catch(|| apply(&mut state, &*decoded)).flatten().map_err(|fault| {
+            crate::base::guard::catch(|| apply(&mut state, &*decoded)).flatten().map_err(|fault| {
                 ErrorKind::HandlerFailed.because(format!("applying `{}` failed: {fault}", stored.event_type))
             })?;
         }

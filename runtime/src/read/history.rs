@@ -7,12 +7,13 @@ use jiff::SignedDuration;
 use serde::Serialize;
 use serde_json::value::RawValue;
 
+use super::fetch::Form;
 use super::window::{Bounds, Window, window_options};
-use super::{Form, Meta};
-use crate::core::Core;
-use crate::fold::{Cut, Timeline};
-use crate::task::unattended;
-use crate::{Actor, Recorded, Result, Runtime};
+use crate::actor::Actor;
+use crate::base::{Result, unattended};
+use crate::load::{Cut, Timeline};
+use crate::runtime::{Core, Runtime};
+use crate::state::{Meta, Recorded};
 
 /// A state in an actor's history. It serializes as `{"event": …, "state": …, "meta": …}`.
 #[derive(Debug, Serialize)]

@@ -2,19 +2,19 @@
 
 mod events;
 mod fetch;
+mod find;
+mod gather;
 mod history;
-mod meta;
 mod names;
 mod point;
-mod ranked;
+mod scan;
 mod subscribe;
-mod walk;
 mod window;
 
 pub use events::Events;
-pub(crate) use fetch::{CONCURRENT_LOADS, Form, typed_state};
+pub(crate) use fetch::typed_state;
 pub use fetch::{Fetched, Fetching};
+pub use find::Finding;
 pub use history::{History, Step};
-pub use meta::Meta;
 pub use point::Point;
 pub(crate) use subscribe::RankedPages;

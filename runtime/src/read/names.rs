@@ -3,9 +3,10 @@
 use futures_util::future::try_join_all;
 
 use super::Point;
+use crate::actor::Actor;
 use crate::adapter::Tenure;
-use crate::core::Core;
-use crate::{Actor, Result, Runtime, SystemId};
+use crate::base::{Result, SystemId};
+use crate::runtime::{Core, Runtime};
 
 impl Runtime {
     /// The system id of the actor that has a business id: now, or at a point in the past.

@@ -6,11 +6,10 @@ use futures_util::future::try_join_all;
 use jiff::{SignedDuration, Timestamp};
 
 use crate::adapter::{Position, Range};
-use crate::core::Core;
-use crate::cursor::{Place, Positions};
-use crate::fold::Cut;
-use crate::text::excerpt;
-use crate::{Cursor, ErrorKind, EventId, ParseError, Result, Runtime};
+use crate::base::{ErrorKind, EventId, ParseError, Result, excerpt};
+use crate::load::Cut;
+use crate::runtime::{Core, Runtime};
+use crate::state::{Cursor, Place, Positions};
 
 /// A point in the past: an event, a cursor or a time.
 ///

@@ -6,12 +6,12 @@ use std::time::Duration;
 use futures_util::stream::{self, BoxStream, StreamExt, TryStreamExt};
 
 use super::Events;
-use super::ranked::Span;
-use super::walk::Walk;
+use super::scan::Walk;
+use crate::actor::Event;
+use crate::base::{Error, ErrorKind, Result, unattended};
 use crate::cluster::wait_for_events;
-use crate::cursor::Positions;
-use crate::task::unattended;
-use crate::{Error, ErrorKind, Event, Recorded, Result};
+use crate::replica::Span;
+use crate::state::{Positions, Recorded};
 
 /// The pause before a store that failed is tried again.
 const RETRY: Duration = Duration::from_millis(250);

@@ -6,13 +6,12 @@ use jiff::Timestamp;
 
 use super::Point;
 use super::point::Located;
+use crate::actor::Kind;
 use crate::adapter::{Logged, Position};
-use crate::core::Core;
-use crate::cursor::Positions;
-use crate::fold::Cut;
-use crate::recorded::Whereabouts;
-use crate::registry::Kind;
-use crate::{Error, Recorded, Result, Runtime};
+use crate::base::{Error, Result};
+use crate::load::Cut;
+use crate::runtime::{Core, Runtime};
+use crate::state::{Positions, Recorded, Whereabouts};
 
 type Filter = Box<dyn Fn(&Recorded) -> bool + Send + Sync>;
 

@@ -6,7 +6,7 @@ use jiff::SignedDuration;
 
 use super::url::misconfigured;
 use crate::adapter::StoreError;
-use crate::text::excerpt;
+use crate::base::excerpt;
 
 /// Both databases count a timeout's milliseconds in 31 bits.
 pub(super) const LONGEST_TIMEOUT: Duration = Duration::from_secs(24 * 24 * 3600);

@@ -51,7 +51,7 @@ pub(crate) async fn open_for(purpose: Purpose, url: &str) -> Result<Arc<dyn Stor
         "postgres" | "postgresql" => Err(feature_is_off("postgres")),
         _ => Err(misconfigured(format!(
             "unknown store `{}:`; {FORMS}, and a cluster's scheme once its extension crate is added to the builder",
-            crate::text::excerpt(scheme)
+            crate::base::excerpt(scheme)
         ))),
     }
 }

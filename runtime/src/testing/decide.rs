@@ -6,8 +6,7 @@ use std::sync::Arc;
 use std::task::{Poll, Wake};
 
 use super::Expected;
-use crate::wiring::{Arms, Context, Emitted, Fault, Handles, State, Stop, Wiring};
-use crate::{Actor, Command};
+use crate::actor::{Actor, Arms, Command, Context, Emitted, Fault, Handles, State, Stop, Wiring};
 
 pub(super) enum Verdict<R> {
     Accepted(Vec<Expected>),

@@ -2,8 +2,7 @@
 
 use std::fmt::{self, Display};
 
-use crate::Event;
-use crate::wiring::Emitted;
+use crate::actor::{Emitted, Event};
 
 /// An event, and the actor that it should go to.
 pub struct Expected(pub(super) Emitted);

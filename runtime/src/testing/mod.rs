@@ -14,8 +14,7 @@ use decide::Verdict;
 pub use expected::{Expected, ExpectedEvents, to};
 use jiff::Timestamp;
 
-use crate::wiring::{Applies, Context, Dependencies, Handles, State, Wiring};
-use crate::{Actor, Command, Event};
+use crate::actor::{Actor, Applies, Command, Context, Dependencies, Event, Handles, State, Wiring};
 
 /// 2026-01-01T00:00:00Z.
 const START: Timestamp = Timestamp::constant(1_767_225_600, 0);

@@ -8,7 +8,7 @@ use crate::adapter::{
     Archive, Checkpoint, CommandKey, CommandRecord, Commit, Entry, IndexState, IndexUpdate, Name, Range, Rows, Store,
     Tenure,
 };
-use crate::search::Key;
+use crate::model::Key;
 
 type Whole = Arc<dyn Store>;
 

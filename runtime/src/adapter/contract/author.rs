@@ -6,11 +6,11 @@ use std::sync::{Arc, LazyLock};
 
 use jiff::Timestamp;
 
-use crate::SystemId;
 use crate::adapter::{
     Batch, CommandKey, CommandRecord, Commit, Entry, Envelope, EventStore, Head, IndexWrite, Logged, Name, NameChange,
     Position, Tenure,
 };
+use crate::base::SystemId;
 
 /// Makes the batches that a runtime would, for tests of an event store.
 ///

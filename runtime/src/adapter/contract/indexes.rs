@@ -8,7 +8,7 @@ use crate::adapter::{
     Commit, Condition, EXISTS, Entry, IndexState, IndexUpdate, Position, Range, Search, SearchIndex, Store, Test,
     Vouched,
 };
-use crate::search::Key;
+use crate::model::Key;
 
 type Index = Arc<dyn SearchIndex>;
 

@@ -11,7 +11,7 @@ use super::indexes::{apply, condition, entry, exists, search, state, update};
 use super::{AWKWARD, noise};
 use crate::Decimal;
 use crate::adapter::{Condition, EXISTS, Entry, Order, Search, SearchIndex, Test};
-use crate::search::{Key, Searchable};
+use crate::model::{Key, Searchable};
 
 type Index = Arc<dyn SearchIndex>;
 

@@ -6,7 +6,7 @@ use super::MemoryStore;
 use crate::adapter::{
     Archive, Checkpoint, CommandKey, CommandRecord, IndexWrite, Name, Position, Rows, StoreError, Tenure,
 };
-use crate::guard::lock;
+use crate::base::lock;
 
 /// The least items by a key, in order.
 fn least<T, K: Ord>(items: impl Iterator<Item = T>, limit: usize, key: impl Fn(&T) -> K) -> Vec<T> {

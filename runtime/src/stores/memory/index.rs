@@ -5,7 +5,7 @@ use std::ops::{Bound, RangeBounds};
 use std::sync::Arc;
 
 use crate::adapter::{Condition, EXISTS, Entry, IndexState, IndexWrite, Position, Search, Test};
-use crate::search::Key;
+use crate::model::Key;
 
 type Id = Arc<str>;
 type Ids<'a> = Box<dyn Iterator<Item = &'a Id> + 'a>;

@@ -8,7 +8,7 @@ use crate::adapter::{
     Batch, CommandKey, Commit, Envelope, Head, Logged, Name, NameChange, Position, Range, Rows, StoreError,
     StoreErrorKind, Tenure,
 };
-use crate::{EventId, SystemId};
+use crate::base::{EventId, SystemId};
 
 #[derive(Default)]
 pub(super) struct Log {

@@ -18,8 +18,7 @@ use crate::adapter::{
     Archive, Batch, Checkpoint, CommandKey, Commit, Entry, EventStore, Head, IndexState, IndexUpdate, Logged, Name,
     Position, Range, Search, SearchIndex, StoreError, Tenure,
 };
-use crate::guard::lock;
-use crate::{EventId, SystemId};
+use crate::base::{EventId, SystemId, lock};
 
 /// Keeps everything in memory, until its last clone is dropped. Clones share their data.
 #[derive(Clone, Default)]

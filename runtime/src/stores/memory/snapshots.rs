@@ -6,9 +6,8 @@ use std::sync::MutexGuard;
 use async_trait::async_trait;
 
 use super::MemoryStore;
-use crate::SystemId;
 use crate::adapter::{EventPack, Snapshot, SnapshotStore, StoreError};
-use crate::guard::lock;
+use crate::base::{SystemId, lock};
 
 #[derive(Default)]
 pub(super) struct Shelf {

@@ -11,7 +11,7 @@ use super::Server;
 use super::driver::failure;
 use super::session::Session;
 use crate::adapter::Position;
-use crate::guard::lock;
+use crate::base::lock;
 use crate::stores::sql::log::LENGTH;
 use crate::stores::sql::{Params, Result, Row};
 

@@ -26,11 +26,11 @@ pub use self::locks::PostgresLocks;
 pub use self::options::PostgresOptions;
 use self::schema::Schema;
 use self::session::Lane;
+use super::sql::coalesce::Queues;
 use super::sql::log::{EVENT_COLUMNS, decode_event, select_events};
-use super::sql::together::Queues;
 use super::sql::{self, Database, Params, Result};
 use crate::adapter::{Logged, Position, Range, StoreError};
-use crate::guard::lock;
+use crate::base::lock;
 
 /// Keeps everything in a schema of a PostgreSQL database, which many processes may share. Clones share their
 /// connections.

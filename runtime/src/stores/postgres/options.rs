@@ -9,9 +9,9 @@ use sqlx::postgres::{PgConnectOptions, PgPoolOptions};
 use sqlx::{ConnectOptions, Executor, PgPool};
 
 use crate::adapter::StoreError;
+use crate::base::excerpt;
 use crate::stores::settings::{self, LONGEST_TIMEOUT};
 use crate::stores::url::misconfigured;
-use crate::text::excerpt;
 
 const SETTINGS: [&str; 5] = ["schema", "pool_size", "lock_timeout", "connect_timeout", "reply_timeout"];
 

@@ -6,7 +6,7 @@
 use super::batch::Columns;
 use super::{Column, Database, Params, Result, Row, damaged, select_all};
 use crate::adapter::{Entry, IndexState, IndexUpdate};
-use crate::search::Key;
+use crate::model::Key;
 
 pub(super) const PREFIX: usize = 256;
 

@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
-use super::together::Question;
+use super::coalesce::Question;
 use super::{Column, Database, Params, Result, Row, damaged, id_from_hex, select_all};
 use crate::adapter::{CommandKey, Envelope, Head, Logged, Name, Payloads, Position, Range, Tenure};
-use crate::{EventId, SystemId};
+use crate::base::{EventId, SystemId};
 
 /// Not `max`, which a plan made for an empty table finds by reading every row.
 pub(crate) const LENGTH: &str = "coalesce((SELECT position FROM ensue_events ORDER BY position DESC LIMIT 1), 0)";

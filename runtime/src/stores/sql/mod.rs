@@ -6,12 +6,12 @@
 pub(super) mod archive;
 pub(super) mod batch;
 pub(super) mod checkpoints;
+pub(super) mod coalesce;
 pub(super) mod index;
 pub(super) mod log;
 mod query;
 pub(super) mod search;
 pub(super) mod snapshots;
-pub(super) mod together;
 
 use std::ops::ControlFlow;
 use std::time::Duration;

@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
-use super::together::Question;
+use super::coalesce::Question;
 use super::{Column, Database, Params, Result, Row, select_all};
-use crate::SystemId;
 use crate::adapter::{EventPack, Snapshot};
+use crate::base::SystemId;
 
 /// Asks for an actor's snapshots.
 pub(crate) struct SnapshotsOf {

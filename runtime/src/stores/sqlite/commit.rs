@@ -8,7 +8,7 @@ use sqlx::sqlite::SqliteRow;
 use super::Sqlite;
 use super::writer::Durability;
 use crate::adapter::{Batch, Commit, Envelope, Position, StoreErrorKind, Vouched};
-use crate::guard::lock;
+use crate::base::lock;
 use crate::stores::sql::batch::{self, Verdict};
 use crate::stores::sql::index::KeyChanges;
 use crate::stores::sql::log::{EVENT_COLUMNS, EVENT_FIELDS, LENGTH};

@@ -23,10 +23,10 @@ use tokio::sync::watch;
 
 pub use self::options::SqliteOptions;
 use self::writer::Writer;
-use super::sql::together::Queues;
+use super::sql::coalesce::Queues;
 use super::sql::{self, Result};
 use crate::adapter::{Position, StoreError};
-use crate::guard::lock;
+use crate::base::lock;
 
 /// How soon a commit by another process is noticed.
 const POLL: Duration = Duration::from_millis(50);

@@ -8,9 +8,9 @@ use sqlx::sqlite::{SqliteConnectOptions, SqlitePoolOptions, SqliteSynchronous};
 use sqlx::{ConnectOptions, SqlitePool};
 
 use crate::adapter::StoreError;
+use crate::base::{excerpt, suggest};
 use crate::stores::settings::{self, LONGEST_TIMEOUT};
 use crate::stores::url::misconfigured;
-use crate::text::{excerpt, suggest};
 
 /// The settings of a [`SqliteStore`](super::SqliteStore).
 ///

@@ -8,7 +8,7 @@ use std::ops::Bound;
 
 use super::{narrows, patterns};
 use crate::adapter::{Condition, EXISTS, Order, Search, Test};
-use crate::search::Key;
+use crate::model::Key;
 use crate::stores::sql::index::{BY_KEY, STATE, WHOLE_KEY, split};
 use crate::stores::sql::{Column, Database, Params, Query};
 

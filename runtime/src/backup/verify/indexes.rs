@@ -1,0 +1,159 @@
+//! Compares indexes with the log, as far as each claims to have come.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::hash::BuildHasher;
+use std::sync::Arc;
+
+use foldhash::quality::FixedState;
+
+use super::actors::PAGE;
+use super::{Audit, Part};
+use crate::actor::Kind;
+use crate::adapter::{EXISTS, Entry, IndexState, Name, Position, Range};
+use crate::backup::pages;
+use crate::base::{Result, excerpt};
+use crate::index::EventCriteria;
+use crate::state::{Instance, all_entries, is_link_field};
+
+/// Some ids of an actor type's index.
+#[derive(Default)]
+pub(super) struct IndexPage {
+    pub(super) entries: BTreeMap<Arc<str>, Vec<Entry>>,
+    /// They reflect every event up to here. `None` when the next search would build the index anew.
+    settled: Option<Position>,
+}
+
+fn rebuild(index: &str) -> String {
+    format!(
+        "if the log is sound, run `DELETE FROM ensue_indexes WHERE actor = '{index}'`; the next search builds it again"
+    )
+}
+
+impl Audit<'_> {
+    async fn state_of(&self, index: &str, fingerprint: u64) -> Result<Option<IndexState>> {
+        let indexes = &self.core.indexes;
+        let is_used = |state: &IndexState| state.fingerprint == fingerprint && (indexes.are_in_commits || !state.live);
+        Ok(indexes.store.index_state(index).await?.filter(is_used))
+    }
+
+    pub(super) async fn read_index(&self, kind: &Kind, after: &str) -> Result<IndexPage> {
+        let length = self.core.log_end().await?;
+        let Some(first) = self.state_of(&kind.name, kind.fingerprint).await? else { return Ok(IndexPage::default()) };
+        let Some(listed) = self.core.indexes.store.list_entries(&kind.name, after, PAGE).await? else {
+            return Ok(IndexPage::default());
+        };
+        // It may have fallen behind, or been emptied for a rebuild, while it was read.
+        let reached = |state: IndexState| if state.live { length } else { state.position };
+        let last = self.state_of(&kind.name, kind.fingerprint).await?;
+        let mut page =
+            IndexPage { settled: last.map(|last| reached(first).min(reached(last))), ..IndexPage::default() };
+        listed.into_iter().for_each(|entry| page.entries.entry(Arc::clone(&entry.id)).or_default().push(entry));
+        Ok(page)
+    }
+
+    pub(super) async fn check_entries(
+        &self,
+        kind: &Kind,
+        name: &Name,
+        instance: Option<&Instance>,
+        page: &IndexPage,
+    ) -> Result<()> {
+        let Some(settled) = page.settled else { return Ok(()) };
+        let due = all_entries(kind, name, instance.filter(|instance| instance.exists()));
+        let (due, held) = (self.keys(&due), self.keys(page.entries.get(&name.id).map_or(&[], Vec::as_slice)));
+        let Some((field, _)) = due.symmetric_difference(&held).next() else {
+            self.count(|verified| verified.indexed += u64::from(!due.is_empty()));
+            return Ok(());
+        };
+        if !self.has_moved(name, instance, settled).await? {
+            let message = match *field {
+                _ if due.is_empty() => format!("the index has {name}, which does not exist"),
+                EXISTS => format!("the index lacks {name}"),
+                field => format!("the index has another `{}` for {name} than the log gives", excerpt(field)),
+            };
+            self.differ(Part::Index, message, rebuild(&kind.name));
+        }
+        Ok(())
+    }
+
+    /// On a replica an actor keeps former sources too, and which ones depends on where its fold began.
+    fn keys<'e>(&self, entries: &'e [Entry]) -> BTreeSet<(&'e str, &'e [u8])> {
+        let compared = entries.iter().filter(|entry| self.core.replication.is_none() || !is_link_field(&entry.field));
+        compared.flat_map(|entry| entry.keys.iter().map(|key| (&*entry.field, key.as_bytes()))).collect()
+    }
+
+    /// Whether the log has anything after a position that may have changed the actor.
+    async fn has_moved(&self, name: &Name, instance: Option<&Instance>, settled: Position) -> Result<bool> {
+        let mut names = vec![name.clone()];
+        names.extend(instance.iter().flat_map(|it| &it.progress.links).map(|link| link.name.clone()));
+        let (_, heads) = self.core.log.heads(&names).await?;
+        let mut latest: Vec<_> = heads.iter().filter_map(|head| head.last_event).collect();
+        latest.extend(instance.and_then(|instance| instance.progress.anchor));
+        for event in latest {
+            if self.core.log.position_of(event).await? > Some(settled) {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    /// Such an index is in order of its ids' text, not of the log, so the two are compared by a sum of their entries.
+    pub(super) async fn check_event_indexes(&self, kind: &Arc<Kind>) -> Result<()> {
+        for event in 0..kind.wiring.model.events.len() {
+            let criteria = EventCriteria::parse(Arc::clone(kind), event, "{}")?;
+            let (index, fingerprint) = (criteria.index(), criteria.fingerprint());
+            let Some(IndexState { position: until, .. }) = self.state_of(&index, fingerprint).await? else { continue };
+            let (Some(held), Some(due)) =
+                (self.sum_of_index(&index, until).await?, self.sum_of_log(&criteria, until).await?)
+            else {
+                continue;
+            };
+            let is_intact = self.state_of(&index, fingerprint).await?.is_some_and(|state| state.position >= until);
+            self.count(|verified| verified.indexed += held.events);
+            if held != due && is_intact && self.is_whole().await? {
+                let (held, due) = (held.events, due.events);
+                let message = format!("the {held} events in the index `{index}` are not the {due} of the log");
+                self.differ(Part::Index, message, rebuild(&index));
+            }
+        }
+        Ok(())
+    }
+
+    async fn sum_of_index(&self, index: &str, until: Position) -> Result<Option<Sum>> {
+        let (mut sum, mut after) = (Sum::default(), Arc::from(""));
+        while let Some(page) = self.core.indexes.store.list_entries(index, &after, pages::ROWS).await? {
+            let Some(last) = page.last() else { return Ok(Some(sum)) };
+            after = Arc::clone(&last.id);
+            sum.add(page.iter().filter(|entry| !entry.id.parse().is_ok_and(|position: Position| position > until)));
+        }
+        Ok(None)
+    }
+
+    /// `None` when an event cannot be read, which the replay of its actor has reported.
+    async fn sum_of_log(&self, criteria: &EventCriteria, until: Position) -> Result<Option<Sum>> {
+        let mut range = Range { actors: vec![Arc::clone(&criteria.kind.name)], until, ..Range::after(0, PAGE) };
+        let mut sum = Sum::default();
+        loop {
+            let page = self.core.log.read(&range).await?;
+            let Some(last) = page.last() else { return Ok(Some(sum)) };
+            range.after = last.position;
+            let Ok(entries) = criteria.entries(&self.core.registry, page) else { return Ok(None) };
+            sum.add(entries.iter());
+        }
+    }
+}
+
+#[derive(Default, PartialEq)]
+struct Sum {
+    events: u64,
+    hash: u64,
+}
+
+impl Sum {
+    fn add<'e>(&mut self, entries: impl Iterator<Item = &'e Entry>) {
+        for Entry { id, field, keys } in entries.filter(|entry| !entry.keys.is_empty()) {
+            self.events += u64::from(**field == *EXISTS);
+            self.hash = self.hash.wrapping_add(FixedState::default().hash_one((id, field, keys)));
+        }
+    }
+}

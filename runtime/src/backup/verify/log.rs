@@ -1,0 +1,107 @@
+//! The log's own order, and the command ids and checkpoints that point into it. None of this needs the model.
+
+use futures_util::future::try_join_all;
+
+use super::names::Stream;
+use super::{Audit, Part, RESTORE};
+use crate::adapter::{CommandKey, Logged};
+use crate::backup::pages::{self, PageSize};
+use crate::base::{Error, Result, excerpt};
+use crate::decide::Origin;
+
+impl Audit<'_> {
+    pub(super) async fn check_log(&self) -> Result<()> {
+        let (log, end) = (&*self.core.log, self.core.log_end().await?);
+        let mut streams = self.check_names(end).await?;
+        let (mut after, mut size, mut is_whole) = (0, PageSize::new(), true);
+        loop {
+            let page = match pages::events(log, after, end, &mut size).await? {
+                Ok(page) if page.is_empty() => return Ok(()),
+                Ok(page) => page,
+                Err(damaged) => {
+                    after = damaged.position;
+                    self.differ(Part::Log, Error::from(damaged).to_string(), RESTORE);
+                    continue;
+                }
+            };
+            let namesakes = try_join_all(page.iter().map(|logged| log.position_of(logged.event.id))).await?;
+            for (logged @ Logged { position, event }, namesake) in page.iter().zip(namesakes) {
+                if *position > after + 1 {
+                    is_whole = is_whole && self.is_whole().await?;
+                    if is_whole {
+                        self.differ(Part::Log, format!("the log has no event between {after} and {position}"), RESTORE);
+                    }
+                }
+                after = *position;
+                if let Some(other) = namesake.filter(|other| other != position) {
+                    self.differ_at(Part::Log, logged, &format!("has the id of the event at {other}"));
+                }
+                // A replica's versions, names and metadata go by rules of its own, which `ensue-sync` checks.
+                if self.core.replication.is_none() {
+                    self.check_event(logged, streams.entry(event.system_id).or_default());
+                }
+            }
+            self.count(|verified| verified.events += page.len() as u64);
+        }
+    }
+
+    fn check_event(&self, logged: &Logged, stream: &mut Stream) {
+        let version = logged.event.version;
+        let due = std::mem::replace(&mut stream.version, version).saturating_add(1);
+        if version != due {
+            self.differ_at(Part::Log, logged, &format!("has version {version}, not {due}"));
+        }
+        if serde_json::from_str::<Origin<'_>>(&logged.event.meta).is_err() {
+            self.differ_at(Part::Log, logged, "has metadata that cannot be read");
+        }
+        if stream.is_first_astray(logged) {
+            self.differ_at(Part::Name, logged, "is of an actor that is not mapped to that id");
+        }
+    }
+
+    fn differ_at(&self, part: Part, Logged { position, event }: &Logged, problem: &str) {
+        self.differ(part, format!("event {} of {}, at position {position}, {problem}", event.id, event.name), RESTORE);
+    }
+
+    pub(super) async fn check_commands(&self) -> Result<()> {
+        let (mut after, mut size) = (CommandKey::least(), PageSize::new());
+        while self.is_whole().await? {
+            let mut page = self.archive.list_commands(&after, size.0).await?;
+            let Some(last) = page.last() else { break };
+            after = last.key.clone();
+            size.adjust(page.iter().map(|record| record.body.len()).sum());
+            // A cluster's copy keeps receipts of its own, under no actor.
+            page.retain(|record| !record.key.name.actor.is_empty());
+            let ends =
+                try_join_all(page.iter().map(|record| pages::end_of_command(&*self.core.log, &record.body))).await?;
+            let length = self.core.log_end().await?;
+            for (record, _) in page.iter().zip(ends).filter(|(_, end)| end.is_none_or(|end| end > length)) {
+                let (name, id) = (&record.key.name, excerpt(&record.key.command_id));
+                let message = format!("the command id `{id}` of {name} does not lead to all its events");
+                self.differ(Part::Command, message, RESTORE);
+            }
+        }
+        Ok(())
+    }
+
+    pub(super) async fn check_checkpoints(&self) -> Result<()> {
+        let checkpoints = self.archive.list_checkpoints().await?;
+        let end = self.core.log_end().await?;
+        for checkpoint in checkpoints {
+            let (name, position) = (excerpt(&checkpoint.name), checkpoint.position);
+            if crate::follow::is_damaged(&checkpoint) {
+                let remedy = "set its `body` in `ensue_checkpoints` to `{}`, and it carries on from its position";
+                self.differ(Part::Checkpoint, format!("the checkpoint of `{name}` cannot be read"), remedy);
+            } else if position > end {
+                let remedy =
+                    "restore the store from a backup that has those events, or `rebuild` it if it is a projection";
+                self.differ(
+                    Part::Checkpoint,
+                    format!("`{name}` has read to {position}, and the log ends at {end}"),
+                    remedy,
+                );
+            }
+        }
+        Ok(())
+    }
+}

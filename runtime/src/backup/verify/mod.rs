@@ -1,0 +1,152 @@
+//! Compares a store with its own log.
+//!
+//! Others may be writing. So each check is made as of a length of the log, and what has moved on since is no difference.
+
+mod actors;
+mod indexes;
+mod log;
+mod names;
+mod snapshots;
+
+use std::fmt::{self, Display};
+use std::sync::{Arc, Mutex};
+
+use serde::Serialize;
+
+use self::snapshots::Shown;
+use super::archive;
+use crate::adapter::{Archive, EventStore, SnapshotStore, Store};
+use crate::base::{ErrorKind, Result, lock};
+use crate::builder::Builder;
+use crate::runtime::Core;
+
+const RESTORE: &str = "restore the store from a backup, since this cannot be worked out again";
+
+/// Something in a store that its log does not bear out.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct Difference {
+    /// Where it is.
+    pub part: Part,
+    /// What is wrong, in one line.
+    pub message: String,
+    /// How to mend it, in one line.
+    pub remedy: String,
+}
+
+/// Where a [`Difference`] is. It displays and serializes in lowercase.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Part {
+    /// The events' positions, versions, ids and metadata.
+    Log,
+    /// The mappings of business ids.
+    Name,
+    /// The record of a command id.
+    Command,
+    /// The place of a projection or a reaction.
+    Checkpoint,
+    /// An actor whose events do not replay.
+    Actor,
+    /// A snapshot.
+    Snapshot,
+    /// An event pack.
+    Pack,
+    /// A search index.
+    Index,
+}
+
+impl Display for Part {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(&format!("{self:?}").to_lowercase())
+    }
+}
+
+/// What [`Storage::verify`](super::Storage::verify) has looked at.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "camelCase")]
+#[non_exhaustive]
+pub struct Verified {
+    /// The events that it read.
+    pub events: u64,
+    /// The actors that it replayed.
+    pub actors: u64,
+    /// The actors that it could not replay, since the model lacks their types.
+    pub unknown_actors: u64,
+    /// The snapshots that it compared. Those of another version of the model are never used, and are left out.
+    pub snapshots: u64,
+    /// The actors and events that it compared with an index. What the next search would index anew is left out.
+    pub indexed: u64,
+    /// The differences that it found.
+    pub differences: u64,
+}
+
+struct Findings<'a> {
+    verified: Verified,
+    found: &'a mut (dyn FnMut(Difference) + Send),
+    progress: &'a mut (dyn FnMut(&Verified) + Send),
+}
+
+struct Audit<'a> {
+    /// It folds from no snapshot but those that are put in `shown`.
+    core: &'a Core,
+    shown: &'a Shown,
+    stored: &'a dyn SnapshotStore,
+    archive: &'a dyn Archive,
+    findings: Mutex<Findings<'a>>,
+}
+
+pub(super) async fn verify(
+    builder: Builder,
+    store: Arc<dyn Store>,
+    log: &dyn EventStore,
+    found: &mut (dyn FnMut(Difference) + Send),
+    progress: &mut (dyn FnMut(&Verified) + Send),
+) -> Result<Verified> {
+    let (archive, shown) = (archive(log)?, Arc::new(Shown::default()));
+    let (core, stored) = builder.core_with_snapshots(store, Arc::clone(&shown) as _).await?;
+    let findings = Mutex::new(Findings { verified: Verified::default(), found, progress });
+    let audit = Audit { core: &core, shown: &shown, stored: &*stored, archive, findings };
+    let checked = audit.check_all().await;
+    core.lifecycle.shut_down().await;
+    checked.map(|()| lock(&audit.findings).verified)
+}
+
+impl Audit<'_> {
+    async fn check_all(&self) -> Result<()> {
+        self.core.refuse_a_replicas_store().await?;
+        self.check_log().await?;
+        self.check_commands().await?;
+        self.check_checkpoints().await?;
+        for kind in &self.core.registry.kinds {
+            self.check_actors(kind).await?;
+            match self.check_event_indexes(kind).await {
+                // The rows that do not decode have been named.
+                Err(error) if error.kind() == ErrorKind::Store && lock(&self.findings).verified.differences > 0 => {}
+                checked => checked?,
+            }
+        }
+        Ok(())
+    }
+
+    fn count(&self, add: impl FnOnce(&mut Verified)) {
+        let Findings { verified, progress, .. } = &mut *lock(&self.findings);
+        add(verified);
+        progress(verified);
+    }
+
+    fn differ(&self, part: Part, message: String, remedy: impl Into<String>) {
+        let Findings { verified, found, .. } = &mut *lock(&self.findings);
+        verified.differences += 1;
+        found(Difference { part, message, remedy: remedy.into() });
+    }
+
+    /// False on a replica that lacks its first events, as it may.
+    async fn is_whole(&self) -> Result<bool> {
+        match &self.core.replication {
+            Some(replication) => Ok(replication.is_whole().await?),
+            None => Ok(true),
+        }
+    }
+}

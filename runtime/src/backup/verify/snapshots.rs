@@ -1,0 +1,152 @@
+//! Compares a fold that starts from a snapshot with one that does not, which holds on a replica too.
+
+use std::collections::BTreeMap;
+use std::sync::{Arc, Mutex};
+
+use async_trait::async_trait;
+use foldhash::HashMap;
+use serde_json::value::RawValue;
+
+use super::actors::Subject;
+use super::{Audit, Part, RESTORE};
+use crate::adapter::{Logged, Position, Range, Snapshot, SnapshotStore, StoreError};
+use crate::base::{ErrorKind, Result, SystemId, excerpt, lock};
+use crate::load::Cut;
+use crate::state::Instance;
+
+/// The one snapshot of each actor that a fold may start from. It keeps nothing that it is given.
+#[derive(Default)]
+pub(super) struct Shown(Mutex<HashMap<SystemId, Snapshot>>);
+
+#[async_trait]
+impl SnapshotStore for Shown {
+    async fn snapshots(&self, _actor: &str, system_id: SystemId) -> Result<Vec<Snapshot>, StoreError> {
+        Ok(lock(&self.0).get(&system_id).cloned().into_iter().collect())
+    }
+
+    async fn save_snapshots(&self, _: &[Snapshot]) -> Result<(), StoreError> {
+        Ok(())
+    }
+
+    async fn remove_snapshots(&self, _actor: &str, _: SystemId, _slots: &[String]) -> Result<(), StoreError> {
+        Ok(())
+    }
+}
+
+enum Verdict {
+    Sound,
+    /// The log does not replay that far. The replay to the end then tells why, unless it is retention.
+    Unchecked,
+    Damaged(String),
+    /// It is as it was written, and yet not what the log gives.
+    Disagrees(String),
+}
+
+impl Audit<'_> {
+    /// The actor just after a position. The outer error is the store's.
+    pub(super) async fn replay(
+        &self,
+        Subject { kind, name, holder }: Subject<'_>,
+        from: Option<Snapshot>,
+        at: Position,
+    ) -> Result<Result<Arc<Instance>>> {
+        lock(&self.shown.0).extend(holder.zip(from));
+        let replayed = self.core.load_at(kind, name, holder, Cut::Position(at)).await;
+        lock(&self.shown.0).retain(|shown, _| Some(*shown) != holder);
+        match replayed {
+            Err(error) if error.is_from_store() && error.kind() != ErrorKind::Store => Err(error),
+            replayed => Ok(replayed),
+        }
+    }
+
+    /// Returns the latest that is sound. Each is compared with a fold from the sound one before, so the log is read once.
+    pub(super) async fn check_snapshots(&self, subject: Subject<'_>) -> Result<Option<Snapshot>> {
+        let Subject { kind, name, holder: Some(holder) } = subject else { return Ok(None) };
+        let (mut snapshots, mut sound) = (self.stored.snapshots(&kind.name, holder).await?, None);
+        snapshots.retain(|snapshot| !crate::load::is_of_another_version(kind, snapshot));
+        snapshots.sort_by_key(|snapshot| snapshot.position);
+        for snapshot in snapshots {
+            self.count(|verified| verified.snapshots += 1);
+            let (actor, position) = (&kind.name, snapshot.position);
+            let about = format!("the snapshot of {name} at position {position}");
+            match self.judge(subject, holder, &snapshot, &sound).await? {
+                Verdict::Sound => sound = Some(snapshot),
+                Verdict::Unchecked => {}
+                Verdict::Damaged(problem) => {
+                    let remedy =
+                        format!("run `DELETE FROM ensue_snapshots WHERE actor = '{actor}' AND position = {position}`");
+                    self.differ(Part::Snapshot, format!("{about} is damaged: {problem}"), remedy);
+                }
+                Verdict::Disagrees(problem) => {
+                    let remedy = format!(
+                        "keep the snapshot, which is as it was written and may be the only right copy; if a Rust \
+                         handler has changed, raise the actor's `revision`; if its events differ from a backup's, {RESTORE}"
+                    );
+                    self.differ(Part::Snapshot, format!("{about} and the log disagree: {problem}"), remedy);
+                }
+            }
+        }
+        Ok(sound)
+    }
+
+    async fn judge(
+        &self,
+        subject: Subject<'_>,
+        holder: SystemId,
+        snapshot: &Snapshot,
+        sound: &Option<Snapshot>,
+    ) -> Result<Verdict> {
+        let held = match crate::load::decode(subject.kind, holder, snapshot) {
+            Ok(instance) => instance,
+            Err(problem) => return Ok(Verdict::Damaged(problem)),
+        };
+        let Some(anchor) = held.progress.anchor else { return Ok(Verdict::Unchecked) };
+        let Some(anchor) = self.core.log.position_of(anchor).await? else {
+            let lost = Verdict::Disagrees("it holds an event that the log lacks".to_owned());
+            return Ok(if self.is_whole().await? { lost } else { Verdict::Unchecked });
+        };
+        let at = snapshot.position.min(self.core.log_end().await?).max(anchor);
+        let Ok(replayed) = self.replay(subject, sound.clone(), at).await? else { return Ok(Verdict::Unchecked) };
+        Ok(match self.replay(subject, Some(Snapshot { position: at, ..snapshot.clone() }), at).await? {
+            Ok(loaded) => difference(&loaded, &replayed).map_or(Verdict::Sound, Verdict::Disagrees),
+            Err(error) => Verdict::Disagrees(error.to_string()),
+        })
+    }
+
+    pub(super) async fn check_packs(&self, Subject { kind, name, holder }: Subject<'_>) -> Result<()> {
+        let Some(holder) = holder.filter(|_| kind.wiring.model.store_event_pack) else { return Ok(()) };
+        for pack in self.stored.packs(holder, 0).await? {
+            // One that does not decode is never used.
+            let packed: Vec<Logged> = serde_json::from_str(&pack.events).unwrap_or_default();
+            let Some(first) = packed.first() else { continue };
+            let range = Range { stream: Some(holder), ..Range::after(first.position.saturating_sub(1), packed.len()) };
+            if self.core.log.read(&range).await? != packed {
+                let message =
+                    format!("the events of {name} in its pack up to version {} are not the log's", pack.last_version);
+                self.differ(
+                    Part::Pack,
+                    message,
+                    "compare those events with a backup, and if the log is sound, run `DELETE FROM ensue_packs`",
+                );
+            }
+        }
+        Ok(())
+    }
+}
+
+/// The first field in which a state that came from a snapshot differs from the log's.
+fn difference(loaded: &Instance, replayed: &Instance) -> Option<String> {
+    let [ours, logs] = [loaded, replayed].map(|instance| instance.state.json().unwrap_or_default());
+    // A state that holds NaN is not equal to itself.
+    if ours == logs || loaded.state.equals(&*replayed.state) {
+        let (ours, logs) = (loaded.progress.applied, replayed.progress.applied);
+        return (ours != logs).then(|| format!("it counts {ours} events, and the log has {logs}"));
+    }
+    let fields = |json| serde_json::from_str::<BTreeMap<String, &RawValue>>(json).unwrap_or_default();
+    let logs = fields(&logs);
+    let differing = fields(&ours).into_iter().find_map(|(field, ours)| {
+        let logs = logs.get(&field).map(|value| value.get()).filter(|logs| *logs != ours.get())?;
+        Some(format!("`{field}` is {} in it, and {} by the log", excerpt(ours.get()), excerpt(logs)))
+    });
+    Some(differing.unwrap_or_else(|| "its state is not the log's".to_owned()))
+}

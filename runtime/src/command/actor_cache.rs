@@ -1,0 +1,146 @@
+//! The actors held in memory, least recently used first, and the turn that a command takes on each.
+
+use std::sync::atomic::{AtomicU32, AtomicU64, Ordering};
+use std::sync::{Arc, Mutex};
+
+use hashlink::LinkedHashMap;
+use tracing::Instrument;
+
+use super::commit::proposal::{Ticket, Verdict};
+use crate::actor::Kind;
+use crate::adapter::Name;
+use crate::base::{LoadMeters, Result, lock};
+use crate::runtime::Core;
+use crate::state::Instance;
+
+/// An actor in use cannot be evicted. After meeting this many, eviction waits for the next insertion.
+const MOST_SKIPPED: usize = 4;
+/// A copy found stale adds this much doubt and one found current takes one away, so that doubt holds while a quarter of
+/// them are stale.
+const DOUBT_PER_STALE: u32 = 3;
+const MOST_DOUBT: u32 = 64;
+
+pub(crate) struct Hot {
+    slots: Mutex<LinkedHashMap<Name, Arc<Slot>>>,
+    capacity: usize,
+    loads: AtomicU64,
+    doubt: AtomicU32,
+    meters: LoadMeters,
+}
+
+#[derive(Default)]
+pub(crate) struct Slot {
+    /// Held from the moment that a command reads the tip until its proposal is queued.
+    pub(crate) turn: Arc<tokio::sync::Mutex<()>>,
+    tip: Mutex<Tip>,
+}
+
+/// An actor's newest state in this process, which may run ahead of the store.
+#[derive(Clone, Default)]
+pub(crate) struct Tip {
+    pub(crate) instance: Option<Arc<Instance>>,
+    /// The commit that the instance stands or falls with.
+    pub(crate) ticket: Option<Arc<Ticket>>,
+    /// The value of [`Hot::loads`] when the state that it grew from was read from the store.
+    pub(crate) loaded_at: u64,
+}
+
+impl Tip {
+    pub(crate) fn is_pending(&self) -> bool {
+        self.ticket.as_ref().is_some_and(|ticket| !ticket.initialized())
+    }
+
+    /// The instance, unless its commit has failed.
+    pub(crate) fn standing(&self) -> Option<&Arc<Instance>> {
+        let verdict = self.ticket.as_ref().and_then(|ticket| ticket.get());
+        self.instance.as_ref().filter(|_| matches!(verdict, None | Some(Verdict::Committed { .. })))
+    }
+
+    pub(crate) async fn settle(&self) {
+        if let Some(ticket) = &self.ticket {
+            ticket.wait().await;
+        }
+    }
+}
+
+impl Slot {
+    pub(crate) fn tip(&self) -> Tip {
+        lock(&self.tip).clone()
+    }
+
+    pub(crate) fn set_tip(&self, tip: Tip) {
+        let _dropped_after_the_lock = std::mem::replace(&mut *lock(&self.tip), tip);
+    }
+}
+
+impl Hot {
+    pub(crate) fn new(capacity: usize) -> Self {
+        Self {
+            slots: Mutex::default(),
+            capacity,
+            loads: AtomicU64::new(0),
+            doubt: AtomicU32::new(0),
+            meters: LoadMeters::new(),
+        }
+    }
+
+    /// The count of loads begun so far, which serves as a clock.
+    pub(crate) fn loads(&self) -> u64 {
+        self.loads.load(Ordering::SeqCst)
+    }
+
+    /// Whether other writers have lately left so many copies stale that checking one first is quicker than losing a
+    /// commit over it.
+    pub(crate) fn is_often_stale(&self) -> bool {
+        self.doubt.load(Ordering::Relaxed) > MOST_DOUBT / 2
+    }
+
+    /// A count lost to a race does no harm.
+    fn note_check(&self, was_stale: bool) {
+        let doubt = self.doubt.load(Ordering::Relaxed);
+        let doubt = if was_stale { MOST_DOUBT.min(doubt + DOUBT_PER_STALE) } else { doubt.saturating_sub(1) };
+        self.doubt.store(doubt, Ordering::Relaxed);
+    }
+
+    pub(crate) fn slot(&self, name: &Name) -> Arc<Slot> {
+        let mut slots = lock(&self.slots);
+        if let Some(slot) = slots.to_back(name) {
+            return Arc::clone(slot);
+        }
+        let mut skipped = 0;
+        while slots.len() >= self.capacity && skipped < MOST_SKIPPED {
+            let Some((oldest, slot)) = slots.pop_front() else { break };
+            if Arc::strong_count(&slot) > 1 || lock(&slot.tip).is_pending() {
+                slots.insert(oldest, slot);
+                skipped += 1;
+            }
+        }
+        let slot = Arc::<Slot>::default();
+        slots.insert(name.clone(), Arc::clone(&slot));
+        slot
+    }
+}
+
+impl Core {
+    /// Waits for the slot's commit in flight, then brings its state up to date from the store. The result holds only
+    /// committed events, and becomes the slot's tip unless a command has moved that on. Its [`Tip::loaded_at`] comes with it.
+    pub(crate) async fn refresh(&self, kind: &Arc<Kind>, name: &Name, slot: &Slot) -> Result<(Arc<Instance>, u64)> {
+        let seen = slot.tip();
+        seen.settle().await;
+        let loaded_at = self.hot.loads.fetch_add(1, Ordering::SeqCst) + 1;
+        let known = seen.standing().cloned();
+        self.hot.meters.record(known.is_some());
+        let span = tracing::debug_span!("load", actor = kind.short_name(), id = &*name.id, hot = known.is_some());
+        let (instance, _) = Box::pin(self.load(kind, name, known).instrument(span)).await?;
+        if let Some(copy) = seen.standing() {
+            self.hot.note_check(copy.progress.head != instance.progress.head);
+        }
+
+        let mut tip = lock(&slot.tip);
+        let same_ticket = tip.ticket.as_ref().map(Arc::as_ptr) == seen.ticket.as_ref().map(Arc::as_ptr);
+        if tip.loaded_at < loaded_at && (same_ticket || tip.ticket.is_none()) {
+            *tip = Tip { instance: Some(Arc::clone(&instance)), ticket: None, loaded_at };
+        }
+        Ok((instance, loaded_at))
+    }
+}

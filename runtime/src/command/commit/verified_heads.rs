@@ -1,0 +1,62 @@
+//! The heads that this runtime has seen hold, for as long as nobody else has written since.
+//!
+//! The head of a name that has a holder changes only with an event. So while the log has the length that this
+//! runtime's last commit left, such a head needs no second look, which spares the store two index searches a command.
+
+use foldhash::HashMap;
+
+use super::proposal::Proposal;
+use crate::adapter::{Batch, Head, Name, Position, Vouched};
+
+/// Past this many it starts over, and each name is checked once more.
+const MOST_NAMES: usize = 1 << 16;
+
+#[derive(Default)]
+pub(super) struct Known {
+    /// The log's length after the last commit.
+    length: Position,
+    /// Whether that commit found the log as the one before had left it.
+    is_alone: bool,
+    heads: HashMap<Name, Head>,
+}
+
+impl Known {
+    /// Moves the expectations that are known to hold to the front, and tells the store so.
+    pub(super) fn vouch(&self, batch: &mut Batch) {
+        if !self.is_alone {
+            return;
+        }
+        let mut count = 0;
+        for place in 0..batch.expected.len() {
+            let (name, head) = &batch.expected[place];
+            if self.heads.get(name) == Some(head) {
+                batch.expected.swap(count, place);
+                count += 1;
+            }
+        }
+        batch.vouched = Some(Vouched { length: self.length, count });
+    }
+
+    /// Takes in a batch that was committed after position `after`.
+    pub(super) fn learn(&mut self, batch: &Batch, proposals: &[Proposal], after: Position) {
+        self.is_alone = after == self.length;
+        if !self.is_alone || self.heads.len() > MOST_NAMES {
+            self.heads.clear();
+        }
+        self.length = after + batch.events.len() as Position;
+        let checked = batch.expected.iter().skip(batch.vouched.map_or(0, |vouched| vouched.count));
+        for (name, head) in checked.chain(proposals.iter().flat_map(|proposal| &proposal.writes)) {
+            match self.heads.get_mut(name) {
+                _ if head.system_id.is_none() => drop(self.heads.remove(name)),
+                Some(known) => *known = *head,
+                None => drop(self.heads.insert(name.clone(), *head)),
+            }
+        }
+    }
+
+    /// After a conflict or a failure, nothing is taken for granted.
+    pub(super) fn forget(&mut self) {
+        self.is_alone = false;
+        self.heads.clear();
+    }
+}

@@ -1,0 +1,88 @@
+//! The way in for commands, the background tasks, and the order in which they stop.
+
+use std::sync::Arc;
+
+use futures_util::future::{join, select};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
+
+use super::Proposal;
+use super::commit::committer::Committer;
+use super::commit::waves::Waves;
+use crate::adapter::EventStore;
+use crate::base::{Error, ErrorKind, Result, Signal};
+use crate::load::{Caches, Snapshots};
+
+pub(crate) struct Lifecycle {
+    /// Bounds the commands in flight, and with them the queue.
+    places: Arc<Semaphore>,
+    capacity: u32,
+    /// `None` tells the committer to stop, as dropping this does.
+    queue: mpsc::UnboundedSender<Option<Proposal>>,
+    pub(crate) closing: Signal,
+    closed: Arc<Signal>,
+}
+
+/// Reports the end of the background work, however it ends.
+struct Ending(Arc<Signal>);
+
+impl Drop for Ending {
+    fn drop(&mut self) {
+        self.0.raise();
+    }
+}
+
+impl Lifecycle {
+    pub(crate) fn start(
+        capacity: u32,
+        log: Arc<dyn EventStore>,
+        snapshots: Arc<Snapshots>,
+        caches: Arc<Caches>,
+        waves: Option<Arc<Waves>>,
+    ) -> Self {
+        let (queue, proposals) = mpsc::unbounded_channel();
+        let committer = Committer::new(Arc::clone(&log), Arc::clone(&snapshots), Arc::clone(&caches));
+        let committing = tokio::spawn(committer.run(proposals, waves));
+        let closed = Arc::new(Signal::default());
+        let ending = Ending(Arc::clone(&closed));
+        tokio::spawn(async move {
+            let _ending = ending;
+            select(committing, Box::pin(join(snapshots.run(), caches.run()))).await;
+            snapshots.flush().await;
+            caches.flush().await;
+            log.close().await;
+        });
+        let places = Arc::new(Semaphore::new(capacity as usize));
+        Self { places, capacity, queue, closing: Signal::default(), closed }
+    }
+
+    /// Waits for a place among the commands in flight.
+    pub(crate) async fn admit(&self) -> Result<OwnedSemaphorePermit> {
+        self.check_open()?;
+        Arc::clone(&self.places).acquire_owned().await.map_err(|_| shut_down())
+    }
+
+    pub(crate) fn check_open(&self) -> Result<()> {
+        if self.closing.is_raised() { Err(shut_down()) } else { Ok(()) }
+    }
+
+    pub(crate) fn propose(&self, proposal: Proposal) {
+        if let Err(mpsc::error::SendError(Some(proposal))) = self.queue.send(Some(proposal)) {
+            proposal.fail(shut_down());
+        }
+    }
+
+    /// Refuses new calls, then finishes the commands that were admitted and the background work.
+    pub(crate) async fn shut_down(&self) {
+        self.closing.raise();
+        // The semaphore is fair, so commands that already wait for a place come first.
+        if let Ok(_all) = self.places.acquire_many(self.capacity).await {
+            self.places.close();
+            let _already_stopped = self.queue.send(None);
+        }
+        self.closed.raised().await;
+    }
+}
+
+fn shut_down() -> Error {
+    ErrorKind::ShutDown.because("the runtime has been shut down")
+}

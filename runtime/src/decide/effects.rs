@@ -1,0 +1,124 @@
+//! What a command has done so far, all of which can still be taken back.
+
+use std::sync::Arc;
+
+use foldhash::HashMap;
+use jiff::Timestamp;
+
+use crate::adapter::{Envelope, Head, Name, NameChange};
+use crate::base::{Clock, Few, SystemId};
+use crate::state::Instance;
+
+#[derive(Default)]
+pub(crate) struct Effects {
+    /// The actors that take the command or its events.
+    pub(crate) parties: Vec<Party>,
+    /// The place of each party but the first, by the name that it joined under. Most commands need none.
+    places: HashMap<Name, usize>,
+    /// The places of the parties that have sources.
+    pub(crate) aggregators: Vec<usize>,
+    /// Whether an event has renamed a party, even one that was then taken back.
+    pub(crate) has_renames: bool,
+    pub(crate) events: Few<Arc<Envelope>>,
+    pub(crate) name_changes: Vec<NameChange>,
+    /// Heads as they were before the command.
+    pub(crate) reads: Few<(Name, Head)>,
+    pub(crate) bytes: usize,
+}
+
+pub(crate) struct Party {
+    pub(crate) before: Arc<Instance>,
+    pub(crate) now: Instance,
+}
+
+impl Party {
+    pub(crate) fn has_own_events(&self) -> bool {
+        self.now.progress.version > self.before.progress.version
+    }
+}
+
+pub(crate) struct Savepoint {
+    parties: usize,
+    /// Their states, unless all are still as they were read.
+    states: Vec<Instance>,
+    events: usize,
+    name_changes: usize,
+}
+
+impl Effects {
+    pub(crate) fn savepoint(&self) -> Savepoint {
+        let changed = self.parties.iter().filter(|_| !self.events.is_empty());
+        Savepoint {
+            parties: self.parties.len(),
+            states: changed.map(|party| party.now.clone()).collect(),
+            events: self.events.len(),
+            name_changes: self.name_changes.len(),
+        }
+    }
+
+    /// What was read since stays read: the refusal rests on it.
+    pub(crate) fn roll_back(&mut self, savepoint: Savepoint) {
+        self.parties.truncate(savepoint.parties);
+        self.places.retain(|_, place| *place < savepoint.parties);
+        self.aggregators.retain(|place| *place < savepoint.parties);
+        self.events.truncate(savepoint.events);
+        self.name_changes.truncate(savepoint.name_changes);
+        let mut states = savepoint.states.into_iter();
+        for party in &mut self.parties {
+            party.now = states.next().unwrap_or_else(|| Instance::clone(&party.before));
+        }
+    }
+
+    /// The place of the party that has a name now.
+    pub(crate) fn place_of(&self, name: &Name) -> Option<usize> {
+        let searched = if self.has_renames { self.parties.len() } else { 1 };
+        let found = self.parties.iter().take(searched).position(|party| party.now.name == *name);
+        found.or_else(|| self.places.get(name).copied().filter(|_| !self.has_renames))
+    }
+
+    /// The head that the command has given a name so far, if it has touched it.
+    pub(crate) fn written_head(&self, name: &Name) -> Option<Head> {
+        if let Some(holder) = self.place_of(name) {
+            return Some(self.parties[holder].now.progress.head);
+        }
+        let release = self.name_changes.iter().rfind(|change| change.name == *name)?;
+        let renaming = self.events.get(usize::try_from(release.offset).ok()?.checked_sub(1)?)?;
+        Some(Head { system_id: None, last_event: Some(renaming.id) })
+    }
+
+    /// Makes the commit conditional on all that an instance was folded from.
+    pub(crate) fn rely_on(&mut self, read: &Instance) {
+        self.reads.push((read.name.clone(), read.progress.head));
+        let links = read.progress.links.iter();
+        self.reads.extend(links.map(|link| (link.name.clone(), link.head.unwrap_or_default())));
+    }
+
+    pub(crate) fn add_party(&mut self, before: Arc<Instance>) {
+        self.rely_on(&before);
+        let place = self.parties.len();
+        if place == 0 {
+            // Room for four, the default, is past the sizes that allocators serve quickly.
+            self.parties.reserve_exact(1);
+        }
+        self.places.extend((place > 0).then(|| (before.name.clone(), place)));
+        self.aggregators.extend(before.kind.aggregates().then_some(place));
+        self.parties.push(Party { now: Instance::clone(&before), before });
+    }
+
+    /// The party's system id, which is made when it first needs one.
+    pub(crate) fn claim(&mut self, party: usize, clock: &Clock, now: Timestamp) -> SystemId {
+        let instance = &mut self.parties[party].now;
+        if let Some(system_id) = instance.system_id() {
+            return system_id;
+        }
+        let agreed = instance.progress.merged.as_ref().and_then(|merged| merged.next_stream);
+        let (name, system_id) = (instance.name.clone(), agreed.unwrap_or_else(|| SystemId(clock.mint(now, None))));
+        instance.progress.head = Head { system_id: Some(system_id), last_event: None };
+        self.change_name(name, system_id, true, now);
+        system_id
+    }
+
+    pub(crate) fn change_name(&mut self, name: Name, system_id: SystemId, taken: bool, at: Timestamp) {
+        self.name_changes.push(NameChange { name, system_id, taken, offset: self.events.len() as u64, at });
+    }
+}

@@ -1,0 +1,241 @@
+//! Brings an index up to date from the log, wherever commits could not: for an actor that aggregates, an index outside
+//! the event store, a changed model, and events.
+
+use std::collections::{BTreeSet, HashMap, HashSet};
+use std::sync::{Arc, Mutex};
+
+use futures_util::{StreamExt, TryStreamExt, stream};
+use hashlink::LinkedHashMap;
+
+use super::EventCriteria;
+use crate::actor::Kind;
+use crate::adapter::{
+    Condition, Entry, Head, IndexState, IndexUpdate, Logged, Name, Position, Range, Search, SearchIndex, StoreError,
+    Test,
+};
+use crate::base::{ErrorKind, Result, lock};
+use crate::model::Key;
+use crate::runtime::Core;
+use crate::state::{Instance, all_entries, is_link_field, link_field};
+
+/// The events behind one update of an index.
+const PAGE: usize = 2000;
+const CONCURRENT_LOADS: usize = 128;
+/// Past this many, a catch-up forgets which actors it has indexed, and may index them again.
+const MOST_REMEMBERED: usize = 200_000;
+/// How often a search starts over when another version of the model rebuilds the index under it.
+const ATTEMPTS: usize = 5;
+
+pub(crate) struct Indexes {
+    pub(crate) store: Arc<dyn SearchIndex>,
+    /// Whether they live in the event store, so that commits write them.
+    pub(crate) are_in_commits: bool,
+    /// One catch-up at a time for each index, in this process.
+    catching_up: Mutex<HashMap<Arc<str>, Arc<tokio::sync::Mutex<()>>>>,
+}
+
+impl Indexes {
+    pub(crate) fn new(store: Arc<dyn SearchIndex>, are_in_commits: bool) -> Self {
+        Self { store, are_in_commits, catching_up: Mutex::default() }
+    }
+}
+
+/// What an index is of.
+#[derive(Clone, Copy)]
+pub(crate) enum Subject<'a> {
+    Actors(&'a Arc<Kind>),
+    Events(&'a EventCriteria),
+}
+
+impl Subject<'_> {
+    fn kind(&self) -> &Arc<Kind> {
+        match self {
+            Self::Actors(kind) => kind,
+            Self::Events(criteria) => &criteria.kind,
+        }
+    }
+
+    pub(crate) fn index(&self) -> Arc<str> {
+        match self {
+            Self::Actors(kind) => Arc::clone(&kind.name),
+            Self::Events(criteria) => criteria.index(),
+        }
+    }
+
+    fn fingerprint(&self) -> u64 {
+        match self {
+            Self::Actors(kind) => kind.fingerprint,
+            Self::Events(criteria) => criteria.fingerprint(),
+        }
+    }
+}
+
+impl Core {
+    /// In a new store, commits write the indexes from the first. Otherwise the first search builds them.
+    pub(crate) async fn create_indexes(&self) -> Result<()> {
+        if self.indexes.are_in_commits && self.log_end().await? == 0 {
+            for kind in self.registry.kinds.iter().filter(|kind| !kind.search_paths.is_empty() && !kind.aggregates()) {
+                self.catch_up_index(Subject::Actors(kind), 0).await?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Reads from an index that reflects every command acknowledged before the call.
+    pub(crate) async fn read_index<T, F>(&self, subject: Subject<'_>, read: impl Fn() -> F) -> Result<T>
+    where
+        F: Future<Output = Result<(Option<IndexState>, T), StoreError>>,
+    {
+        self.lifecycle.check_open()?;
+        let is_ours = |state: &IndexState| state.fingerprint == subject.fingerprint();
+        if self.can_be_live(subject) {
+            let (state, found) = read().await?;
+            if state.filter(is_ours).is_some_and(|state| state.live) {
+                return Ok(found);
+            }
+        }
+        let end = self.log_end().await?;
+        for _ in 0..ATTEMPTS {
+            Box::pin(self.catch_up_index(subject, end)).await?;
+            let (state, found) = read().await?;
+            if state.filter(is_ours).is_some_and(|state| state.live || state.position >= end) {
+                return Ok(found);
+            }
+        }
+        Err(rebuilt_by_another(subject))
+    }
+
+    fn can_be_live(&self, subject: Subject<'_>) -> bool {
+        self.indexes.are_in_commits && matches!(subject, Subject::Actors(kind) if !kind.aggregates())
+    }
+
+    async fn catch_up_index(&self, subject: Subject<'_>, end: Position) -> Result<()> {
+        let (index, fingerprint, kind) = (subject.index(), subject.fingerprint(), subject.kind());
+        let turn = Arc::clone(lock(&self.indexes.catching_up).entry(Arc::clone(&index)).or_default());
+        let _turn = turn.lock().await;
+        let (mut indexed, mut rebuilds) = (HashSet::new(), 0);
+        loop {
+            let expected = self.indexes.store.index_state(&index).await?;
+            let mut usable = expected.filter(|state| state.fingerprint == fingerprint);
+            // A live index stands still when it is used apart from its store, and one that is ahead of the log has
+            // outlived a restore.
+            if let Some(state) = usable
+                && ((state.live && !self.indexes.are_in_commits) || state.position > self.log_end().await?)
+            {
+                usable = None;
+            }
+            if usable.is_some_and(|state| state.live || state.position >= end) {
+                return Ok(());
+            }
+            if usable.is_none() {
+                indexed.clear();
+                rebuilds += 1;
+                if rebuilds > ATTEMPTS {
+                    return Err(rebuilt_by_another(subject));
+                }
+            }
+
+            let mut actors = vec![Arc::clone(&kind.name)];
+            actors.extend(kind.source_names.iter().filter(|_| matches!(subject, Subject::Actors(_))).cloned());
+            let after = usable.map_or(0, |state| state.position);
+            let page = self.log.read(&Range { actors, until: end, ..Range::after(after, PAGE) }).await?;
+            let position = page.last().filter(|_| page.len() == PAGE).map_or(end, |last| last.position);
+            let entries = match subject {
+                Subject::Actors(kind) => self.actor_entries(kind, &page, usable.is_some(), &mut indexed).await?,
+                Subject::Events(criteria) => criteria.entries(&self.registry, page)?,
+            };
+            let next = IndexState { fingerprint, position, live: position == end && self.can_be_live(subject) };
+            let update = IndexUpdate { index: Arc::clone(&index), expected, next, clear: usable.is_none(), entries };
+            if !self.indexes.store.update_index(&update).await? || indexed.len() > MOST_REMEMBERED {
+                indexed.clear();
+            }
+        }
+    }
+
+    /// Entries for the actors that a page of events may have changed.
+    ///
+    /// Each is loaded as it is now, which is past the catch-up's end, so those in `indexed` need no second look.
+    async fn actor_entries(
+        &self,
+        kind: &Arc<Kind>,
+        page: &[Logged],
+        has_documents: bool,
+        indexed: &mut HashSet<Arc<str>>,
+    ) -> Result<Vec<Entry>> {
+        let own = || page.iter().map(|logged| &logged.event).filter(|event| event.name.actor == kind.name);
+        let mut changed: BTreeSet<Arc<str>> = own().map(|event| Arc::clone(&event.name.id)).collect();
+        changed.extend(self.followers(kind, page, has_documents).await?);
+
+        // An actor that no longer has the id on its event was renamed, and belongs under its later ids.
+        let streams: LinkedHashMap<_, _> = own().map(|event| (event.system_id, event.name.clone())).collect();
+        let (streams, names): (Vec<_>, Vec<_>) = streams.into_iter().unzip();
+        let mut entries = self.load_entries(kind, changed, indexed).await?;
+        let (_, heads) = self.log.heads(&names).await?;
+        for (stream, _) in streams.into_iter().zip(heads).filter(|(stream, head)| head.system_id != Some(*stream)) {
+            let ids = self.log.names(stream).await?.into_iter().map(|tenure| tenure.name.id).collect();
+            entries.extend(self.load_entries(kind, ids, indexed).await?);
+        }
+        Ok(entries)
+    }
+
+    async fn load_entries(
+        &self,
+        kind: &Arc<Kind>,
+        mut ids: BTreeSet<Arc<str>>,
+        indexed: &mut HashSet<Arc<str>>,
+    ) -> Result<Vec<Entry>> {
+        ids.retain(|id| indexed.insert(Arc::clone(id)));
+        let loads = stream::iter(ids).map(|id| async move {
+            let name = Name { actor: Arc::clone(&kind.name), id };
+            // A view may have no snapshot, so it is kept hot. A backfill of other actors would only flush the cache.
+            let loaded = match kind.aggregates() {
+                true => self.fetch(kind, &name).await,
+                false => self.load(kind, &name, None).await.map(|(instance, _)| instance),
+            };
+            match loaded {
+                // What a peer wrote blocks only its own actor. The model that can read it rebuilds the index.
+                Err(error) if self.replication.is_some() && is_about_one_actor(&error) => {
+                    tracing::warn!(%error, "searches leave out an actor that cannot be read");
+                    // Its links stay, so that it is indexed again if a source's event turns void.
+                    Ok(all_entries(kind, &name, None)
+                        .into_iter()
+                        .filter(|entry| !is_link_field(&entry.field))
+                        .collect())
+                }
+                loaded => Ok(all_entries(kind, &name, Some(&*loaded?).filter(|instance| instance.exists()))),
+            }
+        });
+        loads.buffer_unordered(CONCURRENT_LOADS).try_concat().await
+    }
+
+    /// The ids of the actors that name the source of any of these events.
+    async fn followers(&self, kind: &Arc<Kind>, page: &[Logged], has_documents: bool) -> Result<Vec<Arc<str>>> {
+        let mut followers = Vec::new();
+        for source in &kind.source_names {
+            let names = page.iter().map(|logged| &logged.event.name).filter(|name| name.actor == *source);
+            let names: BTreeSet<&Name> = names.collect();
+            // One with no document yet names what its initial state does.
+            let follows_its_namesake = |source: &&&Name| {
+                let name = Name { actor: Arc::clone(&kind.name), id: Arc::clone(&source.id) };
+                Instance::initial(kind, name, Head::default()).is_ok_and(|initial| initial.link(source).is_some())
+            };
+            followers.extend(names.iter().filter(follows_its_namesake).map(|name| Arc::clone(&name.id)));
+            if has_documents && !names.is_empty() {
+                let test = Test::OneOf(names.iter().map(|name| Key::text(&name.id)).collect());
+                let conditions = vec![Condition { field: link_field(source), test, or_missing: false, negated: false }];
+                let search = Search { index: Arc::clone(&kind.name), conditions, order: None, offset: 0, limit: None };
+                followers.extend(self.indexes.store.search(&search).await?.1.into_iter().map(Arc::from));
+            }
+        }
+        Ok(followers)
+    }
+}
+
+fn is_about_one_actor(error: &crate::Error) -> bool {
+    matches!(error.kind(), ErrorKind::UnreadableEvent | ErrorKind::InvalidId)
+}
+
+fn rebuilt_by_another(subject: Subject<'_>) -> crate::Error {
+    let index = subject.index();
+    ErrorKind::Busy.because(format!("another version of the model keeps rebuilding the index of `{index}`; try again once all processes run the same"))
+}

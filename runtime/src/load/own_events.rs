@@ -1,0 +1,67 @@
+//! Catches up an actor that has no sources, whose fold is one stream.
+//!
+//! A long stream is skimmed: only payloads are read, the next page while this one is applied. Whatever goes wrong in
+//! a skim, the same events are then read whole, which either works or gives the precise error.
+
+use std::sync::Arc;
+
+use tokio::task::JoinSet;
+
+use super::{EventRun, Start};
+use crate::adapter::{Position, Range};
+use crate::base::{Result, SystemId};
+use crate::runtime::Core;
+
+/// The events read whole in one call. A stream with more than this after its snapshot is skimmed.
+const PAGE: usize = 128;
+const SKIMMED_PAGE: usize = 8192;
+
+impl Core {
+    pub(crate) async fn read_own_events(&self, start: &mut Start, end: Position, run: &mut EventRun) -> Result<()> {
+        let Some(stream) = start.instance.system_id() else { return Ok(()) };
+        let mut may_skim = true;
+        loop {
+            let page = self.log.read(&range(stream, start.position, end, PAGE)).await?;
+            let is_last = page.len() < PAGE;
+            for logged in page {
+                start.instance.replay_own(&logged.event)?;
+                start.position = logged.position;
+                run.record(logged.event);
+            }
+            if is_last {
+                return Ok(());
+            }
+            if std::mem::take(&mut may_skim)
+                && let Some(skimmed) = self.skim(start, stream, end).await
+            {
+                (*start, *run) = (skimmed, EventRun::default());
+                return Ok(());
+            }
+        }
+    }
+
+    async fn skim(&self, start: &Start, stream: SystemId, end: Position) -> Option<Start> {
+        // A set, so that the read ahead ends if this future is dropped.
+        let mut reading = JoinSet::new();
+        let read = |after| {
+            let log = Arc::clone(&self.log);
+            async move { log.payloads(&range(stream, after, end, SKIMMED_PAGE)).await }
+        };
+        let (mut instance, mut position) = (start.instance.clone(), start.position);
+        reading.spawn(read(position));
+        while let Some(page) = reading.join_next().await?.ok()?.ok()? {
+            position = Some(page.last).filter(|last| *last > position)?;
+            reading.spawn(read(position));
+            // A spawned task may sit behind this one until it yields.
+            tokio::task::yield_now().await;
+            instance.replay_payloads(&page)?;
+        }
+        let last = self.log.read(&range(stream, position - 1, position, 1)).await.ok()?.pop()?;
+        (last.event.version == instance.progress.version).then(|| instance.note_own(&last.event))?;
+        Some(Start { instance, position })
+    }
+}
+
+fn range(stream: SystemId, after: Position, until: Position, limit: usize) -> Range {
+    Range { stream: Some(stream), until, ..Range::after(after, limit) }
+}

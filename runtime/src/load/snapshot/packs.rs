@@ -1,0 +1,61 @@
+//! Event packs: an actor's own events between two snapshots, in one record, which healing reads before the log.
+
+use std::collections::BTreeMap;
+
+use crate::adapter::{EventPack, EventStore, Logged, Position, Range};
+use crate::base::{ErrorKind, Result, SystemId};
+use crate::load::Start;
+use crate::runtime::Core;
+use crate::state::Instance;
+
+/// A longer stretch is packed from its end, and the log supplies the rest.
+const MOST_EVENTS: u64 = 10_000;
+
+/// Packs the events of `instance`, which is exact at `position`, that follow `after_version`.
+pub(super) async fn pack(
+    log: &dyn EventStore,
+    instance: &Instance,
+    system_id: SystemId,
+    position: Position,
+    after_version: u64,
+) -> Result<EventPack> {
+    let last_version = instance.progress.version;
+    let limit = last_version.saturating_sub(after_version).clamp(1, MOST_EVENTS) as usize;
+    let range = Range { stream: Some(system_id), until: position, backwards: true, ..Range::after(0, limit) };
+    let mut events = log.read(&range).await?;
+    events.retain(|logged| logged.event.version > after_version);
+    events.reverse();
+    let events = serde_json::to_string(&events).map_err(|error| ErrorKind::Store.because(error.to_string()))?;
+    Ok(EventPack { system_id, vector: instance.lineage.vector.to_string(), last_version, events })
+}
+
+/// Carries `start` through the packs of every branch, as far as they join up and the log bears them out.
+///
+/// An aggregating actor is left to the log, where its sources' events lie between its own.
+pub(super) async fn replay(core: &Core, start: Start) -> Result<Start> {
+    let kind = &start.instance.kind;
+    let Some(system_id) =
+        start.instance.system_id().filter(|_| kind.wiring.model.store_event_pack && !kind.aggregates())
+    else {
+        return Ok(start);
+    };
+    let packs = core.snapshots.store.packs(system_id, start.instance.progress.version).await.unwrap_or_default();
+    let mut events: BTreeMap<u64, Logged> = BTreeMap::new();
+    for pack in packs {
+        let packed: Vec<Logged> = serde_json::from_str(&pack.events).unwrap_or_default();
+        // A pack is one run of the stream, so if the log has its last event it has them all.
+        let Some(last) = packed.last() else { continue };
+        if core.log.position_of(last.event.id).await? == Some(last.position) {
+            events.extend(packed.into_iter().map(|logged| (logged.event.version, logged)));
+        }
+    }
+
+    let mut packed = Start { instance: start.instance.clone(), position: start.position };
+    while let Some(next) = events.remove(&(packed.instance.progress.version + 1)) {
+        if packed.instance.replay_own(&next.event).is_err() {
+            return Ok(start);
+        }
+        packed.position = next.position;
+    }
+    Ok(packed)
+}

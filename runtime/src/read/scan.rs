@@ -1,0 +1,128 @@
+//! One pass over a stretch of the log. Each partition is read in its own order, and they are merged by time.
+
+use std::sync::Arc;
+
+use futures_util::future::try_join_all;
+
+use super::Events;
+use super::window::Bounds;
+use crate::adapter::Position;
+use crate::adapter::replica::is_hidden;
+use crate::base::Result;
+use crate::index::IndexedEvents;
+use crate::load::Merge;
+use crate::replica::{Ranked, Span};
+use crate::runtime::Core;
+use crate::state::{Positions, Recorded};
+
+pub(super) enum Source {
+    Log(Merge),
+    Index(IndexedEvents),
+    Ranked(Ranked),
+}
+
+/// The pass over one partition.
+pub(super) struct Leg {
+    core: Arc<Core>,
+    /// The end that it starts from closes in on what is left to yield.
+    bounds: Bounds,
+    /// `None` once it is spent.
+    source: Option<Source>,
+    ahead: Option<Recorded>,
+}
+
+/// Over one partition, or all of them in order.
+pub(super) struct Walk(pub(super) Vec<Leg>);
+
+impl Walk {
+    pub(super) async fn next(&mut self, options: &Events) -> Result<Option<Recorded>> {
+        if let [only] = &mut self.0[..] {
+            only.look_ahead(options).await?;
+            return Ok(only.take(options.newest_first));
+        }
+        let behind = self.0.iter_mut().filter(|leg| leg.ahead.is_none() && leg.source.is_some());
+        try_join_all(behind.map(|leg| leg.look_ahead(options))).await?;
+
+        let rank = |(place, leg): (usize, &Leg)| leg.ahead.as_ref().map(|it| (it.created_on(), it.id(), place));
+        let ranks = self.0.iter().enumerate().filter_map(rank);
+        let Some((.., place)) = (if options.newest_first { ranks.max() } else { ranks.min() }) else { return Ok(None) };
+        let Some(event) = self.0[place].take(options.newest_first) else { return Ok(None) };
+        let edge = |leg: &Leg| if options.newest_first { leg.bounds.until } else { leg.bounds.after };
+        let positions = self.0.iter().map(edge).collect::<Positions>().with(place, event.0.position);
+        Ok(Some(event.streamed_at(positions)))
+    }
+
+    /// The ranks that a walk by Lamport time bears on.
+    pub(super) fn span(&self) -> Span {
+        match self.0.first().and_then(|leg| leg.source.as_ref()) {
+            Some(Source::Ranked(ranked)) => ranked.span,
+            _ => Span::default(),
+        }
+    }
+
+    /// Moves a place past all that an oldest-first walk has yielded or, once it has ended, passed over.
+    pub(super) fn advance(&self, place: Positions, has_ended: bool) -> Positions {
+        self.0.iter().fold(place, |place, Leg { core, bounds, .. }| {
+            let reached: Position = if has_ended { bounds.until } else { bounds.after.min(bounds.until) };
+            let reached = reached.max(place.get(core.partition));
+            place.with(core.partition, reached)
+        })
+    }
+}
+
+impl Leg {
+    pub(super) fn new(core: &Arc<Core>, bounds: Bounds, source: Source) -> Self {
+        Self { core: Arc::clone(core), bounds, source: Some(source), ahead: None }
+    }
+
+    fn take(&mut self, backwards: bool) -> Option<Recorded> {
+        let event = self.ahead.take()?;
+        self.pass(event.0.position, backwards);
+        Some(event)
+    }
+
+    fn pass(&mut self, position: Position, backwards: bool) {
+        match backwards {
+            true => self.bounds.until = position - 1,
+            false => self.bounds.after = position,
+        }
+    }
+
+    async fn look_ahead(&mut self, options: &Events) -> Result<()> {
+        let Events { window, criteria, newest_first, .. } = options;
+        while self.ahead.is_none() {
+            let next = match &mut self.source {
+                Some(Source::Log(merge)) => merge.next(&*self.core.log).await?,
+                Some(Source::Index(indexed)) => indexed.next(&self.core).await?,
+                Some(Source::Ranked(ranked)) => ranked.next(&self.core).await?,
+                None => None,
+            };
+            let Some(logged) = next else {
+                self.source = None;
+                break;
+            };
+            // Times need not ascend, so each event is tested and none ends the stream.
+            let time = logged.event.created_at;
+            let is_early = self.bounds.since_time.is_some_and(|since| time < since);
+            let is_late = self.bounds.until_time.is_some_and(|until| time > until);
+            if (is_early && !newest_first) || (is_late && *newest_first) {
+                // A cursor takes the place of the time that the stream started at, and must leave out as much.
+                self.pass(logged.position, *newest_first);
+            }
+            // A ranked walk goes by the latest verdicts.
+            if is_early || is_late || (options.by_lamport.is_none() && is_hidden(&logged.event)) {
+                continue;
+            }
+            if options.refuses_unknown
+                || criteria.as_ref().is_some_and(|criteria| criteria.kind.name == logged.event.name.actor)
+            {
+                self.core.registry.check_known(&logged.event)?;
+            }
+            if criteria.as_ref().is_none_or(|criteria| criteria.is_about(&logged.event)) {
+                let event = window.admit(&self.core, logged)?;
+                self.ahead = event.filter(|event| criteria.iter().all(|criteria| criteria.hold_for(event.data())));
+            }
+        }
+        Ok(())
+    }
+}

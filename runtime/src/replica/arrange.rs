@@ -1,0 +1,110 @@
+//! Puts an actor's own events in the order of its merge policy.
+
+use std::collections::BTreeSet;
+use std::ops::Range;
+
+use foldhash::HashMap;
+
+use super::stretch::Placed;
+use crate::adapter::replica::Rank;
+use crate::base::EventId;
+use crate::model::MergePolicy;
+
+/// An event, at the rank where the fold takes it.
+pub(super) struct Turn {
+    pub(super) at: Rank,
+    pub(super) placed: Placed,
+    pub(super) part: Part,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Part {
+    /// An event of a source.
+    Source,
+    /// One of its own, applied by itself.
+    Own,
+    /// One of its own, which waits for the rest of its fork.
+    InFork,
+    /// The last of a fork, which then goes to the resolver.
+    EndsFork,
+}
+
+/// The events come in order of rank, and all descend from whatever the actor has read before them.
+pub(super) fn arrange(policy: MergePolicy, mut events: Vec<Placed>) -> Vec<Turn> {
+    if policy == MergePolicy::Resolver {
+        events = without_void(events);
+    }
+    let ranks: Vec<Rank> = events.iter().map(|placed| placed.rank).collect();
+    let mut parts = vec![Part::Own; events.len()];
+    match policy {
+        MergePolicy::Replay => {}
+        MergePolicy::LastWriterWins => events.sort_by_key(|placed| (placed.stamp.depth, placed.rank.id)),
+        MergePolicy::Resolver => {
+            for fork in forks(&events) {
+                parts[fork.clone()].fill(Part::InFork);
+                parts[fork.end - 1] = Part::EndsFork;
+            }
+        }
+    }
+    ranks.into_iter().zip(events).zip(parts).map(|((at, placed), part)| Turn { at, placed, part }).collect()
+}
+
+/// A void event makes no fork. Those that descend from it get its parents instead.
+fn without_void(mut events: Vec<Placed>) -> Vec<Placed> {
+    let mut void: HashMap<EventId, Vec<EventId>> = HashMap::default();
+    events.retain_mut(|Placed { stamp, rank, .. }| {
+        if stamp.parents.iter().any(|parent| void.contains_key(parent)) {
+            let inherited =
+                stamp.parents.iter().flat_map(|id| void.get(id).map_or(std::slice::from_ref(id), Vec::as_slice));
+            stamp.parents = inherited.copied().collect::<BTreeSet<_>>().into_iter().collect();
+        }
+        void.extend(stamp.void.then(|| (rank.id, stamp.parents.clone())));
+        !stamp.void
+    });
+    events
+}
+
+/// The runs of several events between cuts that nothing crosses: all after such a cut descend from all before it.
+fn forks(events: &[Placed]) -> Vec<Range<usize>> {
+    let places: HashMap<EventId, usize> = events.iter().map(|placed| placed.rank.id).zip(0..).collect();
+    // For each event, the longest prefix that it has a parent after, or has all the heads of as parents.
+    let mut sees: Vec<usize> = Vec::with_capacity(events.len());
+    let mut heads_after: Vec<Vec<usize>> = Vec::with_capacity(events.len());
+    for (place, placed) in events.iter().enumerate() {
+        let parents: Vec<usize> = placed.stamp.parents.iter().filter_map(|id| places.get(id).copied()).collect();
+        let last = parents.iter().copied().filter(|parent| *parent < place).max();
+        let saw_all = |last: &usize| heads_after[*last].iter().all(|head| parents.contains(head));
+        sees.push(last.map_or(0, |last| last + usize::from(saw_all(&last))));
+
+        let mut heads = heads_after.last().cloned().unwrap_or_default();
+        heads.retain(|head| !parents.contains(head));
+        heads.push(place);
+        heads_after.push(heads);
+    }
+
+    let (mut forks, mut end, mut least_seen) = (Vec::new(), events.len(), usize::MAX);
+    for place in (0..events.len()).rev() {
+        least_seen = least_seen.min(sees[place]);
+        if least_seen >= place {
+            forks.extend((end - place > 1).then_some(place..end));
+            end = place;
+        }
+    }
+    forks
+}
+
+/// Splits a fork into lines of descent. An event that continues several joins the first.
+pub(super) fn branches(fork: &[Placed]) -> Vec<Vec<&Placed>> {
+    let mut branches: Vec<Vec<&Placed>> = Vec::new();
+    for placed in fork {
+        let continues =
+            |line: &&mut Vec<&Placed>| line.last().is_some_and(|last| placed.stamp.parents.contains(&last.rank.id));
+        match branches.iter_mut().find(continues) {
+            Some(line) => line.push(placed),
+            None => branches.push(vec![placed]),
+        }
+    }
+    branches.iter_mut().for_each(|line| line.retain(|placed| placed.counts()));
+    branches.retain(|line| !line.is_empty());
+    branches
+}

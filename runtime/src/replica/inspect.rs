@@ -1,0 +1,69 @@
+//! What a replicated store may ask of the fold, to report on a merge or to put a state in place of events.
+
+use std::collections::HashMap;
+
+use super::Wanted;
+use crate::adapter::replica::Base;
+use crate::adapter::{Name, Position};
+use crate::base::{EventId, Result, SystemId, guard};
+use crate::load::Cut;
+use crate::runtime::Runtime;
+use crate::state::Instance;
+
+/// An actor as a replica had it at one position. See [`inspect`].
+pub struct Inspection {
+    runtime: Runtime,
+    instance: Instance,
+    stream: SystemId,
+    until: Position,
+}
+
+/// Folds an actor from what had arrived up to a position. `None` when the runtime lacks its type.
+pub async fn inspect(runtime: &Runtime, name: &Name, stream: SystemId, until: Position) -> Result<Option<Inspection>> {
+    let core = &runtime.core;
+    let Some(kind) = core.registry.kind_stored_as(&name.actor) else { return Ok(None) };
+    let wanted = Wanted { kind, name, stream: Some(stream), until, heads: &HashMap::new() };
+    let instance = core.open_merger(&wanted, None, Cut::Position(until)).await?.finish(core).await?;
+    Ok(Some(Inspection { runtime: runtime.clone(), instance, stream, until }))
+}
+
+impl Inspection {
+    /// The first invariant that does not hold, or that cannot be evaluated.
+    pub fn broken_invariant(&self) -> Option<String> {
+        let checked = self.instance.exists().then(|| guard::catch(|| self.instance.state.invariant_broken()).flatten());
+        checked?.map_or_else(|fault| Some(fault.to_string()), |broken| broken.map(str::to_owned))
+    }
+
+    /// The latest thousand of its own events that failed to apply or were set aside.
+    pub fn left_out(&self) -> &[EventId] {
+        self.instance.progress.merged.as_ref().map_or(&[], |merged| &merged.left_out)
+    }
+
+    /// The state as a stand-in for its events, with `covers` at 0. `None` when its type aggregates or is aggregated,
+    /// since those folds need the events themselves, or when the state would not read back equal.
+    pub async fn base(&self) -> Result<Option<Base>> {
+        let (core, Instance { kind, state, progress, name, .. }) = (&self.runtime.core, &self.instance);
+        if core.registry.kinds.iter().any(|other| other.source_names.contains(&kind.name)) || kind.aggregates() {
+            return Ok(None);
+        }
+        let Ok(state) = kind.encode_state(&**state) else { return Ok(None) };
+        let whole = core.whole_stretch(kind, name, self.stream, self.until).await?;
+        Ok(Some(Base {
+            state,
+            fingerprint: kind.fingerprint_text(),
+            events: whole.events.len() as u64 + whole.base.as_ref().map_or(0, |base| base.events),
+            applied: progress.applied,
+            through: whole.greatest_rank(),
+            last_applied: progress.last_applied,
+            covers: 0,
+        }))
+    }
+}
+
+impl Base {
+    /// Whether a runtime can start from it, as the state of an actor of this type.
+    pub fn suits(&self, runtime: &Runtime, actor: &str) -> bool {
+        let kind = runtime.core.registry.kind_stored_as(actor);
+        kind.is_none_or(|kind| self.fingerprint == kind.fingerprint_text())
+    }
+}

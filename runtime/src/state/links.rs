@@ -1,0 +1,114 @@
+//! The sources that an aggregating actor's state names, and their history.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use super::Instance;
+use crate::adapter::replica::echo;
+use crate::adapter::{Envelope, Head, Name, Position};
+use crate::base::{Result, SystemId, limits};
+use crate::load::{Merge, Reader};
+use crate::runtime::Core;
+
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct Link {
+    pub(crate) name: Name,
+    pub(crate) with_history: bool,
+    /// The source's head when the fold last caught up with it.
+    pub(crate) head: Option<Head>,
+    /// The state no longer names it. A replica keeps such a link, since a late event may belong in that time.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    is_former: bool,
+    /// The state has only just come to name it.
+    #[serde(skip)]
+    is_new: bool,
+}
+
+impl Instance {
+    pub(crate) fn link(&self, name: &Name) -> Option<&Link> {
+        let links = &self.progress.links;
+        links
+            .binary_search_by(|link| link.name.cmp(name))
+            .ok()
+            .map(|index| &links[index])
+            .filter(|link| !link.is_former)
+    }
+
+    pub(crate) fn set_link_head(&mut self, name: &Name, head: Head) {
+        if let Ok(index) = self.progress.links.binary_search_by(|link| link.name.cmp(name)) {
+            self.progress.links[index].head = Some(head);
+        }
+    }
+
+    /// Makes the links those that the state names now.
+    pub(crate) fn relink(&mut self) {
+        if !self.kind.aggregates() {
+            return;
+        }
+        let (mut links, mut ids) = (Vec::new(), Vec::new());
+        for (source, actor) in self.kind.wiring.sources.iter().zip(&self.kind.source_names) {
+            (source.ids)(&*self.state, &mut ids);
+            let names = ids.drain(..).filter(|id| !id.is_empty() && limits::check_id("", id).is_ok());
+            let names = names.map(|id| Name { actor: Arc::clone(actor), id: id.into() });
+            links.extend(names.filter(|name| *name != self.name).map(|name| match self.link(&name) {
+                Some(link) if link.with_history == source.with_history => link.clone(),
+                _ => Link { name, with_history: source.with_history, head: None, is_former: false, is_new: true },
+            }));
+        }
+        if self.progress.merged.is_some() {
+            let earlier = self.progress.links.drain(..);
+            links.extend(earlier.map(|link| Link { is_former: true, is_new: false, with_history: false, ..link }));
+        }
+        links.sort_by(|a, b| (&a.name, a.is_former, !a.with_history).cmp(&(&b.name, b.is_former, !b.with_history)));
+        links.dedup_by(|a, b| a.name == b.name);
+        self.progress.links = links;
+    }
+
+    /// Makes an actor on a replica notice what arrives for a source under a name that it has given up.
+    pub(crate) fn watch_echo(&mut self) {
+        if self.kind.aggregates() {
+            self.progress.links.push(Link {
+                name: echo(),
+                with_history: false,
+                head: None,
+                is_former: true,
+                is_new: false,
+            });
+            self.progress.links.sort_by(|a, b| a.name.cmp(&b.name));
+        }
+    }
+
+    /// The links made since the last call.
+    pub(crate) fn take_new_links(&mut self) -> Vec<Link> {
+        let new =
+            self.progress.links.iter_mut().filter_map(|link| std::mem::take(&mut link.is_new).then(|| link.clone()));
+        new.collect()
+    }
+
+    /// Reads, in log order, what newly linked sources did before the link and this actor has not read yet: the log up
+    /// to `until`, then `uncommitted`.
+    pub(crate) async fn read_history(
+        &mut self,
+        core: &Core,
+        sources: &HashMap<SystemId, Name>,
+        until: Position,
+        uncommitted: &[Arc<Envelope>],
+    ) -> Result<()> {
+        let mut merge = Merge::default();
+        sources.keys().for_each(|source| merge.add(Reader::of_stream(*source, 0, until)));
+        while let Some(logged) = merge.next(&*core.log).await? {
+            self.read_past_event(core, sources, &logged.event)?;
+        }
+        uncommitted.iter().try_for_each(|stored| self.read_past_event(core, sources, stored))
+    }
+
+    fn read_past_event(&mut self, core: &Core, sources: &HashMap<SystemId, Name>, stored: &Envelope) -> Result<()> {
+        let is_next = stored.version == self.progress.cursors.get(&stored.system_id).unwrap_or(&0) + 1;
+        match sources.get(&stored.system_id) {
+            Some(source) if is_next && self.link(source).is_some() => self.read_source(&core.registry, source, stored),
+            _ => Ok(()),
+        }
+    }
+}
