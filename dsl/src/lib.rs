@@ -30,6 +30,7 @@ pub mod names;
 mod render;
 mod source;
 pub mod syntax;
+mod tokens;
 
 use std::path::Path;
 

@@ -7,9 +7,9 @@ use syn::ext::IdentExt;
 use syn::spanned::Spanned;
 
 use super::methods::{Argument, Method, Parameter};
-use super::tokens::{at, bare, name_of};
 use crate::Report;
 use crate::model::{MessageKind, Name, RustPath};
+use crate::tokens::{at, bare, name_of};
 
 /// The message that one handler's methods and guards take their arguments from.
 pub(super) struct Scope<'a> {

@@ -6,9 +6,9 @@ use syn::spanned::Spanned;
 use syn::{Attribute, Lit};
 
 use super::options::{Given, Options};
-use super::tokens::{at, doc, literal, name_of};
 use crate::Report;
 use crate::model::{Expr, ExprKind, Field, RustType, Type};
+use crate::tokens::{at, doc, literal, name_of};
 
 /// The options of a field of a record or a message.
 pub(super) const FORMS: &[&str] = &["name = …", "default", "default = …", "was = …", "indexed"];

@@ -8,10 +8,10 @@ use syn::{BinOp, Lit, UnOp};
 
 use super::calls::Scope;
 use super::methods::{Argument, Method, Role};
-use super::tokens::{at, name_of, words};
 use crate::Report;
 use crate::model::{Expr, ExprKind, Literal, Type};
 use crate::syntax::Operator;
+use crate::tokens::{at, name_of, words};
 
 impl Scope<'_> {
     pub(super) fn guard(&mut self, guard: &syn::Expr, arm: &Method, report: &mut Report) -> Expr {

@@ -13,13 +13,13 @@ use super::calls::Scope;
 use super::messages::{self, Arms};
 use super::methods::{Method, Role};
 use super::options::{Given, Options};
-use super::tokens::{at, generic_arguments, name_of, respan, snake_name_of, without_docs, words};
 use super::{finish, refuse_generics};
 use crate::generate::Generator;
 use crate::model::{
     Actor, ActorId, Arm, Expr, ExprKind, Handler, Invariant, MessageId, MessageKind, Model, Name, RustPath, Statement,
     Type,
 };
+use crate::tokens::{at, generic_arguments, name_of, respan, snake_name_of, without_docs, words};
 use crate::{Report, Sources, check, limits, names};
 
 const ID: ActorId = ActorId(0);

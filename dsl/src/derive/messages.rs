@@ -7,8 +7,8 @@ use syn::spanned::Spanned;
 use super::fields;
 use super::methods::{Argument, Method, Parameter, Role};
 use super::options::Options;
-use super::tokens::{at, leaves, name_of};
 use crate::model::{Field, Message, MessageKind, Name, RustPath, RustType, Type};
+use crate::tokens::{at, leaves, name_of};
 use crate::{Report, names};
 
 /// The options that describe a message rather than an arm.

@@ -6,10 +6,10 @@ use syn::spanned::Spanned;
 use syn::{Attribute, FnArg, ImplItemFn, Pat, PatType, ReceiverKind, ReturnType, Type, parse_quote};
 
 use super::options::{Options, arguments, leading_type};
-use super::tokens::{at, bare, doc, name_of, without_docs};
 use super::{fields, refuse_generics};
 use crate::diagnostic::nearest;
 use crate::model::MessageKind;
+use crate::tokens::{at, bare, doc, name_of, without_docs};
 use crate::{Report, names};
 
 const ROLES: [&str; 5] = ["command", "event", "on", "invariant", "resolver"];
@@ -150,7 +150,7 @@ impl Method {
         if let Some(span) = self.asyncness.filter(|_| !may_wait) {
             refuse(span, format!("{noun} cannot be `async`"), "wait in a command, and put what it learns in an event");
         }
-        if let Some((word, _)) = super::tokens::words(&self.output).into_iter().find(|(word, _)| word == "impl") {
+        if let Some((word, _)) = crate::tokens::words(&self.output).into_iter().find(|(word, _)| word == "impl") {
             refuse(word.span(), format!("{noun} names the type that it returns"), "write the type out");
         }
         is_callable

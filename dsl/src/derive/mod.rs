@@ -14,16 +14,14 @@ mod options;
 mod paths;
 mod resolver;
 mod state;
-mod tokens;
 mod values;
 
 pub use handlers::handlers;
 use proc_macro2::TokenStream;
 pub use state::actor;
-pub(crate) use tokens::{at, generic_arguments, member_key, respan, without_docs};
 pub use values::{rejection, value};
 
-use crate::{Diagnostic, Report};
+use crate::{Diagnostic, Report, tokens};
 
 /// The fields' types are repeated in other items, where `Self` would mean something else.
 fn with_parsed(item: TokenStream, expand: impl FnOnce(&syn::DeriveInput) -> TokenStream) -> TokenStream {

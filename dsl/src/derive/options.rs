@@ -7,9 +7,9 @@ use syn::parse::{ParseStream, Parser};
 use syn::spanned::Spanned;
 use syn::{Attribute, Expr, Lit, Meta, Token};
 
-use super::tokens::{literal, name_of};
 use crate::diagnostic::quoted;
 use crate::model::Name;
+use crate::tokens::{literal, name_of};
 use crate::{Report, limits};
 
 const REPEATABLE: [&str; 3] = ["was", "searchable", "aggregate_from"];

@@ -8,10 +8,10 @@ use syn::ext::IdentExt;
 use syn::parse::{ParseStream, Parser};
 use syn::punctuated::Punctuated;
 
-use super::tokens::{at, generic_arguments, member_key, name_of};
 use crate::Report;
 use crate::check::paths::{conventional_link, plurals};
 use crate::model::{Actor, Field, Model, Name, Path, PathStep, RustType, Type};
+use crate::tokens::{at, generic_arguments, member_key, name_of};
 
 /// Reads `city, zone.code`.
 pub(super) fn parse(input: impl ToTokens, report: &mut Report) -> Vec<Vec<Ident>> {

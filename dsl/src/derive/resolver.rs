@@ -4,8 +4,8 @@ use proc_macro2::TokenStream;
 use quote::quote_spanned;
 
 use super::methods::{Argument, Method, Role};
-use super::tokens::at;
 use crate::Report;
+use crate::tokens::at;
 
 /// A statement for `Actor::wire`, if the block has a resolver. Only rustc can see whether the struct names a policy too.
 pub(super) fn wire(

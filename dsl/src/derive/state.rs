@@ -5,10 +5,10 @@ use quote::{ToTokens, quote};
 use syn::{Data, DataStruct, DeriveInput, Fields, FieldsNamed};
 
 use super::options::{Given, Options, leading_type};
-use super::tokens::{doc, snake_name_of};
 use super::{fields, finish, paths, refuse_generics, with_parsed};
 use crate::generate::Generator;
 use crate::model::{Actor, ActorId, Merge, Model, RustPath, Source};
+use crate::tokens::{doc, snake_name_of};
 use crate::{Report, Sources, check};
 
 const STRUCT_FORMS: &[&str] = &[

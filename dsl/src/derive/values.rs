@@ -5,10 +5,10 @@ use quote::ToTokens;
 use syn::{Data, DataEnum, DeriveInput, Fields, Visibility};
 
 use super::options::Options;
-use super::tokens::{doc, name_of, snake_name_of};
 use super::{fields, finish, refuse_generics, with_parsed};
 use crate::generate::{Case, Generator};
 use crate::model::{Enum, Field, Model, Record, RustPath, Variant};
+use crate::tokens::{doc, name_of, snake_name_of};
 use crate::{Report, Sources, check};
 
 /// Expands `#[derive(Value)]`. `runtime` is the path of the `ensue` crate.

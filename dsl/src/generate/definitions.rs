@@ -4,8 +4,8 @@ use proc_macro2::TokenStream;
 use quote::quote;
 
 use super::Generator;
-use crate::derive::generic_arguments;
 use crate::model::{Field, Message, Type};
+use crate::tokens::generic_arguments;
 
 /// A type and all those written inside it, since a value may be wrapped in something that has no description.
 fn written_in(ty: &syn::Type) -> Vec<&syn::Type> {

@@ -7,9 +7,9 @@ use syn::{DeriveInput, Item, Visibility};
 
 use super::state::Codec;
 use super::{Generator, quiet};
-use crate::derive::at;
 use crate::model::{ActorId, Field, MessageKind};
 use crate::names;
+use crate::tokens::at;
 
 impl Generator<'_> {
     /// The state half, for a struct that has `Default` and need not have serde's traits.

@@ -5,8 +5,8 @@ use quote::{quote, quote_spanned};
 use syn::ext::IdentExt;
 
 use super::{Generator, doc, quiet};
-use crate::derive::{at, respan};
 use crate::model::{Actor, ActorId, Merge, Path, PathStep, RustType, Source};
+use crate::tokens::{at, respan};
 use crate::{fingerprint, names};
 
 /// The expressions that make, write and read a state, and any further statements for its `Settings::wire`.

@@ -8,9 +8,9 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use super::{Generator, quiet};
 use crate::canonical;
-use crate::derive::{generic_arguments, member_key, without_docs};
 use crate::diagnostic::quoted;
 use crate::model::{Field, Record, Variant};
+use crate::tokens::{generic_arguments, member_key, without_docs};
 
 /// A variant of a user's enum.
 pub(crate) struct Case<'a> {

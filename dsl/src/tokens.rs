@@ -27,17 +27,17 @@ pub(crate) fn member_key(field: &Ident) -> u32 {
     xxh3_64(field.unraw().to_string().as_bytes()) as u32
 }
 
-pub(super) fn name_of(ident: &Ident) -> Name {
+pub(crate) fn name_of(ident: &Ident) -> Name {
     Name::new(ident.unraw().to_string(), ident.span())
 }
 
 /// The stored name of a type or a variant.
-pub(super) fn snake_name_of(ident: &Ident) -> Name {
+pub(crate) fn snake_name_of(ident: &Ident) -> Name {
     Name::new(heck::ToSnakeCase::to_snake_case(ident.unraw().to_string().as_str()), ident.span())
 }
 
 /// A type without its parentheses, or the invisible ones that `macro_rules!` adds.
-pub(super) fn bare(ty: &Type) -> &Type {
+pub(crate) fn bare(ty: &Type) -> &Type {
     match ty {
         Type::Group(group) => bare(&group.elem),
         Type::Paren(parenthesized) => bare(&parenthesized.elem),
@@ -55,7 +55,7 @@ pub(crate) fn generic_arguments(ty: &Type) -> Option<(&Ident, Vec<&Type>)> {
 }
 
 /// The literal that an expression is.
-pub(super) fn literal(value: &Expr) -> Option<&Lit> {
+pub(crate) fn literal(value: &Expr) -> Option<&Lit> {
     match value {
         Expr::Group(group) => literal(&group.expr),
         Expr::Lit(value) => Some(&value.lit),
@@ -63,7 +63,7 @@ pub(super) fn literal(value: &Expr) -> Option<&Lit> {
     }
 }
 
-pub(super) fn doc(attributes: &[Attribute]) -> String {
+pub(crate) fn doc(attributes: &[Attribute]) -> String {
     let texts = attributes.iter().filter_map(|attribute| match &attribute.meta {
         Meta::NameValue(pair) if pair.path.is_ident("doc") => match literal(&pair.value)? {
             Lit::Str(text) => Some(text.value()),
@@ -77,13 +77,13 @@ pub(super) fn doc(attributes: &[Attribute]) -> String {
 }
 
 /// Every token that is not a group, at any depth, in order.
-pub(super) fn leaves(code: impl ToTokens) -> Vec<TokenTree> {
+pub(crate) fn leaves(code: impl ToTokens) -> Vec<TokenTree> {
     let open = |tree| if let TokenTree::Group(group) = tree { leaves(group.stream()) } else { vec![tree] };
     code.into_token_stream().into_iter().flat_map(open).collect()
 }
 
 /// Every identifier, with whether it comes right after a `.` or a `::`.
-pub(super) fn words(code: impl ToTokens) -> Vec<(Ident, bool)> {
+pub(crate) fn words(code: impl ToTokens) -> Vec<(Ident, bool)> {
     let (mut found, mut marks) = (Vec::new(), String::new());
     for tree in code.into_token_stream() {
         match tree {
@@ -103,7 +103,7 @@ pub(super) fn words(code: impl ToTokens) -> Vec<(Ident, bool)> {
 }
 
 /// The tokens with `name` for every `Self`.
-pub(super) fn without_self(code: TokenStream, name: &Ident) -> TokenStream {
+pub(crate) fn without_self(code: TokenStream, name: &Ident) -> TokenStream {
     let replace = |tree: TokenTree| {
         let mut replaced: TokenTree = match &tree {
             TokenTree::Ident(word) if word == "Self" => name.clone().into(),
