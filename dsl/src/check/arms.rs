@@ -1,6 +1,6 @@
 //! Every arm can run, and there are no more than a bit mask holds.
 
-use super::logic::{Formula, Logic};
+use crate::logic::{Formula, Logic};
 use crate::model::{ActorId, Arm, Expr, ExprKind, Literal, Model};
 use crate::{Report, limits};
 

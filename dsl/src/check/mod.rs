@@ -1,20 +1,17 @@
 //! The checks that need only the model, and so serve every front end.
 
 mod arms;
-mod intervals;
-mod logic;
 mod losses;
 mod names;
-pub mod paths;
 mod predicates;
 pub(crate) mod settings;
-mod transitions;
 mod usage;
 
 pub(crate) use names::{check_fields, check_variants};
 
 use crate::Report;
 use crate::model::{ActorId, Handler, MessageKind, Model};
+use crate::passes::transitions;
 
 /// Runs every check on a whole model, and fills in what they derive: shared messages and transitions.
 pub fn check(model: &mut Model, report: &mut Report) {

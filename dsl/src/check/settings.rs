@@ -1,10 +1,9 @@
 //! `identifiedBy`, `searchableBy`, `aggregateFrom` and `indexed` each lead to values of a type that suits them, and
 //! `merge` and `disjoint` each name one of their choices.
 
-use super::paths;
-use crate::Report;
 use crate::diagnostic::{nearest, quoted};
 use crate::model::{Actor, ActorId, Field, Model, Name, Source, Type};
+use crate::{Report, paths};
 
 pub(super) fn check(model: &Model, id: ActorId, report: &mut Report) {
     let actor = &model[id];

@@ -2,9 +2,9 @@
 
 use std::collections::{HashMap, HashSet};
 
-use super::transitions::{named_states, new_state};
 use crate::Report;
 use crate::model::{Actor, Field, Handler, MessageKind, Model, Source};
+use crate::passes::transitions::{named_states, new_state};
 
 pub(super) fn check(model: &Model, report: &mut Report) {
     let emitted: HashSet<_> =

@@ -9,8 +9,8 @@ use syn::parse::{ParseStream, Parser};
 use syn::punctuated::Punctuated;
 
 use crate::Report;
-use crate::check::paths::{conventional_link, plurals};
 use crate::model::{Actor, Field, Model, Name, Path, PathStep, RustType, Type};
+use crate::paths::{conventional_link, plurals};
 use crate::tokens::{at, generic_arguments, member_key, name_of};
 
 /// Reads `city, zone.code`.

@@ -4,10 +4,10 @@ use std::collections::HashMap;
 
 use super::scope::{Role, Scope};
 use super::{Lowerer, types};
-use crate::check::{paths, settings};
+use crate::check::settings;
 use crate::model::{self, Actor, ActorId, Enum, EnumId, Field, Invariant, Merge, Predicate, RustPath, Source, Type};
 use crate::syntax::{self, Member, MemberKind, MessageKeyword, Name};
-use crate::{Span, names};
+use crate::{Span, names, paths};
 
 /// The types that every actor's module may hold. `Command` is kept free, so that adding it would rename nothing.
 pub(super) const FIXED_TYPES: [&str; 5] = ["Command", "Event", "Rejection", "State", "Extern"];

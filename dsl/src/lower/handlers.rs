@@ -3,10 +3,9 @@
 use super::Lowerer;
 use super::messages::has_modifier;
 use super::scope::{Role, Scope};
-use crate::check::paths;
 use crate::model::{ActorId, Arm, External, Field, Handler, MessageId, MessageKind, Source, Type};
 use crate::syntax::{self, Member, MemberKind, MessageKeyword};
-use crate::{Span, names};
+use crate::{Span, names, paths};
 
 impl Lowerer<'_> {
     pub(super) fn define_handlers(&mut self, id: ActorId, members: &[Member]) {

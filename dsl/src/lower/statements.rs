@@ -3,12 +3,11 @@
 use super::Lowerer;
 use super::expressions::failed;
 use super::scope::Role;
-use crate::check::paths;
 use crate::model::{
     self, ActorId, Construct, Expr, ExprKind, Field, Local, MessageId, MessageKind, Statement, Target, Type,
 };
 use crate::syntax::{self, Block, Condition, Mention, Operator, StatementKind, Topic};
-use crate::{Span, limits};
+use crate::{Span, limits, paths};
 
 impl Lowerer<'_> {
     pub(super) fn block(&mut self, block: &Block) -> Vec<Statement> {

@@ -5,14 +5,14 @@
 
 use std::collections::{HashMap, HashSet};
 
-use super::logic::{Formula, Logic};
+use crate::logic::{Formula, Logic};
 use crate::model::{ActorId, Expr, ExprKind, MessageId, MessageKind, Model, Statement, Target, Transition};
 
 /// With more states than this, every arrow is drawn from any state.
 const MOST_STATES: usize = 64;
 
 /// The value that a statement gives to `state`.
-pub(super) fn new_state(statement: &Statement) -> Option<&Expr> {
+pub(crate) fn new_state(statement: &Statement) -> Option<&Expr> {
     match statement {
         Statement::Assign { place: Expr { kind: ExprKind::StateField(name), .. }, value } if name == "state" => {
             Some(value)
@@ -22,7 +22,7 @@ pub(super) fn new_state(statement: &Statement) -> Option<&Expr> {
 }
 
 /// The states that such a value can be, or `None` when it is computed.
-pub(super) fn named_states(value: &Expr) -> Option<Vec<&str>> {
+pub(crate) fn named_states(value: &Expr) -> Option<Vec<&str>> {
     match &value.kind {
         ExprKind::Variant(name) => Some(vec![name]),
         ExprKind::If(_, parts) => Some([named_states(&parts[1])?, named_states(&parts[2])?].concat()),
@@ -37,7 +37,7 @@ fn allowed(logic: &Logic<'_>, formula: &Formula, count: usize) -> States {
     (0..count).filter(|&state| logic.can_hold_in(formula, state)).map(|state| 1 << state).sum()
 }
 
-pub(super) fn find(model: &Model, id: ActorId) -> Vec<Transition> {
+pub(crate) fn find(model: &Model, id: ActorId) -> Vec<Transition> {
     let Some(states) = model[id].states else { return Vec::new() };
     let names: Vec<_> = model[states].names().collect();
     let count = if names.len() > MOST_STATES { 1 } else { names.len() };

@@ -4,9 +4,12 @@
 //! variable with two, and only those that compare one subject with numbers constrain each other. So "cannot pass" is
 //! always true, and "can pass" may not be.
 
+mod intervals;
+
 use std::collections::HashMap;
 
-use super::intervals::{Comparison, can_agree};
+use intervals::{Comparison, can_agree};
+
 use crate::canonical;
 use crate::model::{Arm, Expr, ExprKind, Literal, Model, Type};
 use crate::syntax::Operator;
@@ -15,7 +18,7 @@ use crate::syntax::Operator;
 const EFFORT: usize = 5000;
 
 #[derive(Clone)]
-pub(super) enum Formula {
+pub(crate) enum Formula {
     Constant(bool),
     /// A variable has a choice.
     Is(usize, usize),
@@ -24,7 +27,7 @@ pub(super) enum Formula {
 }
 
 impl Formula {
-    pub(super) fn negated(self) -> Self {
+    pub(crate) fn negated(self) -> Self {
         Self::Not(Box::new(self))
     }
 
@@ -49,7 +52,7 @@ impl Formula {
     }
 }
 
-pub(super) struct Logic<'a> {
+pub(crate) struct Logic<'a> {
     model: &'a Model,
     variables: HashMap<String, usize>,
     /// How many choices each variable has.
@@ -62,17 +65,17 @@ pub(super) struct Logic<'a> {
 }
 
 impl<'a> Logic<'a> {
-    pub(super) fn new(model: &'a Model) -> Self {
+    pub(crate) fn new(model: &'a Model) -> Self {
         let (variables, subjects, subject_of) = (HashMap::new(), HashMap::new(), HashMap::new());
         Self { model, variables, domains: Vec::new(), comparisons: Vec::new(), subjects, subject_of }
     }
 
-    pub(super) fn guard(&mut self, arm: &Arm) -> Formula {
+    pub(crate) fn guard(&mut self, arm: &Arm) -> Formula {
         arm.guard.as_ref().map_or(Formula::Constant(true), |guard| self.formula(guard))
     }
 
     /// For each arm: its guard passes, and that of no exclusive arm before it does.
-    pub(super) fn selections(&mut self, arms: &[Arm]) -> Vec<Formula> {
+    pub(crate) fn selections(&mut self, arms: &[Arm]) -> Vec<Formula> {
         let mut passed_over = Vec::new();
         (arms.iter().take(crate::limits::ARMS))
             .map(|arm| {
@@ -84,7 +87,7 @@ impl<'a> Logic<'a> {
             .collect()
     }
 
-    pub(super) fn formula(&mut self, value: &Expr) -> Formula {
+    pub(crate) fn formula(&mut self, value: &Expr) -> Formula {
         let ExprKind::Binary(left, operator, right) = &value.kind else {
             return match &value.kind {
                 ExprKind::Literal(Literal::Bool(constant)) => Formula::Constant(*constant),
@@ -152,12 +155,12 @@ impl<'a> Logic<'a> {
         Formula::Is(variable, choice)
     }
 
-    pub(super) fn can_hold(&self, formula: &Formula) -> bool {
+    pub(crate) fn can_hold(&self, formula: &Formula) -> bool {
         self.search(formula, &mut vec![None; self.domains.len()], &mut { EFFORT })
     }
 
     /// Whether it can hold while the actor's `state` is the one of this index.
-    pub(super) fn can_hold_in(&self, formula: &Formula, state: usize) -> bool {
+    pub(crate) fn can_hold_in(&self, formula: &Formula, state: usize) -> bool {
         let subject = Expr::new(ExprKind::StateField("state".to_owned()), Type::Error, crate::Location::Nowhere);
         let mut choices = vec![None; self.domains.len()];
         if let Some(&variable) = self.variables.get(&canonical::expr(self.model, &subject)) {

@@ -6,7 +6,7 @@ use crate::Report;
 use crate::model::{ActorId, Field, MessageId, Model, Name, Path, PathStep, Target, Type};
 
 /// Follows field names from an actor's state, through any optionals, lists and sets on the way.
-pub fn resolve(model: &Model, actor: ActorId, segments: &[Name], report: &mut Report) -> Option<Path> {
+pub(crate) fn resolve(model: &Model, actor: ActorId, segments: &[Name], report: &mut Report) -> Option<Path> {
     let texts: Vec<_> = segments.iter().map(|segment| segment.text.as_str()).collect();
     let refuse = |(index, owner): (usize, Option<&Type>)| {
         let name = &segments[index];
@@ -62,12 +62,12 @@ fn conventional<'a>(model: &'a Model, fields: &'a [Field], actor: &str) -> impl 
 }
 
 /// The path in `fields` that names actors of the type called `source` by convention.
-pub fn conventional_link(model: &Model, fields: &[Field], source: &str) -> Option<Path> {
+pub(crate) fn conventional_link(model: &Model, fields: &[Field], source: &str) -> Option<Path> {
     conventional(model, fields, source).next()
 }
 
 /// Where an event for another type of actor finds its one target: in its own fields, or else in the emitter's.
-pub fn conventional_target(model: &Model, emitter: ActorId, event: MessageId) -> Option<Target> {
+pub(crate) fn conventional_target(model: &Model, emitter: ActorId, event: MessageId) -> Option<Target> {
     let receiver = &model[event.actor];
     let single = |fields| {
         conventional(model, fields, &receiver.name.text).find(|path| {
@@ -78,7 +78,7 @@ pub fn conventional_target(model: &Model, emitter: ActorId, event: MessageId) ->
 }
 
 /// Whether a value of type `ty` can be the id of an `actor`.
-pub(super) fn identifies(model: &Model, actor: ActorId, ty: &Type) -> bool {
+pub(crate) fn identifies(model: &Model, actor: ActorId, ty: &Type) -> bool {
     let opaque = |ty: &Type| matches!(ty, Type::Rust(_)) || ty.is_error();
     ty.can_identify()
         && model[actor]

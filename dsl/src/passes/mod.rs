@@ -1,0 +1,3 @@
+//! Passes that compute parts of the model.
+
+pub(crate) mod transitions;
