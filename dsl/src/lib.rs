@@ -4,7 +4,8 @@
 //! may change any of it. Depend on `ensue`.
 //!
 //! [`compile`] loads `.actor` files and their imports, parses each into a [`syntax`] tree, lowers the trees to a typed
-//! [`model`] and runs the [`check`]s on it. [`generate`] turns a model that has no errors into Rust.
+//! [`model`], completes it with the passes and runs the [`check`]s on it. [`generate`] turns a model that has no errors
+//! into Rust.
 //!
 //! ```
 //! use ensue_dsl::{Memory, compile};
@@ -76,7 +77,8 @@ pub fn compile(roots: &[impl AsRef<Path>], loader: &dyn Loader) -> Compilation {
     let mut echoes = Report::default();
     let semantic = if report.has_errors() { &mut echoes } else { &mut report };
     let mut model = lower::lower(&loaded, semantic);
-    check::check(&mut model, semantic);
+    passes::run(&mut model);
+    check::check(&model, semantic);
 
     Compilation { sources: loaded.sources, files: loaded.files, model, diagnostics: report.finish() }
 }

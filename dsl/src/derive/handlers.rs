@@ -20,7 +20,7 @@ use crate::model::{
     Type,
 };
 use crate::tokens::{at, generic_arguments, name_of, respan, snake_name_of, without_docs, words};
-use crate::{Report, Sources, check, limits, names};
+use crate::{Report, Sources, check, limits, names, passes};
 
 const ID: ActorId = ActorId(0);
 
@@ -52,7 +52,8 @@ pub fn handlers(options: TokenStream, item: TokenStream, runtime: &TokenStream) 
 
     model[ID].rust_wiring.extend(super::changes::wire(&methods));
     model[ID].rust_effects = effects(&methods, &block);
-    check::check_handlers(&mut model, ID, &mut report);
+    passes::run(&mut model);
+    check::check_handlers(&model, ID, &mut report);
     if !report.has_errors() {
         warn_of_unused_events(&model[ID], &methods, &mut report);
     }

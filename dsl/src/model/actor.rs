@@ -61,9 +61,9 @@ pub struct Actor {
     pub invariants: Vec<Invariant>,
     /// One for each command that it takes, each event that it declares and each event of a source that it handles.
     pub handlers: Vec<Handler>,
-    /// The other actors that take one of its commands. The checks fill this in.
+    /// The other actors that take one of its commands. A pass fills this in.
     pub takers: Vec<ActorId>,
-    /// The changes of `state` that can be seen. The checks fill this in.
+    /// The changes of `state` that can be seen. A pass fills this in.
     pub transitions: Vec<Transition>,
     /// The Rust methods that its event handlers run, for the fingerprint.
     pub rust_effects: Vec<TokenStream>,

@@ -37,7 +37,13 @@ fn allowed(logic: &Logic<'_>, formula: &Formula, count: usize) -> States {
     (0..count).filter(|&state| logic.can_hold_in(formula, state)).map(|state| 1 << state).sum()
 }
 
-pub(crate) fn find(model: &Model, id: ActorId) -> Vec<Transition> {
+pub(super) fn run(model: &mut Model) {
+    for id in model.actor_ids() {
+        model[id].transitions = find(model, id);
+    }
+}
+
+fn find(model: &Model, id: ActorId) -> Vec<Transition> {
     let Some(states) = model[id].states else { return Vec::new() };
     let names: Vec<_> = model[states].names().collect();
     let count = if names.len() > MOST_STATES { 1 } else { names.len() };
