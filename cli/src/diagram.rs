@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use ensue_dsl::model::{Actor, MessageKind, Model, Statement, Target};
+use ensue_dsl::model::{Actor, MessageKind, Model};
 
 use crate::arguments::Inputs;
 use crate::failure::{Failure, Result};
@@ -64,11 +64,7 @@ fn flow(model: &Model) -> String {
             if message.kind == MessageKind::Event && message.actor != id {
                 add(message.actor.0, "-.->", id.0, &model[message].name.text);
             }
-            let targeted = handler.statements().filter_map(|statement| match statement {
-                Statement::Emit { event, target } if !matches!(target, Target::Own) => Some(event.message),
-                _ => None,
-            });
-            for event in targeted.chain(handler.emits.iter().copied().filter(|event| event.actor != id)) {
+            for event in handler.addressed().chain(handler.emits.iter().copied().filter(|event| event.actor != id)) {
                 add(id.0, "-->", event.actor.0, &model[event].name.text);
             }
         }

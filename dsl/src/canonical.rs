@@ -62,29 +62,23 @@ pub(crate) fn block(model: &Model, statements: &[Statement]) -> String {
 
 fn statement(model: &Model, statement: &Statement) -> String {
     let construct = |it: &Construct| form(&model.topic(it.message), it.fields.iter().map(|(name, _)| name.clone()));
-    let (head, blocks) = match statement {
-        Statement::Let { .. } => ("let".to_owned(), vec![]),
-        Statement::Assign { .. } => ("assign".to_owned(), vec![]),
-        Statement::Update { operation, .. } => (format!("update {}", operation.name), vec![]),
-        Statement::Mutate { operation, .. } => (format!("mutate {}", operation.name), vec![]),
-        Statement::If { binding, then, otherwise, .. } => {
-            (if binding.is_some() { "if-let" } else { "if" }.to_owned(), vec![then, otherwise])
+    let head = match statement {
+        Statement::Let { .. } => "let".to_owned(),
+        Statement::Assign { .. } => "assign".to_owned(),
+        Statement::Update { operation, .. } => format!("update {}", operation.name),
+        Statement::Mutate { operation, .. } => format!("mutate {}", operation.name),
+        Statement::If { binding, .. } => if binding.is_some() { "if-let" } else { "if" }.to_owned(),
+        Statement::For { .. } => "for".to_owned(),
+        Statement::Emit { event, target: Target::Own | Target::Id(_) } => format!("emit {}", construct(event)),
+        Statement::Emit { event, target: Target::InEvent(id) } => {
+            format!("emit {} event {}", construct(event), id.name)
         }
-        Statement::For { body, .. } => ("for".to_owned(), vec![body]),
-        Statement::Emit { event, target: Target::Own | Target::Id(_) } => {
-            (format!("emit {}", construct(event)), vec![])
-        }
-        Statement::Emit { event, target: Target::InEvent(path) } => {
-            (format!("emit {} event {}", construct(event), path.name), vec![])
-        }
-        Statement::Emit { event, target: Target::InState(path) } => {
-            (format!("emit {} self {}", construct(event), path.name), vec![])
-        }
-        Statement::Reject(reason) => (format!("reject {}", construct(reason)), vec![]),
-        Statement::Rust(code) => (tokens(code), vec![]),
+        Statement::Emit { event, target: Target::InState(id) } => format!("emit {} self {}", construct(event), id.name),
+        Statement::Reject(reason) => format!("reject {}", construct(reason)),
+        Statement::Rust(code) => tokens(code),
     };
     let values = statement.expressions().into_iter().map(|value| expr(model, value));
-    form(&head, values.chain(blocks.into_iter().map(|nested| block(model, nested))))
+    form(&head, values.chain(statement.blocks().into_iter().map(|nested| block(model, nested))))
 }
 
 /// Token by token, since the spacing of a printed stream differs between versions of rustc.

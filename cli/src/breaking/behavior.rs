@@ -124,19 +124,19 @@ impl<'a> Behavior<'a> {
     }
 
     fn same_statement(&mut self, old: &Statement, new: &Statement) -> bool {
-        use Statement::{For, If, Mutate, Update};
+        use Statement::{Mutate, Update};
         let same_form = match (old, new) {
             (Update { operation: ours, .. }, Update { operation: theirs, .. })
             | (Mutate { operation: ours, .. }, Mutate { operation: theirs, .. }) => {
                 ours == theirs && rounds_alike(ours.name, old.expressions()[0], new.expressions()[0])
             }
-            (If { then, otherwise, .. }, If { then: new_then, otherwise: new_otherwise, .. }) => {
-                self.same_block(then, new_then) && self.same_block(otherwise, new_otherwise)
-            }
-            (For { body: ours, .. }, For { body: theirs, .. }) => self.same_block(ours, theirs),
             _ => discriminant(old) == discriminant(new),
         };
-        same_form && self.all_same(&old.expressions(), &new.expressions())
+        let (before, after) = (old.blocks(), new.blocks());
+        same_form
+            && before.len() == after.len()
+            && before.iter().zip(after).all(|(old, new)| self.same_block(old, new))
+            && self.all_same(&old.expressions(), &new.expressions())
     }
 
     fn same_if_any(&mut self, old: Option<&Expr>, new: Option<&Expr>) -> bool {

@@ -49,18 +49,9 @@ fn slot(value: &Expr) -> Option<usize> {
     if let ExprKind::Local(local) = &value.kind { Some(local.slot) } else { None }
 }
 
-fn changed(statement: &Statement) -> Option<&Expr> {
-    match statement {
-        Statement::Assign { place, .. } | Statement::Update { place, .. } | Statement::Mutate { place, .. } => {
-            Some(place)
-        }
-        _ => None,
-    }
-}
-
 /// The variables that a statement reads, other than to change them.
 fn read(statement: &Statement) -> impl Iterator<Item = usize> {
-    let target = changed(statement).map(Expr::root);
+    let target = statement.changed_place().map(Expr::root);
     let parts = statement.expressions().into_iter().flat_map(Expr::flatten);
     parts.filter(move |part| target.is_none_or(|target| !std::ptr::eq(target, *part))).filter_map(slot)
 }
@@ -71,20 +62,13 @@ fn unread_changes(block: &[Statement], unread: &mut HashMap<usize, Location>, re
         for slot in read(statement) {
             unread.remove(&slot);
         }
-        unread.extend(changed(statement).and_then(|place| Some((slot(place.root())?, place.location))));
-        match statement {
-            Statement::If { then, otherwise, .. } => {
-                unread_changes(then, unread, report);
-                unread_changes(otherwise, unread, report);
+        unread.extend(statement.changed_place().and_then(|place| Some((slot(place.root())?, place.location))));
+        statement.blocks().into_iter().for_each(|nested| unread_changes(nested, unread, report));
+        if let Statement::For { body, .. } = statement {
+            // The next iteration reads what this one changed.
+            for slot in Statement::flatten(body).flat_map(read) {
+                unread.remove(&slot);
             }
-            Statement::For { body, .. } => {
-                unread_changes(body, unread, report);
-                // The next round reads what this one changed.
-                for slot in Statement::flatten(body).flat_map(read) {
-                    unread.remove(&slot);
-                }
-            }
-            _ => {}
         }
     }
     for statement in block {

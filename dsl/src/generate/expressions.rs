@@ -120,9 +120,7 @@ impl Body<'_> {
             ExprKind::If(binding, parts) => self.choice(binding.as_ref(), parts),
             ExprKind::Now => quote!(context.now()),
             ExprKind::Rust(code) => quote!((#code)),
-            ExprKind::Element(..) | ExprKind::Error => {
-                quote!(::core::compile_error!("the model has not passed its checks"))
-            }
+            ExprKind::Element(..) | ExprKind::Error => unchecked(),
         }
     }
 
@@ -168,7 +166,8 @@ impl Body<'_> {
             Operator::Less => quote!((#left < #right)),
             Operator::LessOrEqual => quote!((#left <= #right)),
             Operator::Greater => quote!((#left > #right)),
-            _ => quote!((#left >= #right)),
+            Operator::GreaterOrEqual => quote!((#left >= #right)),
+            _ => unchecked(),
         }
     }
 
@@ -181,6 +180,11 @@ impl Body<'_> {
             None => quote!((if #condition { #then } else { #otherwise })),
         }
     }
+}
+
+/// Stands for what lowering never leaves in a model that has no errors.
+fn unchecked() -> TokenStream {
+    quote!(::core::compile_error!("the model has not passed its checks"))
 }
 
 fn member(base: &TokenStream, name: &str) -> TokenStream {

@@ -25,7 +25,7 @@ impl Generator<'_> {
         let predicates = actor.predicates.iter().map(|predicate| self.predicate(predicate));
         let handlers = actor.handlers.iter().map(|handler| match handler.message.kind {
             MessageKind::Command => self.handles(id, handler),
-            _ => self.applies(id, handler),
+            MessageKind::Event | MessageKind::Rejection => self.applies(id, handler),
         });
         let (wiring, reach, rust_wiring) = (self.wiring(id), self.wire_reach(id), &actor.rust_wiring);
         quote! {
@@ -65,8 +65,8 @@ impl Generator<'_> {
             let dependencies = handler.dependencies.iter().map(|(_, ty)| self.path(ty));
             let register = match handler.message.kind {
                 MessageKind::Command => quote!(command),
-                _ if handler.message.actor == id => quote!(event),
-                _ => quote!(source_event),
+                MessageKind::Event if handler.message.actor == id => quote!(event),
+                MessageKind::Event | MessageKind::Rejection => quote!(source_event),
             };
             quote!(table.#register::<#message>(); #(table.dependency::<#dependencies>();)*)
         });

@@ -7,7 +7,7 @@ use proc_macro2::TokenStream;
 use quote::quote;
 
 use super::Generator;
-use crate::model::{Actor, ActorId, ExprKind, Handler, MessageKind, Statement, Target};
+use crate::model::{Actor, ActorId, ExprKind, Handler, MessageKind, Statement};
 
 impl Generator<'_> {
     /// Statements for `Actor::wire`. A derive adds those for its Rust code itself.
@@ -23,20 +23,12 @@ impl Generator<'_> {
 
 /// An `extern` command may address any event that it declares, its own actor's too.
 fn targets(handler: &Handler) -> impl Iterator<Item = ActorId> {
-    let addressed = handler.statements().filter_map(|statement| match statement {
-        Statement::Emit { event, target } if !matches!(target, Target::Own) => Some(event.message),
-        _ => None,
-    });
-    addressed.chain(handler.emits.iter().copied()).map(|event| event.actor)
+    handler.addressed().chain(handler.emits.iter().copied()).map(|event| event.actor)
 }
 
 fn may_rename(actor: &Actor, handler: &Handler) -> bool {
     let is_id = |field: &String| actor.identified_by.as_ref().is_some_and(|id| id.text == *field);
+    let mut places = handler.statements().filter_map(Statement::changed_place);
     handler.external.is_some()
-        || handler.statements().any(|statement| match statement {
-            Statement::Assign { place, .. } | Statement::Update { place, .. } | Statement::Mutate { place, .. } => {
-                matches!(&place.root().kind, ExprKind::StateField(field) if is_id(field))
-            }
-            _ => false,
-        })
+        || places.any(|place| matches!(&place.root().kind, ExprKind::StateField(field) if is_id(field)))
 }

@@ -51,13 +51,9 @@ impl Generator<'_> {
                 Step::Given(event, None) => method(quote!(given), [body.construct(event)]),
                 Step::Given(event, Some(from)) => method(quote!(given_from), [id(from), body.construct(event)]),
                 Step::When(command) => {
-                    let next = scenario.steps.get(index + 1).map(|(_, next)| next);
-                    let judged =
-                        matches!(next, Some(Step::Emitted(_) | Step::Rejected(_) | Step::Failed(_) | Step::Unhandled));
-                    method(quote!(when), [body.construct(command)])
-                        .into_iter()
-                        .chain((!judged).then(|| quote!(.then_accepted())).into_iter().flatten())
-                        .collect()
+                    let has_then = scenario.steps.get(index + 1).is_some_and(|(_, next)| is_then(next));
+                    let (command, accepted) = (body.construct(command), (!has_then).then(|| quote!(.then_accepted())));
+                    quote!(.when(#command) #accepted)
                 }
                 Step::Emitted(events) => {
                     let events = events.iter().map(|(event, to)| match (body.construct(event), to.as_ref().map(id)) {
@@ -84,6 +80,14 @@ impl Generator<'_> {
             quote!(let scenario = scenario.written_at(#position) #call;)
         });
         quote!(let scenario = #runtime::testing::Scenario::<#state>::#start; #(#steps)*)
+    }
+}
+
+/// Whether a step states the outcome of the `when` before it.
+fn is_then(step: &Step) -> bool {
+    match step {
+        Step::Emitted(_) | Step::Rejected(_) | Step::Failed(_) | Step::Unhandled => true,
+        Step::At(_) | Step::Given(..) | Step::When(_) | Step::Expect(_) => false,
     }
 }
 

@@ -92,7 +92,7 @@ impl<'a> Logic<'a> {
             return match &value.kind {
                 ExprKind::Literal(Literal::Bool(constant)) => Formula::Constant(*constant),
                 ExprKind::Not(inner) => self.formula(inner).negated(),
-                _ => self.is(canonical::expr(self.model, value), 2, 1),
+                _ => self.opaque(value),
             };
         };
         match operator {
@@ -103,10 +103,18 @@ impl<'a> Logic<'a> {
             Operator::Less => self.relation(left, "<", right),
             Operator::Greater => self.relation(right, "<", left),
             // A NaN makes both `a < b` and `a >= b` false.
-            _ if left.ty == Type::Float => self.relation(left, operator.symbol(), right),
+            Operator::LessOrEqual | Operator::GreaterOrEqual if left.ty == Type::Float => {
+                self.relation(left, operator.symbol(), right)
+            }
             Operator::GreaterOrEqual => self.relation(left, "<", right).negated(),
-            _ => self.relation(right, "<", left).negated(),
+            Operator::LessOrEqual => self.relation(right, "<", left).negated(),
+            _ => self.opaque(value),
         }
+    }
+
+    /// A condition that may be true or false, whatever the others are. That is a safe reading of any expression.
+    fn opaque(&mut self, value: &Expr) -> Formula {
+        self.is(canonical::expr(self.model, value), 2, 1)
     }
 
     fn equal(&mut self, left: &Expr, right: &Expr) -> Formula {

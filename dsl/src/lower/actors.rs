@@ -213,7 +213,10 @@ impl<'a> Lowerer<'a> {
                         predicate.body.as_ref().map(|body| self.typed(body, &Type::Bool));
                     predicates += 1;
                 }
-                _ => {}
+                // `define_actor` and `define_handlers` lower these. They are listed so that a new member is not skipped.
+                MemberKind::IdentifiedBy(_) | MemberKind::States(_) | MemberKind::SearchableBy(_) => {}
+                MemberKind::Number { .. } | MemberKind::Flag { .. } | MemberKind::Choice { .. } => {}
+                MemberKind::Field(_) | MemberKind::Rejection { .. } | MemberKind::Message(_) => {}
             }
         }
         self.define_handlers(id, &actor.members);

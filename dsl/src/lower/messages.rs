@@ -19,7 +19,7 @@ impl Lowerer<'_> {
         match message.keyword {
             MessageKeyword::Command if own => Some(MessageKind::Command),
             MessageKeyword::Event if own => Some(MessageKind::Event),
-            _ => None,
+            MessageKeyword::Command | MessageKeyword::Event | MessageKeyword::On => None,
         }
     }
 

@@ -54,7 +54,9 @@ impl Lowerer<'_> {
             Written::If { branches, otherwise } => {
                 firmest(&mut branches.iter().map(|(_, value)| value).chain([&**otherwise]))
             }
-            _ => Pliancy::Firm,
+            Written::Bool(_) | Written::SelfValue | Written::Name(_) | Written::Call(..) => Pliancy::Firm,
+            Written::Access { .. } | Written::Index(..) | Written::Not(_) | Written::Binary { .. } => Pliancy::Firm,
+            Written::Lambda(..) | Written::Error => Pliancy::Firm,
         }
     }
 

@@ -18,10 +18,12 @@ impl Lowerer<'_> {
         let (mut after_when, mut asserts) = (false, false);
         for (index, step) in written.steps.iter().enumerate() {
             self.scope = Scope::new(Role::Value, actor);
-            let is_then = matches!(
-                step.kind,
-                StepKind::Emitted(_) | StepKind::Rejected(_) | StepKind::Failed(_) | StepKind::Unhandled
-            );
+            let is_then = match step.kind {
+                StepKind::Emitted(_) | StepKind::Rejected(_) | StepKind::Failed(_) | StepKind::Unhandled => true,
+                StepKind::Id(_) | StepKind::At(_) | StepKind::Given(_) | StepKind::When(_) | StepKind::Expect(_) => {
+                    false
+                }
+            };
             if is_then && !after_when {
                 self.report.error("invalid_scenario", step.span, "`then` must come straight after a `when`");
             }

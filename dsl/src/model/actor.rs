@@ -3,7 +3,7 @@
 use proc_macro2::{Ident, TokenStream};
 
 use super::{
-    ActorId, Construct, EnumId, Expr, Field, MessageId, MessageKind, Name, RustPath, RustType, Statement, Type,
+    ActorId, Construct, EnumId, Expr, Field, MessageId, MessageKind, Name, RustPath, RustType, Statement, Target, Type,
 };
 use crate::{Location, names};
 
@@ -275,11 +275,13 @@ impl Handler {
 
     /// Every event that it may emit, perhaps more than once.
     pub fn emitted(&self) -> impl Iterator<Item = MessageId> {
-        let emitted = self.statements().filter_map(|statement| match statement {
-            Statement::Emit { event, .. } => Some(event.message),
-            _ => None,
-        });
-        self.emits.iter().copied().chain(emitted)
+        self.emits.iter().copied().chain(self.statements().filter_map(Statement::emitted).map(|(event, _)| event))
+    }
+
+    /// The events that its statements emit to an actor named by id, which may be of its own type.
+    pub fn addressed(&self) -> impl Iterator<Item = MessageId> {
+        let emitted = self.statements().filter_map(Statement::emitted);
+        emitted.filter(|(_, target)| !matches!(target, Target::Own)).map(|(event, _)| event)
     }
 }
 

@@ -64,17 +64,42 @@ pub enum Statement {
     Rust(TokenStream),
 }
 
+// Passes walk statements through these methods. They have no wildcard arm, so that a new statement must be added to each.
 impl Statement {
+    /// The blocks directly inside this statement, in the order written.
+    pub fn blocks(&self) -> Vec<&[Self]> {
+        match self {
+            Self::If { then, otherwise, .. } => vec![then, otherwise],
+            Self::For { body, .. } => vec![body],
+            Self::Let { .. } | Self::Assign { .. } | Self::Update { .. } | Self::Mutate { .. } => Vec::new(),
+            Self::Emit { .. } | Self::Reject(_) | Self::Rust(_) => Vec::new(),
+        }
+    }
+
+    /// The place that this statement itself writes to. Rust code is not examined.
+    pub fn changed_place(&self) -> Option<&Expr> {
+        match self {
+            Self::Assign { place, .. } | Self::Update { place, .. } | Self::Mutate { place, .. } => Some(place),
+            Self::Let { .. } | Self::If { .. } | Self::For { .. } => None,
+            Self::Emit { .. } | Self::Reject(_) | Self::Rust(_) => None,
+        }
+    }
+
+    /// The event that this statement itself emits, and its target. Rust code is not examined.
+    pub fn emitted(&self) -> Option<(MessageId, &Target)> {
+        match self {
+            Self::Emit { event, target } => Some((event.message, target)),
+            Self::Let { .. } | Self::Assign { .. } | Self::Update { .. } | Self::Mutate { .. } => None,
+            Self::If { .. } | Self::For { .. } | Self::Reject(_) | Self::Rust(_) => None,
+        }
+    }
+
     /// The statements of a block and all those nested in them, in the order written.
     pub fn flatten(block: &[Self]) -> impl Iterator<Item = &Self> {
         let mut pending: Vec<_> = block.iter().rev().collect();
         std::iter::from_fn(move || {
             let next = pending.pop()?;
-            match next {
-                Self::If { then, otherwise, .. } => pending.extend(then.iter().chain(otherwise).rev()),
-                Self::For { body, .. } => pending.extend(body.iter().rev()),
-                _ => {}
-            }
+            pending.extend(next.blocks().into_iter().flatten().rev());
             Some(next)
         })
     }
@@ -88,9 +113,8 @@ impl Statement {
             Self::Emit { event, target: Target::Id(id) } => {
                 event.fields.iter().map(|(_, value)| value).chain([id]).collect()
             }
-            Self::Emit { event: message, .. } | Self::Reject(message) => {
-                message.fields.iter().map(|(_, value)| value).collect()
-            }
+            Self::Emit { event: message, target: Target::Own | Target::InEvent(_) | Target::InState(_) }
+            | Self::Reject(message) => message.fields.iter().map(|(_, value)| value).collect(),
             Self::Rust(_) => Vec::new(),
         }
     }

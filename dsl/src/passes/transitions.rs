@@ -97,13 +97,14 @@ fn emitted_in(model: &Model, id: ActorId, count: usize) -> HashMap<MessageId, St
                 // From its second round on, a loop starts in the state that it has moved to.
                 if let Statement::For { body, .. } = statement {
                     moved |= Statement::flatten(body)
-                        .any(|it| matches!(it, Statement::Emit { event, .. } if movers.contains(&event.message)));
+                        .filter_map(Statement::emitted)
+                        .any(|(event, _)| movers.contains(&event));
                 }
-                if let Statement::Emit { event, target } = statement
-                    && movers.contains(&event.message)
+                if let Some((event, target)) = statement.emitted()
+                    && movers.contains(&event)
                 {
-                    let guarded = !moved && matches!(target, Target::Own) && !model[event.message].shared;
-                    *emitted.entry(event.message).or_default() |=
+                    let guarded = !moved && matches!(target, Target::Own) && !model[event].shared;
+                    *emitted.entry(event).or_default() |=
                         if guarded { allowed(&logic, &selected, count) } else { States::MAX };
                     moved = true;
                 }
