@@ -1,5 +1,8 @@
 //! Errors and warnings as data, and the collector that lets one run show them all.
 
+use std::collections::BTreeSet;
+use std::fmt::Display;
+
 use crate::{Span, limits};
 
 /// Where something was written.
@@ -99,13 +102,12 @@ impl Diagnostic {
     }
 
     /// Offers the candidate nearest to `name`, or else lists the candidates if they are few.
-    pub fn suggest<'a>(&mut self, name: &str, candidates: impl IntoIterator<Item = &'a str>) -> &mut Self {
+    pub fn suggest(&mut self, name: &str, candidates: impl IntoIterator<Item = impl AsRef<str>>) -> &mut Self {
         if self.code == DROPPED {
             return self;
         }
-        let mut candidates: Vec<_> = candidates.into_iter().collect();
-        candidates.sort_unstable();
-        candidates.dedup();
+        let given = Vec::from_iter(candidates);
+        let candidates: BTreeSet<_> = given.iter().map(AsRef::as_ref).collect();
         match nearest(name, candidates.iter().copied()) {
             Some(found) => self.replace_with(found),
             None if self.help.is_none() && (1..=12).contains(&candidates.len()) => {
@@ -131,7 +133,7 @@ pub(crate) fn nearest<'a>(name: &str, candidates: impl IntoIterator<Item = &'a s
 }
 
 /// "`a`, `b` or `c`".
-pub(crate) fn quoted(items: impl IntoIterator<Item = impl std::fmt::Display>, conjunction: &str) -> String {
+pub(crate) fn quoted(items: impl IntoIterator<Item = impl Display>, conjunction: &str) -> String {
     listed(items.into_iter().map(|item| format!("`{item}`")).collect(), conjunction)
 }
 
@@ -181,6 +183,16 @@ impl Report {
     ) -> &mut Diagnostic {
         self.warnings += 1;
         self.add(Severity::Warning, self.warnings, code, at.into(), message.into())
+    }
+
+    /// Adds the error that `owner` has no field `name`.
+    pub(crate) fn unknown_field(
+        &mut self,
+        at: impl Into<Location>,
+        owner: impl Display,
+        name: &str,
+    ) -> &mut Diagnostic {
+        self.error("unknown_field", at, format!("`{owner}` has no field `{name}`"))
     }
 
     /// Whether any error was added.

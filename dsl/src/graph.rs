@@ -21,3 +21,9 @@ pub(crate) fn dependencies_first(edges: &[Vec<usize>]) -> Vec<usize> {
     }
     order
 }
+
+/// Every node of some trees, each before its children.
+pub(crate) fn preorder<T: Copy>(mut pending: Vec<T>, children: impl Fn(T) -> Vec<T>) -> impl Iterator<Item = T> {
+    pending.reverse();
+    std::iter::from_fn(move || pending.pop().inspect(|&next| pending.extend(children(next).into_iter().rev())))
+}

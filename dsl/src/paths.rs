@@ -11,19 +11,12 @@ pub(crate) fn resolve(model: &Model, actor: ActorId, segments: &[Name], report: 
     let refuse = |(index, owner): (usize, Option<&Type>)| {
         let name = &segments[index];
         let shown = owner.map_or_else(|| model[actor].name.text.clone(), |ty| model.show(ty));
-        let fields = owner.map_or(model[actor].fields.as_slice(), |ty| fields_of(model, ty));
+        let fields = owner.map_or(model[actor].fields.as_slice(), |ty| model.fields_of(ty));
         if !owner.is_some_and(Type::is_error) {
-            report
-                .error("unknown_field", name.location, format!("`{shown}` has no field `{name}`"))
-                .suggest(&name.text, Field::names(fields));
+            report.unknown_field(name.location, shown, &name.text).suggest(&name.text, Field::names(fields));
         }
     };
-    let path = follow(model, &model[actor].fields, &texts).map_err(refuse).ok()?;
-    Some(Path { name: Name::new(path.name.text, segments.first()?.location), ..path })
-}
-
-fn fields_of<'a>(model: &'a Model, ty: &Type) -> &'a [Field] {
-    if let Type::Record(id) = ty { &model[*id].fields } else { &[] }
+    follow(model, &model[actor].fields, &texts).map_err(refuse).ok()
 }
 
 /// Fails with the index of the segment that is no field, and the type that lacks it.
@@ -40,7 +33,7 @@ fn follow<'a>(model: &'a Model, mut fields: &'a [Field], segments: &[&str]) -> R
             steps.push(if ty.is_optional() { PathStep::Present } else { PathStep::Each });
             ty = inner;
         }
-        (reached, fields) = (Some(ty), fields_of(model, ty));
+        (reached, fields) = (Some(ty), model.fields_of(ty));
     }
     Ok(Path { name: Name::new(segments.join("."), start), steps, ty: reached.cloned().unwrap_or(Type::Error) })
 }

@@ -76,6 +76,10 @@ pub(crate) fn doc(attributes: &[Attribute]) -> String {
     lines.join("\n").trim().to_owned()
 }
 
+pub(crate) fn is_punct(tree: &TokenTree, mark: char) -> bool {
+    matches!(tree, TokenTree::Punct(it) if it.as_char() == mark)
+}
+
 /// Every token that is not a group, at any depth, in order.
 pub(crate) fn leaves(code: impl ToTokens) -> Vec<TokenTree> {
     let open = |tree| if let TokenTree::Group(group) = tree { leaves(group.stream()) } else { vec![tree] };
@@ -126,10 +130,9 @@ pub(crate) fn without_docs(code: TokenStream) -> TokenStream {
             continue;
         };
         let is_doc = matches!(group.stream().into_iter().next(), Some(TokenTree::Ident(word)) if word == "doc");
-        let is_mark = |tree: &TokenTree, mark| matches!(tree, TokenTree::Punct(it) if it.as_char() == mark);
         match kept.as_slice() {
-            [before @ .., hash] if is_doc && is_mark(hash, '#') => kept.truncate(before.len()),
-            [before @ .., hash, bang] if is_doc && is_mark(hash, '#') && is_mark(bang, '!') => {
+            [before @ .., hash] if is_doc && is_punct(hash, '#') => kept.truncate(before.len()),
+            [before @ .., hash, bang] if is_doc && is_punct(hash, '#') && is_punct(bang, '!') => {
                 kept.truncate(before.len());
             }
             _ => kept.push(Group::new(group.delimiter(), without_docs(group.stream())).into()),

@@ -57,9 +57,12 @@ impl<'a> Names<'a> {
         }
     }
 
-    fn declare(&mut self, noun: &'static str, name: &Name, ident: &Ident) {
-        if self.claim(noun, name) {
-            self.claim_rust(name, ident);
+    /// Reserves each name both as written and as it is in Rust.
+    fn declare<'n>(&mut self, noun: &'static str, declared: impl Iterator<Item = (&'n Name, Ident)>) {
+        for (name, ident) in declared {
+            if self.claim(noun, name) {
+                self.claim_rust(name, &ident);
+            }
         }
     }
 
@@ -82,14 +85,14 @@ impl<'a> Names<'a> {
 
 pub(crate) fn check_fields(fields: &[Field], report: &mut Report) {
     let mut names = Names::new(report);
-    fields.iter().for_each(|field| names.declare("field", &field.name, &field.ident));
+    names.declare("field", fields.iter().map(|field| (&field.name, field.ident.clone())));
     names.claim_former(fields.iter().flat_map(|field| &field.was));
 }
 
 pub(crate) fn check_variants(declared: &Enum, report: &mut Report) {
     let mut names = Names::new(report);
     let noun = if declared.name.text.contains('.') { "state" } else { "value" };
-    declared.variants.iter().for_each(|variant| names.declare(noun, &variant.name, &names::camel(&variant.name.text)));
+    names.declare(noun, declared.variants.iter().map(|it| (&it.name, names::camel(&it.name.text))));
     names.claim_former(declared.variants.iter().flat_map(|variant| &variant.was));
 }
 
@@ -101,13 +104,11 @@ pub(super) fn check_top_level(model: &Model, report: &mut Report) {
         .for_each(|namespace| names.claim_rust(&namespace.name, &names::snake(&namespace.name.text)));
 
     let mut names = Names::new(report);
-    model.records.iter().for_each(|record| names.declare("type", &record.name, &record.rust.name()));
-    for declared in model.enums.iter().filter(|declared| !declared.name.text.contains('.')) {
-        names.declare("type", &declared.name, &declared.rust.name());
-    }
+    names.declare("type", model.records.iter().map(|record| (&record.name, record.rust.name())));
+    let enums = model.enums.iter().filter(|declared| !declared.name.text.contains('.'));
+    names.declare("type", enums.map(|declared| (&declared.name, declared.rust.name())));
 
-    let mut names = Names::new(report);
-    model.actors.iter().for_each(|actor| names.declare("actor", &actor.name, &names::snake(&actor.name.text)));
+    Names::new(report).declare("actor", model.actors.iter().map(|actor| (&actor.name, names::snake(&actor.name.text))));
 
     let mut titles = HashMap::new();
     for scenario in &model.scenarios {
@@ -124,11 +125,8 @@ pub(super) fn check_top_level(model: &Model, report: &mut Report) {
 pub(super) fn check_state(model: &Model, id: ActorId, report: &mut Report) {
     let actor = &model[id];
     check_fields(&actor.fields, report);
-    let mut names = Names::new(report);
-    actor
-        .searchable
-        .iter()
-        .for_each(|path| names.declare("searchable path", &path.name, &names::shouty(&path.name.text)));
+    Names::new(report)
+        .declare("searchable path", actor.searchable.iter().map(|it| (&it.name, names::shouty(&it.name.text))));
     let mut names = Names::new(report);
     for source in &actor.sources {
         names.claim("source", &Name::new(&model[source.actor].name.text, source.location));
@@ -163,10 +161,7 @@ pub(super) fn check_handlers(model: &Model, id: ActorId, report: &mut Report) {
     for state in actor.states.iter().flat_map(|&states| &model[states].variants) {
         names.written.insert(state.name.text.clone(), ("state", state.name.location));
     }
-    actor
-        .predicates
-        .iter()
-        .for_each(|predicate| names.declare("predicate", &predicate.name, &names::snake(&predicate.name.text)));
+    names.declare("predicate", actor.predicates.iter().map(|it| (&it.name, names::snake(&it.name.text))));
     actor.predicates.iter().for_each(|predicate| check_fields(&predicate.parameters, report));
 
     let mut names = Names::new(report);
@@ -203,9 +198,6 @@ pub(super) fn check_handlers(model: &Model, id: ActorId, report: &mut Report) {
             ["command", "decision"]
                 .map(|fixed| (fixed.to_owned(), Name::new(format!("the {fixed}"), handler.location))),
         );
-        handler
-            .dependencies
-            .iter()
-            .for_each(|(name, _)| parameters.declare("dependency", name, &names::snake(&name.text)));
+        parameters.declare("dependency", handler.dependencies.iter().map(|(name, _)| (name, names::snake(&name.text))));
     }
 }

@@ -14,15 +14,12 @@ pub(super) fn check(model: &Model, id: ActorId, report: &mut Report) {
             path.name.location,
             format!("`{}` is `{}`, which cannot be searched by", path.name, model.show(&path.ty)),
         );
-        match path.ty {
-            Type::Record(record) => {
-                error.help = model[record]
-                    .fields
-                    .first()
-                    .map(|field| format!("name one of its fields, such as `{}.{}`", path.name, field.name))
-            }
-            _ => drop(error.help("keep what you search by in a field, a list or a set of its own")),
-        }
+        error.help = if let Type::Record(_) = path.ty {
+            let first = model.fields_of(&path.ty).first();
+            first.map(|field| format!("name one of its fields, such as `{}.{}`", path.name, field.name))
+        } else {
+            Some("keep what you search by in a field, a list or a set of its own".to_owned())
+        };
     }
     for field in actor
         .events
@@ -90,7 +87,7 @@ fn check_identifier(model: &Model, actor: &Actor, report: &mut Report) {
         }
         None => {
             report
-                .error("unknown_field", name.location, format!("`{}` has no field `{name}`", actor.name))
+                .unknown_field(name.location, &actor.name, &name.text)
                 .suggest(&name.text, Field::names(&actor.fields));
         }
         Some(field) if !field.ty.can_identify() => {

@@ -39,9 +39,10 @@ pub(super) fn check(model: &Model, report: &mut Report) {
 fn check_link(model: &Model, actor: &Actor, source: &Source, report: &mut Report) {
     let name = &model[source.actor].name;
     let holds_ids = |field: &&Field| field.ty.item().unwrap_or(field.ty.required()).can_identify();
-    let is_id = |field: &&Field| actor.id_field().is_some_and(|id| id.name.text == field.name.text);
     let likely = [name.text.clone(), format!("{name}s")].into_iter().find_map(|text| Field::find(&actor.fields, &text));
-    if let Some(field) = likely.filter(|field| source.by.is_none() && holds_ids(field) && !is_id(field)) {
+    if let Some(field) =
+        likely.filter(|field| source.by.is_none() && holds_ids(field) && !actor.is_id(&field.name.text))
+    {
         report
             .warning(
                 "unlinked_source",

@@ -81,11 +81,11 @@ impl Scope<'_> {
         };
         match &self.fields {
             Some(fields) if fields.iter().all(|field| field.unraw() != ident.unraw()) => {
-                let (name, known): (_, Vec<_>) = (name_of(ident), fields.iter().map(|it| name_of(it).text).collect());
+                let name = name_of(ident);
                 report
-                    .error("unknown_field", name.location, format!("`{}` has no field `{name}`", self.name))
+                    .unknown_field(name.location, &self.name, &name.text)
                     .help("the arm that is named after a message, or else its first arm, declares its fields")
-                    .suggest(&name.text, known.iter().map(String::as_str));
+                    .suggest(&name.text, fields.iter().map(|it| name_of(it).text));
                 None
             }
             _ => Some(ident),

@@ -10,6 +10,7 @@ use syn::ext::IdentExt;
 
 use super::methods::{Method, Role};
 use crate::model::MessageKind;
+use crate::tokens::is_punct;
 
 /// A statement for `Actor::wire`.
 pub(super) fn wire(methods: &[Method]) -> TokenStream {
@@ -48,18 +49,17 @@ impl Search<'_> {
     }
 
     fn follow(&mut self, after_self: &[TokenTree]) -> bool {
-        let is_mark = |tree: &TokenTree, mark| matches!(tree, TokenTree::Punct(it) if it.as_char() == mark);
         let [dot, TokenTree::Ident(member), rest @ ..] = after_self else { return false };
         let is_call = match rest.first() {
             Some(TokenTree::Group(group)) => group.delimiter() == Delimiter::Parenthesis,
-            next => next.is_some_and(|next| is_mark(next, ':')),
+            next => next.is_some_and(|next| is_punct(next, ':')),
         };
         if !is_call {
             self.fields.insert(member.unraw().to_string());
-            return is_mark(dot, '.');
+            return is_punct(dot, '.');
         }
         let called = self.methods.iter().find(|method| method.ident == *member);
-        is_mark(dot, '.') && called.is_some_and(|method| self.enter(method))
+        is_punct(dot, '.') && called.is_some_and(|method| self.enter(method))
     }
 }
 

@@ -13,7 +13,7 @@ use crate::model::{Expr, ExprKind, Literal, Type};
 use crate::syntax::Operator;
 use crate::tokens::{at, name_of, words};
 
-impl Scope<'_> {
+impl<'a> Scope<'a> {
     pub(super) fn guard(&mut self, guard: &syn::Expr, arm: &Method, report: &mut Report) -> Expr {
         let mut lower = |inner| Box::new(self.guard(inner, arm, report));
         let kind = match guard {
@@ -57,23 +57,20 @@ impl Scope<'_> {
         Some(quote!({ let (#(#used,)*) = (#(::core::clone::Clone::clone(&message.#used),)*); #guard }))
     }
 
-    fn predicates(&self) -> impl Iterator<Item = &Method> {
+    fn predicates(&self) -> impl Iterator<Item = &'a Method> + use<'a> {
         self.methods.iter().filter(|method| !matches!(method.role, Role::Arm { .. }))
     }
 
     fn predicate(&mut self, word: &Ident, report: &mut Report) -> Option<TokenStream> {
-        let methods = self.methods;
-        let found = methods.iter().find(|it| it.ident == *word && !matches!(it.role, Role::Arm { .. }));
-        let Some(method) = found else {
-            let (name, known): (_, Vec<_>) =
-                (name_of(word), self.predicates().map(|it| name_of(&it.ident).text).collect());
+        let Some(method) = self.predicates().find(|it| it.ident == *word) else {
+            let name = name_of(word);
             report
                 .error("unknown_name", name.location, format!("this block has no predicate `{name}`"))
                 .help(format!(
                     "a state is written `\"{name}\"`, and a field of `{}` is written `self.{name}`",
                     self.actor
                 ))
-                .suggest(&name.text, known.iter().map(String::as_str));
+                .suggest(&name.text, self.predicates().map(|it| name_of(&it.ident).text));
             return None;
         };
         let is_callable = method.is_callable("a predicate", false, false, report);

@@ -13,7 +13,7 @@ use super::calls::Scope;
 use super::messages::{self, Arms};
 use super::methods::{Method, Role};
 use super::options::{Given, Options};
-use super::{finish, refuse_generics};
+use super::{ID, finish, refuse_generics};
 use crate::generate::Generator;
 use crate::model::{
     Actor, ActorId, Arm, Expr, ExprKind, Handler, Invariant, MessageId, MessageKind, Model, Name, RustPath, Statement,
@@ -21,8 +21,6 @@ use crate::model::{
 };
 use crate::tokens::{at, generic_arguments, name_of, respan, snake_name_of, without_docs, words};
 use crate::{Report, Sources, check, limits, names, passes};
-
-const ID: ActorId = ActorId(0);
 
 /// Expands `#[handlers(options)]` on `item`. `runtime` is the path of the `ensue` crate.
 pub fn handlers(options: TokenStream, item: TokenStream, runtime: &TokenStream) -> TokenStream {

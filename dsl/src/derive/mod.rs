@@ -21,7 +21,11 @@ use proc_macro2::TokenStream;
 pub use state::actor;
 pub use values::{rejection, value};
 
+use crate::model::ActorId;
 use crate::{Diagnostic, Report, tokens};
+
+/// The actor that a macro expands, which is the first in its model.
+const ID: ActorId = ActorId(0);
 
 /// The fields' types are repeated in other items, where `Self` would mean something else.
 fn with_parsed(item: TokenStream, expand: impl FnOnce(&syn::DeriveInput) -> TokenStream) -> TokenStream {

@@ -44,11 +44,10 @@ pub(super) fn resolve(actor: &Actor, segments: &[Ident], private: &TokenStream, 
     let (first, rest) = segments.split_first()?;
     let field = actor.fields.iter().find(|field| field.ident.unraw() == first.unraw());
     if field.is_none() {
-        let (name, known): (_, Vec<_>) =
-            (name_of(first), actor.fields.iter().map(|it| name_of(&it.ident).text).collect());
+        let name = name_of(first);
         report
-            .error("unknown_field", name.location, format!("`{}` has no field `{name}`", actor.rust.name()))
-            .suggest(&name.text, known.iter().map(String::as_str));
+            .unknown_field(name.location, actor.rust.name(), &name.text)
+            .suggest(&name.text, actor.fields.iter().map(|it| name_of(&it.ident).text));
     }
     Some(through(field?, rest, private))
 }

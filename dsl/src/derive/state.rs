@@ -5,7 +5,7 @@ use quote::{ToTokens, quote};
 use syn::{Data, DataStruct, DeriveInput, Fields, FieldsNamed};
 
 use super::options::{Given, Options, leading_type};
-use super::{fields, finish, paths, refuse_generics, with_parsed};
+use super::{ID, fields, finish, paths, refuse_generics, with_parsed};
 use crate::generate::Generator;
 use crate::model::{Actor, ActorId, Merge, Model, RustPath, Source};
 use crate::tokens::{doc, snake_name_of};
@@ -23,8 +23,6 @@ const STRUCT_FORMS: &[&str] = &[
     "aggregate_from(…)",
 ];
 const FIELD_FORMS: &[&str] = &["id", "searchable", "searchable(…)", "name = …", "default = …", "was = …"];
-
-const ID: ActorId = ActorId(0);
 
 /// Expands `#[derive(Actor)]`. `runtime` is the path of the `ensue` crate.
 pub fn actor(item: TokenStream, runtime: &TokenStream) -> TokenStream {

@@ -1,6 +1,6 @@
 //! Carries a change inside a Rust type to the fingerprint of each actor that holds it, whose macros see only its name.
 
-use proc_macro2::TokenStream;
+use proc_macro2::{Ident, TokenStream};
 use quote::quote;
 
 use super::Generator;
@@ -39,13 +39,22 @@ impl Generator<'_> {
         }
     }
 
-    /// `Describe::definitions`, for a type whose own definition has this hash.
-    pub(super) fn definitions<'t>(&self, hash: u64, parts: impl IntoIterator<Item = &'t syn::Type>) -> TokenStream {
-        let parts = self.gather(parts);
+    /// `Describe` for a type whose own definition has this hash, and whose fields have the Rust types `parts`.
+    pub(super) fn impl_describe(
+        &self,
+        name: &Ident,
+        body: &TokenStream,
+        hash: u64,
+        parts: &[&syn::Type],
+    ) -> TokenStream {
+        let (runtime, parts) = (&self.runtime, self.gather(parts.iter().copied()));
         quote! {
-            fn definitions(__found: &mut ::std::collections::BTreeMap<&'static ::core::primitive::str, ::core::primitive::u64>) {
-                let ::core::option::Option::None = __found.insert(::core::any::type_name::<Self>(), #hash) else { return };
-                #parts
+            impl #runtime::model::Describe for #name {
+                fn describe() -> #runtime::model::Type { #body }
+                fn definitions(__found: &mut ::std::collections::BTreeMap<&'static ::core::primitive::str, ::core::primitive::u64>) {
+                    let ::core::option::Option::None = __found.insert(::core::any::type_name::<Self>(), #hash) else { return };
+                    #parts
+                }
             }
         }
     }

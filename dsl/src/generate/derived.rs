@@ -7,7 +7,7 @@ use syn::{DeriveInput, Item, Visibility};
 
 use super::state::Codec;
 use super::{Generator, quiet};
-use crate::model::{ActorId, Field, MessageKind};
+use crate::model::{ActorId, Field};
 use crate::names;
 use crate::tokens::at;
 
@@ -80,10 +80,7 @@ impl Generator<'_> {
     /// The handlers half, with a struct for each message that has none and the enum of the events.
     pub(crate) fn derived_handlers(&self, id: ActorId) -> TokenStream {
         let (model, state) = (self.model, self.path(&self.model[id].rust));
-        let messages: Vec<_> = [MessageKind::Command, MessageKind::Event]
-            .into_iter()
-            .flat_map(|kind| model.message_ids(id, kind))
-            .collect();
+        let messages: Vec<_> = model.commands_and_events(id).collect();
         let generated = messages.iter().filter(|&&message| model[message].fields_from.is_none());
         let types = generated.map(|&message| self.message_struct(message)).chain([self.event_enum(id)]).collect();
         let (types, impls) =

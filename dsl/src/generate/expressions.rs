@@ -120,7 +120,9 @@ impl Body<'_> {
             ExprKind::If(binding, parts) => self.choice(binding.as_ref(), parts),
             ExprKind::Now => quote!(context.now()),
             ExprKind::Rust(code) => quote!((#code)),
-            ExprKind::Element(..) | ExprKind::Error => unchecked(),
+            ExprKind::Element(..) | ExprKind::Error => {
+                quote!(::core::compile_error!("the model has not passed its checks"))
+            }
         }
     }
 
@@ -158,17 +160,9 @@ impl Body<'_> {
             }
             _ => self.place(right),
         };
-        match operator {
-            Operator::Or => quote!((#left || #right)),
-            Operator::And => quote!((#left && #right)),
-            Operator::Equal => quote!((#left == #right)),
-            Operator::NotEqual => quote!((#left != #right)),
-            Operator::Less => quote!((#left < #right)),
-            Operator::LessOrEqual => quote!((#left <= #right)),
-            Operator::Greater => quote!((#left > #right)),
-            Operator::GreaterOrEqual => quote!((#left >= #right)),
-            _ => unchecked(),
-        }
+        // Rust spells the logical operators and the comparisons as the language does.
+        let operator: TokenStream = operator.symbol().parse().unwrap_or_default();
+        quote!((#left #operator #right))
     }
 
     fn choice(&self, binding: Option<&Local>, [condition, then, otherwise]: &[Expr; 3]) -> TokenStream {
@@ -180,11 +174,6 @@ impl Body<'_> {
             None => quote!((if #condition { #then } else { #otherwise })),
         }
     }
-}
-
-/// Stands for what lowering never leaves in a model that has no errors.
-fn unchecked() -> TokenStream {
-    quote!(::core::compile_error!("the model has not passed its checks"))
 }
 
 fn member(base: &TokenStream, name: &str) -> TokenStream {

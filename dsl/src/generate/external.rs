@@ -136,8 +136,7 @@ impl Generator<'_> {
         let (private, actor) = (&self.private, &self.model[id]);
         let state = self.path(&actor.rust);
         let name = self.same_name(&quote!(<#state as #private::State>::NAME), &actor.name, &state);
-        let messages =
-            [MessageKind::Command, MessageKind::Event].into_iter().flat_map(|kind| self.model.message_ids(id, kind));
+        let messages = self.model.commands_and_events(id);
         messages.map(|message| self.restated_message(message, &state)).chain([name]).collect()
     }
 

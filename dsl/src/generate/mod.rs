@@ -20,7 +20,7 @@ use proc_macro2::{Ident, TokenStream};
 use quote::quote;
 pub(crate) use values::Case;
 
-use crate::model::{ActorId, MessageKind, Model, Namespace, RustPath};
+use crate::model::{ActorId, Model, Namespace, RustPath};
 use crate::{Location, Sources, names};
 
 /// Writes the Rust for a model that has passed its checks.
@@ -73,8 +73,7 @@ impl<'a> Generator<'a> {
         let actor = &self.model[id];
         let name = names::snake(&actor.name.text);
         let inner = self.inside(&name);
-        let messages =
-            [MessageKind::Command, MessageKind::Event].into_iter().flat_map(|kind| self.model.message_ids(id, kind));
+        let messages = self.model.commands_and_events(id);
         let parts = [
             inner.state_struct(id),
             actor.states.map(|states| inner.enumeration(&self.model[states])).unwrap_or_default(),

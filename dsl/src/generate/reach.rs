@@ -27,8 +27,7 @@ fn targets(handler: &Handler) -> impl Iterator<Item = ActorId> {
 }
 
 fn may_rename(actor: &Actor, handler: &Handler) -> bool {
-    let is_id = |field: &String| actor.identified_by.as_ref().is_some_and(|id| id.text == *field);
     let mut places = handler.statements().filter_map(Statement::changed_place);
     handler.external.is_some()
-        || places.any(|place| matches!(&place.root().kind, ExprKind::StateField(field) if is_id(field)))
+        || places.any(|place| matches!(&place.root().kind, ExprKind::StateField(field) if actor.is_id(field)))
 }

@@ -130,18 +130,9 @@ impl Generator<'_> {
         let structure = self.structure(&name, &quote!(#doc #order), &record.fields);
         let (default, fields) = (self.impl_default(&name, &record.fields), self.describe_fields(&record.fields));
         let members = self.members(&name, record.fields.iter());
-        let definitions = self.definitions(fingerprint::record(self.model, record), []);
-        quote! {
-            #structure
-            #members
-            #default
-            impl #runtime::model::Describe for #name {
-                fn describe() -> #runtime::model::Type {
-                    #runtime::model::Type::record(#text, || #fields)
-                }
-                #definitions
-            }
-        }
+        let description = quote!(#runtime::model::Type::record(#text, || #fields));
+        let describe = self.impl_describe(&name, &description, fingerprint::record(self.model, record), &[]);
+        quote!(#structure #members #default #describe)
     }
 
     pub(super) fn enumeration(&self, declared: &Enum) -> TokenStream {
@@ -156,7 +147,8 @@ impl Generator<'_> {
         let (doc, common, serde) =
             (doc(&declared.doc, || format!("The enum `{text}`.")), self.derive_common([].iter()), self.derive_serde());
         let display = impl_display(&name, &quote!(formatter.pad(self.as_str())));
-        let definitions = self.definitions(fingerprint::enumeration(declared), []);
+        let description = quote!(#runtime::model::Type::Enum { name: #text, variants: ::std::vec![#(#texts),*] });
+        let describe = self.impl_describe(&name, &description, fingerprint::enumeration(declared), &[]);
         quote! {
             #doc
             #common
@@ -173,12 +165,7 @@ impl Generator<'_> {
                 }
             }
             #display
-            impl #runtime::model::Describe for #name {
-                fn describe() -> #runtime::model::Type {
-                    #runtime::model::Type::Enum { name: #text, variants: ::std::vec![#(#texts),*] }
-                }
-                #definitions
-            }
+            #describe
             impl #runtime::search::Searchable for #name {
                 fn key(&self) -> #runtime::search::Key {
                     #runtime::search::Key::text(self.as_str())

@@ -74,14 +74,14 @@ impl Generator<'_> {
 
     /// Serde's traits by way of the mirror in `items`, `Describe`, and a scope that hides the mirror.
     fn derived(&self, input: &DeriveInput, description: &TokenStream, items: &TokenStream) -> TokenStream {
-        let (runtime, private, name, quiet) = (&self.runtime, &self.private, &input.ident, quiet());
+        let (private, name, quiet) = (&self.private, &input.ident, quiet());
         let fields: Vec<_> = match &input.data {
             Data::Struct(data) => data.fields.iter().collect(),
             Data::Enum(data) => data.variants.iter().flat_map(|variant| &variant.fields).collect(),
             Data::Union(_) => Vec::new(),
         };
         let hash = xxh3_64(canonical::tokens(&without_docs(input.to_token_stream())).as_bytes());
-        let definitions = self.definitions(hash, fields.into_iter().map(|field| &field.ty));
+        let describe = self.impl_describe(name, description, hash, &Vec::from_iter(fields.iter().map(|it| &it.ty)));
         quote! {
             #quiet
             const _: () = {
@@ -96,12 +96,7 @@ impl Generator<'_> {
                         __Mirror::deserialize(deserializer)
                     }
                 }
-                impl #runtime::model::Describe for #name {
-                    fn describe() -> #runtime::model::Type {
-                        #description
-                    }
-                    #definitions
-                }
+                #describe
             };
         }
     }

@@ -109,7 +109,7 @@ impl Lowerer<'_> {
     }
 
     pub(super) fn field_of(&mut self, base: Expr, name: &Name, span: Span) -> Expr {
-        let fields = if let Type::Record(id) = base.ty.required() { self.model[*id].fields.as_slice() } else { &[] };
+        let fields = self.model.fields_of(base.ty.required());
         match Field::find(fields, &name.text) {
             Some(field) if !base.ty.is_optional() => {
                 let (ty, declaration) = (field.ty.clone(), field.name.location);
@@ -119,11 +119,7 @@ impl Lowerer<'_> {
             Some(_) => self.refuse_optional(&base, name),
             None if base.ty.is_error() => {}
             None => {
-                let error = self.report.error(
-                    "unknown_field",
-                    name.span,
-                    format!("`{}` has no field `{}`", self.model.show(&base.ty), name.text),
-                );
+                let error = self.report.unknown_field(name.span, self.model.show(&base.ty), &name.text);
                 match method_like(&builtins::methods(&self.model, &base.ty), &name.text) {
                     Some(method) => error.replace_with(format!("{method}()")),
                     None => error.suggest(&name.text, Field::names(fields)),

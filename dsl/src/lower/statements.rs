@@ -111,12 +111,7 @@ impl Lowerer<'_> {
     pub(super) fn place(&mut self, written: &syntax::Expr) -> Expr {
         let place = self.writable(written);
         let handles_source = self.scope.message.is_some_and(|message| Some(message.actor) != self.scope.actor);
-        let identifies = |name: &String| {
-            self.scope
-                .actor
-                .and_then(|actor| self.model[actor].id_field())
-                .is_some_and(|field| field.name.text == *name)
-        };
+        let identifies = |name: &str| self.scope.actor.is_some_and(|actor| self.model[actor].is_id(name));
         let (code, message, help) = match &place.root().kind {
             ExprKind::StateField(_) if self.scope.role == Role::Command => (
                 "command_changes_state",

@@ -111,6 +111,11 @@ impl Actor {
         Field::find(&self.fields, &self.identified_by.as_ref()?.text)
     }
 
+    /// Whether the field of this name holds the business id.
+    pub fn is_id(&self, field: &str) -> bool {
+        self.identified_by.as_ref().is_some_and(|id| id.text == field)
+    }
+
     /// Its commands, events or rejections.
     pub fn messages(&self, kind: MessageKind) -> &[Message] {
         match kind {

@@ -4,6 +4,7 @@ use proc_macro2::TokenStream;
 
 use super::{MessageId, Path, Type};
 use crate::Location;
+use crate::graph::preorder;
 use crate::syntax::Operator;
 
 /// A variable of a handler, a predicate or an invariant.
@@ -96,12 +97,7 @@ impl Statement {
 
     /// The statements of a block and all those nested in them, in the order written.
     pub fn flatten(block: &[Self]) -> impl Iterator<Item = &Self> {
-        let mut pending: Vec<_> = block.iter().rev().collect();
-        std::iter::from_fn(move || {
-            let next = pending.pop()?;
-            pending.extend(next.blocks().into_iter().flatten().rev());
-            Some(next)
-        })
+        preorder(block.iter().collect(), |statement| statement.blocks().into_iter().flatten().collect())
     }
 
     /// The expressions of this statement, without those of nested statements.
@@ -254,12 +250,7 @@ impl Expr {
 
     /// This expression and all those inside it, in the order written.
     pub fn flatten(&self) -> impl Iterator<Item = &Self> {
-        let mut pending = vec![self];
-        std::iter::from_fn(move || {
-            let next = pending.pop()?;
-            pending.extend(next.children().into_iter().rev());
-            Some(next)
-        })
+        preorder(vec![self], Self::children)
     }
 
     /// What a chain of fields and elements starts from.

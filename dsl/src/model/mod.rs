@@ -200,6 +200,11 @@ impl Model {
         (0..self[actor].messages(kind).len()).map(move |index| MessageId { actor, kind, index })
     }
 
+    /// The ids of one actor's commands, then those of its events.
+    pub fn commands_and_events(&self, actor: ActorId) -> impl Iterator<Item = MessageId> + use<> {
+        self.message_ids(actor, MessageKind::Command).chain(self.message_ids(actor, MessageKind::Event))
+    }
+
     /// Adds a command, an event or a rejection to an actor.
     pub fn add_message(&mut self, actor: ActorId, kind: MessageKind, message: Message) -> MessageId {
         let list = self[actor].messages_mut(kind);

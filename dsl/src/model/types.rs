@@ -235,6 +235,11 @@ impl Model {
         }
     }
 
+    /// The fields of a record type. Other types have none.
+    pub fn fields_of(&self, ty: &Type) -> &[Field] {
+        if let Type::Record(id) = ty { &self[*id].fields } else { &[] }
+    }
+
     /// Whether a `float` is anywhere in a type, which leaves its values without a total order.
     pub fn holds_float(&self, ty: &Type) -> bool {
         match ty {

@@ -47,7 +47,7 @@ impl Builder<'_> {
         self.limited(body.filter(|child| !matches!(child.rule, Rule::comma | Rule::close_brace)), |this, node| {
             if node.rule != Rule::broken_member {
                 members.extend(this.member(node));
-                if let Some(setting) = this.trailing_setting(node) {
+                if let Some(setting) = node.trailing_setting(this.text) {
                     this.warn_if_indented(node, setting);
                     members.extend(this.member(setting));
                 }
@@ -61,12 +61,6 @@ impl Builder<'_> {
             self.unclosed(actor);
         }
         members
-    }
-
-    /// `revision 2` on a line of its own, after a message without a body, is the actor's and not the message's.
-    fn trailing_setting<'n>(&self, message: &'n Node) -> Option<&'n Node> {
-        let [.., before, last] = message.children.as_slice() else { return None };
-        (last.rule == Rule::revision && self.text[before.span.end..last.span.start].contains('\n')).then_some(last)
     }
 
     fn warn_if_indented(&mut self, message: &Node, setting: &Node) {
@@ -110,7 +104,8 @@ impl Builder<'_> {
                 body: self.expression_in(node, 0),
             }),
             Rule::message => {
-                let own = &node.children[..node.children.len() - usize::from(self.trailing_setting(node).is_some())];
+                let own =
+                    &node.children[..node.children.len() - usize::from(node.trailing_setting(self.text).is_some())];
                 span = own.last().map_or(span, |last| span.to(last.span));
                 MemberKind::Message(self.message(node, own))
             }

@@ -56,6 +56,13 @@ impl Node {
     pub(super) fn last(&self) -> &Self {
         self.children.last().unwrap_or(&ABSENT)
     }
+
+    /// A message's last child, if that is `revision 2` on a line of its own, which makes it a setting of the actor.
+    /// This is the only place where a line break has meaning.
+    pub(super) fn trailing_setting(&self, text: &str) -> Option<&Self> {
+        let [.., before, last] = self.children.as_slice() else { return None };
+        (last.rule == Rule::revision && text[before.span.end..last.span.start].contains('\n')).then_some(last)
+    }
 }
 
 /// Builds the syntax tree of one file.

@@ -64,7 +64,7 @@ impl Layout<'_> {
             Rule::choice => self.choice(&children),
             Rule::operation if children.len() > 1 => self.operation(&children),
             Rule::operand => self.chain(&children),
-            Rule::message if self.parsed.ends_with_setting(node) => {
+            Rule::message if node.trailing_setting(self.parsed.text).is_some() => {
                 self.nodes(&children[..children.len() - 1]);
                 self.out.gap = Gap::Hard;
                 self.node(node.last());

@@ -44,12 +44,6 @@ impl<'a> Parsed<'a> {
         Some(Self { text, root, scan })
     }
 
-    /// Whether the last child of a message is the actor's `revision`, the one place where a line break has meaning.
-    fn ends_with_setting(&self, node: &Node) -> bool {
-        matches!(node.children.as_slice(), [.., before, last]
-            if last.rule == Rule::revision && self.text[before.span.end..last.span.start].contains('\n'))
-    }
-
     fn says_the_same_as(&self, other: &Parsed<'_>) -> bool {
         self.comment_lines().eq(other.comment_lines()) && self.same_node(&self.root, other, &other.root)
     }
@@ -62,7 +56,7 @@ impl<'a> Parsed<'a> {
         let (our_parts, their_parts) = (parts(ours), parts(theirs));
         ours.rule == theirs.rule
             && our_parts.len() == their_parts.len()
-            && self.ends_with_setting(ours) == other.ends_with_setting(theirs)
+            && ours.trailing_setting(self.text).is_some() == theirs.trailing_setting(other.text).is_some()
             && (!ours.children.is_empty() || self.text[ours.span.range()] == other.text[theirs.span.range()])
             && our_parts.iter().zip(their_parts).all(|(ours, theirs)| self.same_node(ours, other, theirs))
     }
