@@ -79,12 +79,12 @@ struct Facts<'a> {
     lines: BTreeSet<String>,
     /// Expressions whose types and predicates are still to be added.
     pending: Vec<&'a Expr>,
-    reached: HashSet<(&'static str, &'a str)>,
+    visited: HashSet<(&'static str, &'a str)>,
 }
 
 impl<'a> Facts<'a> {
     fn new(model: &'a Model, actor: ActorId) -> Self {
-        Self { model, actor, lines: BTreeSet::new(), pending: Vec::new(), reached: HashSet::new() }
+        Self { model, actor, lines: BTreeSet::new(), pending: Vec::new(), visited: HashSet::new() }
     }
 
     fn add(&mut self, line: String) {
@@ -92,18 +92,18 @@ impl<'a> Facts<'a> {
     }
 
     fn field(&mut self, field: &'a Field) -> String {
-        self.reach(&field.ty);
+        self.add_type(&field.ty);
         let ty = if let Type::Rust(rust) = &field.ty { canonical::tokens(&rust.0) } else { self.model.show(&field.ty) };
         format!("{} {ty} {} {}", field.name, former(&field.was), canonical::default(self.model, field))
     }
 
     /// The order inside a record or an enum counts, since it is the order of their values in a set.
-    fn reach(&mut self, ty: &Type) {
+    fn add_type(&mut self, ty: &Type) {
         let model = self.model;
         match ty {
-            Type::Record(id) if self.reached.insert(("type", &model[*id].name.text)) => self.record(&model[*id]),
-            Type::Enum(id) if self.reached.insert(("type", &model[*id].name.text)) => self.add(variants(&model[*id])),
-            _ => ty.parts().for_each(|part| self.reach(part)),
+            Type::Record(id) if self.visited.insert(("type", &model[*id].name.text)) => self.record(&model[*id]),
+            Type::Enum(id) if self.visited.insert(("type", &model[*id].name.text)) => self.add(variants(&model[*id])),
+            _ => ty.parts().for_each(|part| self.add_type(part)),
         }
     }
 
@@ -115,10 +115,10 @@ impl<'a> Facts<'a> {
     fn hash(mut self) -> u64 {
         let model = self.model;
         while let Some(value) = self.pending.pop() {
-            self.reach(&value.ty);
+            self.add_type(&value.ty);
             self.pending.extend(value.children());
             if let ExprKind::Predicate(name, _) = &value.kind
-                && self.reached.insert(("predicate", name))
+                && self.visited.insert(("predicate", name))
             {
                 let body = model[self.actor]
                     .predicates

@@ -74,8 +74,8 @@ pub fn compile(roots: &[impl AsRef<Path>], loader: &dyn Loader) -> Compilation {
     let loaded = load::load(roots.iter().map(AsRef::as_ref), loader, &mut report);
 
     // What is missing from a file that did not parse would be reported again as unknown names.
-    let mut echoes = Report::default();
-    let semantic = if report.has_errors() { &mut echoes } else { &mut report };
+    let mut discarded = Report::default();
+    let semantic = if report.has_errors() { &mut discarded } else { &mut report };
     let mut model = lower::lower(&loaded, semantic);
     passes::run(&mut model);
     check::check(&model, semantic);

@@ -17,7 +17,7 @@ pub trait Loader {
 
     /// The one name for all the paths that lead to a file.
     fn identify(&self, path: &Path) -> PathBuf {
-        tidy(path)
+        normalize(path)
     }
 }
 
@@ -37,7 +37,7 @@ impl Loader for Disk {
     }
 
     fn identify(&self, path: &Path) -> PathBuf {
-        path.canonicalize().unwrap_or_else(|_| tidy(path))
+        path.canonicalize().unwrap_or_else(|_| normalize(path))
     }
 }
 
@@ -49,28 +49,28 @@ impl Memory {
     /// Adds or replaces a file.
     #[must_use]
     pub fn with(mut self, path: impl AsRef<Path>, content: impl Into<Vec<u8>>) -> Self {
-        self.0.insert(tidy(path.as_ref()), content.into());
+        self.0.insert(normalize(path.as_ref()), content.into());
         self
     }
 }
 
 impl Loader for Memory {
     fn read(&self, path: &Path) -> io::Result<Vec<u8>> {
-        self.0.get(&tidy(path)).cloned().ok_or_else(|| io::ErrorKind::NotFound.into())
+        self.0.get(&normalize(path)).cloned().ok_or_else(|| io::ErrorKind::NotFound.into())
     }
 }
 
 /// Drops `.` and `folder/..`.
-fn tidy(path: &Path) -> PathBuf {
-    let mut tidied = PathBuf::new();
+fn normalize(path: &Path) -> PathBuf {
+    let mut normalized = PathBuf::new();
     for component in path.components() {
         match component {
             Component::CurDir => {}
-            Component::ParentDir if tidied.file_name().is_some() => drop(tidied.pop()),
-            _ => tidied.push(component),
+            Component::ParentDir if normalized.file_name().is_some() => drop(normalized.pop()),
+            _ => normalized.push(component),
         }
     }
-    tidied
+    normalized
 }
 
 #[derive(Default)]
@@ -108,7 +108,7 @@ impl Walk<'_> {
             return None;
         }
         let text = self.read(path, at)?;
-        let id = self.loaded.sources.add(Source::new(tidy(path), identity.clone(), text));
+        let id = self.loaded.sources.add(Source::new(normalize(path), identity.clone(), text));
         self.known.insert(identity, id);
         let file = syntax::parse(id, &self.loaded.sources[id].text, self.report);
 
@@ -134,7 +134,7 @@ impl Walk<'_> {
             _ => error.to_string().to_lowercase(),
         });
         let refuse = |cause| {
-            self.report.error("unreadable_file", at, format!("cannot read `{}`: {cause}", tidy(path).display()));
+            self.report.error("unreadable_file", at, format!("cannot read `{}`: {cause}", normalize(path).display()));
         };
         bytes.and_then(|bytes| decode(&bytes)).map_err(refuse).ok()
     }

@@ -37,17 +37,17 @@ pub(crate) fn snake_name_of(ident: &Ident) -> Name {
 }
 
 /// A type without its parentheses, or the invisible ones that `macro_rules!` adds.
-pub(crate) fn bare(ty: &Type) -> &Type {
+pub(crate) fn ungroup(ty: &Type) -> &Type {
     match ty {
-        Type::Group(group) => bare(&group.elem),
-        Type::Paren(parenthesized) => bare(&parenthesized.elem),
+        Type::Group(group) => ungroup(&group.elem),
+        Type::Paren(parenthesized) => ungroup(&parenthesized.elem),
         _ => ty,
     }
 }
 
 /// The last name of a type's path, and the types in its angle brackets.
 pub(crate) fn generic_arguments(ty: &Type) -> Option<(&Ident, Vec<&Type>)> {
-    let Type::Path(path) = bare(ty) else { return None };
+    let Type::Path(path) = ungroup(ty) else { return None };
     let last = path.path.segments.last()?;
     let PathArguments::AngleBracketed(brackets) = &last.arguments else { return Some((&last.ident, Vec::new())) };
     let types = brackets.args.iter().filter_map(|it| if let GenericArgument::Type(ty) = it { Some(ty) } else { None });
@@ -107,12 +107,12 @@ pub(crate) fn words(code: impl ToTokens) -> Vec<(Ident, bool)> {
 }
 
 /// The tokens with `name` for every `Self`.
-pub(crate) fn without_self(code: TokenStream, name: &Ident) -> TokenStream {
+pub(crate) fn replace_self(code: TokenStream, name: &Ident) -> TokenStream {
     let replace = |tree: TokenTree| {
         let mut replaced: TokenTree = match &tree {
             TokenTree::Ident(word) if word == "Self" => name.clone().into(),
             TokenTree::Group(group) if words(group.stream()).iter().any(|(word, _)| word == "Self") => {
-                Group::new(group.delimiter(), without_self(group.stream(), name)).into()
+                Group::new(group.delimiter(), replace_self(group.stream(), name)).into()
             }
             _ => return tree,
         };

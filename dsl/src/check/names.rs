@@ -21,7 +21,7 @@ impl<'a> Names<'a> {
     }
 
     /// Claims a name as written. False when it was taken.
-    fn claim(&mut self, noun: &'static str, name: &Name) -> bool {
+    fn reserve(&mut self, noun: &'static str, name: &Name) -> bool {
         let (first_noun, first) = match self.written.entry(name.text.clone()) {
             Entry::Occupied(taken) => *taken.get(),
             Entry::Vacant(free) => {
@@ -40,7 +40,7 @@ impl<'a> Names<'a> {
         false
     }
 
-    fn claim_rust(&mut self, name: &Name, ident: &Ident) {
+    fn reserve_rust(&mut self, name: &Name, ident: &Ident) {
         if !names::is_spellable(&name.text) {
             self.report
                 .error("invalid_name", name.location, format!("`{name}` cannot be a name"))
@@ -60,14 +60,14 @@ impl<'a> Names<'a> {
     /// Reserves each name both as written and as it is in Rust.
     fn declare<'n>(&mut self, noun: &'static str, declared: impl Iterator<Item = (&'n Name, Ident)>) {
         for (name, ident) in declared {
-            if self.claim(noun, name) {
-                self.claim_rust(name, &ident);
+            if self.reserve(noun, name) {
+                self.reserve_rust(name, &ident);
             }
         }
     }
 
     /// Former names go last, so that the blame falls on the `was`.
-    fn claim_former<'n>(&mut self, former: impl Iterator<Item = &'n Name>) {
+    fn reserve_former<'n>(&mut self, former: impl Iterator<Item = &'n Name>) {
         for name in former {
             if let Some((_, first)) = self.written.insert(name.text.clone(), ("former name", name.location)) {
                 self.report
@@ -86,14 +86,14 @@ impl<'a> Names<'a> {
 pub(crate) fn check_fields(fields: &[Field], report: &mut Report) {
     let mut names = Names::new(report);
     names.declare("field", fields.iter().map(|field| (&field.name, field.ident.clone())));
-    names.claim_former(fields.iter().flat_map(|field| &field.was));
+    names.reserve_former(fields.iter().flat_map(|field| &field.was));
 }
 
 pub(crate) fn check_variants(declared: &Enum, report: &mut Report) {
     let mut names = Names::new(report);
     let noun = if declared.name.text.contains('.') { "state" } else { "value" };
     names.declare(noun, declared.variants.iter().map(|it| (&it.name, names::camel(&it.name.text))));
-    names.claim_former(declared.variants.iter().flat_map(|variant| &variant.was));
+    names.reserve_former(declared.variants.iter().flat_map(|variant| &variant.was));
 }
 
 pub(super) fn check_top_level(model: &Model, report: &mut Report) {
@@ -101,7 +101,7 @@ pub(super) fn check_top_level(model: &Model, report: &mut Report) {
     model
         .namespaces
         .iter()
-        .for_each(|namespace| names.claim_rust(&namespace.name, &names::snake(&namespace.name.text)));
+        .for_each(|namespace| names.reserve_rust(&namespace.name, &names::snake(&namespace.name.text)));
 
     let mut names = Names::new(report);
     names.declare("type", model.records.iter().map(|record| (&record.name, record.rust.name())));
@@ -129,7 +129,7 @@ pub(super) fn check_state(model: &Model, id: ActorId, report: &mut Report) {
         .declare("searchable path", actor.searchable.iter().map(|it| (&it.name, names::shouty(&it.name.text))));
     let mut names = Names::new(report);
     for source in &actor.sources {
-        names.claim("source", &Name::new(&model[source.actor].name.text, source.location));
+        names.reserve("source", &Name::new(&model[source.actor].name.text, source.location));
     }
 }
 
@@ -144,11 +144,11 @@ pub(super) fn check_messages(model: &Model, id: ActorId, report: &mut Report) {
             structs.rust.clear();
         }
         for message in messages {
-            if structs.claim(kind.noun(), &message.name) && !actor.external {
-                structs.claim_rust(&message.name, &message.rust.name());
+            if structs.reserve(kind.noun(), &message.name) && !actor.external {
+                structs.reserve_rust(&message.name, &message.rust.name());
             }
         }
-        structs.claim_former(messages.iter().flat_map(|message| &message.was));
+        structs.reserve_former(messages.iter().flat_map(|message| &message.was));
         messages.iter().for_each(|message| check_fields(&message.fields, structs.report));
     }
 }
@@ -166,7 +166,7 @@ pub(super) fn check_handlers(model: &Model, id: ActorId, report: &mut Report) {
 
     let mut names = Names::new(report);
     for invariant in &actor.invariants {
-        names.claim("invariant", &invariant.name);
+        names.reserve("invariant", &invariant.name);
     }
 
     for kind in [MessageKind::Command, MessageKind::Event] {
@@ -176,8 +176,8 @@ pub(super) fn check_handlers(model: &Model, id: ActorId, report: &mut Report) {
         );
         for handler in actor.handlers_of(kind).filter(|handler| handler.message.actor != id) {
             let topic = Name::new(model.topic(handler.message), handler.location);
-            if variants.claim("handler", &topic) && kind == MessageKind::Command {
-                variants.claim_rust(&topic, &names::camel(&topic.text));
+            if variants.reserve("handler", &topic) && kind == MessageKind::Command {
+                variants.reserve_rust(&topic, &names::camel(&topic.text));
             }
         }
     }
@@ -188,11 +188,11 @@ pub(super) fn check_handlers(model: &Model, id: ActorId, report: &mut Report) {
         extern_predicates.map(|predicate| (names::snake(&predicate.name.text).to_string(), predicate.name.clone())),
     );
     if actor.merge == Some(Merge::Extern) {
-        methods.claim_rust(&Name::new("merge extern", actor.name.location), &names::snake(Merge::METHOD));
+        methods.reserve_rust(&Name::new("merge extern", actor.name.location), &names::snake(Merge::METHOD));
     }
     for handler in &actor.handlers {
         let Some(external) = &handler.external else { continue };
-        methods.claim_rust(&Name::new(model.topic(handler.message), handler.location), &external.method);
+        methods.reserve_rust(&Name::new(model.topic(handler.message), handler.location), &external.method);
         let mut parameters = Names::new(methods.report);
         parameters.rust.extend(
             ["command", "decision"]

@@ -9,7 +9,7 @@ use syn::spanned::Spanned;
 use super::methods::{Argument, Method, Parameter};
 use crate::Report;
 use crate::model::{MessageKind, Name, RustPath};
-use crate::tokens::{at, bare, name_of};
+use crate::tokens::{at, name_of, ungroup};
 
 /// The message that one handler's methods and guards take their arguments from.
 pub(super) struct Scope<'a> {
@@ -37,7 +37,7 @@ impl Scope<'_> {
 
     fn argument(&mut self, parameter: &Parameter, report: &mut Report) -> Option<TokenStream> {
         let span = at(parameter.ty.span());
-        if let Type::Reference(syn::TypeReference { mutability: Some(keyword), .. }) = bare(&parameter.ty) {
+        if let Type::Reference(syn::TypeReference { mutability: Some(keyword), .. }) = ungroup(&parameter.ty) {
             report
                 .error("misplaced", keyword.span, "an argument cannot be changed")
                 .help("take it by value or with `&`");

@@ -123,14 +123,14 @@ impl Lowerer<'_> {
         let gathered = messages::gather(self.methods, &mut self.report);
         for arms in &gathered {
             let (own, plain) = (&self.model[ID], names::camel(&arms.name.text));
-            let is_rival =
+            let clashes =
                 |it: &Arms<'_>| it.kind != arms.kind && it.is_generated() && names::camel(&it.name.text) == plain;
-            let taken = plain == own.rust.name() || plain == own.event_type.name() || gathered.iter().any(is_rival);
+            let taken = plain == own.rust.name() || plain == own.event_type.name() || gathered.iter().any(clashes);
             let message = arms.declare(taken, &mut self.report);
             let owner = arms.foreign.map_or(ID, |path| self.owner_of(path));
             let message = self.model.add_message(owner, arms.kind, message);
             self.handler(message, arms);
-            self.relate(message, arms);
+            self.assert_relations(message, arms);
         }
         self.methods.iter().filter(|it| matches!(it.role, Role::Invariant)).for_each(|it| self.invariant(it));
         let resolver = super::resolver::wire(self.methods, self.actor, &mut self.assertions, &mut self.report);
@@ -195,7 +195,7 @@ impl Lowerer<'_> {
     }
 
     /// Has rustc check what the message needs of other types.
-    fn relate(&mut self, message: MessageId, arms: &Arms<'_>) {
+    fn assert_relations(&mut self, message: MessageId, arms: &Arms<'_>) {
         let (private, actor) = (self.private, self.actor);
         let mut wiring = match (arms.foreign, arms.kind) {
             (Some(path), MessageKind::Command) => quote!(#private::is_shared::<#path>();),

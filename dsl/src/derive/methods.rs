@@ -9,7 +9,7 @@ use super::options::{Options, arguments, leading_type};
 use super::{fields, refuse_generics};
 use crate::diagnostic::nearest;
 use crate::model::MessageKind;
-use crate::tokens::{at, bare, doc, name_of, without_docs};
+use crate::tokens::{at, doc, name_of, ungroup, without_docs};
 use crate::{Report, names};
 
 const ROLES: [&str; 5] = ["command", "event", "on", "invariant", "resolver"];
@@ -201,7 +201,7 @@ impl Parameter {
 
     /// What it refers to, when it is a reference.
     pub(super) fn referent(&self) -> Option<&Type> {
-        if let Type::Reference(reference) = bare(&self.ty) { Some(bare(&reference.elem)) } else { None }
+        if let Type::Reference(reference) = ungroup(&self.ty) { Some(ungroup(&reference.elem)) } else { None }
     }
 
     /// The type of the value that it takes or borrows.

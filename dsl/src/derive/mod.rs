@@ -30,7 +30,7 @@ const ID: ActorId = ActorId(0);
 /// The fields' types are repeated in other items, where `Self` would mean something else.
 fn with_parsed(item: TokenStream, expand: impl FnOnce(&syn::DeriveInput) -> TokenStream) -> TokenStream {
     let parsed = syn::parse2::<syn::DeriveInput>(item.clone());
-    let parsed = parsed.and_then(|input| syn::parse2(tokens::without_self(item, &input.ident)));
+    let parsed = parsed.and_then(|input| syn::parse2(tokens::replace_self(item, &input.ident)));
     parsed.map_or_else(syn::Error::into_compile_error, |input| expand(&input))
 }
 

@@ -49,7 +49,7 @@ impl<'a> Body<'a> {
             Statement::If { binding, condition, then, otherwise } => {
                 let test = match binding.as_ref().map(local) {
                     Some(name) => {
-                        let optional = self.unchanging(condition);
+                        let optional = self.stable_reference(condition);
                         quote!(let ::core::option::Option::Some(#name) = #optional)
                     }
                     None => self.value(condition),
@@ -59,7 +59,7 @@ impl<'a> Body<'a> {
                 quote!(if #test { #then } #(else { #otherwise })*)
             }
             Statement::For { locals, over, body } => {
-                let (names, over, body) = (locals.iter().map(local), self.unchanging(over), self.block(body));
+                let (names, over, body) = (locals.iter().map(local), self.stable_reference(over), self.block(body));
                 quote!(for (#(#names),*) in #over { #body })
             }
             Statement::Emit { event, target } => self.emit(event, target),
@@ -72,7 +72,7 @@ impl<'a> Body<'a> {
     }
 
     /// A reference that stays valid whatever the statements under it change.
-    fn unchanging(&self, value: &Expr) -> TokenStream {
+    fn stable_reference(&self, value: &Expr) -> TokenStream {
         let may_change = match &value.root().kind {
             ExprKind::StateField(_) => self.mutates,
             ExprKind::Local(variable) => variable.owned,

@@ -6,7 +6,7 @@ use syn::spanned::Spanned;
 use syn::{DeriveInput, Item, Visibility};
 
 use super::state::Codec;
-use super::{Generator, quiet};
+use super::{Generator, allow_lints};
 use crate::model::{ActorId, Field};
 use crate::names;
 use crate::tokens::at;
@@ -14,7 +14,7 @@ use crate::tokens::at;
 impl Generator<'_> {
     /// The state half, for a struct that has `Default` and need not have serde's traits.
     pub(crate) fn derived_state(&self, id: ActorId, input: &DeriveInput) -> TokenStream {
-        let (private, actor, name, quiet) = (&self.private, &self.model[id], &input.ident, quiet());
+        let (private, actor, name, allow) = (&self.private, &self.model[id], &input.ident, allow_lints());
         let (generics, arguments, bounds) = input.generics.split_for_impl();
         let states = Field::find(&actor.fields, "state").map_or(quote!(#private::Names::ANY), |field| {
             let ty = self.ty(&field.ty);
@@ -22,13 +22,13 @@ impl Generator<'_> {
         });
         let sources = actor.sources.iter().map(|source| self.path(&self.model[source.actor].rust));
         let impls = if actor.id_field().is_some() { self.mirrored_state(id) } else { self.stub_state(input) };
-        let (definer, has_policy) = (definer(input), actor.merge.is_some());
+        let (macro_definition, has_policy) = (visibility_macro(input), actor.merge.is_some());
         quote! {
-            #definer
+            #macro_definition
             const _: () = {
                 #impls
                 #(impl #private::Aggregates<#sources> for #name {})*
-                #quiet
+                #allow
                 impl #generics #name #arguments #bounds {
                     #[doc(hidden)]
                     pub const __STATES: #private::Names = #states;
@@ -84,10 +84,10 @@ impl Generator<'_> {
         let generated = messages.iter().filter(|&&message| model[message].fields_from.is_none());
         let types = generated.map(|&message| self.message_struct(message)).chain([self.event_enum(id)]).collect();
         let (types, impls) =
-            (define_through(&state, types), messages.iter().map(|&message| self.message_impls(message)));
+            (with_actor_visibility(&state, types), messages.iter().map(|&message| self.message_impls(message)));
         let indexable = model[id].events.iter().map(|event| self.indexable(&event.fields));
-        let (emit, handlers, quiet) = (self.emit_impls(id), self.handler_impls(id), quiet());
-        quote!(#types #quiet const _: () = { #(#impls)* #(#indexable)* #emit #handlers };)
+        let (emit, handlers, allow) = (self.emit_impls(id), self.handler_impls(id), allow_lints());
+        quote!(#types #allow const _: () = { #(#impls)* #(#indexable)* #emit #handlers };)
     }
 
     /// Has rustc check the types of the `indexed` fields.
@@ -123,7 +123,7 @@ impl Generator<'_> {
 ///
 /// An actor and its messages name each other in associated types, so rustc wants them equally visible, and
 /// `#[handlers]` cannot see the struct. A `use` of the struct brings the macro along.
-fn definer(input: &DeriveInput) -> TokenStream {
+fn visibility_macro(input: &DeriveInput) -> TokenStream {
     let (visibility, mut name) = (&input.vis, input.ident.clone());
     name.set_span(at(name.span()));
     let hidden = format_ident!("__ensue_{}", name);
@@ -138,8 +138,8 @@ fn definer(input: &DeriveInput) -> TokenStream {
     }
 }
 
-/// Passes the structs and enums among `items` through the actor's [`definer`].
-fn define_through(actor: &TokenStream, items: TokenStream) -> TokenStream {
+/// Passes the structs and enums among `items` through the actor's [`visibility_macro`].
+fn with_actor_visibility(actor: &TokenStream, items: TokenStream) -> TokenStream {
     let Ok(file) = syn::parse2::<syn::File>(items.clone()) else { return items };
     let define = |mut item: Item| {
         let (Item::Struct(syn::ItemStruct { attrs, vis, .. }) | Item::Enum(syn::ItemEnum { attrs, vis, .. })) =
@@ -149,10 +149,10 @@ fn define_through(actor: &TokenStream, items: TokenStream) -> TokenStream {
         };
         let attributes = std::mem::take(attrs);
         *vis = Visibility::Inherited;
-        let quiet = quote! {
+        let allow = quote! {
             #[allow(dead_code, private_interfaces, clippy::pedantic, reason = "names and shapes follow the handlers")]
         };
-        quote_spanned!(at(actor.span())=> #actor! { [#quiet #(#attributes)*] #item })
+        quote_spanned!(at(actor.span())=> #actor! { [#allow #(#attributes)*] #item })
     };
     file.items.into_iter().map(define).collect()
 }

@@ -65,7 +65,7 @@ impl Generator<'_> {
         });
         let signature = quote!(fn #name(&self #(, #parameters)*) -> ::core::primitive::bool);
         let doc = doc(&predicate.doc, || format!("Decides predicate `{}`.", predicate.name));
-        Method { written: plain(&signature), tokens: quote!(#doc #signature;) }
+        Method { written: pretty(&signature), tokens: quote!(#doc #signature;) }
     }
 
     fn resolver_method(&self, id: ActorId) -> Option<Method> {
@@ -75,7 +75,7 @@ impl Generator<'_> {
         let doc =
             doc("", || "Makes one state of what replicas wrote apart. `self` is the state where they parted.".into());
         (actor.merge == Some(Merge::Extern))
-            .then(|| Method { written: plain(&signature), tokens: quote!(#doc #signature;) })
+            .then(|| Method { written: pretty(&signature), tokens: quote!(#doc #signature;) })
     }
 
     fn handler_method(&self, id: ActorId, handler: &Handler) -> Option<Method> {
@@ -98,9 +98,9 @@ impl Generator<'_> {
         };
         Some(if external.is_async {
             let tokens = quote!(#doc #head -> impl ::core::future::Future<Output = #output> + ::core::marker::Send;);
-            Method { written: plain(&quote!(async #head -> #output)), tokens }
+            Method { written: pretty(&quote!(async #head -> #output)), tokens }
         } else {
-            Method { written: plain(&quote!(#head -> #output)), tokens: quote!(#doc #head -> #output;) }
+            Method { written: pretty(&quote!(#head -> #output)), tokens: quote!(#doc #head -> #output;) }
         })
     }
 
@@ -145,26 +145,26 @@ impl Generator<'_> {
         let (ty, topic) = (self.path(&message.rust), self.model.topic(id));
         let fields = message.fields.iter().map(|field| {
             let (ident, shown) = (&field.ident, escape_braces(&self.model.show(&field.ty)));
-            let complaint =
+            let error =
                 format!("`{topic}` is restated with `{}: {shown}`, but in Rust that field is `{{Self}}`", field.name);
-            self.same_type(&self.ty(&field.ty), &quote!(&message.#ident), &field.name, &complaint)
+            self.same_type(&self.ty(&field.ty), &quote!(&message.#ident), &field.name, &error)
         });
         let marker = |ty: TokenStream| quote!(::core::marker::PhantomData<#ty>);
         let witness = |ty: TokenStream| quote!(&::core::marker::PhantomData::<#ty>);
-        let complaint = format!("the Rust type of `{topic}` belongs to another actor");
+        let error = format!("the Rust type of `{topic}` belongs to another actor");
         let owner = self.same_type(
             &marker(state.clone()),
             &witness(quote!(<#ty as #private::Message>::Actor)),
             &message.name,
-            &complaint,
+            &error,
         );
         let shared = (id.kind == MessageKind::Command && message.shared).then(|| {
-            let complaint = format!("several actors take `{topic}`, so it must be declared as shared in Rust too");
+            let error = format!("several actors take `{topic}`, so it must be declared as shared in Rust too");
             self.same_type(
                 &marker(quote!(#runtime::Outcomes)),
                 &witness(quote!(<#ty as #runtime::Command>::Reply)),
                 &message.name,
-                &complaint,
+                &error,
             )
         });
         let name = self.same_name(&quote!(<#ty as #private::Message>::NAME), &message.name, &ty);
@@ -172,8 +172,8 @@ impl Generator<'_> {
     }
 
     /// A block that compiles only if `value` is a reference to a `ty`.
-    fn same_type(&self, ty: &TokenStream, value: &TokenStream, at: &Name, complaint: &str) -> TokenStream {
-        let message = format!("{}: {complaint}", escape_braces(&self.describe(at)));
+    fn same_type(&self, ty: &TokenStream, value: &TokenStream, at: &Name, error: &str) -> TokenStream {
+        let message = format!("{}: {error}", escape_braces(&self.describe(at)));
         quote!({
             #[diagnostic::on_unimplemented(message = #message)]
             trait __Restated {}
@@ -185,7 +185,7 @@ impl Generator<'_> {
 
     fn same_name(&self, actual: &TokenStream, name: &Name, ty: &TokenStream) -> TokenStream {
         let (private, text) = (&self.private, &name.text);
-        let message = format!("{}: the name that `{}` has in Rust is not `{text}`", self.describe(name), plain(ty));
+        let message = format!("{}: the name that `{}` has in Rust is not `{text}`", self.describe(name), pretty(ty));
         quote!(
             const _: () = ::core::assert!(#private::same_name(#actual, #text), "{}", #message);
         )
@@ -208,7 +208,7 @@ fn escape_braces(text: &str) -> String {
 }
 
 /// Prints a signature or a type with each path cut to its last segment, and spaced as rustfmt would.
-fn plain(tokens: &TokenStream) -> String {
+fn pretty(tokens: &TokenStream) -> String {
     use proc_macro2::{Delimiter, Spacing, TokenTree};
 
     let (mut text, mut word, mut in_separator) = (String::new(), String::new(), false);
@@ -233,9 +233,9 @@ fn plain(tokens: &TokenStream) -> String {
                 other => other.to_string(),
             },
             TokenTree::Group(group) if group.delimiter() == Delimiter::Bracket => {
-                format!("[{}]", plain(&group.stream()))
+                format!("[{}]", pretty(&group.stream()))
             }
-            TokenTree::Group(group) => format!("({})", plain(&group.stream())),
+            TokenTree::Group(group) => format!("({})", pretty(&group.stream())),
             TokenTree::Literal(literal) => literal.to_string(),
         };
         text = text + &std::mem::take(&mut word) + &piece;

@@ -7,14 +7,14 @@ use quote::{format_ident, quote};
 
 use super::bodies::Body;
 use super::expressions::predicate_method;
-use super::{Generator, quiet};
+use super::{Generator, allow_lints};
 use crate::fingerprint;
 use crate::model::{ActorId, Arm, Handler, MessageKind, Predicate};
 
 impl Generator<'_> {
     /// `Actor`, and `Handles` or `Applies` for each handler. `Actor::wire` calls the state half's `Settings::wire`.
     pub fn handler_impls(&self, id: ActorId) -> TokenStream {
-        let (runtime, private, actor, quiet) = (&self.runtime, &self.private, &self.model[id], quiet());
+        let (runtime, private, actor, allow) = (&self.runtime, &self.private, &self.model[id], allow_lints());
         let (state, event, rejection) =
             (self.path(&actor.rust), self.path(&actor.event_type), self.path(&actor.rejection_type));
         let reader = Body::new(self, false);
@@ -29,7 +29,7 @@ impl Generator<'_> {
         });
         let (wiring, reach, rust_wiring) = (self.wiring(id), self.wire_reach(id), &actor.rust_wiring);
         quote! {
-            #quiet
+            #allow
             impl #runtime::Actor for #state {
                 type Event = #event;
                 type Rejection = #rejection;
@@ -49,10 +49,10 @@ impl Generator<'_> {
                 }
             }
 
-            #quiet
+            #allow
             impl #state { #(#predicates)* }
 
-            #(#quiet #handlers)*
+            #(#allow #handlers)*
         }
     }
 
@@ -71,15 +71,15 @@ impl Generator<'_> {
             quote!(table.#register::<#message>(); #(table.dependency::<#dependencies>();)*)
         });
         let targets = actor.handlers.iter().flat_map(Handler::emitted).map(|event| event.actor);
-        let companions: BTreeSet<_> =
-            targets.chain(actor.takers.iter().copied()).filter(|&other| other != id).collect();
-        let companions = companions.into_iter().map(|other| self.path(&model[other].rust));
+        let required: BTreeSet<_> =
+            targets.chain(actor.recipients.iter().copied()).filter(|&other| other != id).collect();
+        let required = required.into_iter().map(|other| self.path(&model[other].rust));
         let transitions = actor.transitions.iter().map(|transition| {
             let (event, to) = (model.topic(transition.event), &transition.to);
             let from = transition.from.as_ref().map_or(quote!(None), |from| quote!(Some(#from)));
             quote!(table.transition(::core::option::Option::#from, #event, #to);)
         });
-        quote!(table.fingerprint(#fingerprint); #definitions #(#handlers)* #(table.requires::<#companions>();)* #(#transitions)*)
+        quote!(table.fingerprint(#fingerprint); #definitions #(#handlers)* #(table.requires::<#required>();)* #(#transitions)*)
     }
 
     fn predicate(&self, predicate: &Predicate) -> TokenStream {

@@ -113,8 +113,8 @@ impl Generator<'_> {
         let doc = doc("", || format!("Why `{}` refuses a command.", actor.name));
         let (common, serde) =
             (self.derive_common(actor.rejections.iter().flat_map(|it| &it.fields)), self.derive_serde());
-        let sentences = actor.rejections.iter().map(sentence);
-        let (quiet, display) = (super::quiet(), impl_display(&name, &quote!(match *self { #(#sentences)* })));
+        let arms = actor.rejections.iter().map(display_arm);
+        let (allow, display) = (super::allow_lints(), impl_display(&name, &quote!(match *self { #(#arms)* })));
         quote! {
             #doc
             #common
@@ -130,7 +130,7 @@ impl Generator<'_> {
                     match *self { #(Self::#idents { .. } => #codes),* }
                 }
             }
-            #quiet
+            #allow
             #display
             impl ::core::error::Error for #name {}
         }
@@ -138,7 +138,7 @@ impl Generator<'_> {
 }
 
 /// The match arm that writes `insufficient funds (balance: 50)`.
-fn sentence(rejection: &Message) -> TokenStream {
+fn display_arm(rejection: &Message) -> TokenStream {
     let (variant, fields) = (rejection.rust.name(), rejection.fields.iter().map(|field| &field.ident));
     let values: Vec<_> = (0..rejection.fields.len()).map(|index| format_ident!("value{index}")).collect();
     let data: Vec<_> = (rejection.fields.iter())

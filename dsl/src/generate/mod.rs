@@ -129,6 +129,6 @@ fn doc(written: &str, otherwise: impl FnOnce() -> String) -> TokenStream {
 }
 
 /// For items that hold translated bodies, which are written to be right in every case rather than to be tidy.
-fn quiet() -> TokenStream {
+fn allow_lints() -> TokenStream {
     quote!(#[allow(unused, non_snake_case, clippy::all, clippy::pedantic, reason = "translated from the model")])
 }

@@ -6,7 +6,7 @@ use proc_macro2::TokenStream;
 use quote::quote;
 
 use super::bodies::Body;
-use super::{Generator, quiet};
+use super::{Generator, allow_lints};
 use crate::model::{ActorId, Expr, Scenario, Step};
 use crate::names;
 
@@ -33,8 +33,8 @@ impl Generator<'_> {
                 }
             })
             .collect();
-        let quiet = quiet();
-        if tests.is_empty() { TokenStream::new() } else { quote!(#[cfg(test)] #quiet mod scenarios { #(#tests)* }) }
+        let allow = allow_lints();
+        if tests.is_empty() { TokenStream::new() } else { quote!(#[cfg(test)] #allow mod scenarios { #(#tests)* }) }
     }
 
     fn scenario(&self, scenario: &Scenario) -> TokenStream {

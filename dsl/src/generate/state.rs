@@ -4,7 +4,7 @@ use proc_macro2::TokenStream;
 use quote::{quote, quote_spanned};
 use syn::ext::IdentExt;
 
-use super::{Generator, doc, quiet};
+use super::{Generator, allow_lints, doc};
 use crate::model::{Actor, ActorId, Merge, Path, PathStep, RustType, Source};
 use crate::tokens::{at, respan};
 use crate::{fingerprint, names};
@@ -45,9 +45,9 @@ impl Generator<'_> {
             let (ident, ty) = (&field.ident, self.ty(&field.ty));
             quote!(<#ty as ::core::cmp::PartialEq>::ne(&self.#ident, &other.#ident))
         });
-        let (settings, paths, quiet) = (self.settings(id), self.search_paths(actor), quiet());
+        let (settings, paths, allow) = (self.settings(id), self.search_paths(actor), allow_lints());
         quote! {
-            #quiet
+            #allow
             impl #private::State for #state {
                 const NAMESPACE: &'static ::core::primitive::str = #namespace;
                 const NAME: &'static ::core::primitive::str = #name;
@@ -76,7 +76,7 @@ impl Generator<'_> {
                 }
             }
 
-            #quiet
+            #allow
             impl #private::Settings for #state {
                 // Under `for<>` the bound may be false, so a struct without handlers fails only where it is used.
                 fn wire(table: &mut #private::Table<Self>) where for<'any> Self: #runtime::Actor {

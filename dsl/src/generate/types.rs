@@ -81,8 +81,8 @@ impl Generator<'_> {
             let doc = doc(&field.doc, || format!("The field `{name}`."));
             list.extend(quote!(#doc #[serde(rename = #name, #(alias = #was,)* #default)] #visibility #ident: #ty,));
         }
-        let quiet = super::quiet();
-        (list, if functions.is_empty() { functions } else { quote!(#quiet impl #owner { #functions }) })
+        let allow = super::allow_lints();
+        (list, if functions.is_empty() { functions } else { quote!(#allow impl #owner { #functions }) })
     }
 
     /// A struct whose JSON form is an object with the fields' own names.
@@ -95,9 +95,9 @@ impl Generator<'_> {
     pub(super) fn impl_default(&self, name: &Ident, fields: &[Field]) -> TokenStream {
         let (idents, values) =
             (fields.iter().map(|field| &field.ident), fields.iter().map(|field| self.initial(field)));
-        let quiet = super::quiet();
+        let allow = super::allow_lints();
         quote! {
-            #quiet
+            #allow
             impl ::core::default::Default for #name {
                 fn default() -> Self {
                     Self { #(#idents: #values),* }

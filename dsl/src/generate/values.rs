@@ -6,7 +6,7 @@ use syn::ext::IdentExt;
 use syn::{Data, DeriveInput, Fields, FieldsUnnamed};
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::{Generator, quiet};
+use super::{Generator, allow_lints};
 use crate::canonical;
 use crate::diagnostic::quoted;
 use crate::model::{Field, Record, Variant};
@@ -46,8 +46,9 @@ impl Generator<'_> {
 
     /// `__Mirror`, whose inherent `serialize` and `deserialize` work on `name`.
     fn mirror(&self, name: &Ident, definition: &TokenStream) -> TokenStream {
-        let (serde, remote, shown, quiet) = (self.derive_serde(), name.to_string(), name.unraw().to_string(), quiet());
-        quote!(#quiet #serde #[serde(remote = #remote, rename = #shown)] #definition)
+        let (serde, remote, shown, allow) =
+            (self.derive_serde(), name.to_string(), name.unraw().to_string(), allow_lints());
+        quote!(#allow #serde #[serde(remote = #remote, rename = #shown)] #definition)
     }
 
     pub(super) fn mirror_struct(&self, name: &Ident, fields: &[Field]) -> TokenStream {
@@ -74,7 +75,7 @@ impl Generator<'_> {
 
     /// Serde's traits by way of the mirror in `items`, `Describe`, and a scope that hides the mirror.
     fn derived(&self, input: &DeriveInput, description: &TokenStream, items: &TokenStream) -> TokenStream {
-        let (private, name, quiet) = (&self.private, &input.ident, quiet());
+        let (private, name, allow) = (&self.private, &input.ident, allow_lints());
         let fields: Vec<_> = match &input.data {
             Data::Struct(data) => data.fields.iter().collect(),
             Data::Enum(data) => data.variants.iter().flat_map(|variant| &variant.fields).collect(),
@@ -83,7 +84,7 @@ impl Generator<'_> {
         let hash = xxh3_64(canonical::tokens(&without_docs(input.to_token_stream())).as_bytes());
         let describe = self.impl_describe(name, description, hash, &Vec::from_iter(fields.iter().map(|it| &it.ty)));
         quote! {
-            #quiet
+            #allow
             const _: () = {
                 #items
                 impl #private::serde::Serialize for #name {
@@ -211,14 +212,14 @@ impl Generator<'_> {
         let mut default_first: Vec<_> = cases.iter().collect();
         default_first.sort_by_key(|case| !case.written.attrs.iter().any(|it| it.path().is_ident("default")));
         let texts: Vec<_> = default_first.iter().map(|case| &case.variant.name.text).collect();
-        let (complaint, naming) = (format!("unknown state; expected {}", quoted(&texts, "or")), naming(cases));
+        let (complaint, body) = (format!("unknown state; expected {}", quoted(&texts, "or")), name_match(cases));
         let items = quote! {
             #mirror
             impl #private::Named for #name {
                 const NAMES: #private::Names = #private::Names { all: &[#(#texts),*], complaint: #complaint };
 
                 fn name(&self) -> &::core::primitive::str {
-                    #naming
+                    #body
                 }
             }
             impl #runtime::search::Searchable for #name {
@@ -236,7 +237,7 @@ impl Generator<'_> {
 
     pub(crate) fn derived_rejection(&self, input: &DeriveInput, cases: &[Case<'_>]) -> TokenStream {
         let name = &input.ident;
-        let (private, naming) = (&self.private, naming(cases));
+        let (private, body) = (&self.private, name_match(cases));
         let mirror = self.mirror_enum(name, &quote!(#[serde(tag = "code", content = "data")]), cases);
         let items = quote! {
             #mirror
@@ -244,7 +245,7 @@ impl Generator<'_> {
                 /// The `code` of its JSON form.
                 #[must_use]
                 pub const fn code(&self) -> &'static ::core::primitive::str {
-                    #naming
+                    #body
                 }
             }
             impl #private::Refusal<Self> for #name {
@@ -263,7 +264,7 @@ impl Generator<'_> {
 }
 
 /// An expression for the stored name of `self`.
-fn naming(cases: &[Case<'_>]) -> TokenStream {
+fn name_match(cases: &[Case<'_>]) -> TokenStream {
     let (idents, texts) = (cases.iter().map(|it| &it.written.ident), cases.iter().map(|it| &it.variant.name.text));
     quote!(match *self { #(Self::#idents { .. } => #texts,)* })
 }

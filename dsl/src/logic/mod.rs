@@ -15,7 +15,7 @@ use crate::model::{Arm, Expr, ExprKind, Literal, Model, Type};
 use crate::syntax::Operator;
 
 /// Steps of evaluation for one question, after which the answer is "it can".
-const EFFORT: usize = 5000;
+const MAX_STEPS: usize = 5000;
 
 #[derive(Clone)]
 pub(crate) enum Formula {
@@ -32,16 +32,16 @@ impl Formula {
     }
 
     /// Its value, or else a variable that is still needed.
-    fn evaluate(&self, choices: &[Option<usize>], effort: &mut usize) -> Result<bool, usize> {
-        *effort = effort.saturating_sub(1);
+    fn evaluate(&self, choices: &[Option<usize>], fuel: &mut usize) -> Result<bool, usize> {
+        *fuel = fuel.saturating_sub(1);
         match self {
             Self::Constant(value) => Ok(*value),
             Self::Is(variable, choice) => choices[*variable].map(|chosen| chosen == *choice).ok_or(*variable),
-            Self::Not(inner) => inner.evaluate(choices, effort).map(|value| !value),
+            Self::Not(inner) => inner.evaluate(choices, fuel).map(|value| !value),
             Self::All(parts) => {
                 let mut outcome = Ok(true);
                 for part in parts {
-                    match part.evaluate(choices, effort) {
+                    match part.evaluate(choices, fuel) {
                         Ok(false) => return Ok(false),
                         value => outcome = outcome.and(value),
                     }
@@ -164,7 +164,7 @@ impl<'a> Logic<'a> {
     }
 
     pub(crate) fn can_hold(&self, formula: &Formula) -> bool {
-        self.search(formula, &mut vec![None; self.domains.len()], &mut { EFFORT })
+        self.search(formula, &mut vec![None; self.domains.len()], &mut { MAX_STEPS })
     }
 
     /// Whether it can hold while the actor's `state` is the one of this index.
@@ -174,18 +174,18 @@ impl<'a> Logic<'a> {
         if let Some(&variable) = self.variables.get(&canonical::expr(self.model, &subject)) {
             choices[variable] = Some(state);
         }
-        self.search(formula, &mut choices, &mut { EFFORT })
+        self.search(formula, &mut choices, &mut { MAX_STEPS })
     }
 
-    fn search(&self, formula: &Formula, choices: &mut [Option<usize>], effort: &mut usize) -> bool {
-        let variable = match formula.evaluate(choices, effort) {
+    fn search(&self, formula: &Formula, choices: &mut [Option<usize>], fuel: &mut usize) -> bool {
+        let variable = match formula.evaluate(choices, fuel) {
             Ok(value) => return value,
-            Err(_) if *effort == 0 => return true,
+            Err(_) if *fuel == 0 => return true,
             Err(variable) => variable,
         };
         let holds = (0..self.domains[variable]).any(|choice| {
             choices[variable] = Some(choice);
-            self.is_possible(variable, choices) && self.search(formula, choices, effort)
+            self.is_possible(variable, choices) && self.search(formula, choices, fuel)
         });
         choices[variable] = None;
         holds

@@ -212,7 +212,7 @@ impl Lowerer<'_> {
     fn lookup(&mut self, base: &syntax::Expr, key: &syntax::Expr, span: Span) -> Expr {
         let base = self.expr(base, None);
         let Some((key, ty)) = self.key_into(&base, key) else { return failed(span) };
-        super::members::found(ExprKind::Call(Operation::total("get"), vec![base, key]), ty, span)
+        super::members::optional_call(ExprKind::Call(Operation::total("get"), vec![base, key]), ty, span)
     }
 
     fn choice(
@@ -227,10 +227,10 @@ impl Lowerer<'_> {
         let lower_then = |this: &mut Self, hint: Option<&Type>| {
             this.scoped(|this| (this.bind_condition(written, &condition), this.expr(then, hint)))
         };
-        let firmest_later =
-            rest.iter().map(|(_, value)| value).chain([otherwise]).map(|value| self.pliancy(value)).min();
+        let later_need =
+            rest.iter().map(|(_, value)| value).chain([otherwise]).map(|value| self.hint_need(value)).min();
         let ((binding, then), otherwise) = if written.binding.is_some() && !matches!(then.kind, syntax::ExprKind::None)
-            || Some(self.pliancy(then)) <= firmest_later
+            || Some(self.hint_need(then)) <= later_need
         {
             let first = lower_then(self, hint);
             let second = self.choice(rest, otherwise, hint.or(Some(&first.1.ty)), span);

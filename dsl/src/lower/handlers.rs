@@ -76,9 +76,9 @@ impl Lowerer<'_> {
             return (None, restated);
         };
         let (declared, topic) = (&self.model[command], self.model.topic(command));
-        let (taker, owner) = (&self.model[id].name, &self.model[command.actor].name);
+        let (recipient, owner) = (&self.model[id].name, &self.model[command.actor].name);
         let mut disagree = |at, detail: String, declaration| {
-            let message = format!("`{taker}` and `{owner}` disagree on the payload of `{topic}`: {detail}");
+            let message = format!("`{recipient}` and `{owner}` disagree on the payload of `{topic}`: {detail}");
             let fields: Vec<_> =
                 declared.fields.iter().map(|field| format!("{}: {}", field.name, self.model.show(&field.ty))).collect();
             self.report

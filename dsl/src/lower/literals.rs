@@ -91,7 +91,7 @@ impl Lowerer<'_> {
 
     pub(super) fn list(&mut self, items: &[syntax::Expr], hint: Option<&Type>, span: Span) -> Expr {
         let wanted = hint.map(Type::required);
-        let Some((items, item)) = self.alike(items.iter().collect(), wanted.and_then(Type::item), hint) else {
+        let Some((items, item)) = self.of_one_type(items.iter().collect(), wanted.and_then(Type::item), hint) else {
             return self.untyped(hint, "[]", "let tags: [string] = []", span);
         };
         let collection = if matches!(wanted, Some(Type::Set(_))) { Type::Set } else { Type::List };
@@ -117,11 +117,11 @@ impl Lowerer<'_> {
                 .help("write `{a, b}` or `{a: x, b: y}`");
             return failed(span);
         }
-        let Some((keys, key)) = self.alike(entries.iter().map(|(key, _)| key).collect(), wanted_key, hint) else {
+        let Some((keys, key)) = self.of_one_type(entries.iter().map(|(key, _)| key).collect(), wanted_key, hint) else {
             return self.untyped(hint, "{}", "let stock: {string: int} = {}", span);
         };
         let values = entries.iter().filter_map(|(_, value)| value.as_ref()).collect();
-        let (kind, ty) = match self.alike(values, wanted_value.filter(|_| is_map), hint) {
+        let (kind, ty) = match self.of_one_type(values, wanted_value.filter(|_| is_map), hint) {
             Some((values, value)) => {
                 self.refuse_repeated_keys(&keys);
                 (ExprKind::Entries(keys.into_iter().zip(values).collect()), Type::Map(Box::new(key), Box::new(value)))
@@ -143,7 +143,7 @@ impl Lowerer<'_> {
     }
 
     /// Values of one type: `wanted`, or else the one that they suggest themselves.
-    fn alike(
+    fn of_one_type(
         &mut self,
         written: Vec<&syntax::Expr>,
         wanted: Option<&Type>,
@@ -152,12 +152,12 @@ impl Lowerer<'_> {
         if let Some(ty) = wanted.or(outer.filter(|ty| ty.is_error() && !written.is_empty())) {
             return Some((written.iter().map(|item| self.typed(item, ty)).collect(), ty.clone()));
         }
-        let firmest = (0..written.len()).min_by_key(|&index| self.pliancy(written[index]))?;
-        let first = self.expr(written[firmest], None);
-        let others = written.iter().enumerate().filter(|&(index, _)| index != firmest);
+        let leader = (0..written.len()).min_by_key(|&index| self.hint_need(written[index]))?;
+        let first = self.expr(written[leader], None);
+        let others = written.iter().enumerate().filter(|&(index, _)| index != leader);
         let mut values: Vec<_> = others.map(|(_, item)| self.expr(item, Some(&first.ty))).collect();
         let ty = values.iter().fold(first.ty.clone(), |ty, value| common_type(&ty, &value.ty).unwrap_or(ty));
-        values.insert(firmest, first);
+        values.insert(leader, first);
         Some((values.into_iter().map(|value| self.coerce(value, &ty)).collect(), ty))
     }
 }

@@ -26,7 +26,7 @@ const FOREIGN_METHODS: &[(&str, &str)] = &[
 ];
 
 /// A call that may find a `ty`. Finding a `none` and finding nothing are the same.
-pub(super) fn found(call: ExprKind, ty: Type, span: Span) -> Expr {
+pub(super) fn optional_call(call: ExprKind, ty: Type, span: Span) -> Expr {
     if ty.is_optional() {
         let nested = Expr::new(call, Type::Optional(Box::new(ty.clone())), span);
         return Expr::new(ExprKind::Call(Operation::total("flatten"), vec![nested]), ty, span);
@@ -210,7 +210,7 @@ impl Lowerer<'_> {
         let list = Type::List(Box::new(mapped.clone()));
         match method.output {
             Output::Value(ty) => return Expr::new(call, ty, span),
-            Output::Found(ty) => return found(call, ty, span),
+            Output::Found(ty) => return optional_call(call, ty, span),
             Output::Mapped => return Expr::new(call, self.well_formed(list, span), span),
             Output::Summed if builtins::can_sum(&mapped) || mapped.is_error() => {
                 return Expr::new(

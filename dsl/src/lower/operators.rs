@@ -8,13 +8,13 @@ use crate::{Span, builtins};
 
 /// How much an expression's type depends on its hint. Of two that must agree, the firmer is typed first.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Pliancy {
-    Firm,
+pub(super) enum HintNeed {
+    Never,
     /// A string, or a number with a fraction.
     Literal,
     WholeNumber,
     /// `none`, an empty collection or an enum's value.
-    NeedsHint,
+    Always,
 }
 
 /// What one operand of arithmetic says about the other.
@@ -34,29 +34,29 @@ pub(super) fn common_type(first: &Type, second: &Type) -> Option<Type> {
 }
 
 impl Lowerer<'_> {
-    pub(super) fn pliancy(&self, written: &syntax::Expr) -> Pliancy {
+    pub(super) fn hint_need(&self, written: &syntax::Expr) -> HintNeed {
         use syntax::ExprKind as Written;
 
-        let firmest = |parts: &mut dyn Iterator<Item = &syntax::Expr>| {
-            parts.map(|part| self.pliancy(part)).min().unwrap_or(Pliancy::NeedsHint)
+        let least = |parts: &mut dyn Iterator<Item = &syntax::Expr>| {
+            parts.map(|part| self.hint_need(part)).min().unwrap_or(HintNeed::Always)
         };
         match &written.kind {
-            Written::Number(digits) if !digits.contains('.') => Pliancy::WholeNumber,
-            Written::Number(_) | Written::Text(_) => Pliancy::Literal,
-            Written::None => Pliancy::NeedsHint,
-            Written::Name(name) if !self.scope.names().any(|known| known == name.text) => Pliancy::NeedsHint,
-            Written::Group(inner) | Written::Negate(inner) => self.pliancy(inner),
+            Written::Number(digits) if !digits.contains('.') => HintNeed::WholeNumber,
+            Written::Number(_) | Written::Text(_) => HintNeed::Literal,
+            Written::None => HintNeed::Always,
+            Written::Name(name) if !self.scope.names().any(|known| known == name.text) => HintNeed::Always,
+            Written::Group(inner) | Written::Negate(inner) => self.hint_need(inner),
             Written::Binary { left, operator, right, .. } if operator.precedence() >= Operator::Add.precedence() => {
-                firmest(&mut [&**left, right].into_iter())
+                least(&mut [&**left, right].into_iter())
             }
-            Written::List(items) => firmest(&mut items.iter()).max(Pliancy::Literal),
-            Written::Braces(entries) => firmest(&mut entries.iter().map(|(first, _)| first)).max(Pliancy::Literal),
+            Written::List(items) => least(&mut items.iter()).max(HintNeed::Literal),
+            Written::Braces(entries) => least(&mut entries.iter().map(|(first, _)| first)).max(HintNeed::Literal),
             Written::If { branches, otherwise } => {
-                firmest(&mut branches.iter().map(|(_, value)| value).chain([&**otherwise]))
+                least(&mut branches.iter().map(|(_, value)| value).chain([&**otherwise]))
             }
-            Written::Bool(_) | Written::SelfValue | Written::Name(_) | Written::Call(..) => Pliancy::Firm,
-            Written::Access { .. } | Written::Index(..) | Written::Not(_) | Written::Binary { .. } => Pliancy::Firm,
-            Written::Lambda(..) | Written::Error => Pliancy::Firm,
+            Written::Bool(_) | Written::SelfValue | Written::Name(_) | Written::Call(..) => HintNeed::Never,
+            Written::Access { .. } | Written::Index(..) | Written::Not(_) | Written::Binary { .. } => HintNeed::Never,
+            Written::Lambda(..) | Written::Error => HintNeed::Never,
         }
     }
 
@@ -67,7 +67,7 @@ impl Lowerer<'_> {
         hint: Option<&Type>,
         carry: fn(&Type) -> Option<&Type>,
     ) -> (Expr, Expr) {
-        let swapped = self.pliancy(right) < self.pliancy(left);
+        let swapped = self.hint_need(right) < self.hint_need(left);
         let (first, second) = if swapped { (right, left) } else { (left, right) };
         let first = self.expr(first, hint);
         let second = self.expr(second, carry(&first.ty));

@@ -31,7 +31,7 @@ impl Lowerer<'_> {
                 Some(Statement::Let { local: self.bind(name, value.ty.clone(), true), value })
             }
             StatementKind::If { branches, otherwise } => self.branches(branches, otherwise.as_ref()).pop(),
-            StatementKind::For { names, over, body } => Some(self.repeat(names, over, body)),
+            StatementKind::For { names, over, body } => Some(self.for_loop(names, over, body)),
             StatementKind::Emit(mention) => self.emit(mention, statement.span),
             StatementKind::Reject(mention) => self.reject(mention, statement.span),
             StatementKind::Assign { place, operator: None, value, .. } => {
@@ -66,7 +66,7 @@ impl Lowerer<'_> {
         written.binding.as_ref().map(|name| self.bind(name, condition.ty.required().clone(), false))
     }
 
-    fn repeat(&mut self, names: &[syntax::Name], over: &syntax::Expr, body: &Block) -> Statement {
+    fn for_loop(&mut self, names: &[syntax::Name], over: &syntax::Expr, body: &Block) -> Statement {
         let collection = self.expr(over, None);
         let mut types: Vec<_> = collection.ty.parts().cloned().collect();
         if types.len() != names.len() || collection.ty.is_optional() {
@@ -162,7 +162,7 @@ impl Lowerer<'_> {
     }
 
     /// The actor whose command this is. Reports `verb` when it is an event's handler instead.
-    fn deciding(&mut self, span: Span, verb: &str, help: &str) -> Option<ActorId> {
+    fn require_command(&mut self, span: Span, verb: &str, help: &str) -> Option<ActorId> {
         if self.scope.role != Role::Command {
             self.report.error("event_decides", span, format!("an event handler cannot {verb}")).help(help);
             return None;
@@ -185,7 +185,8 @@ impl Lowerer<'_> {
     }
 
     fn emit(&mut self, mention: &Mention, span: Span) -> Option<Statement> {
-        let actor = self.deciding(span, "emit", "it runs again at every replay; emit both events from the command")?;
+        let actor =
+            self.require_command(span, "emit", "it runs again at every replay; emit both events from the command")?;
         let message = self.emittable(actor, &mention.topic);
         let event = self.construct(message, mention)?;
         let receiver = event.message.actor;
@@ -220,8 +221,11 @@ impl Lowerer<'_> {
 
     /// The first `reject` with an undeclared reason declares it.
     fn reject(&mut self, mention: &Mention, span: Span) -> Option<Statement> {
-        let actor =
-            self.deciding(span, "reject", "the event has already happened; reject in the command that emits it")?;
+        let actor = self.require_command(
+            span,
+            "reject",
+            "the event has already happened; reject in the command that emits it",
+        )?;
         let name = &mention.topic.name;
         if let Some(prefix) = &mention.topic.actor {
             self.report
@@ -236,14 +240,14 @@ impl Lowerer<'_> {
             return None;
         }
         let mut known = self.model[actor].rejections.iter().map(|rejection| &rejection.name);
-        let is_slip = |known: &&model::Name| {
+        let is_typo = |known: &&model::Name| {
             let numbered = name.text.contains(|letter: char| letter.is_ascii_digit());
             name.text.len() > 5
                 && !numbered
                 && known.text.len().abs_diff(name.text.len()) <= 1
                 && strsim::osa_distance(&known.text, &name.text) == 1
         };
-        if let Some(meant) = known.find(is_slip) {
+        if let Some(meant) = known.find(is_typo) {
             self.report
                 .warning(
                     "similar_rejection",

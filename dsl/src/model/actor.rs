@@ -62,7 +62,7 @@ pub struct Actor {
     /// One for each command that it takes, each event that it declares and each event of a source that it handles.
     pub handlers: Vec<Handler>,
     /// The other actors that take one of its commands. A pass fills this in.
-    pub takers: Vec<ActorId>,
+    pub recipients: Vec<ActorId>,
     /// The changes of `state` that can be seen. A pass fills this in.
     pub transitions: Vec<Transition>,
     /// The Rust methods that its event handlers run, for the fingerprint.
@@ -98,7 +98,7 @@ impl Actor {
             predicates: Vec::new(),
             invariants: Vec::new(),
             handlers: Vec::new(),
-            takers: Vec::new(),
+            recipients: Vec::new(),
             transitions: Vec::new(),
             rust_effects: Vec::new(),
             rust_wiring: TokenStream::new(),

@@ -3,13 +3,13 @@
 use crate::model::{MessageKind, Model};
 
 pub(super) fn run(model: &mut Model) {
-    for taker in model.actor_ids() {
-        let taken: Vec<_> = model[taker].handlers_of(MessageKind::Command).map(|handler| handler.message).collect();
-        for command in taken.into_iter().filter(|command| command.actor != taker) {
+    for recipient in model.actor_ids() {
+        let taken: Vec<_> = model[recipient].handlers_of(MessageKind::Command).map(|handler| handler.message).collect();
+        for command in taken.into_iter().filter(|command| command.actor != recipient) {
             let owner = &mut model[command.actor];
             owner.commands[command.index].shared = true;
-            if !owner.takers.contains(&taker) {
-                owner.takers.push(taker);
+            if !owner.recipients.contains(&recipient) {
+                owner.recipients.push(recipient);
             }
         }
     }

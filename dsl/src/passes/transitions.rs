@@ -9,7 +9,7 @@ use crate::logic::{Formula, Logic};
 use crate::model::{ActorId, Expr, ExprKind, MessageId, MessageKind, Model, Statement, Target, Transition};
 
 /// With more states than this, every arrow is drawn from any state.
-const MOST_STATES: usize = 64;
+const MAX_STATES: usize = 64;
 
 /// The value that a statement gives to `state`.
 pub(crate) fn new_state(statement: &Statement) -> Option<&Expr> {
@@ -46,7 +46,7 @@ pub(super) fn run(model: &mut Model) {
 fn find(model: &Model, id: ActorId) -> Vec<Transition> {
     let Some(states) = model[id].states else { return Vec::new() };
     let names: Vec<_> = model[states].names().collect();
-    let count = if names.len() > MOST_STATES { 1 } else { names.len() };
+    let count = if names.len() > MAX_STATES { 1 } else { names.len() };
     let any: States = (0..count).map(|state| 1 << state).sum();
     let emitted_in = emitted_in(model, id, count);
 
@@ -86,7 +86,8 @@ fn emitted_in(model: &Model, id: ActorId, count: usize) -> HashMap<MessageId, St
     let sets_state = |handler: &&crate::model::Handler| {
         handler.external.is_some() || handler.statements().any(|it| new_state(it).is_some())
     };
-    let movers: HashSet<_> = model[id].handlers.iter().filter(sets_state).map(|handler| handler.message).collect();
+    let state_changing: HashSet<_> =
+        model[id].handlers.iter().filter(sets_state).map(|handler| handler.message).collect();
     let mut emitted = HashMap::<MessageId, States>::new();
     for handler in model[id].handlers_of(MessageKind::Command) {
         emitted.extend(handler.emits.iter().map(|&event| (event, States::MAX)));
@@ -98,10 +99,10 @@ fn emitted_in(model: &Model, id: ActorId, count: usize) -> HashMap<MessageId, St
                 if let Statement::For { body, .. } = statement {
                     moved |= Statement::flatten(body)
                         .filter_map(Statement::emitted)
-                        .any(|(event, _)| movers.contains(&event));
+                        .any(|(event, _)| state_changing.contains(&event));
                 }
                 if let Some((event, target)) = statement.emitted()
-                    && movers.contains(&event)
+                    && state_changing.contains(&event)
                 {
                     let guarded = !moved && matches!(target, Target::Own) && !model[event].shared;
                     *emitted.entry(event).or_default() |=

@@ -8,7 +8,7 @@ use crate::Span;
 use crate::diagnostic::{listed, nearest};
 
 /// Later errors are mostly echoes, and each costs another parse.
-const MOST_ERRORS: usize = 20;
+const MAX_ERRORS: usize = 20;
 
 const ITEM_WORDS: &[&str] = &["namespace", "import", "record", "enum", "actor", "scenario"];
 const OTHER_WORDS: &[&str] = &[
@@ -66,7 +66,7 @@ impl Builder<'_> {
     }
 
     fn wants_errors(&self) -> bool {
-        self.syntax_errors < if self.scan.balanced { MOST_ERRORS } else { 1 }
+        self.syntax_errors < if self.scan.balanced { MAX_ERRORS } else { 1 }
     }
 
     pub(super) fn syntax_error(&mut self, base: usize, error: &Error<Rule>) {
