@@ -1,6 +1,6 @@
-//! One text for each meaning: bodies without layout, positions or the names of variables.
+//! Prints bodies without layout, positions or the names of variables, so that equal meanings give equal text.
 //!
-//! Fingerprints are hashes of this text. Changing its form retires every stored snapshot and index.
+//! Fingerprints are hashes of this text. Changing its form invalidates every stored snapshot and index.
 
 use proc_macro2::{Delimiter, TokenStream, TokenTree};
 

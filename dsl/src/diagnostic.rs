@@ -25,7 +25,7 @@ impl Location {
         }
     }
 
-    /// The span for tokens that are generated on its behalf.
+    /// The Rust span to give to code generated from this location.
     pub fn tokens(self) -> proc_macro2::Span {
         match self {
             Self::Tokens(span) => span,
@@ -145,12 +145,12 @@ pub(crate) fn listed(items: Vec<String>, conjunction: &str) -> String {
     }
 }
 
-/// A message may quote a string, which can hold anything.
+/// Escapes control characters, since a message may quote the user's string.
 fn on_one_line(message: &str) -> String {
     message.chars().map(|it| if it.is_control() { it.escape_default().to_string() } else { it.to_string() }).collect()
 }
 
-/// The code of a diagnostic past the limit, on which no effort should be spent.
+/// The code of a diagnostic past the limit. It is never shown, so `suggest` skips its search.
 const DROPPED: &str = "dropped";
 
 /// Collects diagnostics.

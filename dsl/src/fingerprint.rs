@@ -1,4 +1,4 @@
-//! Hashes of what decides an actor's folded state and search keys, so that stale snapshots retire by themselves.
+//! Hashes of what decides an actor's folded state and search keys, so that the runtime can detect stale snapshots.
 //!
 //! Layout, comments, the order of members, the names of variables, commands and invariants do not count.
 
@@ -54,20 +54,20 @@ pub fn handlers(model: &Model, id: ActorId) -> u64 {
     facts.hash()
 }
 
-/// One number for both halves.
+/// The fingerprints of [`state`] and [`handlers`], combined.
 pub fn actor(model: &Model, id: ActorId) -> u64 {
     xxh3_64([state(model, id), handlers(model, id)].map(u64::to_le_bytes).as_flattened())
 }
 
 /// The fingerprint of a record, for an annotated actor that holds one.
 pub(crate) fn record(model: &Model, record: &Record) -> u64 {
-    // Only a predicate leads to the actor, and a default calls none.
+    // Any actor id will do: it is used only to look up predicates, and a field's default cannot call one.
     let mut facts = Facts::new(model, ActorId(0));
     facts.record(record);
     facts.hash()
 }
 
-/// The same for an enum.
+/// The fingerprint of an enum, for an annotated actor that holds one.
 pub(crate) fn enumeration(declared: &Enum) -> u64 {
     xxh3_64(variants(declared).as_bytes())
 }

@@ -1,4 +1,4 @@
-//! Orders things that refer to each other, without recursion, since a chain may be as long as the input.
+//! Walks graphs and trees without recursion, since a chain may be as long as the input.
 
 /// Every node, each after those that it has edges to. An edge to a node that is not earlier closes a cycle.
 pub(crate) fn dependencies_first(edges: &[Vec<usize>]) -> Vec<usize> {

@@ -73,7 +73,7 @@ pub fn compile(roots: &[impl AsRef<Path>], loader: &dyn Loader) -> Compilation {
     let mut report = Report::default();
     let loaded = load::load(roots.iter().map(AsRef::as_ref), loader, &mut report);
 
-    // What is missing from a file that did not parse would be reported again as unknown names.
+    // After a syntax error, later errors are discarded: each use of a skipped declaration would be an unknown name.
     let mut discarded = Report::default();
     let semantic = if report.has_errors() { &mut discarded } else { &mut report };
     let mut model = lower::lower(&loaded, semantic);

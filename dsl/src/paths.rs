@@ -59,7 +59,7 @@ pub(crate) fn conventional_link(model: &Model, fields: &[Field], source: &str) -
     conventional(model, fields, source).next()
 }
 
-/// Where an event for another type of actor finds its one target: in its own fields, or else in the emitter's.
+/// The field that holds the target's id, for an `emit` without `to`: the event's, or else the emitter's.
 pub(crate) fn conventional_target(model: &Model, emitter: ActorId, event: MessageId) -> Option<Target> {
     let receiver = &model[event.actor];
     let single = |fields| {

@@ -30,7 +30,7 @@ impl Diagnostic {
         renderer.render(&[group])
     }
 
-    /// Tokens that make rustc show `text` at `span`. A warning arrives as the lint `deprecated`, since a macro has no other.
+    /// Tokens that make rustc show `text` at `span`. A macro cannot warn, so a warning uses the lint `deprecated`.
     pub fn raise(&self, text: &str, span: proc_macro2::Span) -> proc_macro2::TokenStream {
         if self.is_error() {
             return syn::Error::new(span, text).into_compile_error();

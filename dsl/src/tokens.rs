@@ -1,4 +1,4 @@
-//! Small questions about Rust syntax.
+//! Helpers for Rust tokens and types, which the derives and the generator share.
 
 use proc_macro2::{Group, Ident, Span, TokenStream, TokenTree};
 use quote::ToTokens;
@@ -8,7 +8,7 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use crate::model::Name;
 
-/// A span for generated tokens, whose errors show at the user's.
+/// A span for generated tokens. Names resolve at the macro's call site, and rustc shows errors at `user`.
 pub(crate) fn at(user: Span) -> Span {
     Span::call_site().located_at(user)
 }
@@ -22,7 +22,7 @@ pub(crate) fn respan(code: &TokenStream, span: Span) -> TokenStream {
     moved.collect()
 }
 
-/// Stands for a field's name where a constant must.
+/// A hash of a field's name, for use as a const generic argument, which cannot be a string.
 pub(crate) fn member_key(field: &Ident) -> u32 {
     xxh3_64(field.unraw().to_string().as_bytes()) as u32
 }
@@ -54,7 +54,7 @@ pub(crate) fn generic_arguments(ty: &Type) -> Option<(&Ident, Vec<&Type>)> {
     Some((&last.ident, types.collect()))
 }
 
-/// The literal that an expression is.
+/// The expression as a literal, if it is one.
 pub(crate) fn literal(value: &Expr) -> Option<&Lit> {
     match value {
         Expr::Group(group) => literal(&group.expr),

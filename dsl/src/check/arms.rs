@@ -1,4 +1,4 @@
-//! Every arm can run, and there are no more than a bit mask holds.
+//! Checks that every arm can run, and that a handler has no more arms than fit in the bit mask that selects them.
 
 use crate::logic::{Formula, Logic};
 use crate::model::{ActorId, Arm, Expr, ExprKind, Literal, Model};

@@ -1,4 +1,4 @@
-//! Warns of what a body loses without a word: the fraction of a quotient, or a change to a copy.
+//! Warns of what a body silently loses: the fraction of a quotient, or a change to a copy.
 
 use std::collections::HashMap;
 
@@ -34,7 +34,7 @@ pub(super) fn check(actor: &Actor, report: &mut Report) {
     }
 }
 
-/// A division of `int`s that an arithmetic expression is made of.
+/// Finds a division of `int`s inside an arithmetic expression.
 fn whole_quotient(value: &Expr) -> Option<&Expr> {
     let ExprKind::Call(operation, arguments) = &value.kind else { return None };
     match operation.name {

@@ -1,4 +1,4 @@
-//! Reports the mistakes in a model, and never changes it. The checks read only the model, so they serve both front ends.
+//! Reports the mistakes in a model, and never changes it. Both front ends use these checks.
 
 mod arms;
 mod losses;
@@ -23,7 +23,7 @@ pub fn check(model: &Model, report: &mut Report) {
             check_handlers(model, id, report);
         }
     }
-    // After an error, the body that would have used something may be the part that is missing.
+    // After an error some bodies may be missing, so what they use would wrongly be reported as unused.
     if !report.has_errors() {
         usage::check(model, report);
         model.actors.iter().for_each(|actor| losses::check(actor, report));

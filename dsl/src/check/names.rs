@@ -1,4 +1,4 @@
-//! No two things in one scope share a name, in the model or in Rust.
+//! Checks that no two things in one scope share a name, in the model or in Rust.
 
 use std::collections::HashMap;
 use std::collections::hash_map::Entry;
@@ -8,7 +8,7 @@ use proc_macro2::Ident;
 use crate::model::{ActorId, Enum, Field, Merge, MessageKind, Model, Name};
 use crate::{Location, Report, names};
 
-/// One scope, which holds each name's noun and place.
+/// The names in one scope, each with what it names (such as "field") and where it is declared.
 struct Names<'a> {
     report: &'a mut Report,
     written: HashMap<String, (&'static str, Location)>,
@@ -20,7 +20,7 @@ impl<'a> Names<'a> {
         Self { report, written: HashMap::new(), rust: HashMap::new() }
     }
 
-    /// Claims a name as written. False when it was taken.
+    /// Reserves a name as written. Reports it and returns false if it is taken.
     fn reserve(&mut self, noun: &'static str, name: &Name) -> bool {
         let (first_noun, first) = match self.written.entry(name.text.clone()) {
             Entry::Occupied(taken) => *taken.get(),
@@ -66,7 +66,7 @@ impl<'a> Names<'a> {
         }
     }
 
-    /// Former names go last, so that the blame falls on the `was`.
+    /// Call this after the current names are reserved, so that a clash is reported at the `was`.
     fn reserve_former<'n>(&mut self, former: impl Iterator<Item = &'n Name>) {
         for name in former {
             if let Some((_, first)) = self.written.insert(name.text.clone(), ("former name", name.location)) {

@@ -1,4 +1,4 @@
-//! No predicate calls itself, so every body ends.
+//! Checks that no predicate calls itself, directly or not, so that every body terminates.
 
 use std::collections::HashMap;
 

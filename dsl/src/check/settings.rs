@@ -1,5 +1,5 @@
-//! `identifiedBy`, `searchableBy`, `aggregateFrom` and `indexed` each lead to values of a type that suits them, and
-//! `merge` and `disjoint` each name one of their choices.
+//! Checks that `identifiedBy`, `searchableBy`, `aggregateFrom` and `indexed` name fields of a suitable type, and that
+//! `merge` and `disjoint` name one of their choices.
 
 use crate::diagnostic::{nearest, quoted};
 use crate::model::{Actor, ActorId, Field, Model, Name, Source, Type};

@@ -1,4 +1,4 @@
-//! Warns of what is declared and can never matter, and of links that were probably meant and are not made.
+//! Warns of unused events and sources, unreachable states, and fields that look like links to a source but are not.
 
 use std::collections::{HashMap, HashSet};
 
@@ -35,7 +35,7 @@ pub(super) fn check(model: &Model, report: &mut Report) {
     }
 }
 
-/// A field `vehicle: string` looks like a link, but no convention follows it.
+/// A field `vehicle: string` looks like a link, but only names such as `vehicle_id` link without a `by`.
 fn check_link(model: &Model, actor: &Actor, source: &Source, report: &mut Report) {
     let name = &model[source.actor].name;
     let holds_ids = |field: &&Field| field.ty.item().unwrap_or(field.ty.required()).can_identify();

@@ -20,7 +20,7 @@ pub(super) struct Scope<'a> {
     pub(super) methods: &'a [Method],
     pub(super) actor: &'a TokenStream,
     pub(super) private: &'a TokenStream,
-    /// What the calls so far take from the builder.
+    /// The dependencies that the calls so far need.
     pub(super) dependencies: Vec<(Name, RustPath)>,
     /// The states that the guards so far name.
     pub(super) states: Vec<syn::LitStr>,
@@ -66,7 +66,7 @@ impl Scope<'_> {
         Some(match parameter.referent() {
             Some(_) => quote_spanned!(span=> &#place),
             None => {
-                // The variable keeps a mismatch from being reported between two references.
+                // With the variable, rustc reports a mismatch as one between `T` and `U`, not between `&T` and `&U`.
                 quote_spanned!(span=> { let value = ::core::clone::Clone::clone(&#place); value })
             }
         })

@@ -24,7 +24,7 @@ pub(super) fn wire(methods: &[Method]) -> TokenStream {
     }
 }
 
-/// Its methods return false once `self` goes where they cannot follow.
+/// Its methods return false if `self` is used other than to reach a field or to call a method of the block.
 struct Search<'a> {
     methods: &'a [Method],
     entered: BTreeSet<String>,

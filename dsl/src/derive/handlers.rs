@@ -194,7 +194,7 @@ impl Lowerer<'_> {
         self.model[ID].handlers.push(Handler { dependencies: scope.dependencies, ..handler });
     }
 
-    /// Has rustc check what the message needs of other types.
+    /// Makes rustc check that another actor's message is shared or aggregated, and each `shared(…)` actor takes it.
     fn assert_relations(&mut self, message: MessageId, arms: &Arms<'_>) {
         let (private, actor) = (self.private, self.actor);
         let mut wiring = match (arms.foreign, arms.kind) {

@@ -59,12 +59,12 @@ impl<'a> Arms<'a> {
         self.declaring().0.parameters.iter().find(|parameter| parameter.argument == Argument::Message)
     }
 
-    /// Whether the message's struct is ours to generate.
+    /// Whether the macro generates the message's struct.
     pub(super) fn is_generated(&self) -> bool {
         self.foreign.is_none() && self.written().is_none()
     }
 
-    /// `taken` says that the plain name of its struct belongs to something else.
+    /// If `taken`, another item has the struct's name, so the struct gets the suffix `Command` or `Event`.
     pub(super) fn declare(&self, taken: bool, report: &mut Report) -> Message {
         self.refuse_stray_options(report);
         if let Some(path) = self.foreign {

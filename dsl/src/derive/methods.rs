@@ -41,7 +41,7 @@ pub(super) struct Method {
     pub(super) generics: syn::Generics,
     pub(super) parameters: Vec<Parameter>,
     pub(super) output: Type,
-    /// What counts toward a fingerprint.
+    /// Its tokens without doc comments, for the fingerprint.
     pub(super) code: TokenStream,
 }
 

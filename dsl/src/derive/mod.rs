@@ -1,7 +1,7 @@
 //! The front end for annotated structs. It lowers Rust tokens to the model that `.actor` files lower to.
 //!
-//! A struct and its handlers reach different macros, so each lowers, checks and generates one half of an actor. After a
-//! mistake each still generates what it can, so that rustc does not bury the mistake under its consequences.
+//! `#[derive(Actor)]` sees only the struct and `#[handlers]` only the impl block, so each compiles half of an actor.
+//! After an error each still generates what it can, so that rustc does not add errors about missing items.
 
 mod calls;
 mod changes;
@@ -27,7 +27,7 @@ use crate::{Diagnostic, Report, tokens};
 /// The actor that a macro expands, which is the first in its model.
 const ID: ActorId = ActorId(0);
 
-/// The fields' types are repeated in other items, where `Self` would mean something else.
+/// Parses `item` with `Self` replaced by its name, since its fields' types are copied into other items.
 fn with_parsed(item: TokenStream, expand: impl FnOnce(&syn::DeriveInput) -> TokenStream) -> TokenStream {
     let parsed = syn::parse2::<syn::DeriveInput>(item.clone());
     let parsed = parsed.and_then(|input| syn::parse2(tokens::replace_self(item, &input.ident)));

@@ -1,4 +1,4 @@
-//! Dotted paths into a state. Only the first field is in sight, so the types further on are left to rustc.
+//! Dotted paths into a state. The macro sees only the first field's type, so rustc resolves the rest.
 
 use heck::ToSnakeCase;
 use proc_macro2::{Ident, TokenStream};

@@ -1,4 +1,4 @@
-//! `#[resolver]`: the method that merges what replicas wrote apart.
+//! `#[resolver]`: the method that merges the concurrent writes of replicas.
 
 use proc_macro2::TokenStream;
 use quote::quote_spanned;

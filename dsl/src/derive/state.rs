@@ -55,7 +55,7 @@ fn expand(input: &DeriveInput, runtime: &TokenStream) -> TokenStream {
     finish(report, Generator::new(&model, &sources, runtime.clone()).derived_state(ID, input))
 }
 
-/// What was reported as given twice would be defined twice.
+/// Drops the duplicates that the checks reported, so that rustc does not report them again.
 fn remove_repeats(actor: &mut Actor) {
     let mut constants = std::collections::HashSet::new();
     actor.searchable.retain(|path| constants.insert(crate::names::shouty(&path.name.text)));

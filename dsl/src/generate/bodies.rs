@@ -1,7 +1,7 @@
 //! Statements.
 //!
 //! Whatever a statement reads is computed into a variable before anything is borrowed to be changed, so that no body
-//! can offend the borrow checker.
+//! can fail the borrow checker.
 
 use proc_macro2::{Ident, TokenStream};
 use quote::{format_ident, quote};
@@ -71,7 +71,7 @@ impl<'a> Body<'a> {
         }
     }
 
-    /// A reference that stays valid whatever the statements under it change.
+    /// A reference for `for` or `if let`. It refers to a copy if the nested statements could change the original.
     fn stable_reference(&self, value: &Expr) -> TokenStream {
         let may_change = match &value.root().kind {
             ExprKind::StateField(_) => self.mutates,
@@ -87,7 +87,7 @@ impl<'a> Body<'a> {
         let (keys, target) = self.writable(place);
         match argument.map(|argument| (&argument.kind, self.value(argument))) {
             None => quote!({ #(#keys)* #private::ops::#function(&mut #target); }),
-            // The function may read the very collection, so it runs over a copy.
+            // The lambda may read the collection that is being changed, so it runs over a copy.
             Some((ExprKind::Lambda(..), test)) => quote!({
                 #(#keys)*
                 let value = ::core::clone::Clone::clone(&#target);

@@ -1,4 +1,4 @@
-//! Carries a change inside a Rust type to the fingerprint of each actor that holds it, whose macros see only its name.
+//! Adds the definitions of Rust types to an actor's fingerprint at run time, since its macros see only their names.
 
 use proc_macro2::{Ident, TokenStream};
 use quote::quote;
@@ -7,7 +7,7 @@ use super::Generator;
 use crate::model::{Field, Message, Type};
 use crate::tokens::generic_arguments;
 
-/// A type and all those written inside it, since a value may be wrapped in something that has no description.
+/// A type and all those written inside it, since a wrapper without `Describe` would hide the type that it wraps.
 fn written_in(ty: &syn::Type) -> Vec<&syn::Type> {
     let inner = match ty {
         syn::Type::Array(array) => vec![&*array.elem],

@@ -54,7 +54,7 @@ impl Generator<'_> {
         [self.mirror_struct(&name, &actor.fields), self.state_impls_with(id, &codec)].into_iter().collect()
     }
 
-    /// Keeps the handlers and the callers of a faulty struct from failing too.
+    /// Stub impls for a struct that has an error, so that its handlers and callers do not report errors too.
     fn stub_state(&self, input: &DeriveInput) -> TokenStream {
         let (private, name) = (&self.private, &input.ident);
         if !input.generics.params.is_empty() {

@@ -10,7 +10,7 @@ use crate::model::{Expr, ExprKind, Literal, Local, Operation, Type};
 use crate::syntax::Operator;
 use crate::{Location, names};
 
-/// The slot keeps it apart from keywords, from other variables and from the generator's own.
+/// A variable's Rust name. The slot as a suffix avoids clashes with keywords and with all other variables.
 pub(super) fn local(variable: &Local) -> Ident {
     format_ident!(
         "{}_{}",
@@ -64,7 +64,7 @@ impl Body<'_> {
         if borrowed && !is_copy(&value.ty) { quote!(::core::clone::Clone::clone(&#place)) } else { place }
     }
 
-    /// Something to borrow or compare, which is not copied when it exists already.
+    /// An expression to borrow or compare. Unlike [`Self::value`], it does not clone a field or a variable.
     pub(super) fn place(&self, value: &Expr) -> TokenStream {
         let (generator, state) = (self.generator, &self.state);
         let ty = || generator.ty(&value.ty);

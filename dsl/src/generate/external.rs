@@ -1,4 +1,4 @@
-//! Where a model meets Rust: the `Extern` trait, and the proof that an `extern actor` is restated rightly.
+//! The `Extern` trait, and compile-time assertions that an `extern actor` declaration matches its Rust types.
 
 use proc_macro2::{Ident, TokenStream};
 use quote::quote;

@@ -128,7 +128,7 @@ fn doc(written: &str, otherwise: impl FnOnce() -> String) -> TokenStream {
     quote!(#(#[doc = #lines])*)
 }
 
-/// For items that hold translated bodies, which are written to be right in every case rather than to be tidy.
+/// Turns lints off for an item with translated bodies, since the user cannot fix what they would report.
 fn allow_lints() -> TokenStream {
     quote!(#[allow(unused, non_snake_case, clippy::all, clippy::pedantic, reason = "translated from the model")])
 }

@@ -1,5 +1,5 @@
-//! What an actor's handlers can do besides change their own state: emit to others, and rename. A cluster keeps such
-//! actors in one partition, so whatever cannot be ruled out is reported.
+//! Tells the runtime which actors a handler may emit to, and whether it may change its actor's id. A cluster must keep
+//! such actors in one partition, so anything that cannot be ruled out counts as possible.
 
 use std::collections::BTreeSet;
 

@@ -107,7 +107,7 @@ impl Generator<'_> {
         quote!(#runtime::model::Type::Opaque(#text))
     }
 
-    /// One unnamed field stands for itself.
+    /// A tuple of one field is described as that field.
     fn describe_tuple(&self, name: &str, parts: &FieldsUnnamed) -> TokenStream {
         let runtime = &self.runtime;
         let items: Vec<_> = parts.unnamed.iter().map(|part| self.describe_rust(&part.ty.to_token_stream())).collect();
@@ -135,7 +135,7 @@ impl Generator<'_> {
         quote!(#runtime::model::Type::nested(#name, || #choice))
     }
 
-    /// `open` lists the fields that a path may go through.
+    /// `open` lists the fields that are as visible as the struct. Only those can be part of a search path or a link.
     pub(crate) fn derived_record(&self, input: &DeriveInput, record: &Record, open: &[&Ident]) -> TokenStream {
         let (runtime, private, name, text) = (&self.runtime, &self.private, record.rust.name(), &record.name.text);
         let (mirror, fields) = (self.mirror_struct(&name, &record.fields), self.describe_fields(&record.fields));

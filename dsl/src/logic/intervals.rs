@@ -2,8 +2,8 @@
 
 use crate::model::{Expr, ExprKind, Literal, Type};
 
-/// A number's floor, its fraction in units of 1e-28, and a nudge of less than any difference. For a float, the floor
-/// is its rank among floats.
+/// A number as its floor, its fraction in units of 1e-28, and -1 or 1 for "just below" or "just above" in a strict
+/// bound. For a float, the first part is its rank among all floats.
 type Point = (i128, i128, i8);
 
 fn point(value: &Expr) -> Option<Point> {
@@ -26,7 +26,7 @@ fn point(value: &Expr) -> Option<Point> {
 const LEAST: Point = (i128::MIN, 0, 0);
 const GREATEST: Point = (i128::MAX, 0, 0);
 
-/// What comparing a subject with a literal says of it.
+/// The values of an expression (the subject) that make its comparison with a literal true or false.
 pub(super) struct Comparison {
     /// The least and the greatest value for which it is true.
     inside: [Point; 2],
@@ -56,13 +56,13 @@ impl Comparison {
         Some((subject, Self { inside, outside, may_be_nan: subject.ty == Type::Float }))
     }
 
-    /// Its value, when the subject is a literal too.
+    /// The result of the comparison, when the subject is a literal too.
     pub(super) fn decide(&self, subject: &Expr) -> Option<bool> {
         point(subject).map(|at| self.inside[0] <= at && at <= self.inside[1])
     }
 }
 
-/// Whether comparisons of one subject may have these outcomes. `false` is always right.
+/// Whether comparisons of one subject can have all these outcomes at once. It may wrongly say yes, but never no.
 pub(super) fn can_agree(outcomes: &[(&Comparison, bool)]) -> bool {
     // A NaN fails every comparison.
     if outcomes.iter().all(|(comparison, holds)| comparison.may_be_nan && !holds) {

@@ -1,8 +1,8 @@
-//! Guards as propositional formulas, to ask whether one can pass.
+//! Guards as propositional formulas, to decide whether a guard can ever be true.
 //!
-//! An enum's value is a variable with one choice for each variant. Whatever else is not `&&`, `||` or `!` is a
-//! variable with two, and only those that compare one subject with numbers constrain each other. So "cannot pass" is
-//! always true, and "can pass" may not be.
+//! An enum's value is a variable with one choice for each variant, and any other condition is a boolean variable.
+//! Variables are independent, except those that compare the same expression (their subject) with numbers. So the
+//! answer "never true" is reliable, while "can be true" may be wrong.
 
 mod intervals;
 
@@ -14,13 +14,13 @@ use crate::canonical;
 use crate::model::{Arm, Expr, ExprKind, Literal, Model, Type};
 use crate::syntax::Operator;
 
-/// Steps of evaluation for one question, after which the answer is "it can".
+/// After this many steps, a search gives up and assumes that the formula can hold.
 const MAX_STEPS: usize = 5000;
 
 #[derive(Clone)]
 pub(crate) enum Formula {
     Constant(bool),
-    /// A variable has a choice.
+    /// The variable with the first index takes the choice with the second.
     Is(usize, usize),
     Not(Box<Formula>),
     All(Vec<Formula>),
@@ -31,7 +31,7 @@ impl Formula {
         Self::Not(Box::new(self))
     }
 
-    /// Its value, or else a variable that is still needed.
+    /// The formula's value, or else a variable that must be chosen before the value is known.
     fn evaluate(&self, choices: &[Option<usize>], fuel: &mut usize) -> Result<bool, usize> {
         *fuel = fuel.saturating_sub(1);
         match self {
@@ -74,7 +74,7 @@ impl<'a> Logic<'a> {
         arm.guard.as_ref().map_or(Formula::Constant(true), |guard| self.formula(guard))
     }
 
-    /// For each arm: its guard passes, and that of no exclusive arm before it does.
+    /// The condition under which each arm runs: its guard passes, and no earlier exclusive guard does.
     pub(crate) fn selections(&mut self, arms: &[Arm]) -> Vec<Formula> {
         let mut passed_over = Vec::new();
         (arms.iter().take(crate::limits::ARMS))
@@ -112,7 +112,7 @@ impl<'a> Logic<'a> {
         }
     }
 
-    /// A condition that may be true or false, whatever the others are. That is a safe reading of any expression.
+    /// Treats `value` as an independent boolean variable, which is safe for any expression.
     fn opaque(&mut self, value: &Expr) -> Formula {
         self.is(canonical::expr(self.model, value), 2, 1)
     }
@@ -147,7 +147,7 @@ impl<'a> Logic<'a> {
         formula
     }
 
-    /// Whether the choice for `variable` leaves a number that its subject can be.
+    /// Whether some number satisfies all the comparisons chosen so far for the subject of `variable`.
     fn is_possible(&self, variable: usize, choices: &[Option<usize>]) -> bool {
         self.subject_of.get(&variable).is_none_or(|&subject| {
             let chosen = self.comparisons[subject].iter().filter_map(|(other, it)| Some((it, choices[*other]? == 1)));
@@ -167,7 +167,7 @@ impl<'a> Logic<'a> {
         self.search(formula, &mut vec![None; self.domains.len()], &mut { MAX_STEPS })
     }
 
-    /// Whether it can hold while the actor's `state` is the one of this index.
+    /// Whether `formula` can hold while the actor is in the state with this index.
     pub(crate) fn can_hold_in(&self, formula: &Formula, state: usize) -> bool {
         let subject = Expr::new(ExprKind::StateField("state".to_owned()), Type::Error, crate::Location::Nowhere);
         let mut choices = vec![None; self.domains.len()];

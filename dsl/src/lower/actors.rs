@@ -41,7 +41,7 @@ impl<'a> Lowerer<'a> {
         id
     }
 
-    /// Lowers all that other actors and this one's bodies may refer to.
+    /// Lowers the settings, fields and messages, which must exist before any actor's bodies are lowered.
     pub(super) fn define_actor(&mut self, id: ActorId, actor: &syntax::Actor) {
         self.scope = Scope::new(Role::Value, id);
         if actor.external.is_some() {
@@ -196,7 +196,7 @@ impl<'a> Lowerer<'a> {
         });
     }
 
-    /// Lowers the bodies, and all that names other actors.
+    /// Lowers the bodies and the sources, which may refer to any actor.
     pub(super) fn define_behavior(&mut self, id: ActorId, actor: &syntax::Actor) {
         let mut predicates = 0;
         for member in &actor.members {
@@ -213,7 +213,7 @@ impl<'a> Lowerer<'a> {
                         predicate.body.as_ref().map(|body| self.typed(body, &Type::Bool));
                     predicates += 1;
                 }
-                // `define_actor` and `define_handlers` lower these. They are listed so that a new member is not skipped.
+                // `define_actor` and `define_handlers` lower these. A wildcard would skip a new kind of member.
                 MemberKind::IdentifiedBy(_) | MemberKind::States(_) | MemberKind::SearchableBy(_) => {}
                 MemberKind::Number { .. } | MemberKind::Flag { .. } | MemberKind::Choice { .. } => {}
                 MemberKind::Field(_) | MemberKind::Rejection { .. } | MemberKind::Message(_) => {}

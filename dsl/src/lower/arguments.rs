@@ -6,7 +6,7 @@ use crate::diagnostic::quoted;
 use crate::model::{self, Construct, Expr, Field, MessageId, Type};
 use crate::syntax::{Argument, ExprKind, Mention, Name};
 
-/// What is being given arguments.
+/// The message, record or predicate that receives the arguments.
 pub(super) struct Callee {
     /// Such as "event `opened`".
     pub(super) title: String,

@@ -1,6 +1,6 @@
 //! Types expressions.
 //!
-//! Types flow outward, with a hint that flows inward: it tells `0`, `none`, `[]` or a bare `red` what they are.
+//! An expression's type comes from its parts. The expected type (the hint) settles `0`, `none`, `[]` and a bare `red`.
 
 use super::Lowerer;
 use crate::model::{EnumId, Expr, ExprKind, Field, Literal, Operation, Type};
@@ -58,12 +58,12 @@ impl Lowerer<'_> {
         }
     }
 
-    /// A value fits its own type, the optional of that, and `decimal` if it is an `int`.
+    /// Converts a `T` to `T?` and an `int` to `decimal` where `ty` needs it. Any other mismatch is an error.
     pub(super) fn coerce(&mut self, value: Expr, ty: &Type) -> Expr {
         self.coerce_for(value, ty, None)
     }
 
-    /// As [`Self::coerce`], pointing at the field that asks for `ty` when the value does not fit.
+    /// As [`Self::coerce`], pointing at the field that has type `ty` when the value does not fit.
     pub(super) fn coerce_for(&mut self, value: Expr, ty: &Type, field: Option<&Field>) -> Expr {
         let location = value.location;
         match (&value.ty, ty) {
@@ -90,7 +90,7 @@ impl Lowerer<'_> {
         }
     }
 
-    /// How to get from `value` to one of type `wanted`.
+    /// The help line that says how to convert `value` to type `wanted`.
     pub(super) fn conversion(&self, value: &Expr, wanted: &Type) -> Option<String> {
         let found = &value.ty;
         if matches!(value.kind, ExprKind::None) {

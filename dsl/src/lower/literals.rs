@@ -40,13 +40,13 @@ impl Lowerer<'_> {
         Expr::new(ExprKind::Literal(literal), ty, span)
     }
 
-    /// A string, or the time or UUID that it spells when the hint asks for one.
+    /// A string, or a time or a UUID parsed from it if the hint is such a type.
     pub(super) fn text_literal(&mut self, text: &str, hint: Option<&Type>, span: Span) -> Expr {
         let ty = hint.map_or(&Type::String, Type::required);
         let (literal, example) = match ty {
             Type::Timestamp => (text.parse().ok().map(Literal::Timestamp), "2026-01-31T09:30:00Z"),
             Type::Date => {
-                // The parser would take a time too, and drop it.
+                // jiff would also accept a date with a time, and silently drop the time.
                 let is_bare = text.bytes().all(|byte| matches!(byte, b'0'..=b'9' | b'-' | b'+'));
                 (text.parse().ok().filter(|_| is_bare).map(Literal::Date), "2026-01-31")
             }
@@ -142,7 +142,7 @@ impl Lowerer<'_> {
         }
     }
 
-    /// Values of one type: `wanted`, or else the one that they suggest themselves.
+    /// Lowers values that must share a type: `wanted` if it is given, or else their common type.
     fn of_one_type(
         &mut self,
         written: Vec<&syntax::Expr>,

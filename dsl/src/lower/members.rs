@@ -8,7 +8,7 @@ use crate::diagnostic::{nearest, quoted};
 use crate::model::{Expr, ExprKind, Field, Operation, Statement, Type};
 use crate::syntax::{self, Argument, ExprKind as Written, Name};
 
-/// What other languages call our methods.
+/// Other languages' names for the built-in methods, for suggestions.
 const FOREIGN_METHODS: &[(&str, &str)] = &[
     ("len", "length"),
     ("size", "length"),
@@ -25,7 +25,7 @@ const FOREIGN_METHODS: &[(&str, &str)] = &[
     ("delete", "remove"),
 ];
 
-/// A call that may find a `ty`. Finding a `none` and finding nothing are the same.
+/// Types a call that returns a `ty` or nothing. If `ty` is optional, the result is flattened, as there is no `T??`.
 pub(super) fn optional_call(call: ExprKind, ty: Type, span: Span) -> Expr {
     if ty.is_optional() {
         let nested = Expr::new(call, Type::Optional(Box::new(ty.clone())), span);
@@ -232,7 +232,7 @@ impl Lowerer<'_> {
         failed(span)
     }
 
-    /// An expression that stands as a statement, which only a method that changes its receiver may.
+    /// Lowers an expression used as a statement. It must call a method that changes its receiver, such as `push`.
     pub(super) fn mutation(&mut self, call: &syntax::Expr) -> Option<Statement> {
         if let Written::Access { base, optional: false, name, arguments: Some(arguments) } = &call.kind
             && ["push", "insert", "remove", "remove_where", "extend", "clear"].contains(&name.text.as_str())

@@ -97,7 +97,7 @@ impl Lowerer<'_> {
         self.fields(parameters, may_index)
     }
 
-    /// The grammar lets any message have any modifier and clause, so that a wrong one gets a plain answer here.
+    /// The grammar lets any message have any modifier and clause, so that a misplaced one gets a specific error here.
     fn check_clauses(&mut self, id: ActorId, message: &syntax::Message) {
         let (declares, restated) = (self.declares(id, message), self.model[id].external);
         let own_event = declares == Some(MessageKind::Event);

@@ -1,6 +1,6 @@
 //! Lowers syntax trees to the model: resolves every name and gives every expression a type.
 //!
-//! A mistake yields [`Type::Error`], which fits everywhere, so that it is reported once and lowering goes on.
+//! A mistake yields [`Type::Error`], which matches any type, so that it is reported once and lowering goes on.
 
 mod actors;
 mod arguments;
@@ -99,7 +99,7 @@ impl Lowerer<'_> {
         self.model.references.push((name.span, declaration.into()));
     }
 
-    /// As [`Self::refer`], for what another file may have declared.
+    /// As [`Self::refer`], and reports a declaration in a file that is not imported.
     fn refer_across_files(&mut self, name: &Name, declaration: Span) {
         self.refer(name, declaration);
         if !self.sees(name.span.file, declaration.file) {

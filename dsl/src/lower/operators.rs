@@ -6,7 +6,7 @@ use crate::model::{Expr, ExprKind, Operation, Type};
 use crate::syntax::{self, Operator};
 use crate::{Span, builtins};
 
-/// How much an expression's type depends on its hint. Of two that must agree, the firmer is typed first.
+/// How much an expression's type depends on its hint. Of two that must agree, the one that needs it less goes first.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum HintNeed {
     Never,
@@ -17,7 +17,7 @@ pub(super) enum HintNeed {
     Always,
 }
 
-/// What one operand of arithmetic says about the other.
+/// The hint for one operand of arithmetic, given the type of the other.
 pub(super) fn operand_hint(ty: &Type) -> Option<&Type> {
     (ty.is_number() || matches!(ty, Type::List(_) | Type::Error)).then_some(ty)
 }
@@ -60,7 +60,7 @@ impl Lowerer<'_> {
         }
     }
 
-    /// Types the firmer operand, then the other with what `carry` makes of the first one's type.
+    /// Types first the operand that needs a hint less. `carry` turns its type into the hint for the other.
     fn operands(
         &mut self,
         [left, right]: [&syntax::Expr; 2],
@@ -74,7 +74,7 @@ impl Lowerer<'_> {
         if swapped { (second, first) } else { (first, second) }
     }
 
-    /// Brings two values to one type, or blames the second.
+    /// Brings two values to one type, or reports a mismatch at the second.
     pub(super) fn unify(&mut self, first: Expr, second: Expr) -> (Expr, Expr) {
         let ty = common_type(&first.ty, &second.ty).unwrap_or_else(|| first.ty.clone());
         (self.coerce(first, &ty), self.coerce(second, &ty))

@@ -104,7 +104,7 @@ impl Lowerer<'_> {
         Some((event, to))
     }
 
-    /// A message that the actor has a handler for, which a scenario can run.
+    /// Resolves a message, and reports it unless the actor has a handler for it that a scenario can run.
     fn handled(&mut self, actor: ActorId, kind: MessageKind, mention: &Mention) -> Option<MessageId> {
         let message = self.message_named(actor, kind, &mention.topic)?;
         let (name, topic, span) = (&self.model[actor].name, self.model.topic(message), mention.topic.span);

@@ -107,7 +107,7 @@ impl Lowerer<'_> {
         Some(Statement::Update { place, operation, value, location: span.into() })
     }
 
-    /// Something to write to, which this kind of handler may change.
+    /// Lowers the target of a write, and reports it if this kind of handler may not change it.
     pub(super) fn place(&mut self, written: &syntax::Expr) -> Expr {
         let place = self.writable(written);
         let handles_source = self.scope.message.is_some_and(|message| Some(message.actor) != self.scope.actor);
@@ -161,7 +161,7 @@ impl Lowerer<'_> {
         }
     }
 
-    /// The actor whose command this is. Reports `verb` when it is an event's handler instead.
+    /// The actor whose command is being lowered. In an event handler, reports that it cannot `verb`.
     fn require_command(&mut self, span: Span, verb: &str, help: &str) -> Option<ActorId> {
         if self.scope.role != Role::Command {
             self.report.error("event_decides", span, format!("an event handler cannot {verb}")).help(help);

@@ -44,7 +44,7 @@ impl<'a> Lowerer<'a> {
         RustPath::Local(vec![names::snake(namespace), names::camel(&name.text)])
     }
 
-    /// Defines each record after those that it holds, so that one still undefined when it is named closes a cycle.
+    /// Defines each record after those that it holds, so a reference to an undefined record means a cycle.
     pub(super) fn define_records(&mut self, records: &[&syntax::Record]) {
         let held = |record: &&syntax::Record| {
             let mut found = Vec::new();

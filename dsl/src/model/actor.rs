@@ -9,7 +9,7 @@ use crate::{Location, names};
 
 /// One kind of actor.
 ///
-/// The fields up to `revision` are its state half and the rest its handlers half. The generator can emit either alone.
+/// The fields up to `revision` describe its state and the rest its handlers. Separate macros generate the two halves.
 #[derive(Clone, Debug)]
 pub struct Actor {
     /// The prefix of its topics.
@@ -42,7 +42,7 @@ pub struct Actor {
     pub merge: Option<Merge>,
     /// `disjoint setAside`
     pub sets_aside_disjoint: bool,
-    /// Stands in the fingerprint for Rust code that the compiler cannot see.
+    /// Part of the fingerprint. The user raises it after changing Rust code that the compiler cannot see.
     pub revision: u64,
 
     /// The commands that it declares.
@@ -63,11 +63,11 @@ pub struct Actor {
     pub handlers: Vec<Handler>,
     /// The other actors that take one of its commands. A pass fills this in.
     pub recipients: Vec<ActorId>,
-    /// The changes of `state` that can be seen. A pass fills this in.
+    /// The arrows of its state diagram. A pass fills this in.
     pub transitions: Vec<Transition>,
     /// The Rust methods that its event handlers run, for the fingerprint.
     pub rust_effects: Vec<TokenStream>,
-    /// Rust statements that add to the `table` of `Actor::wire` what only rustc can work out.
+    /// Extra statements for `Actor::wire`, which register facts that depend on Rust types.
     pub rust_wiring: TokenStream,
 }
 
@@ -140,7 +140,7 @@ impl Actor {
     }
 }
 
-/// How replicas merge what they wrote to one actor apart.
+/// How replicas merge concurrent writes to one actor.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Merge {
     /// By Lamport time.
@@ -193,7 +193,7 @@ pub enum PathStep {
     Present,
     /// Into every item of a list or a set.
     Each,
-    /// Into the values that this Rust type holds, through whatever optionals, lists and sets rustc finds it to be.
+    /// Into the values of this Rust type. Only rustc knows whether it is an optional, a list, a set or a plain value.
     Inside(RustType),
 }
 
@@ -234,7 +234,7 @@ pub struct Message {
 }
 
 impl Message {
-    /// A message with no documentation and no past.
+    /// A message at revision 1, with no documentation and no former names.
     pub fn new(name: Name, rust: RustPath, fields: Vec<Field>) -> Self {
         Self {
             name,
@@ -261,7 +261,7 @@ pub struct Handler {
     pub arms: Vec<Arm>,
     /// The method that an `extern` handler leaves to Rust.
     pub external: Option<External>,
-    /// What its Rust code takes from the builder: a parameter's name and its type.
+    /// The dependencies that its Rust code gets from the runtime's builder, by parameter name and type.
     pub dependencies: Vec<(Name, RustPath)>,
     /// The events that its Rust code may emit.
     pub emits: Vec<MessageId>,

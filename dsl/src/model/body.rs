@@ -12,7 +12,7 @@ use crate::syntax::Operator;
 pub struct Local {
     /// Its name.
     pub name: String,
-    /// How many variables are in scope outside it. This tells it apart, whatever the names.
+    /// How many variables are in scope where it is declared. This tells apart variables of the same name.
     pub slot: usize,
     /// Whether `let` made it. The others only refer to a value, and cannot be changed.
     pub owned: bool,
@@ -65,7 +65,7 @@ pub enum Statement {
     Rust(TokenStream),
 }
 
-// Passes walk statements through these methods. They have no wildcard arm, so that a new statement must be added to each.
+// Every walk over statements uses these methods. They have no wildcard arm, so a new statement must be added to each.
 impl Statement {
     /// The blocks directly inside this statement, in the order written.
     pub fn blocks(&self) -> Vec<&[Self]> {

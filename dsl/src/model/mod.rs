@@ -1,7 +1,7 @@
 //! The model: actors with every name resolved and every expression typed.
 //!
 //! `.actor` files and annotated structs both lower to it. What is written in Rust appears as [`Type::Rust`],
-//! [`ExprKind::Rust`] and [`Statement::Rust`], which the checks take on trust and leave to rustc.
+//! [`ExprKind::Rust`] and [`Statement::Rust`], which the checks skip and leave to rustc.
 
 mod actor;
 mod body;
@@ -33,7 +33,7 @@ pub struct Model {
     pub references: Vec<(Span, Location)>,
     /// Each variable's name where it is declared, with its type, for editors.
     pub variables: Vec<(Span, Type)>,
-    /// Each value that a dot follows, with its type, for editors.
+    /// Each expression before a dot, with its type, for editors.
     pub receivers: Vec<(Span, Type)>,
 }
 
@@ -79,7 +79,7 @@ impl std::fmt::Display for Name {
 pub enum RustPath {
     /// A path from the module that calls the macro.
     Local(Vec<Ident>),
-    /// Tokens that are right wherever they are put.
+    /// A path that is used as it is, in any module.
     Verbatim(TokenStream),
 }
 

@@ -40,7 +40,7 @@ pub enum Type {
     Enum(EnumId),
     /// A type that only rustc understands.
     Rust(RustType),
-    /// Stands for a type whose error has been reported. It fits everywhere.
+    /// Stands for a type whose error has been reported. It matches any type, so no second error follows.
     Error,
 }
 
@@ -141,7 +141,7 @@ pub struct Field {
     pub doc: String,
     /// Its type.
     pub ty: Type,
-    /// A constant that stands in when it is left out.
+    /// The constant that is used when the field is left out.
     pub default: Option<Expr>,
     /// Names that it was stored under before.
     pub was: Vec<Name>,

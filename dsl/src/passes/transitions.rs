@@ -1,7 +1,7 @@
 //! Finds the arrows of an actor's state diagram.
 //!
-//! An event that sets `state` leaves the states that its own guard allows. When only the actor's own commands emit it,
-//! their guards narrow that further.
+//! An event that sets `state` gets an arrow from each state that its guard allows. If only the actor's own commands
+//! emit the event, their guards must allow that state too.
 
 use std::collections::{HashMap, HashSet};
 
@@ -21,7 +21,7 @@ pub(crate) fn new_state(statement: &Statement) -> Option<&Expr> {
     }
 }
 
-/// The states that such a value can be, or `None` when it is computed.
+/// The states that a value assigned to `state` names, or `None` if it is computed in any other way.
 pub(crate) fn named_states(value: &Expr) -> Option<Vec<&str>> {
     match &value.kind {
         ExprKind::Variant(name) => Some(vec![name]),
@@ -81,7 +81,7 @@ fn find(model: &Model, id: ActorId) -> Vec<Transition> {
     found
 }
 
-/// The states in which each of the actor's events can be emitted. An event that is absent can be in any.
+/// The states in which each of the actor's events can be emitted. One that is not in the map can be emitted in any.
 fn emitted_in(model: &Model, id: ActorId, count: usize) -> HashMap<MessageId, States> {
     let sets_state = |handler: &&crate::model::Handler| {
         handler.external.is_some() || handler.statements().any(|it| new_state(it).is_some())
@@ -95,7 +95,7 @@ fn emitted_in(model: &Model, id: ActorId, count: usize) -> HashMap<MessageId, St
         for (arm, selected) in handler.arms.iter().zip(logic.selections(&handler.arms)) {
             let mut moved = moved_by_earlier_arm;
             for statement in Statement::flatten(&arm.body) {
-                // From its second round on, a loop starts in the state that it has moved to.
+                // If a loop changes the state, the arm's guard says nothing about its later iterations.
                 if let Statement::For { body, .. } = statement {
                     moved |= Statement::flatten(body)
                         .filter_map(Statement::emitted)

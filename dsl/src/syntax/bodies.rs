@@ -1,7 +1,7 @@
 //! Builds statements and expressions.
 //!
-//! The grammar reads chains flat, but later stages recurse along them. So `depth` counts a chain's whole length against
-//! everything in it.
+//! The grammar reads `a + b + c` as a flat list, but later stages recurse along it. To bound that recursion, a chain's
+//! whole length is added to the `depth` of everything in it.
 
 use std::iter::Peekable;
 

@@ -7,7 +7,7 @@ use super::node::{Builder, Grammar, Node, Rule};
 use crate::Span;
 use crate::diagnostic::{listed, nearest};
 
-/// Later errors are mostly echoes, and each costs another parse.
+/// Later errors mostly follow from earlier ones, and each costs another parse.
 const MAX_ERRORS: usize = 20;
 
 const ITEM_WORDS: &[&str] = &["namespace", "import", "record", "enum", "actor", "scenario"];
@@ -175,7 +175,7 @@ fn expectation(tried: &[Rule]) -> Option<String> {
     (!phrases.is_empty()).then(|| listed(phrases, "or"))
 }
 
-/// Rules that could only have lengthened what is already complete have no phrase, as they are seldom what was meant.
+/// How an error names a rule. A rule that only extends a complete construct has no name, as it is seldom the fix.
 fn phrase(rule: Rule) -> Option<String> {
     let phrase = match rule {
         Rule::name

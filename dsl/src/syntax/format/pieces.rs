@@ -24,7 +24,7 @@ impl Gap {
     }
 }
 
-/// Tokens that either share a line or break at every gap.
+/// Tokens that either share a line, or are "broken": written with a line break at every gap that allows one.
 pub(super) struct Group {
     pub(super) parent: usize,
     /// The piece after its last.
@@ -108,7 +108,7 @@ impl<'a> Pieces<'a> {
         let first = gap.can_break() && !std::mem::replace(&mut group.started, true);
         let opens = first && group.bracketed;
         let piece = Piece { gap, comments, token, group: self.group, opens, closes, when_broken: None };
-        // The author keeps a group broken by breaking it at the first chance.
+        // A group stays broken if the source has a line break at the group's first gap.
         let chosen = first && !closes && piece.token.breaks > 0;
         group.forced |= chosen || matches!(gap, Gap::Hard | Gap::Blank) || piece.is_pinned();
         self.pieces.push(piece);
