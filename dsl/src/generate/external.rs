@@ -30,7 +30,7 @@ impl Generator<'_> {
         let written: String = methods.iter().map(|method| format!("    {} {{ ... }}\n", method.written)).collect();
         let note = escape_braces(&format!(
             "write, with the types of `{}` and `ensue` in scope:\nimpl Extern for {state} {{\n{written}}}",
-            self.module_name()
+            self.module.iter().map(ToString::to_string).collect::<Vec<_>>().join("::")
         ));
         let (doc, methods) = (
             doc("", || format!("The parts of `{}` that are written in Rust.", actor.name)),
@@ -43,10 +43,6 @@ impl Generator<'_> {
 
             #(#permissions)*
         }
-    }
-
-    fn module_name(&self) -> String {
-        self.module.iter().map(ToString::to_string).collect::<Vec<_>>().join("::")
     }
 
     fn predicate_method(&self, predicate: &Predicate) -> Method {

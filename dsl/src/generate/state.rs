@@ -155,7 +155,7 @@ impl Generator<'_> {
 
     /// A constant that says whether a path crosses a list or a set.
     fn many(&self, path: &Path) -> TokenStream {
-        let (private, known) = (&self.private, path.is_many());
+        let (private, known) = (&self.private, path.steps.contains(&PathStep::Each));
         let types =
             path.steps.iter().filter_map(|step| if let PathStep::Inside(ty) = step { Some(&ty.0) } else { None });
         quote!({ #known #(|| <#types as #private::Reach>::MANY)* })

@@ -102,11 +102,6 @@ impl Generator<'_> {
         }
     }
 
-    fn opaque(&self, name: &Ident) -> TokenStream {
-        let (runtime, text) = (&self.runtime, name.unraw().to_string());
-        quote!(#runtime::model::Type::Opaque(#text))
-    }
-
     /// A tuple of one field is described as that field.
     fn describe_tuple(&self, name: &str, parts: &FieldsUnnamed) -> TokenStream {
         let runtime = &self.runtime;
@@ -237,7 +232,8 @@ impl Generator<'_> {
 
     pub(crate) fn derived_rejection(&self, input: &DeriveInput, cases: &[Case<'_>]) -> TokenStream {
         let name = &input.ident;
-        let (private, body) = (&self.private, name_match(cases));
+        let (runtime, private, shown, body) =
+            (&self.runtime, &self.private, name.unraw().to_string(), name_match(cases));
         let mirror = self.mirror_enum(name, &quote!(#[serde(tag = "code", content = "data")]), cases);
         let items = quote! {
             #mirror
@@ -259,7 +255,7 @@ impl Generator<'_> {
                 }
             }
         };
-        self.derived(input, &self.opaque(name), &items)
+        self.derived(input, &quote!(#runtime::model::Type::Opaque(#shown)), &items)
     }
 }
 

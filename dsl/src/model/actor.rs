@@ -125,15 +125,6 @@ impl Actor {
         }
     }
 
-    /// Its commands, events or rejections, to change.
-    pub fn messages_mut(&mut self, kind: MessageKind) -> &mut Vec<Message> {
-        match kind {
-            MessageKind::Command => &mut self.commands,
-            MessageKind::Event => &mut self.events,
-            MessageKind::Rejection => &mut self.rejections,
-        }
-    }
-
     /// Its handlers for commands, or for events.
     pub fn handlers_of(&self, kind: MessageKind) -> impl Iterator<Item = &Handler> {
         self.handlers.iter().filter(move |handler| handler.message.kind == kind)
@@ -175,13 +166,6 @@ pub struct Path {
     pub steps: Vec<PathStep>,
     /// The type of each value found.
     pub ty: Type,
-}
-
-impl Path {
-    /// Whether it crosses a list or a set.
-    pub fn is_many(&self) -> bool {
-        self.steps.contains(&PathStep::Each)
-    }
 }
 
 /// One step of a [`Path`].

@@ -207,7 +207,11 @@ impl Model {
 
     /// Adds a command, an event or a rejection to an actor.
     pub fn add_message(&mut self, actor: ActorId, kind: MessageKind, message: Message) -> MessageId {
-        let list = self[actor].messages_mut(kind);
+        let list = match kind {
+            MessageKind::Command => &mut self[actor].commands,
+            MessageKind::Event => &mut self[actor].events,
+            MessageKind::Rejection => &mut self[actor].rejections,
+        };
         list.push(message);
         MessageId { actor, kind, index: list.len() - 1 }
     }
