@@ -6,7 +6,7 @@ use std::sync::Arc;
 use foldhash::HashMap;
 
 use super::assemble::Upcast;
-use super::{AnyMessage, AnyState, Apply, EventEntry, Registry, Wiring};
+use super::{AnyMessage, AnyState, Apply, DispatchTable, EventEntry, Registry};
 use crate::adapter::{Envelope, Name};
 use crate::base::{Error, ErrorKind, Result, excerpt, guard, hex, limits};
 
@@ -14,24 +14,24 @@ const UNKNOWN: &str = "is unknown to this program; run the release that wrote it
 
 type Decoded<'a> = (&'a EventEntry, Box<dyn AnyMessage>);
 
-pub(crate) struct Kind {
+pub(crate) struct ActorType {
     /// With its namespace, as the log has it.
     pub(crate) name: Arc<str>,
-    pub(crate) wiring: Wiring,
+    pub(crate) table: DispatchTable,
     /// Covers its sources' models too, since they decide how their events decode.
     pub(crate) fingerprint: u64,
-    /// The stored name of each of `wiring.sources`.
+    /// The stored name of each of `table.sources`.
     pub(crate) source_names: Vec<Arc<str>>,
-    /// The path of each of `wiring.search_keys`.
+    /// The path of each of `table.search_keys`.
     pub(crate) search_paths: Vec<Arc<str>>,
     pub(super) events_by_type: HashMap<String, usize>,
     /// By event, and the revision that they start from.
     pub(super) upcasts: HashMap<(usize, u32), Upcast>,
 }
 
-impl Kind {
+impl ActorType {
     pub(crate) fn short_name(&self) -> &'static str {
-        self.wiring.model.name
+        self.table.model.name
     }
 
     pub(crate) fn aggregates(&self) -> bool {
@@ -45,7 +45,7 @@ impl Kind {
 
     /// Reads a stored state. The error says why it cannot be used.
     pub(crate) fn decode_state(&self, json: &str) -> Result<Arc<dyn AnyState>, String> {
-        let decoded = guard::catch(|| (self.wiring.decode_state)(json)).map_err(|panic| panic.to_string())?;
+        let decoded = guard::catch(|| (self.table.decode_state)(json)).map_err(|panic| panic.to_string())?;
         decoded.map_err(|error| error.to_string())
     }
 
@@ -67,7 +67,7 @@ impl Kind {
 
     /// The state before any event. An id of another type, or in a second spelling, is refused.
     pub(crate) fn initial(&self, id: &str) -> Result<Arc<dyn AnyState>> {
-        let problem = match (self.wiring.initial)(id) {
+        let problem = match (self.table.initial)(id) {
             Ok(state) if state.business_id() == id => return Ok(state),
             Ok(state) => format!("write it as `{}`", state.business_id()),
             Err(fault) => fault.to_string(),
@@ -88,7 +88,7 @@ impl Kind {
     /// The error continues a sentence about the event.
     pub(crate) fn decode_payload(&self, event_type: &str, revision: u32, data: &str) -> Result<Decoded<'_>, String> {
         let index = self.event_index(event_type).ok_or(UNKNOWN)?;
-        let entry = &self.wiring.events[index];
+        let entry = &self.table.events[index];
         if revision > entry.revision {
             return Err(format!("has revision {revision}, and this program reads up to {}", entry.revision));
         }
@@ -112,9 +112,9 @@ impl Kind {
         stored: &Envelope,
     ) -> Result<Option<(Apply, Box<dyn AnyMessage>)>> {
         registry.check_known(stored)?;
-        let handler = registry.kind_stored_as(&stored.name.actor).and_then(|source| {
-            let event = source.wiring.events[source.event_index(&stored.event_type)?].type_id;
-            let (.., apply) = self.wiring.source_events.iter().find(|(handled, ..)| *handled == event)?;
+        let handler = registry.type_stored_as(&stored.name.actor).and_then(|source| {
+            let event = source.table.events[source.event_index(&stored.event_type)?].type_id;
+            let (.., apply) = self.table.source_events.iter().find(|(handled, ..)| *handled == event)?;
             Some((source, *apply))
         });
         handler.map(|(source, apply)| Ok((apply, source.decode(stored)?.1))).transpose()

@@ -9,7 +9,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use xxhash_rust::xxh3::Xxh3;
 
-use super::{Dependencies, Event, Kind, Registry, Route, Taker, Wiring};
+use super::{ActorType, Dependencies, DispatchTable, Event, Recipient, Registry, Route};
 use crate::base::{CommandMeters, ErrorKind, Result, guard};
 
 pub(super) type Upcast = Box<dyn Fn(&str) -> Result<String, String> + Send + Sync>;
@@ -37,25 +37,25 @@ impl Upcaster {
 
 /// Builds the registry from the result of [`with_companions`], or reports every problem at once.
 pub(crate) fn assemble(
-    wirings: Vec<Wiring>,
+    tables: Vec<DispatchTable>,
     mut upcasters: Vec<Upcaster>,
     dependencies: &Dependencies,
 ) -> Result<Registry> {
     let mut problems = Vec::new();
-    if wirings.is_empty() {
+    if tables.is_empty() {
         problems.push("the runtime has no actor; add one with `.actor::<A>()`".to_owned());
     }
-    for pair in wirings.windows(2).filter(|pair| pair[0].model.name == pair[1].model.name) {
+    for pair in tables.windows(2).filter(|pair| pair[0].model.name == pair[1].model.name) {
         let (first, second, name) = (pair[0].rust_name, pair[1].rust_name, pair[0].model.name);
         problems.push(format!("`{first}` and `{second}` are both named `{name}`; a runtime takes one actor of a name"));
     }
 
     let stored: HashMap<TypeId, (Arc<str>, u64)> =
-        wirings.iter().map(|wiring| (wiring.type_id, (stored_name(wiring), own_fingerprint(wiring)))).collect();
-    let mut kinds = Vec::new();
-    for wiring in wirings {
-        check_needs(&wiring, &stored, dependencies, &mut problems);
-        kinds.push(Arc::new(kind(wiring, &stored, &mut upcasters, &mut problems)));
+        tables.iter().map(|table| (table.type_id, (stored_name(table), own_fingerprint(table)))).collect();
+    let mut types = Vec::new();
+    for table in tables {
+        check_needs(&table, &stored, dependencies, &mut problems);
+        types.push(Arc::new(actor_type(table, &stored, &mut upcasters, &mut problems)));
     }
     for Upcaster { rust_name, from, .. } in upcasters {
         problems.push(format!(
@@ -64,45 +64,45 @@ pub(crate) fn assemble(
         ));
     }
 
-    let topics = routes(&kinds, &mut problems);
+    let topics = routes(&types, &mut problems);
     if !problems.is_empty() {
         return Err(ErrorKind::Configuration.because(problems.join("\n")));
     }
     let routes = topics.values().map(|route| (route.owner.entry().type_id, Arc::clone(route))).collect();
     let mut events = HashMap::new();
-    for kind in &kinds {
-        let own = kind.wiring.events.iter().enumerate();
-        events.extend(own.map(|(index, event)| (event.type_id, (Arc::clone(kind), index))));
+    for actor_type in &types {
+        let own = actor_type.table.events.iter().enumerate();
+        events.extend(own.map(|(index, event)| (event.type_id, (Arc::clone(actor_type), index))));
     }
-    Ok(Registry { kinds, routes, topics, events })
+    Ok(Registry { types, routes, topics, events })
 }
 
 /// Each type once, with all that it emits to, aggregates or shares a topic with, in order of name.
-pub(crate) fn with_companions(given: &[fn() -> Wiring]) -> Vec<Wiring> {
-    let mut waiting: Vec<Wiring> = given.iter().map(|wiring| wiring()).collect();
-    let mut all: Vec<Wiring> = Vec::new();
-    while let Some(wiring) = waiting.pop() {
-        let known = |actor| all.iter().any(|other: &Wiring| other.type_id == actor);
-        if !known(wiring.type_id) {
-            for companion in &wiring.companions {
+pub(crate) fn with_companions(given: &[fn() -> DispatchTable]) -> Vec<DispatchTable> {
+    let mut waiting: Vec<DispatchTable> = given.iter().map(|table| table()).collect();
+    let mut all: Vec<DispatchTable> = Vec::new();
+    while let Some(table) = waiting.pop() {
+        let known = |actor| all.iter().any(|other: &DispatchTable| other.type_id == actor);
+        if !known(table.type_id) {
+            for companion in &table.companions {
                 let waits = waiting.iter().any(|other| other.type_id == companion.actor);
-                if companion.actor != wiring.type_id && !known(companion.actor) && !waits {
-                    waiting.push((companion.wiring)());
+                if companion.actor != table.type_id && !known(companion.actor) && !waits {
+                    waiting.push((companion.table)());
                 }
             }
-            all.push(wiring);
+            all.push(table);
         }
     }
-    all.sort_by_key(|wiring| (wiring.model.name, wiring.rust_name));
+    all.sort_by_key(|table| (table.model.name, table.rust_name));
     all
 }
 
-fn stored_name(wiring: &Wiring) -> Arc<str> {
-    format!("{}.{}", wiring.model.namespace, wiring.model.name).into()
+fn stored_name(table: &DispatchTable) -> Arc<str> {
+    format!("{}.{}", table.model.namespace, table.model.name).into()
 }
 
-fn own_fingerprint(wiring: &Wiring) -> u64 {
-    combine(wiring.fingerprints.clone())
+fn own_fingerprint(table: &DispatchTable) -> u64 {
+    combine(table.fingerprints.clone())
 }
 
 /// The order of the parts does not matter.
@@ -114,18 +114,18 @@ fn combine(mut parts: Vec<u64>) -> u64 {
 }
 
 fn check_needs(
-    wiring: &Wiring,
+    table: &DispatchTable,
     stored: &HashMap<TypeId, (Arc<str>, u64)>,
     dependencies: &Dependencies,
     problems: &mut Vec<String>,
 ) {
-    let name = wiring.model.name;
-    let missing = wiring.dependencies.iter().filter(|(dependency, _)| !dependencies.contains(*dependency));
+    let name = table.model.name;
+    let missing = table.dependencies.iter().filter(|(dependency, _)| !dependencies.contains(*dependency));
     let missing = missing.map(|(_, dependency)| {
         format!("a handler of `{name}` needs a `{dependency}`; give one to the builder with `.dependency(…)`")
     });
-    let unlinked = (wiring.source_events.iter())
-        .filter(|(_, actor, _)| wiring.sources.iter().all(|source| source.actor != *actor))
+    let unlinked = (table.source_events.iter())
+        .filter(|(_, actor, _)| table.sources.iter().all(|source| source.actor != *actor))
         .filter_map(|(_, actor, _)| stored.get(actor))
         .map(|(source, _)| format!("`{name}` handles events of `{source}` but does not aggregate from it"));
     for problem in missing.chain(unlinked) {
@@ -135,14 +135,14 @@ fn check_needs(
     }
 }
 
-fn kind(
-    wiring: Wiring,
+fn actor_type(
+    table: DispatchTable,
     stored: &HashMap<TypeId, (Arc<str>, u64)>,
     upcasters: &mut Vec<Upcaster>,
     problems: &mut Vec<String>,
-) -> Kind {
+) -> ActorType {
     let (mut events_by_type, mut upcasts) = (HashMap::new(), HashMap::new());
-    for (index, event) in wiring.events.iter().enumerate() {
+    for (index, event) in table.events.iter().enumerate() {
         for stored_type in event.former_types.iter().map(String::as_str).chain([&*event.event_type]) {
             if events_by_type.insert(stored_type.to_owned(), index).is_some() {
                 problems.push(format!("two events are stored as `{stored_type}`"));
@@ -162,31 +162,31 @@ fn kind(
             }
         }
     }
-    let sources = || wiring.sources.iter().filter_map(|source| stored.get(&source.actor));
-    Kind {
-        name: stored_name(&wiring),
-        fingerprint: combine(sources().map(|(_, part)| *part).chain([own_fingerprint(&wiring)]).collect()),
+    let sources = || table.sources.iter().filter_map(|source| stored.get(&source.actor));
+    ActorType {
+        name: stored_name(&table),
+        fingerprint: combine(sources().map(|(_, part)| *part).chain([own_fingerprint(&table)]).collect()),
         source_names: sources().map(|(name, _)| Arc::clone(name)).collect(),
-        search_paths: wiring.model.searchable.iter().map(|field| field.path.into()).collect(),
+        search_paths: table.model.searchable.iter().map(|field| field.path.into()).collect(),
         events_by_type,
         upcasts,
-        wiring,
+        table,
     }
 }
 
-fn routes(kinds: &[Arc<Kind>], problems: &mut Vec<String>) -> HashMap<String, Arc<Route>> {
-    let mut takers: BTreeMap<&str, Vec<Taker>> = BTreeMap::new();
-    for kind in kinds {
-        for (command, entry) in kind.wiring.commands.iter().enumerate() {
-            takers.entry(&entry.topic).or_default().push(Taker { kind: Arc::clone(kind), command });
+fn routes(types: &[Arc<ActorType>], problems: &mut Vec<String>) -> HashMap<String, Arc<Route>> {
+    let mut recipients: BTreeMap<&str, Vec<Recipient>> = BTreeMap::new();
+    for actor_type in types {
+        for (command, entry) in actor_type.table.commands.iter().enumerate() {
+            recipients.entry(&entry.topic).or_default().push(Recipient { actor_type: Arc::clone(actor_type), command });
         }
     }
     let mut routes = HashMap::new();
-    for (topic, mut others) in takers {
-        let owner = others.iter().position(|taker| taker.entry().owner == taker.kind.wiring.type_id);
+    for (topic, mut others) in recipients {
+        let owner = others.iter().position(|recipient| recipient.entry().owner == recipient.actor_type.table.type_id);
         let owner = others.remove(owner.unwrap_or(0));
         for other in &others {
-            let (first, second) = (owner.kind.short_name(), other.kind.short_name());
+            let (first, second) = (owner.actor_type.short_name(), other.actor_type.short_name());
             if other.entry().type_id != owner.entry().type_id {
                 problems.push(format!(
                     "`{first}` and `{second}` each declare a command `{topic}`; one must take the other's"

@@ -113,11 +113,11 @@ pub(crate) struct SourceEntry {
 #[derive(Clone, Copy)]
 pub(crate) struct Companion {
     pub(crate) actor: TypeId,
-    pub(crate) wiring: fn() -> Wiring,
+    pub(crate) table: fn() -> DispatchTable,
 }
 
 /// Everything that the runtime knows of one actor type.
-pub(crate) struct Wiring {
+pub(crate) struct DispatchTable {
     pub(crate) type_id: TypeId,
     pub(crate) rust_name: &'static str,
     pub(crate) model: ActorModel,

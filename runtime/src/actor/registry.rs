@@ -6,7 +6,7 @@ use std::sync::Arc;
 use foldhash::HashMap;
 
 use super::erased::CommandEntry;
-use super::{Actor, AnyMessage, Command, Event, Kind, unreadable};
+use super::{Actor, ActorType, AnyMessage, Command, Event, unreadable};
 use crate::adapter::Envelope;
 use crate::adapter::replica::is_hidden;
 use crate::base::{CommandMeters, ErrorKind, Result, excerpt, limits, suggest};
@@ -14,30 +14,30 @@ use crate::model::json;
 
 pub(crate) struct Registry {
     /// In order of name.
-    pub(crate) kinds: Vec<Arc<Kind>>,
+    pub(crate) types: Vec<Arc<ActorType>>,
     pub(super) routes: HashMap<TypeId, Arc<Route>>,
     pub(super) topics: HashMap<String, Arc<Route>>,
     /// Each event's actor, and its place among that actor's events.
-    pub(super) events: HashMap<TypeId, (Arc<Kind>, usize)>,
+    pub(super) events: HashMap<TypeId, (Arc<ActorType>, usize)>,
 }
 
 /// The actor types that take one topic.
 pub(crate) struct Route {
     /// The type that declares the command.
-    pub(crate) owner: Taker,
+    pub(crate) owner: Recipient,
     /// The others, in order of name.
-    pub(super) others: Vec<Taker>,
+    pub(super) others: Vec<Recipient>,
     pub(crate) meters: CommandMeters,
 }
 
-pub(crate) struct Taker {
-    pub(crate) kind: Arc<Kind>,
+pub(crate) struct Recipient {
+    pub(crate) actor_type: Arc<ActorType>,
     pub(super) command: usize,
 }
 
-impl Taker {
+impl Recipient {
     pub(crate) fn entry(&self) -> &CommandEntry {
-        &self.kind.wiring.commands[self.command]
+        &self.actor_type.table.commands[self.command]
     }
 }
 
@@ -46,7 +46,7 @@ impl Route {
         &self.owner.entry().topic
     }
 
-    pub(crate) fn takers(&self) -> impl Iterator<Item = &Taker> {
+    pub(crate) fn recipients(&self) -> impl Iterator<Item = &Recipient> {
         std::iter::once(&self.owner).chain(&self.others)
     }
 
@@ -54,7 +54,7 @@ impl Route {
     pub(crate) fn decode(&self, payload: &str) -> Result<Box<dyn AnyMessage>> {
         let what = || format!("the payload of `{}`", self.topic());
         limits::check_json(what, payload)?;
-        let fields = &self.owner.kind.wiring.model.commands[self.owner.command].fields;
+        let fields = &self.owner.actor_type.table.model.commands[self.owner.command].fields;
         json::check_payload(payload, fields)
             .and_then(|checked| (self.owner.entry().decode)(&checked).map_err(|error| error.to_string()))
             .map_err(|problem| {
@@ -64,21 +64,26 @@ impl Route {
 }
 
 impl Registry {
-    pub(crate) fn kind<A: Actor>(&self) -> Result<&Arc<Kind>> {
-        self.kinds.iter().find(|kind| kind.wiring.type_id == TypeId::of::<A>()).ok_or_else(not_registered::<A>)
+    pub(crate) fn type_of<A: Actor>(&self) -> Result<&Arc<ActorType>> {
+        self.types
+            .iter()
+            .find(|actor_type| actor_type.table.type_id == TypeId::of::<A>())
+            .ok_or_else(not_registered::<A>)
     }
 
     /// By the name that callers use, with or without its namespace.
-    pub(crate) fn kind_named(&self, name: &str) -> Result<&Arc<Kind>> {
-        self.kinds.iter().find(|kind| kind.short_name() == name || *kind.name == *name).ok_or_else(|| {
-            let advice = suggest(name, self.kinds.iter().map(|kind| kind.short_name()));
-            ErrorKind::UnknownActor.because(format!("unknown actor type `{}`{advice}", excerpt(name)))
-        })
+    pub(crate) fn type_named(&self, name: &str) -> Result<&Arc<ActorType>> {
+        self.types.iter().find(|actor_type| actor_type.short_name() == name || *actor_type.name == *name).ok_or_else(
+            || {
+                let advice = suggest(name, self.types.iter().map(|actor_type| actor_type.short_name()));
+                ErrorKind::UnknownActor.because(format!("unknown actor type `{}`{advice}", excerpt(name)))
+            },
+        )
     }
 
     /// By the name that the log uses. The log may hold types that this program lacks.
-    pub(crate) fn kind_stored_as(&self, name: &str) -> Option<&Arc<Kind>> {
-        self.kinds.iter().find(|kind| *kind.name == *name)
+    pub(crate) fn type_stored_as(&self, name: &str) -> Option<&Arc<ActorType>> {
+        self.types.iter().find(|actor_type| *actor_type.name == *name)
     }
 
     pub(crate) fn route<C: Command>(&self) -> Result<&Arc<Route>> {
@@ -92,19 +97,19 @@ impl Registry {
         })
     }
 
-    pub(crate) fn event(&self, event: TypeId) -> Option<&(Arc<Kind>, usize)> {
+    pub(crate) fn event(&self, event: TypeId) -> Option<&(Arc<ActorType>, usize)> {
         self.events.get(&event)
     }
 
-    pub(crate) fn event_of<E: Event>(&self) -> Result<(Arc<Kind>, usize)> {
+    pub(crate) fn event_of<E: Event>(&self) -> Result<(Arc<ActorType>, usize)> {
         self.event(TypeId::of::<E>()).cloned().ok_or_else(not_registered::<E::Actor>)
     }
 
     /// Refuses an event that a later release added to one of these actor types. It may be a known event under a new
     /// name, so whatever picks events by type cannot pass over it.
     pub(crate) fn check_known(&self, stored: &Envelope) -> Result<()> {
-        match self.kind_stored_as(&stored.name.actor) {
-            Some(kind) if kind.event_index(&stored.event_type).is_none() && !is_hidden(stored) => {
+        match self.type_stored_as(&stored.name.actor) {
+            Some(actor_type) if actor_type.event_index(&stored.event_type).is_none() && !is_hidden(stored) => {
                 Err(super::actor_type::unknown(stored))
             }
             _ => Ok(()),
@@ -114,9 +119,12 @@ impl Registry {
     /// A stored event as the model has it now: renamed, upcast, and with its defaults filled in. One that the model
     /// does not know stays as it is.
     pub(crate) fn present_form(&self, stored: Arc<Envelope>) -> Result<Arc<Envelope>> {
-        let kind = self.kind_stored_as(&stored.name.actor);
-        let Some(kind) = kind.filter(|kind| kind.event_index(&stored.event_type).is_some()) else { return Ok(stored) };
-        let (entry, event) = kind.decode(&stored)?;
+        let actor_type = self.type_stored_as(&stored.name.actor);
+        let Some(actor_type) = actor_type.filter(|actor_type| actor_type.event_index(&stored.event_type).is_some())
+        else {
+            return Ok(stored);
+        };
+        let (entry, event) = actor_type.decode(&stored)?;
         let data = event.json().map_err(|error| unreadable(&stored, &format!("no longer encodes: {error}")))?;
         // A hash map writes its entries in a new order each time, which is no change of form.
         let value = |text| serde_json::from_str::<serde_json::Value>(text).ok();
@@ -131,10 +139,14 @@ impl Registry {
     }
 
     /// By its type, present or former.
-    pub(crate) fn event_named(&self, event_type: &str) -> Result<(Arc<Kind>, usize)> {
-        let found = self.kinds.iter().find_map(|kind| Some((Arc::clone(kind), kind.event_index(event_type)?)));
+    pub(crate) fn event_named(&self, event_type: &str) -> Result<(Arc<ActorType>, usize)> {
+        let found = self
+            .types
+            .iter()
+            .find_map(|actor_type| Some((Arc::clone(actor_type), actor_type.event_index(event_type)?)));
         found.ok_or_else(|| {
-            let known = self.kinds.iter().flat_map(|kind| &kind.wiring.events).map(|event| &*event.event_type);
+            let known =
+                self.types.iter().flat_map(|actor_type| &actor_type.table.events).map(|event| &*event.event_type);
             let advice = suggest(event_type, known);
             ErrorKind::UnknownEvent.because(format!("unknown event type `{}`{advice}", excerpt(event_type)))
         })

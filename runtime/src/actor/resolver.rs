@@ -30,7 +30,7 @@ pub(crate) type Resolve = Box<dyn Fn(&dyn AnyState, Vec<AnyBranch>) -> Result<Ar
 /// Reads the state that an earlier model left in place of pruned events.
 pub(crate) type Migrate = Arc<dyn Fn(&str) -> Result<Arc<dyn AnyState>, String> + Send + Sync>;
 
-pub(crate) fn erase<A: Actor>(resolve: fn(&A, &[Branch<A>]) -> A) -> Resolve {
+pub(crate) fn box_resolver<A: Actor>(resolve: fn(&A, &[Branch<A>]) -> A) -> Resolve {
     let typed = |AnyBranch { events, state }| {
         let events =
             events.into_iter().map(|event| event.downcast().ok().map(|event| *event)).collect::<Option<_>>()?;

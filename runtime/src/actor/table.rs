@@ -11,8 +11,8 @@ use xxhash_rust::xxh3::xxh3_64;
 use super::erased::{ArmResult, Collect, CommandEntry, Companion, DecodeAny, SourceEntry};
 use super::reach::Reach;
 use super::{
-    Actor, AnyMessage, AnyRejection, AnyState, Applies, Arms, Branch, Command, Context, Event, EventEntry, Fault,
-    Handles, Message, State, Stop, Wiring,
+    Actor, AnyMessage, AnyRejection, AnyState, Applies, Arms, Branch, Command, Context, DispatchTable, Event,
+    EventEntry, Fault, Handles, Message, State, Stop,
 };
 use crate::decide::Reply;
 use crate::model::{
@@ -21,13 +21,13 @@ use crate::model::{
 
 /// Collects the settings and handlers of actor `A`. The calls may come in any order.
 pub struct Table<A> {
-    wiring: Wiring,
+    table: DispatchTable,
     actor: PhantomData<fn() -> A>,
 }
 
-impl Wiring {
+impl DispatchTable {
     pub(crate) fn of<A: Actor>() -> Self {
-        let wiring = Self {
+        let table = Self {
             type_id: TypeId::of::<A>(),
             rust_name: type_name::<A>(),
             model: ActorModel::new(A::NAMESPACE, A::NAME),
@@ -45,74 +45,74 @@ impl Wiring {
             reach: Reach::default(),
             dependencies: Vec::new(),
         };
-        let mut table = Table { wiring, actor: PhantomData };
+        let mut table = Table { table, actor: PhantomData };
         A::wire(&mut table);
-        table.wiring.fingerprints.extend(table.wiring.model.shapes());
-        table.wiring
+        table.table.fingerprints.extend(table.table.model.shapes());
+        table.table
     }
 }
 
 impl<A: Actor> Table<A> {
     /// Describes the state: its doc comment, the identifying field and all fields.
     pub fn state(&mut self, doc: &'static str, identified_by: &'static str, fields: Vec<Field>) {
-        let model = &mut self.wiring.model;
+        let model = &mut self.table.model;
         (model.doc, model.identified_by, model.fields) = (doc, identified_by, fields);
     }
 
     /// Adds to the fingerprint, which covers whatever decides the folded state or its search keys.
     pub fn fingerprint(&mut self, part: u64) {
-        self.wiring.fingerprints.push(part);
+        self.table.fingerprints.push(part);
     }
 
     /// Adds the definitions of the Rust types that the state or the events hold to the fingerprint.
     pub fn definitions(&mut self, gather: fn(&mut crate::model::Definitions)) {
         let mut found = crate::model::Definitions::new();
         gather(&mut found);
-        self.wiring.fingerprints.extend(found.into_values());
+        self.table.fingerprints.extend(found.into_values());
     }
 
     /// Sets `eventThreshold`.
     pub fn event_threshold(&mut self, events: u64) {
-        self.wiring.model.event_threshold = events.max(1);
+        self.table.model.event_threshold = events.max(1);
     }
 
     /// Turns on `snapshotOnRead`.
     pub fn snapshot_on_read(&mut self) {
-        self.wiring.model.snapshot_on_read = true;
+        self.table.model.snapshot_on_read = true;
     }
 
     /// Turns on `storeEventPack`.
     pub fn store_event_pack(&mut self) {
-        self.wiring.model.store_event_pack = true;
+        self.table.model.store_event_pack = true;
     }
 
     /// Merges by [`MergePolicy::LastWriterWins`].
     pub fn last_writer_wins(&mut self) {
-        self.wiring.model.merge = MergePolicy::LastWriterWins;
+        self.table.model.merge = MergePolicy::LastWriterWins;
         self.fingerprint(xxh3_64(b"lastWriterWins"));
     }
 
     /// Merges by [`MergePolicy::Resolver`].
     pub fn resolver(&mut self, resolve: fn(&A, &[Branch<A>]) -> A) {
-        (self.wiring.model.merge, self.wiring.resolver) =
-            (MergePolicy::Resolver, Some(super::resolver::erase(resolve)));
+        (self.table.model.merge, self.table.resolver) =
+            (MergePolicy::Resolver, Some(super::resolver::box_resolver(resolve)));
         self.fingerprint(xxh3_64(b"resolver"));
     }
 
     /// Chooses [`Disjoint::SetAside`].
     pub fn set_aside_disjoint(&mut self) {
-        self.wiring.model.disjoint = Disjoint::SetAside;
+        self.table.model.disjoint = Disjoint::SetAside;
         self.fingerprint(xxh3_64(b"setAside"));
     }
 
     /// Lists the values of `state`, the initial one first.
     pub fn states(&mut self, names: &[&'static str]) {
-        self.wiring.model.states = names.to_vec();
+        self.table.model.states = names.to_vec();
     }
 
     /// Adds an arrow to the state diagram. No `from` means any state.
     pub fn transition(&mut self, from: Option<&'static str>, event: &'static str, to: &'static str) {
-        self.wiring.model.transitions.push(Transition { from, event, to });
+        self.table.model.transitions.push(Transition { from, event, to });
     }
 
     /// Takes a command, its own or another actor's.
@@ -122,8 +122,8 @@ impl<A: Actor> Table<A> {
     {
         let topic = format!("{}.{}", C::PREFIX, C::NAME);
         self.requires::<C::Actor>();
-        self.wiring.model.commands.push(describe::<C>(&topic));
-        self.wiring.commands.push(CommandEntry {
+        self.table.model.commands.push(describe::<C>(&topic));
+        self.table.commands.push(CommandEntry {
             type_id: TypeId::of::<C>(),
             topic,
             owner: TypeId::of::<C::Actor>(),
@@ -140,8 +140,8 @@ impl<A: Actor> Table<A> {
         A: Applies<E>,
     {
         let qualify = |name: &str| format!("{}.{name}", A::NAME);
-        self.wiring.model.events.push(describe::<E>(&qualify(E::NAME)));
-        self.wiring.events.push(EventEntry {
+        self.table.model.events.push(describe::<E>(&qualify(E::NAME)));
+        self.table.events.push(EventEntry {
             type_id: TypeId::of::<E>(),
             event_type: qualify(E::NAME).into(),
             former_types: E::WAS.iter().map(|name| qualify(name)).collect(),
@@ -157,8 +157,8 @@ impl<A: Actor> Table<A> {
     /// Start-up refuses a [`Table::source_event`] whose actor has no such call.
     pub fn source<S: Actor>(&mut self, with_history: bool, ids: fn(&A, &mut Vec<String>)) {
         self.requires::<S>();
-        self.wiring.model.aggregate_from.push(<S as State>::NAME);
-        self.wiring.sources.push(SourceEntry { actor: TypeId::of::<S>(), with_history, ids: collect(ids) });
+        self.table.model.aggregate_from.push(<S as State>::NAME);
+        self.table.sources.push(SourceEntry { actor: TypeId::of::<S>(), with_history, ids: collect(ids) });
     }
 
     /// Handles an event of a source.
@@ -167,44 +167,44 @@ impl<A: Actor> Table<A> {
         A: Applies<E>,
     {
         self.requires::<E::Actor>();
-        self.wiring.source_events.push((TypeId::of::<E>(), TypeId::of::<E::Actor>(), apply::<A, E>));
+        self.table.source_events.push((TypeId::of::<E>(), TypeId::of::<E::Actor>(), apply::<A, E>));
     }
 
     /// Indexes the values of type `T` at a dotted path. `many` says that the path crosses a list or a set.
     pub fn searchable<T: Searchable>(&mut self, path: &'static str, many: bool, keys: fn(&A, &mut Vec<Key>)) {
-        self.wiring.model.searchable.push(SearchableField { path, value_type: T::describe(), many });
-        self.wiring.search_keys.push(collect(keys));
+        self.table.model.searchable.push(SearchableField { path, value_type: T::describe(), many });
+        self.table.search_keys.push(collect(keys));
     }
 
     /// Registers `B` whenever `A` is: `A` emits to it, or it takes one of `A`'s topics.
     pub fn requires<B: Actor>(&mut self) {
-        self.wiring.companions.push(Companion { actor: TypeId::of::<B>(), wiring: Wiring::of::<B> });
+        self.table.companions.push(Companion { actor: TypeId::of::<B>(), table: DispatchTable::of::<B> });
     }
 
     /// Says that a command may address an event to an actor of type `B`, which may be `A`.
     pub fn emits_to<B: Actor>(&mut self) {
         self.requires::<B>();
-        self.wiring.reach.emits_to.push(TypeId::of::<B>());
+        self.table.reach.emits_to.push(TypeId::of::<B>());
     }
 
     /// Says that an event may change the identifying field.
     pub fn may_rename(&mut self) {
-        self.wiring.reach.renames = true;
+        self.table.reach.renames = true;
     }
 
     /// Lists, by their Rust names, the only fields that events may change.
     pub fn may_change(&mut self, members: &'static [&'static str]) {
-        self.wiring.reach.changed_members = members;
+        self.table.reach.changed_members = members;
     }
 
     /// Gives the Rust name of the identifying field.
     pub fn id_member(&mut self, member: &'static str) {
-        self.wiring.reach.id_member = member;
+        self.table.reach.id_member = member;
     }
 
     /// Makes start-up fail unless the builder was given a `T`.
     pub fn dependency<T: Send + Sync + 'static>(&mut self) {
-        self.wiring.dependencies.push((TypeId::of::<T>(), type_name::<T>()));
+        self.table.dependencies.push((TypeId::of::<T>(), type_name::<T>()));
     }
 }
 
@@ -264,6 +264,6 @@ fn apply<A: Applies<E>, E: Event>(state: &mut dyn AnyState, event: &dyn AnyMessa
 pub(crate) fn event_decoder<A: Actor>(event_type: &str) -> Option<DecodeAny> {
     static EVENTS: Mutex<BTreeMap<TypeId, Vec<EventEntry>>> = Mutex::new(BTreeMap::new());
     let mut events = crate::base::lock(&EVENTS);
-    let events = events.entry(TypeId::of::<A>()).or_insert_with(|| Wiring::of::<A>().events);
+    let events = events.entry(TypeId::of::<A>()).or_insert_with(|| DispatchTable::of::<A>().events);
     events.iter().find(|event| *event.event_type == *event_type).map(|event| event.decode_any)
 }

@@ -4,7 +4,7 @@
 use std::io::{BufReader, Read};
 
 use super::format::Tally;
-use super::import_progress::{MARK, Mark, spoilt};
+use super::import_progress::{ImportProgress, PROGRESS, written_during_import};
 use super::records::Record;
 use super::{Moved, archive, format, length, pages};
 use crate::adapter::{Archive, Checkpoint, EventStore, Name, Rows};
@@ -18,7 +18,7 @@ struct Import<'a> {
     log: &'a dyn EventStore,
     archive: &'a dyn Archive,
     /// As an earlier run left it.
-    earlier: Mark,
+    earlier: ImportProgress,
     tally: Tally,
     /// What has been read and not stored. Its length and its mark are those that the store has.
     rows: Rows,
@@ -57,16 +57,17 @@ pub(super) async fn import(
 
 impl<'a> Import<'a> {
     async fn begin(log: &'a dyn EventStore) -> Result<Self> {
-        let (archive, mark, length) = (archive(log)?, Mark::read(log).await?, length(log).await?);
-        let none = || Checkpoint { name: MARK.to_owned(), revision: 0, position: 0, body: String::new() };
-        let (stored, mut earlier) = mark.unwrap_or_else(|| (none(), Mark { done: true, ..Mark::default() }));
+        let (archive, mark, length) = (archive(log)?, ImportProgress::read(log).await?, length(log).await?);
+        let none = || Checkpoint { name: PROGRESS.to_owned(), revision: 0, position: 0, body: String::new() };
+        let (stored, mut earlier) =
+            mark.unwrap_or_else(|| (none(), ImportProgress { done: true, ..ImportProgress::default() }));
         if length != stored.position && !earlier.done {
-            return Err(spoilt(stored.position));
+            return Err(written_during_import(stored.position));
         }
         // An import of nothing has left the store as good as new.
         let is_new = earlier.records == 0;
         if is_new {
-            earlier = Mark { sum: Tally::default().sum, ..Mark::default() };
+            earlier = ImportProgress { sum: Tally::default().sum, ..ImportProgress::default() };
         }
         if length != stored.position || (is_new && !archive.list_tenures((&Name::least(), 0), 1).await?.is_empty()) {
             return Err(ErrorKind::Configuration.because(NOT_EMPTY));
@@ -132,12 +133,12 @@ impl<'a> Import<'a> {
         }
         self.store().await?;
         // Only this write waits for the disk, and it takes the others with it.
-        let done = Mark::after(&self.tally, self.rows.progress.revision, true);
+        let done = ImportProgress::after(&self.tally, self.rows.progress.revision, true);
         if self.log.save_checkpoint(&done).await? { Ok(()) } else { Err(overtaken(self.log).await) }
     }
 
     async fn store(&mut self) -> Result<()> {
-        let progress = Mark::after(&self.tally, self.rows.progress.revision, false);
+        let progress = ImportProgress::after(&self.tally, self.rows.progress.revision, false);
         let next =
             Rows { checkpoints: self.rows.checkpoints.clone(), ..Rows::new(progress.position, progress.clone()) };
         let rows = Rows { progress, ..std::mem::replace(&mut self.rows, next) };

@@ -8,26 +8,26 @@ use crate::adapter::{Checkpoint, EventStore, Position};
 use crate::base::{Error, ErrorKind, Result};
 
 /// No projection's name has a `/`.
-pub(super) const MARK: &str = "import/progress";
+pub(super) const PROGRESS: &str = "import/progress";
 
 #[derive(Default, Serialize, Deserialize)]
-pub(super) struct Mark {
+pub(super) struct ImportProgress {
     pub(super) records: u64,
     pub(super) sum: u64,
     pub(super) done: bool,
 }
 
-impl Mark {
+impl ImportProgress {
     pub(super) async fn read(log: &dyn EventStore) -> Result<Option<(Checkpoint, Self)>> {
-        let Some(checkpoint) = log.checkpoint(MARK).await? else { return Ok(None) };
-        let damaged = |error| ErrorKind::Store.because(format!("the checkpoint `{MARK}` cannot be read: {error}"));
+        let Some(checkpoint) = log.checkpoint(PROGRESS).await? else { return Ok(None) };
+        let damaged = |error| ErrorKind::Store.because(format!("the checkpoint `{PROGRESS}` cannot be read: {error}"));
         let mark = serde_json::from_str(&checkpoint.body).map_err(damaged)?;
         Ok(Some((checkpoint, mark)))
     }
 
     pub(super) fn after(tally: &Tally, revision: u64, done: bool) -> Checkpoint {
         let body = serde_json::to_string(&Self { records: tally.records(), sum: tally.sum, done }).unwrap_or_default();
-        Checkpoint { name: MARK.to_owned(), revision: revision + 1, position: tally.position(), body }
+        Checkpoint { name: PROGRESS.to_owned(), revision: revision + 1, position: tally.position(), body }
     }
 }
 
@@ -35,7 +35,7 @@ impl Mark {
 pub(crate) async fn refuse_unfinished_import(log: &dyn EventStore) -> Result<()> {
     match unfinished_at(log).await? {
         None => Ok(()),
-        Some(imported) if imported != length(log).await? => Err(spoilt(imported)),
+        Some(imported) if imported != length(log).await? => Err(written_during_import(imported)),
         Some(_) => Err(ErrorKind::Configuration
             .because("an import into this store is unfinished; run it again with the whole file, or use a new store")),
     }
@@ -54,11 +54,11 @@ pub(super) async fn check_exportable(log: &dyn EventStore) -> Result<()> {
 
 /// The last position that an unfinished import has stored.
 async fn unfinished_at(log: &dyn EventStore) -> Result<Option<Position>> {
-    let mark = if log.archive().is_some() { Mark::read(log).await? } else { None };
+    let mark = if log.archive().is_some() { ImportProgress::read(log).await? } else { None };
     Ok(mark.filter(|(_, mark)| !mark.done).map(|(stored, _)| stored.position))
 }
 
-pub(super) fn spoilt(imported: Position) -> Error {
+pub(super) fn written_during_import(imported: Position) -> Error {
     ErrorKind::Configuration.because(format!(
         "a process wrote to this store during an import, which can no longer be finished; import into a new store, \
          and `export` this one to see that process's events, which follow position {imported}"
@@ -71,7 +71,8 @@ mod tests {
 
     #[test]
     fn format_1_stays_readable() {
-        let Mark { records, sum, done } = serde_json::from_str(r#"{"records":4,"sum":9,"done":true}"#).unwrap();
-        assert_eq!((MARK, records, sum, done), ("import/progress", 4, 9, true));
+        let ImportProgress { records, sum, done } =
+            serde_json::from_str(r#"{"records":4,"sum":9,"done":true}"#).unwrap();
+        assert_eq!((PROGRESS, records, sum, done), ("import/progress", 4, 9, true));
     }
 }

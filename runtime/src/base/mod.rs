@@ -24,7 +24,7 @@ pub use limits::EXPORT_LINE_BYTES;
 pub use lines::{Line, Lines};
 pub use store_error::{StoreError, StoreErrorKind};
 pub use task::gather;
-pub(crate) use task::{Signal, unattended};
+pub(crate) use task::{Signal, run_to_end};
 pub(crate) use telemetry::{CommandMeters, CommitMeters, LoadMeters};
 pub use text::{ascii_in, excerpt, is_unprintable};
 pub(crate) use text::{hex, suggest};

@@ -12,7 +12,7 @@ use tracing::Instrument;
 ///
 /// A stream that loses a `select!` stays alive unpolled. Were it in the middle of a store call, it would keep a
 /// connection or the write lock from everybody else. Work that is ready at once costs no task.
-pub(crate) async fn unattended<T: Send + 'static>(work: impl Future<Output = T> + Send + 'static) -> T {
+pub(crate) async fn run_to_end<T: Send + 'static>(work: impl Future<Output = T> + Send + 'static) -> T {
     let mut work: BoxFuture<'static, T> = Box::pin(work);
     if let Poll::Ready(value) = std::future::poll_fn(|context| work.as_mut().poll(context).into()).await {
         return value;

@@ -10,7 +10,7 @@ use super::Builder;
 use crate::actor::{Actor, Registry};
 use crate::adapter::{Cluster, Store, StoreError};
 use crate::base::{ErrorKind, Result};
-use crate::cluster::{Placement, Wishes};
+use crate::cluster::{Placement, PlacementHints};
 
 type Opener = Box<dyn Fn(String) -> BoxFuture<'static, Result<Arc<dyn Cluster>, StoreError>> + Send + Sync>;
 
@@ -18,7 +18,7 @@ type Opener = Box<dyn Fn(String) -> BoxFuture<'static, Result<Arc<dyn Cluster>, 
 pub(crate) struct Setup {
     pub(crate) chosen: Option<Arc<dyn Cluster>>,
     openers: Vec<(&'static str, Opener)>,
-    wishes: Wishes,
+    hints: PlacementHints,
 }
 
 impl Builder {
@@ -53,7 +53,7 @@ impl Builder {
     /// On a cluster, keeps all the actors of two types, or of one named twice, in one partition. Do so from the start
     /// when a later model may emit, aggregate or rename among them, since actors never move.
     pub fn keep_together<A: Actor, B: Actor>(mut self) -> Self {
-        self.cluster.wishes.together.push((TypeId::of::<A>(), TypeId::of::<B>()));
+        self.cluster.hints.together.push((TypeId::of::<A>(), TypeId::of::<B>()));
         self.actor::<A>().actor::<B>()
     }
 
@@ -61,7 +61,7 @@ impl Builder {
     /// emitted to or are renamed. A command that then does reach another partition fails as
     /// [`CrossesPartitions`](ErrorKind::CrossesPartitions). A type that is already in one partition stays there.
     pub fn spread<A: Actor>(mut self) -> Self {
-        self.cluster.wishes.spread.push(TypeId::of::<A>());
+        self.cluster.hints.spread.push(TypeId::of::<A>());
         self.actor::<A>()
     }
 }
@@ -79,7 +79,6 @@ impl Setup {
 
     pub(crate) async fn place(self, registry: &Registry, stores: &[Arc<dyn Store>]) -> Result<Placement> {
         let first = stores.first().ok_or_else(|| ErrorKind::Configuration.because("the cluster has no partition"))?;
-        Placement::agree(Arc::clone(first) as _, stores.len(), crate::cluster::groups::of(registry, &self.wishes)?)
-            .await
+        Placement::agree(Arc::clone(first) as _, stores.len(), crate::cluster::groups::of(registry, &self.hints)?).await
     }
 }

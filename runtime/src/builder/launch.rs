@@ -11,9 +11,9 @@ use crate::adapter::Store;
 use crate::backup::refuse_unfinished_import;
 use crate::base::{Clock, ErrorKind, Result};
 use crate::cluster::{Partitions, Placement};
-use crate::command::{Hot, Lifecycle};
+use crate::command::{ActorCache, Queue};
 use crate::index::Indexes;
-use crate::load::{Caches, Snapshots};
+use crate::load::{SharedCaches, Snapshots};
 use crate::runtime::{Core, Runtime};
 use crate::stores::MemoryStore;
 
@@ -78,7 +78,7 @@ impl Builder {
     ) -> Vec<Arc<Core>> {
         let node = self.node_id.clone().unwrap_or_else(crate::__private::host_name);
         let (registry, dependencies) = (Arc::new(registry), Arc::new(self.dependencies.clone()));
-        let (clock, hot) = (Arc::new(Clock::new(Arc::clone(&self.clock))), Arc::new(Hot::new(self.hot_actors)));
+        let (clock, hot) = (Arc::new(Clock::new(Arc::clone(&self.clock))), Arc::new(ActorCache::new(self.hot_actors)));
         let followers = Arc::new(self.followers.followers(&node));
         let handlers = Arc::new(Semaphore::new(self.concurrent_handlers));
         let are_in_commits = self.event_store.is_none() && self.search_index.is_none();
@@ -87,7 +87,7 @@ impl Builder {
         let core = |(partition, store): (usize, Arc<dyn Store>)| {
             let log = replica.clone().unwrap_or_else(|| self.log_in(&store));
             let snapshot_store = self.snapshot_store.clone().unwrap_or_else(|| Arc::clone(&store) as _);
-            let caches = Arc::new(Caches::new(self.snapshot_cache.clone(), self.event_cache.clone()));
+            let caches = Arc::new(SharedCaches::new(self.snapshot_cache.clone(), self.event_cache.clone()));
             let snapshots =
                 Arc::new(Snapshots::new(snapshot_store, Arc::clone(&log), Arc::clone(&caches), node.clone()));
             let capacity = self.commands_in_flight as u32;
@@ -95,7 +95,7 @@ impl Builder {
                 partition,
                 placement: placed.cloned(),
                 followers: Arc::clone(&followers),
-                lifecycle: Lifecycle::start(
+                lifecycle: Queue::start(
                     capacity,
                     Arc::clone(&log),
                     Arc::clone(&snapshots),

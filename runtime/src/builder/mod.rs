@@ -15,10 +15,10 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use self::replica::Wrap;
-use crate::actor::{Actor, Dependencies, Event, Migrate, Registry, Upcaster, Wiring};
+use crate::actor::{Actor, Dependencies, DispatchTable, Event, Migrate, Registry, Upcaster};
 use crate::adapter::{EventCache, EventStore, Locks, SearchIndex, SnapshotCache, SnapshotStore, Store};
 use crate::base::{ErrorKind, Result, TimeSource, limits};
-use crate::follow::Enrolment;
+use crate::follow::FollowerSetup;
 use crate::model::ActorModel;
 use crate::runtime::Runtime;
 use crate::stores;
@@ -30,13 +30,13 @@ const MOST_AT_ONCE: usize = 1 << 28;
 /// Lists a runtime's actors, adapters and settings. See [`Runtime::builder`].
 #[must_use = "a builder does nothing until `connect` or `start`"]
 pub struct Builder {
-    actors: Vec<fn() -> Wiring>,
+    actors: Vec<fn() -> DispatchTable>,
     upcasters: Vec<Upcaster>,
     thresholds: HashMap<TypeId, u64>,
     dependencies: Dependencies,
     pub(crate) migrations: HashMap<TypeId, Migrate>,
     pub(crate) replica: Option<Wrap>,
-    pub(crate) followers: Enrolment,
+    pub(crate) followers: FollowerSetup,
     pub(crate) cluster: self::cluster::Setup,
     store: Option<Arc<dyn Store>>,
     event_store: Option<Arc<dyn EventStore>>,
@@ -62,7 +62,7 @@ impl Builder {
             dependencies: Dependencies::default(),
             migrations: HashMap::new(),
             replica: None,
-            followers: Enrolment::default(),
+            followers: FollowerSetup::default(),
             cluster: self::cluster::Setup::default(),
             store: None,
             event_store: None,
@@ -82,7 +82,7 @@ impl Builder {
 
     /// Adds an actor type, with those that it emits to, aggregates or shares a topic with.
     pub fn actor<A: Actor>(mut self) -> Self {
-        self.actors.push(Wiring::of::<A>);
+        self.actors.push(DispatchTable::of::<A>);
         self
     }
 
@@ -182,15 +182,15 @@ impl Builder {
 
     /// The actor types so far, in order of name, for a program that describes itself before it opens a store.
     pub fn model(&self) -> Vec<ActorModel> {
-        self.wirings().into_iter().map(|wiring| wiring.model).collect()
+        self.tables().into_iter().map(|table| table.model).collect()
     }
 
-    fn wirings(&self) -> Vec<Wiring> {
-        let mut wirings = crate::actor::with_companions(&self.actors);
-        for Wiring { type_id, model, .. } in &mut wirings {
+    fn tables(&self) -> Vec<DispatchTable> {
+        let mut tables = crate::actor::with_companions(&self.actors);
+        for DispatchTable { type_id, model, .. } in &mut tables {
             model.event_threshold = self.thresholds.get(type_id).copied().unwrap_or(model.event_threshold);
         }
-        wirings
+        tables
     }
 
     /// Opens a store by its URL, as [`Builder::store`] would take it, and starts.
@@ -216,6 +216,6 @@ impl Builder {
         let node_id = self.node_id.iter().try_for_each(|id| limits::check_id("the node id", id));
         node_id.map_err(|error| ErrorKind::Configuration.because(error.to_string()))?;
         self.followers.check()?;
-        crate::actor::assemble(self.wirings(), std::mem::take(&mut self.upcasters), &self.dependencies)
+        crate::actor::assemble(self.tables(), std::mem::take(&mut self.upcasters), &self.dependencies)
     }
 }

@@ -12,12 +12,12 @@ use std::sync::Arc;
 use futures_util::future::{select_all, try_join_all};
 use tokio::sync::OnceCell;
 
-use crate::actor::{Actor, Kind};
+use crate::actor::{Actor, ActorType};
 use crate::adapter::{Cluster, ClusterStatus, Name};
 use crate::base::{ErrorKind, Result};
 use crate::runtime::{Core, Runtime};
 use crate::state::Positions;
-pub(crate) use groups::Wishes;
+pub(crate) use groups::PlacementHints;
 pub(crate) use placement::Placement;
 
 pub(crate) struct Partitions {
@@ -38,17 +38,17 @@ impl Runtime {
     /// The count of events in the partition that has, or would have, the actor with business id `id`. A single store is
     /// one partition. See [`Sending::expect_partition_sequence`](crate::Sending::expect_partition_sequence).
     pub async fn partition_sequence<A: Actor>(&self, id: impl AsRef<str>) -> Result<u64> {
-        self.sequence_around(self.core.registry.kind::<A>()?, id.as_ref()).await
+        self.sequence_around(self.core.registry.type_of::<A>()?, id.as_ref()).await
     }
 
     /// [`Runtime::partition_sequence`] by the name of the actor type.
     pub async fn partition_sequence_named(&self, actor: &str, id: impl AsRef<str>) -> Result<u64> {
-        self.sequence_around(self.core.registry.kind_named(actor)?, id.as_ref()).await
+        self.sequence_around(self.core.registry.type_named(actor)?, id.as_ref()).await
     }
 
-    async fn sequence_around(&self, kind: &Kind, id: &str) -> Result<u64> {
+    async fn sequence_around(&self, actor_type: &ActorType, id: &str) -> Result<u64> {
         self.core.lifecycle.check_open()?;
-        self.core_of(&kind.address(id)?).log_end().await
+        self.core_of(&actor_type.address(id)?).log_end().await
     }
 
     /// In order of partition.

@@ -21,12 +21,12 @@ const ATTEMPTS: usize = 100;
 
 pub(crate) struct Placement {
     pub(crate) partitions: usize,
-    groups: HashMap<Arc<str>, Arc<Placed>>,
+    groups: HashMap<Arc<str>, Arc<RankedEvent>>,
     /// Partition 0, which keeps the record.
     log: Arc<dyn EventStore>,
 }
 
-struct Placed {
+struct RankedEvent {
     actors: Vec<Arc<str>>,
     home: Home,
     fixed: OnceCell<()>,
@@ -54,7 +54,7 @@ impl Placement {
         let homes: Vec<Home> = update(&*log, partitions, place_all).await?;
         let mut placed = HashMap::default();
         for (Group { actors, .. }, home) in groups.into_iter().zip(homes) {
-            let group = Arc::new(Placed { actors, home, fixed: OnceCell::new() });
+            let group = Arc::new(RankedEvent { actors, home, fixed: OnceCell::new() });
             placed.extend(group.actors.iter().map(|actor| (Arc::clone(actor), Arc::clone(&group))));
         }
         Ok(Self { partitions, groups: placed, log })
@@ -122,8 +122,8 @@ impl Record {
     fn place(&mut self, group: &Group) -> Result<Home> {
         let known = || group.actors.iter().filter_map(|actor| Some((actor, *self.types.get(actor)?)));
         let fixed: Vec<(&Arc<str>, Entry)> = known().filter(|(_, entry)| entry.fixed).collect();
-        let may_spread = group.bond.is_none() && self.partitions > 1;
-        let reason = group.bond.as_deref().unwrap_or("they share a topic");
+        let may_spread = group.reason.is_none() && self.partitions > 1;
+        let reason = group.reason.as_deref().unwrap_or("they share a topic");
         if let Some((actor, _)) = fixed.iter().find(|(_, entry)| entry.home.is_none() && !may_spread) {
             return Err(refusal(format!(
                 "this model would move the actors of `{actor}`, which are spread over the partitions, into one, since \

@@ -6,10 +6,10 @@ use std::sync::Arc;
 use serde::{Deserialize, Deserializer, Serialize};
 use serde_json::value::RawValue;
 
-use crate::actor::{Kind, Registry};
+use crate::actor::{ActorType, Registry};
 use crate::adapter::{Head, Logged, Name};
 use crate::base::{ErrorKind, Few, Result};
-use crate::command::RecordedRuling;
+use crate::command::StoredOutcome;
 use crate::decide::{Answer, Decided, Handled, Options, Outcomes, Request};
 use crate::load::Cut;
 use crate::runtime::Core;
@@ -35,7 +35,7 @@ pub(super) fn write_request(Request { route, name, message, options }: &Request)
 pub(super) fn read_request(registry: &Registry, command: &[u8]) -> Option<Request> {
     let Command { topic, id, payload, options } = serde_json::from_slice(command).ok()?;
     let route = Arc::clone(registry.route_named(&topic).ok()?);
-    let (name, message) = (route.owner.kind.address(&id).ok()?, route.decode(payload.get()).ok()?);
+    let (name, message) = (route.owner.actor_type.address(&id).ok()?, route.decode(payload.get()).ok()?);
     Some(Request { route, name, message, options: options.into_owned() })
 }
 
@@ -61,7 +61,8 @@ pub(super) struct Answered<'a> {
 
 #[derive(Serialize, Deserialize)]
 struct Outcome<'a> {
-    ruling: RecordedRuling,
+    #[serde(rename = "ruling")]
+    outcome: StoredOutcome,
     before: State<'a>,
     /// Left out when it is the same.
     after: Option<State<'a>>,
@@ -95,9 +96,9 @@ pub(super) fn write_reply(answer: Option<&Result<Outcomes>>) -> Vec<u8> {
 
 impl<'a> Outcome<'a> {
     fn of(handled: &'a Handled) -> serde_json::Result<Self> {
-        let (before, after, ruling) = handled.parts();
+        let (before, after, outcome) = handled.parts();
         Ok(Self {
-            ruling: RecordedRuling::of(ruling)?,
+            outcome: StoredOutcome::of(outcome)?,
             before: State::of(before),
             after: (!Arc::ptr_eq(before, after)).then(|| State::of(after)),
             events: handled.events().iter().map(|event| event.0.clone()).collect(),
@@ -114,17 +115,17 @@ impl Answered<'_> {
         let first = self.results.iter().flat_map(|result| &result.events).next();
         let last_before = first.map_or(0, |first| first.position.saturating_sub(1));
         let mut answer = Answer { decided: Few::new(), events: Few::new() };
-        for Outcome { ruling, before, after, events } in self.results {
+        for Outcome { outcome, before, after, events } in self.results {
             let first_event = answer.events.len();
             answer.events.extend(events.into_iter().map(|logged| logged.event));
-            let Some(kind) = core.registry.kind_stored_as(&before.name.actor) else { continue };
-            let ruling = ruling.read(kind).map_err(|error| ErrorKind::Store.because(error.to_string()))?;
-            let before = before.read(core, kind).await?;
+            let Some(actor_type) = core.registry.type_stored_as(&before.name.actor) else { continue };
+            let outcome = outcome.read(actor_type).map_err(|error| ErrorKind::Store.because(error.to_string()))?;
+            let before = before.read(core, actor_type).await?;
             let after = match after {
-                Some(after) => after.read(core, kind).await?,
+                Some(after) => after.read(core, actor_type).await?,
                 None => Arc::clone(&before),
             };
-            answer.decided.push(Decided { before, after, ruling, events: first_event..answer.events.len() });
+            answer.decided.push(Decided { before, after, outcome, events: first_event..answer.events.len() });
         }
         let outcomes = answer.at(request, last_before);
         Ok(if self.repeat { outcomes.repeated() } else { outcomes })
@@ -132,11 +133,11 @@ impl Answered<'_> {
 }
 
 impl<'a> State<'a> {
-    fn of(Instance { kind, name, state, progress, lineage, .. }: &'a Instance) -> Self {
-        let reads_back = |json: &String| (kind.wiring.decode_state)(json).is_ok_and(|read| read.equals(&**state));
+    fn of(Instance { actor_type, name, state, progress, lineage, .. }: &'a Instance) -> Self {
+        let reads_back = |json: &String| (actor_type.table.decode_state)(json).is_ok_and(|read| read.equals(&**state));
         Self {
             name: name.clone(),
-            fingerprint: kind.fingerprint,
+            fingerprint: actor_type.fingerprint,
             json: state.json().ok().filter(reads_back).and_then(|json| RawValue::from_string(json).ok()),
             progress: Cow::Borrowed(progress),
             vector: lineage.text.as_str().into(),
@@ -145,20 +146,25 @@ impl<'a> State<'a> {
     }
 
     /// A state that did not survive the trip, or that another release folded, is folded here from the log.
-    async fn read(self, core: &Core, kind: &Arc<Kind>) -> Result<Arc<Instance>> {
-        let json = self.json.filter(|_| self.fingerprint == kind.fingerprint);
-        let Some(state) = json.and_then(|json| (kind.wiring.decode_state)(json.get()).ok()) else {
-            let position = match self.progress.anchor {
+    async fn read(self, core: &Core, actor_type: &Arc<ActorType>) -> Result<Arc<Instance>> {
+        let json = self.json.filter(|_| self.fingerprint == actor_type.fingerprint);
+        let Some(state) = json.and_then(|json| (actor_type.table.decode_state)(json.get()).ok()) else {
+            let position = match self.progress.last_read {
                 Some(last) => core.log.position_of(last).await?,
                 None => Some(0),
             };
             let position = position.ok_or_else(|| ErrorKind::Store.because("its events are missing"))?;
-            return Box::pin(core.load_at(kind, &self.name, self.progress.head.system_id, Cut::Position(position)))
-                .await;
+            return Box::pin(core.load_at(
+                actor_type,
+                &self.name,
+                self.progress.head.system_id,
+                Cut::Position(position),
+            ))
+            .await;
         };
         let (vector, ancestor) = (self.vector.parse().unwrap_or_default(), self.ancestor.parse().unwrap_or_default());
         let lineage = Arc::new(Lineage { vector, ancestor, text: self.vector.into_owned(), ..Lineage::default() });
-        let initial = Instance::initial(kind, self.name, Head::default())?;
+        let initial = Instance::initial(actor_type, self.name, Head::default())?;
         Ok(Arc::new(Instance { state, progress: self.progress.into_owned(), lineage, ..initial }))
     }
 }

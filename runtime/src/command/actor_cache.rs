@@ -6,8 +6,8 @@ use std::sync::{Arc, Mutex};
 use hashlink::LinkedHashMap;
 use tracing::Instrument;
 
-use super::commit::proposal::{Ticket, Verdict};
-use crate::actor::Kind;
+use super::commit::proposal::{CommitResult, Ticket};
+use crate::actor::ActorType;
 use crate::adapter::Name;
 use crate::base::{LoadMeters, Result, lock};
 use crate::runtime::Core;
@@ -17,14 +17,14 @@ use crate::state::Instance;
 const MOST_SKIPPED: usize = 4;
 /// A copy found stale adds this much doubt and one found current takes one away, so that doubt holds while a quarter of
 /// them are stale.
-const DOUBT_PER_STALE: u32 = 3;
-const MOST_DOUBT: u32 = 64;
+const STALE_WEIGHT: u32 = 3;
+const MOST_STALENESS: u32 = 64;
 
-pub(crate) struct Hot {
+pub(crate) struct ActorCache {
     slots: Mutex<LinkedHashMap<Name, Arc<Slot>>>,
     capacity: usize,
     loads: AtomicU64,
-    doubt: AtomicU32,
+    staleness: AtomicU32,
     meters: LoadMeters,
 }
 
@@ -32,28 +32,28 @@ pub(crate) struct Hot {
 pub(crate) struct Slot {
     /// Held from the moment that a command reads the tip until its proposal is queued.
     pub(crate) turn: Arc<tokio::sync::Mutex<()>>,
-    tip: Mutex<Tip>,
+    latest: Mutex<LatestState>,
 }
 
 /// An actor's newest state in this process, which may run ahead of the store.
 #[derive(Clone, Default)]
-pub(crate) struct Tip {
+pub(crate) struct LatestState {
     pub(crate) instance: Option<Arc<Instance>>,
     /// The commit that the instance stands or falls with.
     pub(crate) ticket: Option<Arc<Ticket>>,
-    /// The value of [`Hot::loads`] when the state that it grew from was read from the store.
+    /// The value of [`ActorCache::loads`] when the state that it grew from was read from the store.
     pub(crate) loaded_at: u64,
 }
 
-impl Tip {
+impl LatestState {
     pub(crate) fn is_pending(&self) -> bool {
         self.ticket.as_ref().is_some_and(|ticket| !ticket.initialized())
     }
 
     /// The instance, unless its commit has failed.
-    pub(crate) fn standing(&self) -> Option<&Arc<Instance>> {
-        let verdict = self.ticket.as_ref().and_then(|ticket| ticket.get());
-        self.instance.as_ref().filter(|_| matches!(verdict, None | Some(Verdict::Committed { .. })))
+    pub(crate) fn unless_failed(&self) -> Option<&Arc<Instance>> {
+        let result = self.ticket.as_ref().and_then(|ticket| ticket.get());
+        self.instance.as_ref().filter(|_| matches!(result, None | Some(CommitResult::Committed { .. })))
     }
 
     pub(crate) async fn settle(&self) {
@@ -64,22 +64,22 @@ impl Tip {
 }
 
 impl Slot {
-    pub(crate) fn tip(&self) -> Tip {
-        lock(&self.tip).clone()
+    pub(crate) fn latest(&self) -> LatestState {
+        lock(&self.latest).clone()
     }
 
-    pub(crate) fn set_tip(&self, tip: Tip) {
-        let _dropped_after_the_lock = std::mem::replace(&mut *lock(&self.tip), tip);
+    pub(crate) fn set_latest(&self, latest: LatestState) {
+        let _dropped_after_the_lock = std::mem::replace(&mut *lock(&self.latest), latest);
     }
 }
 
-impl Hot {
+impl ActorCache {
     pub(crate) fn new(capacity: usize) -> Self {
         Self {
             slots: Mutex::default(),
             capacity,
             loads: AtomicU64::new(0),
-            doubt: AtomicU32::new(0),
+            staleness: AtomicU32::new(0),
             meters: LoadMeters::new(),
         }
     }
@@ -92,14 +92,15 @@ impl Hot {
     /// Whether other writers have lately left so many copies stale that checking one first is quicker than losing a
     /// commit over it.
     pub(crate) fn is_often_stale(&self) -> bool {
-        self.doubt.load(Ordering::Relaxed) > MOST_DOUBT / 2
+        self.staleness.load(Ordering::Relaxed) > MOST_STALENESS / 2
     }
 
     /// A count lost to a race does no harm.
     fn note_check(&self, was_stale: bool) {
-        let doubt = self.doubt.load(Ordering::Relaxed);
-        let doubt = if was_stale { MOST_DOUBT.min(doubt + DOUBT_PER_STALE) } else { doubt.saturating_sub(1) };
-        self.doubt.store(doubt, Ordering::Relaxed);
+        let staleness = self.staleness.load(Ordering::Relaxed);
+        let staleness =
+            if was_stale { MOST_STALENESS.min(staleness + STALE_WEIGHT) } else { staleness.saturating_sub(1) };
+        self.staleness.store(staleness, Ordering::Relaxed);
     }
 
     pub(crate) fn slot(&self, name: &Name) -> Arc<Slot> {
@@ -110,7 +111,7 @@ impl Hot {
         let mut skipped = 0;
         while slots.len() >= self.capacity && skipped < MOST_SKIPPED {
             let Some((oldest, slot)) = slots.pop_front() else { break };
-            if Arc::strong_count(&slot) > 1 || lock(&slot.tip).is_pending() {
+            if Arc::strong_count(&slot) > 1 || lock(&slot.latest).is_pending() {
                 slots.insert(oldest, slot);
                 skipped += 1;
             }
@@ -123,23 +124,28 @@ impl Hot {
 
 impl Core {
     /// Waits for the slot's commit in flight, then brings its state up to date from the store. The result holds only
-    /// committed events, and becomes the slot's tip unless a command has moved that on. Its [`Tip::loaded_at`] comes with it.
-    pub(crate) async fn refresh(&self, kind: &Arc<Kind>, name: &Name, slot: &Slot) -> Result<(Arc<Instance>, u64)> {
-        let seen = slot.tip();
+    /// committed events, and becomes the slot's tip unless a command has moved that on. Its [`LatestState::loaded_at`] comes with it.
+    pub(crate) async fn refresh(
+        &self,
+        actor_type: &Arc<ActorType>,
+        name: &Name,
+        slot: &Slot,
+    ) -> Result<(Arc<Instance>, u64)> {
+        let seen = slot.latest();
         seen.settle().await;
         let loaded_at = self.hot.loads.fetch_add(1, Ordering::SeqCst) + 1;
-        let known = seen.standing().cloned();
+        let known = seen.unless_failed().cloned();
         self.hot.meters.record(known.is_some());
-        let span = tracing::debug_span!("load", actor = kind.short_name(), id = &*name.id, hot = known.is_some());
-        let (instance, _) = Box::pin(self.load(kind, name, known).instrument(span)).await?;
-        if let Some(copy) = seen.standing() {
+        let span = tracing::debug_span!("load", actor = actor_type.short_name(), id = &*name.id, hot = known.is_some());
+        let (instance, _) = Box::pin(self.load(actor_type, name, known).instrument(span)).await?;
+        if let Some(copy) = seen.unless_failed() {
             self.hot.note_check(copy.progress.head != instance.progress.head);
         }
 
-        let mut tip = lock(&slot.tip);
-        let same_ticket = tip.ticket.as_ref().map(Arc::as_ptr) == seen.ticket.as_ref().map(Arc::as_ptr);
-        if tip.loaded_at < loaded_at && (same_ticket || tip.ticket.is_none()) {
-            *tip = Tip { instance: Some(Arc::clone(&instance)), ticket: None, loaded_at };
+        let mut latest = lock(&slot.latest);
+        let same_ticket = latest.ticket.as_ref().map(Arc::as_ptr) == seen.ticket.as_ref().map(Arc::as_ptr);
+        if latest.loaded_at < loaded_at && (same_ticket || latest.ticket.is_none()) {
+            *latest = LatestState { instance: Some(Arc::clone(&instance)), ticket: None, loaded_at };
         }
         Ok((instance, loaded_at))
     }

@@ -8,9 +8,9 @@ mod repeat;
 mod run;
 mod turns;
 
-pub(crate) use actor_cache::Hot;
+pub(crate) use actor_cache::ActorCache;
 pub(crate) use commit::proposal::Proposal;
 pub(crate) use propose::Proposed;
-pub(crate) use queue::Lifecycle;
-pub(crate) use repeat::{Record, RecordedRuling};
+pub(crate) use queue::Queue;
+pub(crate) use repeat::{Record, StoredOutcome};
 pub(crate) use turns::Turns;

@@ -2,11 +2,11 @@
 
 use std::sync::Arc;
 
-use super::commit::proposal::Verdict;
+use super::commit::proposal::CommitResult;
 use super::{Proposal, Turns};
 use crate::adapter::{Head, IndexWrite, Name};
 use crate::base::Few;
-use crate::decide::{Effects, Party};
+use crate::decide::{Effects, Participant};
 use crate::runtime::Core;
 use crate::state::{Instance, changed_entries};
 
@@ -14,7 +14,7 @@ use crate::state::{Instance, changed_entries};
 pub(crate) struct Proposed {
     pub(crate) proposal: Proposal,
     /// The state to run ahead on under each name, or `None` when the name was given up.
-    pub(crate) tips: Few<(Name, Option<Arc<Instance>>)>,
+    pub(crate) latest_states: Few<(Name, Option<Arc<Instance>>)>,
 }
 
 /// A party before and after the command.
@@ -24,17 +24,19 @@ impl Effects {
     /// Leaves only the reads behind.
     pub(crate) fn propose(&mut self, core: &Core) -> (Proposed, Few<States>) {
         let mut proposed = Proposed::default();
-        if self.events.is_empty() && !self.parties.iter().any(|party| party.now.is_due_for_snapshot()) {
-            let unchanged = self.parties.drain(..).map(|party| (Arc::clone(&party.before), party.before));
+        if self.events.is_empty() && !self.participants.iter().any(|participant| participant.now.is_due_for_snapshot())
+        {
+            let unchanged =
+                self.participants.drain(..).map(|participant| (Arc::clone(&participant.before), participant.before));
             return (proposed, unchanged.collect());
         }
-        let Proposed { proposal, tips } = &mut proposed;
+        let Proposed { proposal, latest_states } = &mut proposed;
         proposal.writes = self.written_heads();
-        proposal.indexes = index_writes(core, &self.parties);
+        proposal.indexes = index_writes(core, &self.participants);
 
         let mut states = Few::new();
-        for Party { before, mut now } in self.parties.drain(..) {
-            if now.kind.aggregates() {
+        for Participant { before, mut now } in self.participants.drain(..) {
+            if now.actor_type.aggregates() {
                 proposal.writes.iter().for_each(|(name, head)| now.set_link_head(name, *head));
             }
             let snapshot = core.snapshots.take_if_due(&mut now);
@@ -46,12 +48,12 @@ impl Effects {
                 own.for_each(|event| run.record(Arc::clone(event)));
                 proposal.event_runs.push(run);
             }
-            tips.push((before.name.clone(), (now.name == before.name).then(|| Arc::clone(&now))));
+            latest_states.push((before.name.clone(), (now.name == before.name).then(|| Arc::clone(&now))));
             states.push((before, now));
         }
         // What the slot of a name that was just taken holds is out of date.
         let taken = states.iter().filter(|(before, now)| before.name != now.name);
-        tips.extend(taken.map(|(_, now)| (now.name.clone(), None)));
+        latest_states.extend(taken.map(|(_, now)| (now.name.clone(), None)));
         proposal.events = std::mem::take(&mut self.events);
         proposal.name_changes = std::mem::take(&mut self.name_changes);
         proposal.bytes = self.bytes;
@@ -59,19 +61,23 @@ impl Effects {
     }
 
     fn written_heads(&self) -> Few<(Name, Head)> {
-        let moved = self.parties.iter().filter(|party| party.now.progress.head != party.before.progress.head);
+        let moved = self
+            .participants
+            .iter()
+            .filter(|participant| participant.now.progress.head != participant.before.progress.head);
         let released = self.name_changes.iter().filter(|change| !change.taken);
         let released = released.filter_map(|change| Some((change.name.clone(), self.written_head(&change.name)?)));
-        moved.map(|party| (party.now.name.clone(), party.now.progress.head)).chain(released).collect()
+        moved.map(|participant| (participant.now.name.clone(), participant.now.progress.head)).chain(released).collect()
     }
 }
 
 /// An actor that aggregates also changes with no command of its own, so its index is left to `find`.
-fn index_writes(core: &Core, parties: &[Party]) -> Few<IndexWrite> {
+fn index_writes(core: &Core, participants: &[Participant]) -> Few<IndexWrite> {
     let (mut removals, mut writes) = (Vec::new(), Few::new());
-    for Party { before, now } in parties.iter().filter(|party| party.has_own_events()) {
-        let fingerprint = (core.indexes.are_in_commits && !now.kind.aggregates()).then_some(now.kind.fingerprint);
-        let write = |entries| IndexWrite { index: Arc::clone(&now.kind.name), fingerprint, entries };
+    for Participant { before, now } in participants.iter().filter(|participant| participant.has_own_events()) {
+        let fingerprint =
+            (core.indexes.are_in_commits && !now.actor_type.aggregates()).then_some(now.actor_type.fingerprint);
+        let write = |entries| IndexWrite { index: Arc::clone(&now.actor_type.name), fingerprint, entries };
         let before = Some(&**before).filter(|before| before.exists());
         match before {
             _ if fingerprint.is_none() => writes.push(write(Vec::new())),
@@ -92,16 +98,16 @@ impl Core {
     /// Returns the state with its new vector, or `None` when a command came in between, which will take it instead.
     pub(crate) async fn snapshot_on_read(&self, fetched: &Instance) -> Option<Arc<Instance>> {
         let mut turns = Turns::new(self, [], tokio::time::Instant::now());
-        let before = turns.read(&fetched.kind, &fetched.name).await.ok()?;
+        let before = turns.read(&fetched.actor_type, &fetched.name).await.ok()?;
         if !before.is_due_for_snapshot() {
             return None;
         }
         let mut effects = Effects::default();
-        effects.add_party(before);
-        effects.claim(0, &self.clock, self.clock.now());
+        effects.add_participant(before);
+        effects.assign_system_id(0, &self.clock, self.clock.now());
         let (mut proposed, mut states) = effects.propose(self);
         proposed.proposal.reads = effects.reads;
-        let is_committed = matches!(turns.submit(proposed).wait().await, Verdict::Committed { .. });
+        let is_committed = matches!(turns.submit(proposed).wait().await, CommitResult::Committed { .. });
         states.pop().map(|(_, after)| after).filter(|_| is_committed)
     }
 }

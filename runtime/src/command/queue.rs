@@ -10,9 +10,9 @@ use super::commit::committer::Committer;
 use super::commit::waves::Waves;
 use crate::adapter::EventStore;
 use crate::base::{Error, ErrorKind, Result, Signal};
-use crate::load::{Caches, Snapshots};
+use crate::load::{SharedCaches, Snapshots};
 
-pub(crate) struct Lifecycle {
+pub(crate) struct Queue {
     /// Bounds the commands in flight, and with them the queue.
     places: Arc<Semaphore>,
     capacity: u32,
@@ -31,12 +31,12 @@ impl Drop for Ending {
     }
 }
 
-impl Lifecycle {
+impl Queue {
     pub(crate) fn start(
         capacity: u32,
         log: Arc<dyn EventStore>,
         snapshots: Arc<Snapshots>,
-        caches: Arc<Caches>,
+        caches: Arc<SharedCaches>,
         waves: Option<Arc<Waves>>,
     ) -> Self {
         let (queue, proposals) = mpsc::unbounded_channel();

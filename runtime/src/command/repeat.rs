@@ -5,11 +5,11 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 
-use crate::actor::Kind;
+use crate::actor::ActorType;
 use crate::adapter::replica::Stamp;
 use crate::adapter::{Logged, Name, Range};
 use crate::base::{Error, ErrorKind, EventId, Few, Result, SystemId, excerpt, limits};
-use crate::decide::{Answer, Decided, Outcomes, Request, Ruling};
+use crate::decide::{Answer, AnyOutcome, Decided, Outcomes, Request};
 use crate::load::Cut;
 use crate::runtime::Core;
 
@@ -26,35 +26,35 @@ pub(crate) struct Record {
 struct RecordedResult {
     actor: Arc<str>,
     system_id: Option<SystemId>,
-    outcome: RecordedRuling,
+    outcome: StoredOutcome,
     events: usize,
 }
 
 #[derive(Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub(crate) enum RecordedRuling {
+pub(crate) enum StoredOutcome {
     Accepted,
     Rejected(Box<RawValue>),
     IdTaken(String),
     Unhandled,
 }
 
-impl RecordedRuling {
-    pub(crate) fn of(ruling: &Ruling) -> serde_json::Result<Self> {
-        Ok(match ruling {
-            Ruling::Accepted => Self::Accepted,
-            Ruling::Rejected(rejection) => Self::Rejected(RawValue::from_string(rejection.json()?)?),
-            Ruling::IdTaken(id) => Self::IdTaken(id.clone()),
-            Ruling::Unhandled => Self::Unhandled,
+impl StoredOutcome {
+    pub(crate) fn of(outcome: &AnyOutcome) -> serde_json::Result<Self> {
+        Ok(match outcome {
+            AnyOutcome::Accepted => Self::Accepted,
+            AnyOutcome::Rejected(rejection) => Self::Rejected(RawValue::from_string(rejection.json()?)?),
+            AnyOutcome::IdTaken(id) => Self::IdTaken(id.clone()),
+            AnyOutcome::Unhandled => Self::Unhandled,
         })
     }
 
-    pub(crate) fn read(self, kind: &Kind) -> serde_json::Result<Ruling> {
+    pub(crate) fn read(self, actor_type: &ActorType) -> serde_json::Result<AnyOutcome> {
         Ok(match self {
-            Self::Accepted => Ruling::Accepted,
-            Self::Rejected(reason) => Ruling::Rejected((kind.wiring.decode_rejection)(reason.get())?),
-            Self::IdTaken(id) => Ruling::IdTaken(id),
-            Self::Unhandled => Ruling::Unhandled,
+            Self::Accepted => AnyOutcome::Accepted,
+            Self::Rejected(reason) => AnyOutcome::Rejected((actor_type.table.decode_rejection)(reason.get())?),
+            Self::IdTaken(id) => AnyOutcome::IdTaken(id),
+            Self::Unhandled => AnyOutcome::Unhandled,
         })
     }
 }
@@ -79,8 +79,8 @@ impl Record {
             return Err(unstorable(&"its JSON reads back as another value"));
         }
         let result = |decided: &Decided| {
-            let outcome = RecordedRuling::of(&decided.ruling).map_err(|error| unstorable(&error))?;
-            let (actor, system_id) = (Arc::clone(&decided.after.kind.name), decided.after.system_id());
+            let outcome = StoredOutcome::of(&decided.outcome).map_err(|error| unstorable(&error))?;
+            let (actor, system_id) = (Arc::clone(&decided.after.actor_type.name), decided.after.system_id());
             Ok(RecordedResult { actor, system_id, outcome, events: decided.events.len() })
         };
         let results = answer.decided.iter().map(result).collect::<Result<_>>()?;
@@ -130,13 +130,13 @@ impl Core {
         for RecordedResult { actor, system_id, outcome, events } in record.results {
             let events = next_event..next_event + events;
             next_event = events.end;
-            let Some(kind) = self.registry.kind_stored_as(&actor) else { continue };
-            let ruling = outcome.read(kind).map_err(|error| damaged(&error))?;
+            let Some(actor_type) = self.registry.type_stored_as(&actor) else { continue };
+            let outcome = outcome.read(actor_type).map_err(|error| damaged(&error))?;
             let (name, last) = (Name { actor, id: Arc::clone(&key.name.id) }, after + count as u64);
-            let mut replay = self.replay_to(kind, &name, system_id, Cut::Position(after), last).await?;
+            let mut replay = self.replay_to(actor_type, &name, system_id, Cut::Position(after), last).await?;
             let before = Arc::new(replay.instance().clone());
             while replay.step(self).await?.is_some() {}
-            answer.decided.push(Decided { before, after: Arc::new(replay.into_instance()), ruling, events });
+            answer.decided.push(Decided { before, after: Arc::new(replay.into_instance()), outcome, events });
         }
         Ok(Some(answer.at(request, after).repeated()))
     }
@@ -149,7 +149,7 @@ mod tests {
     #[test]
     fn format_1_keeps_its_outcomes() {
         let stored = r#"["accepted",{"rejected":{"why":1}},{"id_taken":"B"},"unhandled"]"#;
-        let outcomes: Vec<RecordedRuling> = serde_json::from_str(stored).unwrap();
+        let outcomes: Vec<StoredOutcome> = serde_json::from_str(stored).unwrap();
         assert_eq!(serde_json::to_string(&outcomes).unwrap(), stored);
     }
 }

@@ -8,7 +8,7 @@ use tokio::sync::OwnedSemaphorePermit;
 use tokio::time::{Instant, timeout_at};
 use tracing::Instrument;
 
-use super::commit::proposal::{Ticket, Verdict};
+use super::commit::proposal::{CommitResult, Ticket};
 use super::{Proposed, Turns};
 use crate::adapter::{Locks, Name};
 use crate::base::{Error, ErrorKind, Result, guard};
@@ -69,7 +69,8 @@ impl Core {
     ) -> Result<Outcomes> {
         let mut turns = Turns::new(self, request.addressees(), deadline);
         // A repeat is found by losing the commit, unless its handler could reach outside and do its work twice.
-        let reaches_outside = request.route.takers().any(|taker| !taker.kind.wiring.dependencies.is_empty());
+        let reaches_outside =
+            request.route.recipients().any(|recipient| !recipient.actor_type.table.dependencies.is_empty());
         for attempt in 0u32.. {
             turns.take().await?;
             if (attempt > 0 || reaches_outside)
@@ -81,13 +82,13 @@ impl Core {
             let proposing = Box::pin(self.propose(request, admission, &mut turns));
             let Some((ticket, answer)) = proposing.await? else { continue };
             match ticket.wait().await {
-                Verdict::Committed { after } => return answer.map(|answer| answer.at(request, *after)),
+                CommitResult::Committed { after } => return answer.map(|answer| answer.at(request, *after)),
                 // It may be the command's own first copy that moved the sequence.
-                Verdict::Failed(error) if error.kind() == ErrorKind::SequenceMismatch => {
+                CommitResult::Failed(error) if error.kind() == ErrorKind::SequenceMismatch => {
                     return Box::pin(self.repeat(request)).await?.ok_or_else(|| error.clone());
                 }
-                Verdict::Failed(error) => return Err(error.clone()),
-                Verdict::Stale => turns.lose(),
+                CommitResult::Failed(error) => return Err(error.clone()),
+                CommitResult::Stale => turns.note_conflict(),
             }
             request.route.meters.retries.increment(1);
             if Instant::now() >= deadline {
@@ -117,7 +118,7 @@ impl Core {
             Err(Interrupt::TurnTaken) => return Ok(None),
         };
         decision.condition(&mut proposed.proposal);
-        proposed.proposal.is_retry = turns.has_lost();
+        proposed.proposal.is_retry = turns.has_conflicted();
         proposed.proposal._admission = Some(Arc::clone(admission));
         Ok(Some((turns.submit(proposed), answer)))
     }

@@ -9,9 +9,9 @@ use tokio::sync::OwnedMutexGuard;
 use tokio::time::{Instant, timeout_at};
 
 use super::Proposed;
-use super::actor_cache::{Slot, Tip};
+use super::actor_cache::{LatestState, Slot};
 use super::commit::proposal::Ticket;
-use crate::actor::Kind;
+use crate::actor::ActorType;
 use crate::adapter::Name;
 use crate::base::{Few, Result};
 use crate::decide::Interrupt;
@@ -25,9 +25,9 @@ pub(crate) struct Turns<'a> {
     deadline: Instant,
     /// The names that the last proposal read.
     last_read: Vec<Name>,
-    /// When the last proposal was queued, on the clock of [`crate::hot::Hot::loads`].
+    /// When the last proposal was queued, on the clock of [`crate::hot::ActorCache::loads`].
     proposed_at: u64,
-    has_lost: bool,
+    has_conflicted: bool,
 }
 
 struct Turn {
@@ -40,7 +40,7 @@ struct Turn {
 impl<'a> Turns<'a> {
     pub(crate) fn new(core: &'a Core, names: impl IntoIterator<Item = Name>, deadline: Instant) -> Self {
         let mut turns =
-            Self { core, turns: Few::new(), deadline, last_read: Vec::new(), proposed_at: 0, has_lost: false };
+            Self { core, turns: Few::new(), deadline, last_read: Vec::new(), proposed_at: 0, has_conflicted: false };
         for name in names {
             turns.include(&name);
         }
@@ -72,7 +72,7 @@ impl<'a> Turns<'a> {
         }
         if self.must_read_settled() {
             for turn in &self.turns {
-                turn.slot.tip().settle().await;
+                turn.slot.latest().settle().await;
             }
         }
         Ok(())
@@ -81,11 +81,11 @@ impl<'a> Turns<'a> {
     /// States of several actors can each be current and still disagree, when one has run ahead of what another has
     /// read of it. With all their turns held and their commits settled, the store has one answer for all.
     fn must_read_settled(&self) -> bool {
-        self.has_lost && self.turns.len() > 1
+        self.has_conflicted && self.turns.len() > 1
     }
 
     /// The state to decide on.
-    pub(crate) async fn read(&mut self, kind: &Arc<Kind>, name: &Name) -> Result<Arc<Instance>, Interrupt> {
+    pub(crate) async fn read(&mut self, actor_type: &Arc<ActorType>, name: &Name) -> Result<Arc<Instance>, Interrupt> {
         self.core.check_holds(name)?;
         let place = self.include(name);
         let must_read_settled = self.must_read_settled();
@@ -94,29 +94,29 @@ impl<'a> Turns<'a> {
             turn.held = Some(Arc::clone(&turn.slot.turn).try_lock_owned().map_err(|_| Interrupt::TurnTaken)?);
         }
 
-        let tip = turn.slot.tip();
-        let is_refuted = self.has_lost && tip.loaded_at <= self.proposed_at;
+        let latest = turn.slot.latest();
+        let is_outdated = self.has_conflicted && latest.loaded_at <= self.proposed_at;
         // Sources move on without touching the slot, and locks mean that other processes write here.
-        let may_have_moved = kind.aggregates() || self.core.locks.is_some() || self.core.hot.is_often_stale();
-        let is_doubtful = may_have_moved && !tip.is_pending();
+        let may_have_moved = actor_type.aggregates() || self.core.locks.is_some() || self.core.hot.is_often_stale();
+        let needs_check = may_have_moved && !latest.is_pending();
         let instance;
-        (instance, turn.loaded_at) = match tip.standing() {
-            Some(instance) if !(is_refuted || is_doubtful || must_read_settled) => {
-                (Arc::clone(instance), tip.loaded_at)
+        (instance, turn.loaded_at) = match latest.unless_failed() {
+            Some(instance) if !(is_outdated || needs_check || must_read_settled) => {
+                (Arc::clone(instance), latest.loaded_at)
             }
-            _ => Box::pin(self.core.refresh(kind, name, &turn.slot)).await?,
+            _ => Box::pin(self.core.refresh(actor_type, name, &turn.slot)).await?,
         };
         Ok(instance)
     }
 
     /// Makes the proposal's states the tips, queues it, and only then lets the next commands in, so that they queue
     /// behind it.
-    pub(crate) fn submit(&mut self, Proposed { proposal, tips }: Proposed) -> Arc<Ticket> {
+    pub(crate) fn submit(&mut self, Proposed { proposal, latest_states }: Proposed) -> Arc<Ticket> {
         let ticket = Arc::clone(&proposal.ticket);
-        for (name, instance) in tips {
+        for (name, instance) in latest_states {
             let place = self.include(&name);
             let Turn { slot, loaded_at, .. } = &self.turns[place];
-            slot.set_tip(Tip { instance, ticket: Some(Arc::clone(&ticket)), loaded_at: *loaded_at });
+            slot.set_latest(LatestState { instance, ticket: Some(Arc::clone(&ticket)), loaded_at: *loaded_at });
         }
         self.last_read.clear();
         if proposal.reads.len() > 1 {
@@ -129,14 +129,14 @@ impl<'a> Turns<'a> {
     }
 
     /// Notes that the last proposal was stale. The next attempt also holds the turns of all that it only read.
-    pub(crate) fn lose(&mut self) {
-        self.has_lost = true;
+    pub(crate) fn note_conflict(&mut self) {
+        self.has_conflicted = true;
         for name in std::mem::take(&mut self.last_read) {
             self.include(&name);
         }
     }
 
-    pub(crate) fn has_lost(&self) -> bool {
-        self.has_lost
+    pub(crate) fn has_conflicted(&self) -> bool {
+        self.has_conflicted
     }
 }

@@ -8,28 +8,28 @@ use std::sync::Arc;
 use ulid::ULID_LEN;
 
 use super::{Decision, Effects, Interrupt, Origin};
-use crate::actor::{AnyMessage, Context, Emitted, EventEntry, Fault, Kind};
+use crate::actor::{ActorType, AnyMessage, Context, Emitted, EventEntry, Fault};
 use crate::adapter::{Envelope, Head, Name, Position};
 use crate::base::{ErrorKind, EventId, Result, excerpt, limits};
 use crate::replica::NewSources;
 
 impl Decision<'_, '_> {
     /// Makes an actor a party, with the command's events so far, and returns its place.
-    pub(crate) async fn join(&mut self, kind: &Arc<Kind>, name: &Name) -> Result<usize, Interrupt> {
-        let party = self.effects.parties.len();
+    pub(crate) async fn join(&mut self, actor_type: &Arc<ActorType>, name: &Name) -> Result<usize, Interrupt> {
+        let participant = self.effects.participants.len();
         if let Some(known) = self.effects.place_of(name) {
             return Ok(known);
         }
         if self.effects.has_renames && self.effects.written_head(name).is_some() {
             return Err(self.failure(&Fault::new(format!("it renames {name} and then addresses that id"))));
         }
-        self.effects.add_party(self.turns.read(kind, name).await?);
-        if kind.aggregates() {
+        self.effects.add_participant(self.turns.read(actor_type, name).await?);
+        if actor_type.aggregates() {
             for event in 0..self.effects.events.len() {
-                Box::pin(self.show(party, event)).await?;
+                Box::pin(self.offer_to_aggregator(participant, event)).await?;
             }
         }
-        Ok(party)
+        Ok(participant)
     }
 
     /// Applies what an arm of `producer` emitted. Returns the id that an event would rename to, if that is taken.
@@ -54,17 +54,17 @@ impl Decision<'_, '_> {
         origins: &mut [Option<Arc<str>>; 2],
     ) -> Result<Option<String>, Interrupt> {
         let (core, Emitted { event, to }) = (self.core, emitted);
-        let Some((kind, index)) = core.registry.event((&*event as &dyn Any).type_id()) else {
+        let Some((actor_type, index)) = core.registry.event((&*event as &dyn Any).type_id()) else {
             let fault = format!("it emits `{}`, whose actor is not in this runtime", excerpt(&format!("{event:?}")));
             return Err(self.failure(&Fault::new(fault)));
         };
-        let entry = &kind.wiring.events[*index];
+        let entry = &actor_type.table.events[*index];
         let target = match to {
-            None if Arc::ptr_eq(kind, &self.effects.parties[producer].now.kind) => producer,
+            None if Arc::ptr_eq(actor_type, &self.effects.participants[producer].now.actor_type) => producer,
             None => return Err(self.failure(&Fault::new(format!("it emits `{}` to nobody", entry.event_type)))),
             Some(id) => {
                 limits::check_id(&format!("the id that `{}` is emitted to", entry.event_type), &id)?;
-                Box::pin(self.join(kind, &kind.address(&id)?)).await?
+                Box::pin(self.join(actor_type, &actor_type.address(&id)?)).await?
             }
         };
 
@@ -77,8 +77,8 @@ impl Decision<'_, '_> {
             unmade => Arc::clone(unmade.insert(self.origin(producer, target == producer)?)),
         };
         self.count(data.len() + meta.len())?;
-        let system_id = self.effects.claim(target, &core.clock, self.now);
-        let instance = &self.effects.parties[target].now;
+        let system_id = self.effects.assign_system_id(target, &core.clock, self.now);
+        let instance = &self.effects.participants[target].now;
         // Replicas order by Lamport time, and a peer's clock must not drag their ids along.
         let floor = instance.progress.head.last_event.filter(|_| instance.progress.merged.is_none());
         let stored = Arc::new(Envelope {
@@ -92,17 +92,17 @@ impl Decision<'_, '_> {
             created_at: self.now,
             meta,
         });
-        if let Err(fault) = self.effects.parties[target].now.apply_own(&stored, entry.apply, &*event) {
+        if let Err(fault) = self.effects.participants[target].now.apply_own(&stored, entry.apply, &*event) {
             return Err(self.failure(&Fault::new(format!("applying `{}`: {fault}", entry.event_type))));
         }
         let place = self.effects.events.len();
         self.effects.events.push(Arc::clone(&stored));
 
-        if self.effects.parties[target].now.name != stored.name && !Box::pin(self.rename(target, &stored)).await? {
-            return Ok(Some(self.effects.parties[target].now.name.id.to_string()));
+        if self.effects.participants[target].now.name != stored.name && !Box::pin(self.rename(target, &stored)).await? {
+            return Ok(Some(self.effects.participants[target].now.name.id.to_string()));
         }
         for aggregator in 0..self.effects.aggregators.len() {
-            Box::pin(self.show(self.effects.aggregators[aggregator], place)).await?;
+            Box::pin(self.offer_to_aggregator(self.effects.aggregators[aggregator], place)).await?;
         }
         Ok(None)
     }
@@ -125,16 +125,16 @@ impl Decision<'_, '_> {
     /// The metadata of what `producer` emits to itself, or else to others.
     fn origin(&mut self, producer: usize, is_to_itself: bool) -> Result<Arc<str>> {
         let (clock, options) = (&self.core.clock, &self.request.options);
-        let system_id = self.effects.claim(producer, clock, self.now);
+        let system_id = self.effects.assign_system_id(producer, clock, self.now);
         let mut implied = [0; ULID_LEN];
         let command_id = match (&options.command_id, self.effects.events.first()) {
             (Some(given), _) => given.as_str(),
             (None, Some(first)) => Origin::implied_command_id(first.id).array_to_str(&mut implied),
             (None, None) => "",
         };
-        let producer = &self.effects.parties[producer].now;
+        let producer = &self.effects.participants[producer].now;
         let origin = Origin {
-            created_by: (!is_to_itself).then(|| producer.kind.short_name().into()),
+            created_by: (!is_to_itself).then(|| producer.actor_type.short_name().into()),
             created_by_id: (!is_to_itself).then_some(system_id),
             created_by_vector: producer.lineage.text.as_str().into(),
             initiated_by: self.request.route.topic().into(),
@@ -147,21 +147,22 @@ impl Decision<'_, '_> {
     }
 
     /// Moves the party to the id that `renaming` gave it. Returns false when another actor holds that id.
-    async fn rename(&mut self, party: usize, renaming: &Envelope) -> Result<bool, Interrupt> {
-        let name = self.effects.parties[party].now.name.clone();
+    async fn rename(&mut self, participant: usize, renaming: &Envelope) -> Result<bool, Interrupt> {
+        let name = self.effects.participants[participant].now.name.clone();
         limits::check_id(&format!("the id that `{}` renames to", renaming.event_type), &name.id)?;
         self.effects.has_renames = true;
-        let is_a_party = self.effects.parties.iter().filter(|party| party.now.name == name).count() > 1;
+        let is_participant =
+            self.effects.participants.iter().filter(|participant| participant.now.name == name).count() > 1;
         let was_released_here = self.effects.name_changes.iter().any(|change| change.name == name);
-        if is_a_party {
+        if is_participant {
             return Ok(false);
         }
         if !was_released_here {
             // An actor that only its sources' events have reached holds its id too, whether or not it has a snapshot.
-            let kind = Arc::clone(&self.effects.parties[party].now.kind);
-            let holder = self.turns.read(&kind, &name).await?;
+            let actor_type = Arc::clone(&self.effects.participants[participant].now.actor_type);
+            let holder = self.turns.read(&actor_type, &name).await?;
             self.effects.rely_on(&holder);
-            if holder.system_id().is_some() || holder.progress.anchor.is_some() {
+            if holder.system_id().is_some() || holder.progress.last_read.is_some() {
                 return Ok(false);
             }
         }
@@ -171,26 +172,26 @@ impl Decision<'_, '_> {
     }
 
     /// Shows one of the command's events to a party that aggregates, and follows the links that it then makes.
-    async fn show(&mut self, party: usize, event: usize) -> Result<(), Interrupt> {
-        let (stored, instance) = (&self.effects.events[event], &mut self.effects.parties[party].now);
+    async fn offer_to_aggregator(&mut self, participant: usize, event: usize) -> Result<(), Interrupt> {
+        let (stored, instance) = (&self.effects.events[event], &mut self.effects.participants[participant].now);
         if instance.system_id() != Some(stored.system_id) {
             instance.follow_source(&self.core.registry, stored)?;
         }
         loop {
-            let links = self.effects.parties[party].now.take_new_links();
+            let links = self.effects.participants[participant].now.take_new_links();
             if links.is_empty() {
                 return Ok(());
             }
             let (mut end, heads) = self.read_heads(links.iter().map(|link| link.name.clone()).collect()).await?;
             let mut histories = HashMap::new();
             for (link, head) in links.iter().zip(heads) {
-                self.effects.parties[party].now.set_link_head(&link.name, head);
+                self.effects.participants[participant].now.set_link_head(&link.name, head);
                 let mut changes = self.effects.name_changes.iter().filter(|change| change.offset <= event as u64 + 1);
                 let change = changes.rfind(|change| change.name == link.name);
                 let holder = change.map_or(head.system_id, |change| change.taken.then_some(change.system_id));
                 let Some(holder) = holder.filter(|_| link.with_history) else { continue };
                 // Its stored events were written under another name, whose head then vouches for them.
-                let mut as_read = self.effects.parties.iter().map(|party| &party.before);
+                let mut as_read = self.effects.participants.iter().map(|participant| &participant.before);
                 if let Some(source) =
                     as_read.find(|before| before.system_id() == Some(holder) && before.name != link.name)
                 {
@@ -198,8 +199,8 @@ impl Decision<'_, '_> {
                 }
                 histories.insert(holder, link.name.clone());
             }
-            let Effects { parties, events, .. } = &mut self.effects;
-            let (instance, uncommitted) = (&mut parties[party].now, &events[..=event]);
+            let Effects { participants, events, .. } = &mut self.effects;
+            let (instance, uncommitted) = (&mut participants[participant].now, &events[..=event]);
             if instance.progress.merged.is_some() {
                 let names: Vec<Name> =
                     links.into_iter().filter(|link| link.with_history).map(|link| link.name).collect();

@@ -12,7 +12,7 @@ use crate::state::Instance;
 #[derive(Default)]
 pub(crate) struct Effects {
     /// The actors that take the command or its events.
-    pub(crate) parties: Vec<Party>,
+    pub(crate) participants: Vec<Participant>,
     /// The place of each party but the first, by the name that it joined under. Most commands need none.
     places: HashMap<Name, usize>,
     /// The places of the parties that have sources.
@@ -26,19 +26,19 @@ pub(crate) struct Effects {
     pub(crate) bytes: usize,
 }
 
-pub(crate) struct Party {
+pub(crate) struct Participant {
     pub(crate) before: Arc<Instance>,
     pub(crate) now: Instance,
 }
 
-impl Party {
+impl Participant {
     pub(crate) fn has_own_events(&self) -> bool {
         self.now.progress.version > self.before.progress.version
     }
 }
 
 pub(crate) struct Savepoint {
-    parties: usize,
+    participants: usize,
     /// Their states, unless all are still as they were read.
     states: Vec<Instance>,
     events: usize,
@@ -47,10 +47,10 @@ pub(crate) struct Savepoint {
 
 impl Effects {
     pub(crate) fn savepoint(&self) -> Savepoint {
-        let changed = self.parties.iter().filter(|_| !self.events.is_empty());
+        let changed = self.participants.iter().filter(|_| !self.events.is_empty());
         Savepoint {
-            parties: self.parties.len(),
-            states: changed.map(|party| party.now.clone()).collect(),
+            participants: self.participants.len(),
+            states: changed.map(|participant| participant.now.clone()).collect(),
             events: self.events.len(),
             name_changes: self.name_changes.len(),
         }
@@ -58,28 +58,28 @@ impl Effects {
 
     /// What was read since stays read: the refusal rests on it.
     pub(crate) fn roll_back(&mut self, savepoint: Savepoint) {
-        self.parties.truncate(savepoint.parties);
-        self.places.retain(|_, place| *place < savepoint.parties);
-        self.aggregators.retain(|place| *place < savepoint.parties);
+        self.participants.truncate(savepoint.participants);
+        self.places.retain(|_, place| *place < savepoint.participants);
+        self.aggregators.retain(|place| *place < savepoint.participants);
         self.events.truncate(savepoint.events);
         self.name_changes.truncate(savepoint.name_changes);
         let mut states = savepoint.states.into_iter();
-        for party in &mut self.parties {
-            party.now = states.next().unwrap_or_else(|| Instance::clone(&party.before));
+        for participant in &mut self.participants {
+            participant.now = states.next().unwrap_or_else(|| Instance::clone(&participant.before));
         }
     }
 
     /// The place of the party that has a name now.
     pub(crate) fn place_of(&self, name: &Name) -> Option<usize> {
-        let searched = if self.has_renames { self.parties.len() } else { 1 };
-        let found = self.parties.iter().take(searched).position(|party| party.now.name == *name);
+        let searched = if self.has_renames { self.participants.len() } else { 1 };
+        let found = self.participants.iter().take(searched).position(|participant| participant.now.name == *name);
         found.or_else(|| self.places.get(name).copied().filter(|_| !self.has_renames))
     }
 
     /// The head that the command has given a name so far, if it has touched it.
     pub(crate) fn written_head(&self, name: &Name) -> Option<Head> {
         if let Some(holder) = self.place_of(name) {
-            return Some(self.parties[holder].now.progress.head);
+            return Some(self.participants[holder].now.progress.head);
         }
         let release = self.name_changes.iter().rfind(|change| change.name == *name)?;
         let renaming = self.events.get(usize::try_from(release.offset).ok()?.checked_sub(1)?)?;
@@ -93,21 +93,21 @@ impl Effects {
         self.reads.extend(links.map(|link| (link.name.clone(), link.head.unwrap_or_default())));
     }
 
-    pub(crate) fn add_party(&mut self, before: Arc<Instance>) {
+    pub(crate) fn add_participant(&mut self, before: Arc<Instance>) {
         self.rely_on(&before);
-        let place = self.parties.len();
+        let place = self.participants.len();
         if place == 0 {
             // Room for four, the default, is past the sizes that allocators serve quickly.
-            self.parties.reserve_exact(1);
+            self.participants.reserve_exact(1);
         }
         self.places.extend((place > 0).then(|| (before.name.clone(), place)));
-        self.aggregators.extend(before.kind.aggregates().then_some(place));
-        self.parties.push(Party { now: Instance::clone(&before), before });
+        self.aggregators.extend(before.actor_type.aggregates().then_some(place));
+        self.participants.push(Participant { now: Instance::clone(&before), before });
     }
 
     /// The party's system id, which is made when it first needs one.
-    pub(crate) fn claim(&mut self, party: usize, clock: &Clock, now: Timestamp) -> SystemId {
-        let instance = &mut self.parties[party].now;
+    pub(crate) fn assign_system_id(&mut self, participant: usize, clock: &Clock, now: Timestamp) -> SystemId {
+        let instance = &mut self.participants[participant].now;
         if let Some(system_id) = instance.system_id() {
             return system_id;
         }

@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use jiff::Timestamp;
 
-use super::{Answer, Decided, Effects, Request, Ruling};
-use crate::actor::{Context, Fault, Stop, Taker};
+use super::{Answer, AnyOutcome, Decided, Effects, Request};
+use crate::actor::{Context, Fault, Recipient, Stop};
 use crate::adapter::Name;
 use crate::base::{Error, ErrorKind, Few};
 use crate::command::{Proposal, Proposed, Record, Turns};
@@ -39,18 +39,18 @@ impl<'a, 'core> Decision<'a, 'core> {
 
     pub(crate) async fn decide(&mut self) -> Result<(Proposed, Answer), Interrupt> {
         let request = self.request;
-        let mut rulings = Few::new();
-        for (taker, name) in request.route.takers().zip(request.addressees()) {
+        let mut outcomes = Few::new();
+        for (recipient, name) in request.route.recipients().zip(request.addressees()) {
             let first_event = self.effects.events.len();
-            let (party, ruling) = Box::pin(self.ask(taker, &name)).await?;
-            rulings.push((party, ruling, first_event..self.effects.events.len()));
+            let (participant, outcome) = Box::pin(self.run_recipient(recipient, &name)).await?;
+            outcomes.push((participant, outcome, first_event..self.effects.events.len()));
         }
         self.check_invariants()?;
 
         let (mut proposed, states) = self.effects.propose(self.core);
-        let decided = rulings.into_iter().map(|(party, ruling, events)| {
-            let (before, after) = states[party].clone();
-            Decided { before, after, ruling, events }
+        let decided = outcomes.into_iter().map(|(participant, outcome, events)| {
+            let (before, after) = states[participant].clone();
+            Decided { before, after, outcome, events }
         });
         let answer = Answer { decided: decided.collect(), events: proposed.proposal.events.clone() };
         if request.options.command_id.is_some() {
@@ -60,39 +60,39 @@ impl<'a, 'core> Decision<'a, 'core> {
     }
 
     /// Runs one taker. If any of its arms rejects, the events of its earlier arms are taken back.
-    async fn ask(&mut self, taker: &Taker, name: &Name) -> Result<(usize, Ruling), Interrupt> {
-        let party = self.join(&taker.kind, name).await?;
-        let (entry, message) = (taker.entry(), &*self.request.message);
+    async fn run_recipient(&mut self, recipient: &Recipient, name: &Name) -> Result<(usize, AnyOutcome), Interrupt> {
+        let participant = self.join(&recipient.actor_type, name).await?;
+        let (entry, message) = (recipient.entry(), &*self.request.message);
         let mut context = Context::new(self.now, Arc::clone(&self.core.dependencies));
-        let state = &*self.effects.parties[party].now.state;
+        let state = &*self.effects.participants[participant].now.state;
         let mut arms = (entry.select)(state, message, &context).map_err(|fault| self.failure(&fault))?;
         if arms == 0 {
-            return Ok((party, Ruling::Unhandled));
+            return Ok((participant, AnyOutcome::Unhandled));
         }
         let savepoint = self.effects.savepoint();
         while arms != 0 {
-            let state = &*self.effects.parties[party].now.state;
+            let state = &*self.effects.participants[participant].now.state;
             let running = self.core.handlers.acquire().await;
             let ran = (entry.run)(state, arms.trailing_zeros(), message, &mut context).await;
             drop(running);
             let refusal = match ran {
-                Ok(()) => self.emit_all(party, &mut context).await?.map(Ruling::IdTaken),
-                Err(Stop::Reject(rejection)) => Some(Ruling::Rejected(rejection)),
+                Ok(()) => self.emit_all(participant, &mut context).await?.map(AnyOutcome::IdTaken),
+                Err(Stop::Reject(rejection)) => Some(AnyOutcome::Rejected(rejection)),
                 Err(Stop::Fault(fault)) => return Err(self.failure(&fault)),
             };
             if let Some(refusal) = refusal {
                 self.effects.roll_back(savepoint);
-                return Ok((party, refusal));
+                return Ok((participant, refusal));
             }
             arms &= arms - 1;
         }
-        Ok((party, Ruling::Accepted))
+        Ok((participant, AnyOutcome::Accepted))
     }
 
     fn check_invariants(&self) -> Result<(), Interrupt> {
-        for party in self.effects.parties.iter().filter(|party| party.has_own_events()) {
-            if let Some(invariant) = party.now.state.invariant_broken().map_err(|fault| self.failure(&fault))? {
-                let (topic, actor) = (self.request.route.topic(), &party.now.name);
+        for participant in self.effects.participants.iter().filter(|participant| participant.has_own_events()) {
+            if let Some(invariant) = participant.now.state.invariant_broken().map_err(|fault| self.failure(&fault))? {
+                let (topic, actor) = (self.request.route.topic(), &participant.now.name);
                 let message = format!("`{topic}` would break the invariant `{invariant}` of {actor}");
                 return Err(ErrorKind::InvariantBroken.because(message).into());
             }

@@ -6,8 +6,8 @@ mod executor;
 mod outcome;
 mod request;
 
-pub(crate) use effects::{Effects, Party};
+pub(crate) use effects::{Effects, Participant};
 pub(crate) use executor::{Decision, Interrupt};
 pub use outcome::{Accepted, Handled, Outcome, Outcomes, Reply};
-pub(crate) use outcome::{Answer, Decided, Ruling};
+pub(crate) use outcome::{Answer, AnyOutcome, Decided};
 pub(crate) use request::{Options, Origin, Request};

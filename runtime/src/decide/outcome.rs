@@ -16,7 +16,7 @@ use crate::base::Few;
 use crate::model::ActorModel;
 use crate::read::typed_state;
 use crate::runtime::Core;
-use crate::state::{Cursor, Instance, Meta, Recorded, Whereabouts};
+use crate::state::{Cursor, Instance, Location, Meta, Recorded};
 
 /// What an actor made of a command.
 #[derive(Clone, Debug)]
@@ -103,7 +103,7 @@ impl Outcomes {
     /// Marks the events with the partition that has them.
     pub(crate) fn read_from(mut self, core: &Core) -> Self {
         let events = self.results.iter_mut().flat_map(|result| &mut result.events);
-        events.for_each(|event| event.1 = Whereabouts::of(core));
+        events.for_each(|event| event.1 = Location::of(core));
         self
     }
 
@@ -121,7 +121,7 @@ impl Outcomes {
 pub struct Handled {
     before: Arc<Instance>,
     after: Arc<Instance>,
-    ruling: Ruling,
+    outcome: AnyOutcome,
     events: Vec<Recorded>,
     repeat: bool,
 }
@@ -129,17 +129,17 @@ pub struct Handled {
 impl Handled {
     /// The actor type.
     pub fn actor(&self) -> &ActorModel {
-        &self.after.kind.wiring.model
+        &self.after.actor_type.table.model
     }
 
     /// Whether a handler ran and did not refuse.
     pub fn is_accepted(&self) -> bool {
-        matches!(self.ruling, Ruling::Accepted)
+        matches!(self.outcome, AnyOutcome::Accepted)
     }
 
     /// Whether the command was refused, by a handler or for a taken id.
     pub fn is_rejected(&self) -> bool {
-        matches!(self.ruling, Ruling::Rejected(_) | Ruling::IdTaken(_))
+        matches!(self.outcome, AnyOutcome::Rejected(_) | AnyOutcome::IdTaken(_))
     }
 
     /// The state after the command, if the actor is an `A`. For a rejection it is the state that was refused on.
@@ -153,8 +153,8 @@ impl Handled {
     }
 
     /// The states before and after, and the ruling.
-    pub(crate) fn parts(&self) -> (&Arc<Instance>, &Arc<Instance>, &Ruling) {
-        (&self.before, &self.after, &self.ruling)
+    pub(crate) fn parts(&self) -> (&Arc<Instance>, &Arc<Instance>, &AnyOutcome) {
+        (&self.before, &self.after, &self.outcome)
     }
 
     fn is<A: Actor>(&self) -> bool {
@@ -162,17 +162,17 @@ impl Handled {
     }
 
     fn into_outcome<A: Actor>(self) -> Option<Outcome<A>> {
-        Some(match self.ruling {
-            Ruling::Accepted => Outcome::Accepted(Accepted {
+        Some(match self.outcome {
+            AnyOutcome::Accepted => Outcome::Accepted(Accepted {
                 state: typed_state(&self.after).ok()?,
                 original: typed_state(&self.before).ok()?,
                 events: self.events,
                 meta: Meta(self.after),
                 repeat: self.repeat,
             }),
-            Ruling::Rejected(reason) => Outcome::Rejected((&*reason as &dyn Any).downcast_ref().cloned()?),
-            Ruling::IdTaken(id) => Outcome::IdTaken(id),
-            Ruling::Unhandled => Outcome::Unhandled,
+            AnyOutcome::Rejected(reason) => Outcome::Rejected((&*reason as &dyn Any).downcast_ref().cloned()?),
+            AnyOutcome::IdTaken(id) => Outcome::IdTaken(id),
+            AnyOutcome::Unhandled => Outcome::Unhandled,
         })
     }
 }
@@ -182,14 +182,14 @@ impl Serialize for Handled {
         let raw = |json: serde_json::Result<String>| json.and_then(RawValue::from_string).map_err(S::Error::custom);
         let mut map = serializer.serialize_map(None)?;
         map.serialize_entry("actor", self.actor().name)?;
-        match &self.ruling {
-            Ruling::Accepted => map.serialize_entry("outcome", "accepted")?,
-            Ruling::Unhandled => map.serialize_entry("outcome", "unhandled")?,
-            Ruling::Rejected(reason) => {
+        match &self.outcome {
+            AnyOutcome::Accepted => map.serialize_entry("outcome", "accepted")?,
+            AnyOutcome::Unhandled => map.serialize_entry("outcome", "unhandled")?,
+            AnyOutcome::Rejected(reason) => {
                 map.serialize_entry("outcome", "rejected")?;
                 map.serialize_entry("reason", &raw(reason.json())?)?;
             }
-            Ruling::IdTaken(id) => {
+            AnyOutcome::IdTaken(id) => {
                 map.serialize_entry("outcome", "rejected")?;
                 map.serialize_entry("reason", &serde_json::json!({ "code": "id_taken", "data": { "id": id } }))?;
             }
@@ -215,7 +215,7 @@ impl Serialize for Outcomes {
 impl Debug for Handled {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut result = f.debug_struct("Handled");
-        result.field("actor", &self.actor().name).field("outcome", &self.ruling).field("events", &self.events);
+        result.field("actor", &self.actor().name).field("outcome", &self.outcome).field("events", &self.events);
         result.finish_non_exhaustive()
     }
 }
@@ -252,7 +252,7 @@ impl Reply for Outcomes {
 }
 
 #[derive(Clone, Debug)]
-pub(crate) enum Ruling {
+pub(crate) enum AnyOutcome {
     Accepted,
     Rejected(Arc<dyn AnyRejection>),
     IdTaken(String),
@@ -268,7 +268,7 @@ pub(crate) struct Answer {
 pub(crate) struct Decided {
     pub(crate) before: Arc<Instance>,
     pub(crate) after: Arc<Instance>,
-    pub(crate) ruling: Ruling,
+    pub(crate) outcome: AnyOutcome,
     /// Which of the command's events this actor emitted.
     pub(crate) events: Range<usize>,
 }
@@ -277,12 +277,12 @@ impl Answer {
     /// The results, given that the events follow position `last_before`.
     pub(crate) fn at(self, request: &Arc<Request>, last_before: Position) -> Outcomes {
         let recorded = |(position, event): (Position, &Arc<Envelope>)| {
-            Recorded(Logged { position, event: Arc::clone(event) }, Whereabouts::OnlyPartition)
+            Recorded(Logged { position, event: Arc::clone(event) }, Location::OnlyPartition)
         };
-        let results = self.decided.into_iter().map(|Decided { before, after, ruling, events }| {
+        let results = self.decided.into_iter().map(|Decided { before, after, outcome, events }| {
             let events =
                 (last_before + 1..).zip(&self.events).take(events.end).skip(events.start).map(recorded).collect();
-            Handled { before, after, ruling, events, repeat: false }
+            Handled { before, after, outcome, events, repeat: false }
         });
         Outcomes { request: Arc::clone(request), results: results.collect() }
     }

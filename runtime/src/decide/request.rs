@@ -60,7 +60,9 @@ impl Request {
 
     /// The name under which each taker is addressed.
     pub(crate) fn addressees(&self) -> impl Iterator<Item = Name> {
-        self.route.takers().map(|taker| Name { actor: Arc::clone(&taker.kind.name), id: Arc::clone(&self.name.id) })
+        self.route
+            .recipients()
+            .map(|recipient| Name { actor: Arc::clone(&recipient.actor_type.name), id: Arc::clone(&self.name.id) })
     }
 }
 

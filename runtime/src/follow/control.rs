@@ -73,7 +73,7 @@ impl Runtime {
             }
             None => self.order_reset(name).await?,
         }
-        follower.poked.notify_one();
+        follower.rebuild_requested.notify_one();
         Ok(())
     }
 
@@ -90,8 +90,8 @@ impl Runtime {
 
     /// The flag is false while its read model is not even empty. The lag is left to the caller.
     async fn status(&self, follower: &Follower) -> Result<(bool, Status)> {
-        let (position, node, failure) = match follower.view.as_ref().map(|view| view.standing()) {
-            Some(standing) => (standing.position, Some(self.core.followers.holder.node.clone()), standing.failure),
+        let (position, node, failure) = match follower.view.as_ref().map(|view| view.status()) {
+            Some(status) => (status.position, Some(self.core.followers.holder.node.clone()), status.failure),
             None => {
                 let Lease { position, must_reset, holder, failure, .. } =
                     Lease::read(&*self.core.log, &follower.name).await?;

@@ -8,7 +8,7 @@ use tokio::sync::{Mutex, Notify};
 use tokio::task::JoinHandle;
 use tracing::Instrument;
 
-use super::lease::{Holder, Lease};
+use super::lease::{Lease, Process};
 use super::projection::Consumer;
 use super::runner::Runner;
 use super::view_runner::AnyView;
@@ -30,13 +30,13 @@ pub(super) struct Follower {
     /// Tells those who wait for it, in this process, that it has moved.
     pub(super) moved: Notify,
     /// Tells its runner, in this process, of a rebuild.
-    pub(super) poked: Notify,
+    pub(super) rebuild_requested: Notify,
 }
 
 type Listed = (Arc<Follower>, Option<Box<dyn Consumer>>);
 
 /// What the builder has been given.
-pub(crate) struct Enrolment {
+pub(crate) struct FollowerSetup {
     listed: Vec<Listed>,
     /// The buses to take commands from.
     pub(super) inboxes: Vec<Arc<dyn Bus>>,
@@ -47,7 +47,7 @@ pub(crate) struct Enrolment {
 /// What the running runtime keeps.
 pub(crate) struct Followers {
     pub(super) all: Vec<Arc<Follower>>,
-    pub(super) holder: Holder,
+    pub(super) holder: Process,
     pub(super) takeover: Duration,
     pub(crate) stopping: Signal,
     tasks: Mutex<Vec<JoinHandle<()>>>,
@@ -69,13 +69,13 @@ impl Builder {
     }
 }
 
-impl Default for Enrolment {
+impl Default for FollowerSetup {
     fn default() -> Self {
         Self { listed: Vec::new(), inboxes: Vec::new(), runs: true, takeover: Duration::from_secs(5) }
     }
 }
 
-impl Enrolment {
+impl FollowerSetup {
     pub(super) fn add(&mut self, name: &str, role: Role, consumer: Box<dyn Consumer>) {
         self.listed.push((follower(name, role, None), Some(consumer)));
     }
@@ -104,7 +104,7 @@ impl Enrolment {
     pub(crate) fn followers(&self, node: &str) -> Followers {
         Followers {
             all: self.listed.iter().map(|(follower, _)| Arc::clone(follower)).collect(),
-            holder: Holder { node: node.to_owned(), token: random_token() >> 12 },
+            holder: Process { node: node.to_owned(), token: random_token() >> 12 },
             takeover: self.takeover,
             stopping: Signal::default(),
             tasks: Mutex::default(),
@@ -139,7 +139,7 @@ impl Enrolment {
 }
 
 fn follower(name: &str, role: Role, view: Option<Arc<dyn AnyView>>) -> Arc<Follower> {
-    Arc::new(Follower { name: name.to_owned(), role, view, moved: Notify::new(), poked: Notify::new() })
+    Arc::new(Follower { name: name.to_owned(), role, view, moved: Notify::new(), rebuild_requested: Notify::new() })
 }
 
 /// Finds the mistakes that would otherwise show only in the background, and marks where a new reaction begins before

@@ -19,7 +19,7 @@ pub(super) struct Lease {
     pub(super) revision: u64,
     #[serde(skip)]
     pub(super) position: Positions,
-    pub(super) holder: Option<Holder>,
+    pub(super) holder: Option<Process>,
     pub(super) must_reset: bool,
     pub(super) failure: Option<Failure>,
     /// Its read model is in the store's own database, and so stays behind when the store is moved.
@@ -75,7 +75,7 @@ impl<T: DeserializeOwned> Body<T> {
 }
 
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
-pub(super) struct Holder {
+pub(super) struct Process {
     pub(super) node: String,
     /// Tells apart the runtimes of one node.
     pub(super) token: u64,

@@ -12,7 +12,7 @@ use super::lease::Lease;
 use crate::base::{Error, ErrorKind};
 use crate::runtime::Core;
 
-pub(super) struct Seat {
+pub(super) struct LeaseHolder {
     core: Arc<Core>,
     pub(super) follower: Arc<Follower>,
     /// As this process last read or wrote it.
@@ -24,29 +24,29 @@ pub(super) struct Seat {
 }
 
 /// Why the lease must be read again.
-pub(super) enum Break {
+pub(super) enum Interrupted {
     /// Somebody else has written it, to take over or to rebuild.
-    Overtaken,
+    LeaseLost,
     Store(Error),
 }
 
-impl<E: Into<Error>> From<E> for Break {
+impl<E: Into<Error>> From<E> for Interrupted {
     fn from(error: E) -> Self {
         Self::Store(error.into())
     }
 }
 
-impl Seat {
+impl LeaseHolder {
     pub(super) fn new(core: Arc<Core>, follower: Arc<Follower>) -> Self {
         Self { core, follower, lease: Lease::default(), changed_at: Instant::now(), sent_at: Instant::now() }
     }
 
-    pub(super) fn beat(&self) -> Duration {
+    pub(super) fn renewal_interval(&self) -> Duration {
         self.core.followers.takeover / 4
     }
 
     /// Reads the lease, and takes it if it is free, ours already, or held by a process that has gone silent.
-    pub(super) async fn claim(&mut self) -> Result<bool, Break> {
+    pub(super) async fn acquire(&mut self) -> Result<bool, Interrupted> {
         let read = Lease::read(&*self.core.log, &self.follower.name).await?;
         if read.revision != self.lease.revision {
             self.changed_at = Instant::now();
@@ -71,10 +71,10 @@ impl Seat {
         self.lease.holder.as_ref() == Some(&self.core.followers.holder)
     }
 
-    pub(super) async fn save(&mut self, next: Lease) -> Result<(), Break> {
+    pub(super) async fn save(&mut self, next: Lease) -> Result<(), Interrupted> {
         let sent_at = Instant::now();
         if !self.core.log.save_checkpoint(&next.next_checkpoint(&self.follower.name)).await? {
-            return Err(Break::Overtaken);
+            return Err(Interrupted::LeaseLost);
         }
         self.saved(next, sent_at);
         Ok(())
@@ -87,8 +87,8 @@ impl Seat {
     }
 
     /// Writes the lease if a beat is due. So a process that was paused finds out before it does anything more.
-    async fn keep_alive(&mut self) -> Result<(), Break> {
-        if self.changed_at.elapsed() >= self.beat() {
+    async fn keep_alive(&mut self) -> Result<(), Interrupted> {
+        if self.changed_at.elapsed() >= self.renewal_interval() {
             self.save(self.lease.clone()).await?;
         }
         let takeover = self.core.followers.takeover;
@@ -100,11 +100,11 @@ impl Seat {
     }
 
     /// Keeps the lease alive for as long as some work takes, and abandons the work if the lease is lost.
-    pub(super) async fn while_alive<T>(&mut self, work: impl Future<Output = T>) -> Result<T, Break> {
+    pub(super) async fn while_alive<T>(&mut self, work: impl Future<Output = T>) -> Result<T, Interrupted> {
         self.keep_alive().await?;
         let mut work = pin!(work);
         loop {
-            if let Ok(value) = timeout_at(self.changed_at + self.beat(), &mut work).await {
+            if let Ok(value) = timeout_at(self.changed_at + self.renewal_interval(), &mut work).await {
                 return Ok(value);
             }
             // The work goes on meanwhile, since it may hold the very lock that the write waits for.
@@ -116,11 +116,12 @@ impl Seat {
     }
 
     /// Waits with the lease alive, but not past a rebuild or the start of a shutdown.
-    pub(super) async fn idle(&mut self, wait: impl Future<Output = ()>) -> Result<(), Break> {
+    pub(super) async fn idle(&mut self, wait: impl Future<Output = ()>) -> Result<(), Interrupted> {
         let (core, follower) = (Arc::clone(&self.core), Arc::clone(&self.follower));
-        let is_poked = async { matches!(select(pin!(follower.poked.notified()), pin!(wait)).await, Either::Left(_)) };
-        match self.while_alive(core.followers.stopping.or(is_poked)).await? {
-            Some(true) => Err(Break::Overtaken),
+        let is_rebuild_requested =
+            async { matches!(select(pin!(follower.rebuild_requested.notified()), pin!(wait)).await, Either::Left(_)) };
+        match self.while_alive(core.followers.stopping.or(is_rebuild_requested)).await? {
+            Some(true) => Err(Interrupted::LeaseLost),
             Some(false) | None => Ok(()),
         }
     }

@@ -27,7 +27,7 @@ mod view_in_order;
 mod view_runner;
 
 pub use async_trait::async_trait;
-pub(crate) use followers::{Enrolment, Followers};
+pub(crate) use followers::{FollowerSetup, Followers};
 pub(crate) use lease::{is_damaged, is_held, portable};
 pub use projection::Projection;
 pub use reaction::Reaction;

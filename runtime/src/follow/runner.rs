@@ -10,7 +10,7 @@ use tokio::time::{Instant, sleep, timeout_at};
 
 use super::followers::Follower;
 use super::lease::Lease;
-use super::lease_holder::{Break, Seat};
+use super::lease_holder::{Interrupted, LeaseHolder};
 use super::projection::{Connection, Consumer};
 use super::{BoxError, Failure};
 use crate::adapter::{Bus, Position};
@@ -20,7 +20,7 @@ use crate::runtime::Runtime;
 use crate::state::{Positions, Recorded};
 
 /// The positions that one step looks at, in each partition.
-pub(super) const STRETCH: Position = 1000;
+pub(super) const STEP_POSITIONS: Position = 1000;
 /// The pause before a store that failed, or a lease that is held, is tried again.
 pub(super) const RETRY: Duration = Duration::from_millis(250);
 /// Once caught up, it lets events gather this long, so that checkpoints stay a small share of the store's writes.
@@ -33,7 +33,7 @@ const LONGEST_TRANSACTION: Duration = Duration::from_secs(2);
 pub(super) struct Runner {
     runtime: Runtime,
     consumer: Box<dyn Consumer>,
-    seat: Seat,
+    holder: LeaseHolder,
     /// The events that a step takes, adjusted so that it lasts about [`STEP`].
     pace: usize,
 }
@@ -45,61 +45,61 @@ struct Step {
 }
 
 /// A step that stopped early: how many of its calls succeeded, and what went wrong with the next.
-type Setback = Option<(usize, String)>;
+type Stopped = Option<(usize, String)>;
 
 impl Runner {
     pub(super) fn new(runtime: Runtime, follower: Arc<Follower>, consumer: Box<dyn Consumer>) -> Self {
-        Self { seat: Seat::new(Arc::clone(&runtime.core), follower), runtime, consumer, pace: 1 }
+        Self { holder: LeaseHolder::new(Arc::clone(&runtime.core), follower), runtime, consumer, pace: 1 }
     }
 
     pub(super) async fn run(mut self) {
         let core = Arc::clone(&self.runtime.core);
         while !core.followers.stopping.is_raised() {
-            if let Err(Break::Store(error)) = self.lead_or_watch().await {
+            if let Err(Interrupted::Store(error)) = self.lead_or_watch().await {
                 tracing::warn!(%error, "a projection cannot use the store, and will try again");
                 core.followers.stopping.or(sleep(RETRY)).await;
             }
         }
-        self.seat.release().await;
+        self.holder.release().await;
     }
 
-    async fn lead_or_watch(&mut self) -> Result<(), Break> {
+    async fn lead_or_watch(&mut self) -> Result<(), Interrupted> {
         let core = Arc::clone(&self.runtime.core);
-        let leads = self.seat.claim().await?;
+        let leads = self.holder.acquire().await?;
         while !core.followers.stopping.is_raised() {
-            let (after, end) = (self.seat.lease.position.clone(), self.runtime.log_ends().await?);
+            let (after, end) = (self.holder.lease.position.clone(), self.runtime.log_ends().await?);
             let lag = after.events_until(&end);
-            telemetry::set_projection_lag(&self.seat.follower.name, lag);
+            telemetry::set_projection_lag(&self.holder.follower.name, lag);
             if !leads {
-                core.followers.stopping.or(sleep(self.seat.beat().min(RETRY))).await;
+                core.followers.stopping.or(sleep(self.holder.renewal_interval().min(RETRY))).await;
                 break;
             }
-            if lag == 0 && !self.seat.lease.must_reset {
-                self.seat.idle(wait_for_events(self.runtime.cores(), &after)).await?;
+            if lag == 0 && !self.holder.lease.must_reset {
+                self.holder.idle(wait_for_events(self.runtime.cores(), &after)).await?;
                 continue;
             }
             self.step(&end).await?;
-            let lease = &self.seat.lease;
+            let lease = &self.holder.lease;
             match lease.failure.as_ref().map(Failure::pause).or((lease.position == end).then_some(GATHER)) {
-                Some(pause) => self.seat.idle(sleep(pause)).await?,
+                Some(pause) => self.holder.idle(sleep(pause)).await?,
                 None => tokio::task::yield_now().await,
             }
         }
         Ok(())
     }
 
-    async fn step(&mut self, end: &Positions) -> Result<(), Break> {
+    async fn step(&mut self, end: &Positions) -> Result<(), Interrupted> {
         let step = match self.plan(end).await {
             Ok(step) => step,
             Err(error) if error.is_retryable() => return Err(error.into()),
             Err(error) => return self.stand_aside(&error).await,
         };
-        let (setback, calls_took) = match self.consumer.bus() {
+        let (stopped, calls_took) = match self.consumer.bus() {
             Some(bus) => (self.publish(&*bus, &step).await?, Duration::ZERO),
             None if self.consumer.is_transactional() => self.in_transaction(&step).await?,
             None => self.directly(&step).await?,
         };
-        match setback {
+        match stopped {
             None if calls_took > STEP => self.pace = self.pace.div_ceil(2),
             None => self.pace = self.pace.max(step.calls.len() * 2),
             // What succeeded was rolled back. It is done again by itself, and then the failure comes first.
@@ -110,21 +110,21 @@ impl Runner {
     }
 
     /// Another process may run a later release, which can read what this one cannot.
-    async fn stand_aside(&mut self, error: &Error) -> Result<(), Break> {
+    async fn stand_aside(&mut self, error: &Error) -> Result<(), Interrupted> {
         self.fail(None, &error.to_string()).await?;
-        self.seat.release().await;
-        let pause = self.seat.lease.failure.as_ref().map_or(RETRY, Failure::pause).max(RETRY * 2);
+        self.holder.release().await;
+        let pause = self.holder.lease.failure.as_ref().map_or(RETRY, Failure::pause).max(RETRY * 2);
         self.runtime.core.followers.stopping.or(sleep(pause)).await;
-        Err(Break::Overtaken)
+        Err(Interrupted::LeaseLost)
     }
 
     /// Fails only when the very next event cannot be read.
     async fn plan(&mut self, end: &Positions) -> Result<Step, Error> {
-        let after = &self.seat.lease.position;
-        if self.seat.lease.must_reset {
+        let after = &self.holder.lease.position;
+        if self.holder.lease.must_reset {
             return Ok(Step { calls: vec![None], until: after.clone() });
         }
-        let until = after.toward(end, STRETCH);
+        let until = after.toward(end, STEP_POSITIONS);
         let (events, error) = self.consumer.events(self.runtime.events()).page(after, &until, self.pace).await;
         let is_whole = error.is_none() && events.len() < self.pace;
         let until = match error {
@@ -136,47 +136,48 @@ impl Runner {
     }
 
     /// At least once: the checkpoint moves after the bus has the whole page.
-    async fn publish(&mut self, bus: &dyn Bus, step: &Step) -> Result<Setback, Break> {
+    async fn publish(&mut self, bus: &dyn Bus, step: &Step) -> Result<Stopped, Interrupted> {
         let events: Vec<Recorded> = step.calls.iter().flatten().cloned().collect();
         if !events.is_empty()
-            && let Err(error) = self.seat.while_alive(bus.publish(&events)).await?
+            && let Err(error) = self.holder.while_alive(bus.publish(&events)).await?
         {
             return Ok(Some((0, error.to_string())));
         }
-        self.seat.save(self.seat.lease.moved_to(step.until.clone())).await.map(|()| None)
+        self.holder.save(self.holder.lease.moved_to(step.until.clone())).await.map(|()| None)
     }
 
     /// At least once: the checkpoint moves after the calls.
-    async fn directly(&mut self, step: &Step) -> Result<(Setback, Duration), Break> {
-        let (mut setback, started) = (None, Instant::now());
+    async fn directly(&mut self, step: &Step) -> Result<(Stopped, Duration), Interrupted> {
+        let (mut stopped, started) = (None, Instant::now());
         for (done, event) in step.calls.iter().enumerate() {
             let mut nothing = ();
             let calling = call(&mut *self.consumer, &self.runtime, &mut nothing, event.as_ref());
-            if let Err(problem) = self.seat.while_alive(calling).await? {
-                setback = Some((done, problem));
+            if let Err(problem) = self.holder.while_alive(calling).await? {
+                stopped = Some((done, problem));
                 break;
             }
             if self.runtime.core.followers.stopping.is_raised() && done + 1 < step.calls.len() {
-                setback = Some((done + 1, String::new()));
+                stopped = Some((done + 1, String::new()));
                 break;
             }
         }
         let calls_took = started.elapsed();
-        let reached = match setback {
+        let reached = match stopped {
             None => Some(step.until.clone()),
-            Some((done, _)) => (done > 0).then(|| self.seat.lease.position.past(step.calls[..done].iter().flatten())),
+            Some((done, _)) => (done > 0).then(|| self.holder.lease.position.past(step.calls[..done].iter().flatten())),
         };
         if let Some(position) = reached {
-            self.seat.save(self.seat.lease.moved_to(position)).await?;
+            self.holder.save(self.holder.lease.moved_to(position)).await?;
         }
-        Ok((setback, calls_took))
+        Ok((stopped, calls_took))
     }
 
     /// Exactly once: the checkpoint moves in the transaction of the calls.
-    async fn in_transaction(&mut self, step: &Step) -> Result<(Setback, Duration), Break> {
-        let next = Lease { in_database: true, ..self.seat.lease.moved_to(step.until.clone()) };
-        let checkpoint = next.next_checkpoint(&self.seat.follower.name);
-        let mut transaction = self.runtime.core.log.begin_checkpoint(&checkpoint).await?.ok_or(Break::Overtaken)?;
+    async fn in_transaction(&mut self, step: &Step) -> Result<(Stopped, Duration), Interrupted> {
+        let next = Lease { in_database: true, ..self.holder.lease.moved_to(step.until.clone()) };
+        let checkpoint = next.next_checkpoint(&self.holder.follower.name);
+        let mut transaction =
+            self.runtime.core.log.begin_checkpoint(&checkpoint).await?.ok_or(Interrupted::LeaseLost)?;
         let started = Instant::now();
         for (done, event) in step.calls.iter().enumerate() {
             let calling = pin!(call(&mut *self.consumer, &self.runtime, transaction.connection(), event.as_ref()));
@@ -196,17 +197,17 @@ impl Runner {
         if let Err(error) = transaction.commit().await {
             return Ok((Some((step.calls.len().saturating_sub(1), error.to_string())), calls_took));
         }
-        self.seat.saved(next, sent_at);
+        self.holder.saved(next, sent_at);
         Ok((None, calls_took))
     }
 
-    async fn fail(&mut self, event: Option<&Recorded>, problem: &str) -> Result<(), Break> {
+    async fn fail(&mut self, event: Option<&Recorded>, problem: &str) -> Result<(), Interrupted> {
         if self.runtime.core.followers.stopping.is_raised() {
             return Ok(());
         }
-        let lease = &self.seat.lease;
-        let failure = Some(Failure::after(lease.failure.as_ref(), &self.seat.follower.name, event, problem));
-        self.seat.save(Lease { failure, ..lease.clone() }).await
+        let lease = &self.holder.lease;
+        let failure = Some(Failure::after(lease.failure.as_ref(), &self.holder.follower.name, event, problem));
+        self.holder.save(Lease { failure, ..lease.clone() }).await
     }
 }
 

@@ -1,7 +1,7 @@
 //! Keeps a view on a replica, where an event may arrive after others that it precedes. The view is then built again
 //! beside the one that is being read: from its snapshot if nothing is late for that, or else from nothing.
 
-use super::view_runner::{START, ViewRunner, apply_all, emptied};
+use super::view_runner::{START, ViewRunner, apply_all, empty_view};
 use super::{Failure, View};
 use crate::adapter::replica::Rank;
 use crate::base::{Result, guard};
@@ -12,7 +12,7 @@ use crate::state::{Positions, Recorded};
 const PAGE: usize = 1000;
 
 /// The event that could not be applied, if it could be read, and why.
-type Setback = (Option<Recorded>, String);
+type Stopped = (Option<Recorded>, String);
 
 impl<V: View> ViewRunner<'_, V> {
     pub(super) async fn step_by_rank(&mut self) -> Result<()> {
@@ -24,14 +24,14 @@ impl<V: View> ViewRunner<'_, V> {
 
     /// Brings the view to `end`, or returns why it stays where it was.
     async fn merge_to(&mut self, end: &Positions, earlier: Option<&Failure>) -> Result<Option<Failure>> {
-        let setback = match self.apply_in_place(end).await {
+        let stopped = match self.apply_in_place(end).await {
             Ok(true) => Ok(None),
             Ok(false) => self.build_beside(end).await,
             Err(error) => Err(error),
         };
-        let (event, problem) = match setback {
+        let (event, problem) = match stopped {
             Ok(None) => return Ok(None),
-            Ok(Some(setback)) => setback,
+            Ok(Some(stopped)) => stopped,
             Err(error) if error.is_retryable() => return Err(error),
             Err(error) => (None, error.to_string()),
         };
@@ -62,7 +62,7 @@ impl<V: View> ViewRunner<'_, V> {
         Ok(is_applied)
     }
 
-    async fn build_beside(&mut self, end: &Positions) -> Result<Option<Setback>> {
+    async fn build_beside(&mut self, end: &Positions) -> Result<Option<Stopped>> {
         self.runtime.core.check_whole().await?;
         let mut start = None;
         if let Some((view, position, through)) = self.stored(end).await? {
@@ -72,7 +72,7 @@ impl<V: View> ViewRunner<'_, V> {
             Some(start) => start,
             None => {
                 let pages = V::events(self.runtime.events()).ranked_pages(&START, end).await?;
-                (guard::catch(emptied::<V>).ok(), START, None, pages)
+                (guard::catch(empty_view::<V>).ok(), START, None, pages)
             }
         };
         loop {

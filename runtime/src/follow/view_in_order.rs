@@ -1,7 +1,7 @@
 //! Keeps a view on a store or a cluster, where each event comes after all that the view holds.
 
-use super::runner::STRETCH;
-use super::view_runner::{START, ViewRunner, apply_all, emptied};
+use super::runner::STEP_POSITIONS;
+use super::view_runner::{START, ViewRunner, apply_all, empty_view};
 use super::{Failure, View};
 use crate::base::{Error, Result, guard};
 use crate::state::Positions;
@@ -17,7 +17,7 @@ impl<V: View> ViewRunner<'_, V> {
     }
 
     async fn apply_toward(&mut self, end: &Positions, failure: Option<&Failure>) -> Result<Option<Failure>> {
-        let until = self.position.toward(end, STRETCH);
+        let until = self.position.toward(end, STEP_POSITIONS);
         let (events, unreadable) = V::events(self.runtime.events()).page(&self.position, &until, usize::MAX).await;
         if let Some(error) = unreadable.clone().filter(Error::is_retryable) {
             return Err(error);
@@ -48,11 +48,11 @@ impl<V: View> ViewRunner<'_, V> {
         let latest = if is_first { self.runtime.log_ends().await? } else { self.position.clone() };
         let (mut view, mut reached) = match self.stored(&latest).await? {
             Some((view, position, _)) => (Some(view), position),
-            None => (guard::catch(emptied::<V>).ok(), START),
+            None => (guard::catch(empty_view::<V>).ok(), START),
         };
         self.saved = self.saved.take().or(Some(reached.clone()).filter(|reached| *reached != START));
         while reached.events_until(&self.position) > 0 && view.is_some() {
-            let until = reached.toward(&self.position, STRETCH);
+            let until = reached.toward(&self.position, STEP_POSITIONS);
             let (events, error) = V::events(self.runtime.events()).page(&reached, &until, usize::MAX).await;
             error.map_or(Ok(()), Err)?;
             reached = match apply_all(&mut view, &events) {

@@ -31,14 +31,14 @@ pub(super) const START: Positions = Positions::START;
 #[async_trait]
 pub(super) trait AnyView: Any + Send + Sync {
     fn events(&self, all: Events) -> Events;
-    fn standing(&self) -> Standing;
+    fn status(&self) -> ViewStatus;
     /// Makes the runner start from the log's beginning.
     fn discard(&self);
     async fn run(self: Arc<Self>, runtime: Runtime, follower: Arc<Follower>);
 }
 
 #[derive(Clone, Default)]
-pub(super) struct Standing {
+pub(super) struct ViewStatus {
     /// `None` while it cannot be read.
     pub(super) position: Option<Positions>,
     pub(super) failure: Option<Failure>,
@@ -48,7 +48,7 @@ pub(super) struct Standing {
 pub(super) struct Held<V> {
     /// `None` at the start, and after a failure that may have left half of an event in it.
     pub(super) view: RwLock<Option<V>>,
-    standing: Mutex<Standing>,
+    status: Mutex<ViewStatus>,
     is_discarded: AtomicBool,
 }
 
@@ -66,14 +66,14 @@ impl<V: View> AnyView for Held<V> {
         V::events(all)
     }
 
-    fn standing(&self) -> Standing {
-        lock(&self.standing).clone()
+    fn status(&self) -> ViewStatus {
+        lock(&self.status).clone()
     }
 
     fn discard(&self) {
-        let mut standing = lock(&self.standing);
+        let mut status = lock(&self.status);
         self.is_discarded.store(true, Ordering::SeqCst);
-        *standing = Standing::default();
+        *status = ViewStatus::default();
     }
 
     async fn run(self: Arc<Self>, runtime: Runtime, follower: Arc<Follower>) {
@@ -124,7 +124,7 @@ impl<V: View> ViewRunner<'_, V> {
         let end = self.runtime.log_ends().await?;
         let lag = self.position.events_until(&end);
         telemetry::set_projection_lag(&self.follower.name, lag);
-        let failure = self.held.standing().failure;
+        let failure = self.held.status().failure;
         if let Some(failure) = &failure {
             self.pause(sleep(failure.pause())).await;
         } else if lag == 0 && !is_due_anyway {
@@ -135,7 +135,7 @@ impl<V: View> ViewRunner<'_, V> {
     }
 
     pub(super) async fn end_step(&mut self, failure: Option<Failure>) -> Result<()> {
-        self.publish(|standing| standing.failure = failure);
+        self.publish(|status| status.failure = failure);
         if self.saved.as_ref().unwrap_or(&START).events_until(&self.position) >= SNAPSHOT_EVERY {
             self.save().await?;
         }
@@ -144,15 +144,15 @@ impl<V: View> ViewRunner<'_, V> {
     }
 
     async fn pause(&self, wait: impl Future<Output = ()>) {
-        select(pin!(self.follower.poked.notified()), pin!(wait)).await;
+        select(pin!(self.follower.rebuild_requested.notified()), pin!(wait)).await;
     }
 
-    pub(super) fn publish(&self, update: impl FnOnce(&mut Standing)) {
+    pub(super) fn publish(&self, update: impl FnOnce(&mut ViewStatus)) {
         let position = self.view().as_ref().map(|_| self.position.clone());
-        let mut standing = lock(&self.held.standing);
+        let mut status = lock(&self.held.status);
         if !self.held.is_discarded.load(Ordering::SeqCst) {
-            standing.position = position;
-            update(&mut standing);
+            status.position = position;
+            update(&mut status);
         }
         self.follower.moved.notify_waiters();
     }
@@ -192,7 +192,7 @@ impl<V: View> ViewRunner<'_, V> {
     }
 }
 
-pub(super) fn emptied<V: View>() -> V {
+pub(super) fn empty_view<V: View>() -> V {
     let mut view = V::default();
     view.reset();
     view

@@ -11,7 +11,7 @@ use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use super::criteria::Shape;
 use super::{Subject, criteria};
-use crate::actor::{Kind, Registry};
+use crate::actor::{ActorType, Registry};
 use crate::adapter::replica::is_hidden;
 use crate::adapter::{Condition, EXISTS, Entry, Envelope, Logged, Order, Position, Range, Search, Test};
 use crate::base::{ErrorKind, Result, excerpt, limits, suggest};
@@ -23,14 +23,14 @@ const POSITION: &str = "$position";
 const PAGE: u64 = 500;
 
 pub(crate) struct EventCriteria {
-    pub(crate) kind: Arc<Kind>,
+    pub(crate) actor_type: Arc<ActorType>,
     event: usize,
     conditions: Vec<Condition>,
 }
 
 impl EventCriteria {
-    pub(crate) fn parse(kind: Arc<Kind>, event: usize, criteria: &str) -> Result<Self> {
-        let model = &kind.wiring.model.events[event];
+    pub(crate) fn parse(actor_type: Arc<ActorType>, event: usize, criteria: &str) -> Result<Self> {
+        let model = &actor_type.table.model.events[event];
         let conditions = criteria::parse_criteria(criteria, |path| {
             shape(&model.fields, path).map_err(|problem| {
                 ErrorKind::InvalidQuery.because(format!(
@@ -40,11 +40,11 @@ impl EventCriteria {
                 ))
             })
         })?;
-        Ok(Self { kind, event, conditions })
+        Ok(Self { actor_type, event, conditions })
     }
 
     fn fields(&self) -> &[Field] {
-        &self.kind.wiring.model.events[self.event].fields
+        &self.actor_type.table.model.events[self.event].fields
     }
 
     fn indexed_fields(&self) -> impl Iterator<Item = &Field> {
@@ -60,7 +60,7 @@ impl EventCriteria {
     }
 
     pub(crate) fn is_about(&self, stored: &Envelope) -> bool {
-        stored.name.actor == self.kind.name && self.kind.event_index(&stored.event_type) == Some(self.event)
+        stored.name.actor == self.actor_type.name && self.actor_type.event_index(&stored.event_type) == Some(self.event)
     }
 
     /// Tests a payload in its present form.
@@ -69,12 +69,12 @@ impl EventCriteria {
     }
 
     pub(crate) fn index(&self) -> Arc<str> {
-        format!("{}/{}", self.kind.name, self.kind.wiring.events[self.event].event_type).into()
+        format!("{}/{}", self.actor_type.name, self.actor_type.table.events[self.event].event_type).into()
     }
 
     pub(crate) fn fingerprint(&self) -> u64 {
         let indexed: Vec<&str> = self.indexed_fields().map(|field| field.name).collect();
-        xxh3_64_with_seed(indexed.join(",").as_bytes(), self.kind.fingerprint)
+        xxh3_64_with_seed(indexed.join(",").as_bytes(), self.actor_type.fingerprint)
     }
 
     pub(crate) fn entries(&self, registry: &Registry, page: Vec<Logged>) -> Result<Vec<Entry>> {

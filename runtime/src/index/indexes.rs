@@ -8,7 +8,7 @@ use futures_util::{StreamExt, TryStreamExt, stream};
 use hashlink::LinkedHashMap;
 
 use super::EventCriteria;
-use crate::actor::Kind;
+use crate::actor::ActorType;
 use crate::adapter::{
     Condition, Entry, Head, IndexState, IndexUpdate, Logged, Name, Position, Range, Search, SearchIndex, StoreError,
     Test,
@@ -43,28 +43,28 @@ impl Indexes {
 /// What an index is of.
 #[derive(Clone, Copy)]
 pub(crate) enum Subject<'a> {
-    Actors(&'a Arc<Kind>),
+    Actors(&'a Arc<ActorType>),
     Events(&'a EventCriteria),
 }
 
 impl Subject<'_> {
-    fn kind(&self) -> &Arc<Kind> {
+    fn actor_type(&self) -> &Arc<ActorType> {
         match self {
-            Self::Actors(kind) => kind,
-            Self::Events(criteria) => &criteria.kind,
+            Self::Actors(actor_type) => actor_type,
+            Self::Events(criteria) => &criteria.actor_type,
         }
     }
 
     pub(crate) fn index(&self) -> Arc<str> {
         match self {
-            Self::Actors(kind) => Arc::clone(&kind.name),
+            Self::Actors(actor_type) => Arc::clone(&actor_type.name),
             Self::Events(criteria) => criteria.index(),
         }
     }
 
     fn fingerprint(&self) -> u64 {
         match self {
-            Self::Actors(kind) => kind.fingerprint,
+            Self::Actors(actor_type) => actor_type.fingerprint,
             Self::Events(criteria) => criteria.fingerprint(),
         }
     }
@@ -74,8 +74,13 @@ impl Core {
     /// In a new store, commits write the indexes from the first. Otherwise the first search builds them.
     pub(crate) async fn create_indexes(&self) -> Result<()> {
         if self.indexes.are_in_commits && self.log_end().await? == 0 {
-            for kind in self.registry.kinds.iter().filter(|kind| !kind.search_paths.is_empty() && !kind.aggregates()) {
-                self.catch_up_index(Subject::Actors(kind), 0).await?;
+            for actor_type in self
+                .registry
+                .types
+                .iter()
+                .filter(|actor_type| !actor_type.search_paths.is_empty() && !actor_type.aggregates())
+            {
+                self.catch_up_index(Subject::Actors(actor_type), 0).await?;
             }
         }
         Ok(())
@@ -106,11 +111,11 @@ impl Core {
     }
 
     fn can_be_live(&self, subject: Subject<'_>) -> bool {
-        self.indexes.are_in_commits && matches!(subject, Subject::Actors(kind) if !kind.aggregates())
+        self.indexes.are_in_commits && matches!(subject, Subject::Actors(actor_type) if !actor_type.aggregates())
     }
 
     async fn catch_up_index(&self, subject: Subject<'_>, end: Position) -> Result<()> {
-        let (index, fingerprint, kind) = (subject.index(), subject.fingerprint(), subject.kind());
+        let (index, fingerprint, actor_type) = (subject.index(), subject.fingerprint(), subject.actor_type());
         let turn = Arc::clone(lock(&self.indexes.catching_up).entry(Arc::clone(&index)).or_default());
         let _turn = turn.lock().await;
         let (mut indexed, mut rebuilds) = (HashSet::new(), 0);
@@ -135,13 +140,15 @@ impl Core {
                 }
             }
 
-            let mut actors = vec![Arc::clone(&kind.name)];
-            actors.extend(kind.source_names.iter().filter(|_| matches!(subject, Subject::Actors(_))).cloned());
+            let mut actors = vec![Arc::clone(&actor_type.name)];
+            actors.extend(actor_type.source_names.iter().filter(|_| matches!(subject, Subject::Actors(_))).cloned());
             let after = usable.map_or(0, |state| state.position);
             let page = self.log.read(&Range { actors, until: end, ..Range::after(after, PAGE) }).await?;
             let position = page.last().filter(|_| page.len() == PAGE).map_or(end, |last| last.position);
             let entries = match subject {
-                Subject::Actors(kind) => self.actor_entries(kind, &page, usable.is_some(), &mut indexed).await?,
+                Subject::Actors(actor_type) => {
+                    self.actor_entries(actor_type, &page, usable.is_some(), &mut indexed).await?
+                }
                 Subject::Events(criteria) => criteria.entries(&self.registry, page)?,
             };
             let next = IndexState { fingerprint, position, live: position == end && self.can_be_live(subject) };
@@ -157,73 +164,79 @@ impl Core {
     /// Each is loaded as it is now, which is past the catch-up's end, so those in `indexed` need no second look.
     async fn actor_entries(
         &self,
-        kind: &Arc<Kind>,
+        actor_type: &Arc<ActorType>,
         page: &[Logged],
         has_documents: bool,
         indexed: &mut HashSet<Arc<str>>,
     ) -> Result<Vec<Entry>> {
-        let own = || page.iter().map(|logged| &logged.event).filter(|event| event.name.actor == kind.name);
+        let own = || page.iter().map(|logged| &logged.event).filter(|event| event.name.actor == actor_type.name);
         let mut changed: BTreeSet<Arc<str>> = own().map(|event| Arc::clone(&event.name.id)).collect();
-        changed.extend(self.followers(kind, page, has_documents).await?);
+        changed.extend(self.followers(actor_type, page, has_documents).await?);
 
         // An actor that no longer has the id on its event was renamed, and belongs under its later ids.
         let streams: LinkedHashMap<_, _> = own().map(|event| (event.system_id, event.name.clone())).collect();
         let (streams, names): (Vec<_>, Vec<_>) = streams.into_iter().unzip();
-        let mut entries = self.load_entries(kind, changed, indexed).await?;
+        let mut entries = self.load_entries(actor_type, changed, indexed).await?;
         let (_, heads) = self.log.heads(&names).await?;
         for (stream, _) in streams.into_iter().zip(heads).filter(|(stream, head)| head.system_id != Some(*stream)) {
             let ids = self.log.names(stream).await?.into_iter().map(|tenure| tenure.name.id).collect();
-            entries.extend(self.load_entries(kind, ids, indexed).await?);
+            entries.extend(self.load_entries(actor_type, ids, indexed).await?);
         }
         Ok(entries)
     }
 
     async fn load_entries(
         &self,
-        kind: &Arc<Kind>,
+        actor_type: &Arc<ActorType>,
         mut ids: BTreeSet<Arc<str>>,
         indexed: &mut HashSet<Arc<str>>,
     ) -> Result<Vec<Entry>> {
         ids.retain(|id| indexed.insert(Arc::clone(id)));
         let loads = stream::iter(ids).map(|id| async move {
-            let name = Name { actor: Arc::clone(&kind.name), id };
+            let name = Name { actor: Arc::clone(&actor_type.name), id };
             // A view may have no snapshot, so it is kept hot. A backfill of other actors would only flush the cache.
-            let loaded = match kind.aggregates() {
-                true => self.fetch(kind, &name).await,
-                false => self.load(kind, &name, None).await.map(|(instance, _)| instance),
+            let loaded = match actor_type.aggregates() {
+                true => self.fetch(actor_type, &name).await,
+                false => self.load(actor_type, &name, None).await.map(|(instance, _)| instance),
             };
             match loaded {
                 // What a peer wrote blocks only its own actor. The model that can read it rebuilds the index.
                 Err(error) if self.replication.is_some() && is_about_one_actor(&error) => {
                     tracing::warn!(%error, "searches leave out an actor that cannot be read");
                     // Its links stay, so that it is indexed again if a source's event turns void.
-                    Ok(all_entries(kind, &name, None)
+                    Ok(all_entries(actor_type, &name, None)
                         .into_iter()
                         .filter(|entry| !is_link_field(&entry.field))
                         .collect())
                 }
-                loaded => Ok(all_entries(kind, &name, Some(&*loaded?).filter(|instance| instance.exists()))),
+                loaded => Ok(all_entries(actor_type, &name, Some(&*loaded?).filter(|instance| instance.exists()))),
             }
         });
         loads.buffer_unordered(CONCURRENT_LOADS).try_concat().await
     }
 
     /// The ids of the actors that name the source of any of these events.
-    async fn followers(&self, kind: &Arc<Kind>, page: &[Logged], has_documents: bool) -> Result<Vec<Arc<str>>> {
+    async fn followers(
+        &self,
+        actor_type: &Arc<ActorType>,
+        page: &[Logged],
+        has_documents: bool,
+    ) -> Result<Vec<Arc<str>>> {
         let mut followers = Vec::new();
-        for source in &kind.source_names {
+        for source in &actor_type.source_names {
             let names = page.iter().map(|logged| &logged.event.name).filter(|name| name.actor == *source);
             let names: BTreeSet<&Name> = names.collect();
             // One with no document yet names what its initial state does.
             let follows_its_namesake = |source: &&&Name| {
-                let name = Name { actor: Arc::clone(&kind.name), id: Arc::clone(&source.id) };
-                Instance::initial(kind, name, Head::default()).is_ok_and(|initial| initial.link(source).is_some())
+                let name = Name { actor: Arc::clone(&actor_type.name), id: Arc::clone(&source.id) };
+                Instance::initial(actor_type, name, Head::default()).is_ok_and(|initial| initial.link(source).is_some())
             };
             followers.extend(names.iter().filter(follows_its_namesake).map(|name| Arc::clone(&name.id)));
             if has_documents && !names.is_empty() {
                 let test = Test::OneOf(names.iter().map(|name| Key::text(&name.id)).collect());
                 let conditions = vec![Condition { field: link_field(source), test, or_missing: false, negated: false }];
-                let search = Search { index: Arc::clone(&kind.name), conditions, order: None, offset: 0, limit: None };
+                let search =
+                    Search { index: Arc::clone(&actor_type.name), conditions, order: None, offset: 0, limit: None };
                 followers.extend(self.indexes.store.search(&search).await?.1.into_iter().map(Arc::from));
             }
         }

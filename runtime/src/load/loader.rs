@@ -8,7 +8,7 @@ use jiff::Timestamp;
 use super::Timeline;
 use super::replay::Replay;
 use super::snapshot::writer::Repair;
-use crate::actor::Kind;
+use crate::actor::ActorType;
 use crate::adapter::{Head, Logged, Name, Position, Tenure};
 use crate::base::{ErrorKind, Result, SystemId};
 use crate::replica::{Wanted, pruned};
@@ -59,7 +59,7 @@ impl Core {
     /// `known` is an earlier committed state to carry on from. It is returned itself when nothing has changed.
     pub(crate) async fn load(
         &self,
-        kind: &Arc<Kind>,
+        actor_type: &Arc<ActorType>,
         name: &Name,
         mut known: Option<Arc<Instance>>,
     ) -> Result<(Arc<Instance>, Position)> {
@@ -74,12 +74,12 @@ impl Core {
             let instance = match known.take().filter(|instance| instance.system_id() == head.system_id) {
                 Some(instance) if is_current(&instance, &heads) && !may_be_reborn(&instance) => instance,
                 earlier if self.replication.is_some() => {
-                    Arc::new(Box::pin(self.load_merged(kind, name, earlier, end, &heads)).await?)
+                    Arc::new(Box::pin(self.load_merged(actor_type, name, earlier, end, &heads)).await?)
                 }
                 earlier => {
                     let start = match self.resume(earlier).await? {
                         Some(start) => start,
-                        None => self.latest_start(kind, name, head, &mut repair).await?,
+                        None => self.latest_start(actor_type, name, head, &mut repair).await?,
                     };
                     if start.position > end {
                         // The snapshot was written after the heads were read.
@@ -100,10 +100,11 @@ impl Core {
 
     /// `None` when the log no longer has the instance's last event, as after a restore from a backup.
     pub(crate) async fn resume(&self, earlier: Option<Arc<Instance>>) -> Result<Option<Start>> {
-        let Some((anchor, instance)) = earlier.and_then(|instance| Some((instance.progress.anchor?, instance))) else {
+        let Some((last_read, instance)) = earlier.and_then(|instance| Some((instance.progress.last_read?, instance)))
+        else {
             return Ok(None);
         };
-        let position = self.log.position_of(anchor).await?;
+        let position = self.log.position_of(last_read).await?;
         Ok(position.map(|position| Start { instance: Arc::unwrap_or_clone(instance), position }))
     }
 
@@ -115,7 +116,7 @@ impl Core {
         heads: &HashMap<Name, Head>,
     ) -> Result<Instance> {
         let head = heads.get(name).copied().unwrap_or_default();
-        let mut instance = if start.instance.kind.aggregates() {
+        let mut instance = if start.instance.actor_type.aggregates() {
             let progress = &start.instance.progress;
             let is_unchanged = |link: &&Link| link.head.is_some_and(|head| heads.get(&link.name) == Some(&head));
             let mut unchanged: HashSet<Name> =
@@ -136,7 +137,7 @@ impl Core {
         if instance.name != *name || (head.system_id.is_some() && instance.progress.head != head) {
             return Err(ErrorKind::UnreadableEvent.because(format!(
                 "the events of {name} replay to {}; a handler that sets `{}` has changed, or the log is damaged",
-                instance.name, instance.kind.wiring.model.identified_by
+                instance.name, instance.actor_type.table.model.identified_by
             )));
         }
         instance.progress.head = head;
@@ -145,14 +146,19 @@ impl Core {
     }
 
     /// The actor before any event, under the first name that it had.
-    pub(crate) async fn first_start(&self, kind: &Arc<Kind>, name: &Name, holder: Option<SystemId>) -> Result<Start> {
+    pub(crate) async fn first_start(
+        &self,
+        actor_type: &Arc<ActorType>,
+        name: &Name,
+        holder: Option<SystemId>,
+    ) -> Result<Start> {
         let first = match holder {
             Some(holder) => self.log.names(holder).await?.into_iter().next(),
             None => None,
         };
         let name = first.map_or_else(|| name.clone(), |tenure| tenure.name);
         Ok(Start {
-            instance: Instance::initial(kind, name, Head { system_id: holder, last_event: None })?,
+            instance: Instance::initial(actor_type, name, Head { system_id: holder, last_event: None })?,
             position: 0,
         })
     }
@@ -160,7 +166,7 @@ impl Core {
     /// Folds `holder` as far as `cut`. The replay can then go on to `until`.
     pub(crate) async fn replay_to(
         &self,
-        kind: &Arc<Kind>,
+        actor_type: &Arc<ActorType>,
         name: &Name,
         holder: Option<SystemId>,
         cut: Cut,
@@ -168,12 +174,12 @@ impl Core {
     ) -> Result<Timeline> {
         let mut replay = if self.replication.is_some() {
             let heads = HashMap::new();
-            let wanted = Wanted { kind, name, stream: holder, until, heads: &heads };
+            let wanted = Wanted { actor_type, name, stream: holder, until, heads: &heads };
             Timeline::Merged(Box::new(self.open_merger(&wanted, None, cut).await?))
         } else {
-            let start = match self.start_before(kind, holder, cut, until).await? {
+            let start = match self.start_before(actor_type, holder, cut, until).await? {
                 Some(start) => start,
-                None => self.first_start(kind, name, holder).await?,
+                None => self.first_start(actor_type, name, holder).await?,
             };
             Timeline::Log(Box::new(Replay::open(self, start, until, HashSet::new()).await?))
         };
@@ -190,7 +196,7 @@ impl Core {
     /// `holder` as it was at `cut`.
     pub(crate) async fn load_at(
         &self,
-        kind: &Arc<Kind>,
+        actor_type: &Arc<ActorType>,
         name: &Name,
         holder: Option<SystemId>,
         cut: Cut,
@@ -199,9 +205,9 @@ impl Core {
             Cut::Position(position) => position,
             Cut::Time(_) => self.log_end().await?,
         };
-        let instance = self.replay_to(kind, name, holder, cut, until).await?.into_instance();
+        let instance = self.replay_to(actor_type, name, holder, cut, until).await?.into_instance();
         // Without sources, only a replica's base can bring in an event from after the cut.
-        if matches!(cut, Cut::Time(time) if instance.progress.latest_time > Some(time)) && !kind.aggregates() {
+        if matches!(cut, Cut::Time(time) if instance.progress.latest_time > Some(time)) && !actor_type.aggregates() {
             return Err(pruned(name));
         }
         Ok(Arc::new(instance))

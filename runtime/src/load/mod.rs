@@ -10,7 +10,7 @@ mod timeline;
 
 pub(crate) use loader::{Cut, Start};
 pub(crate) use merge::{Merge, Reader};
-pub(crate) use shared_caches::{Caches, EventRun};
+pub(crate) use shared_caches::{EventRun, SharedCaches};
 pub(crate) use snapshot::codec::{decode, is_of_another_version};
 pub(crate) use snapshot::writer::Snapshots;
 pub(crate) use timeline::Timeline;

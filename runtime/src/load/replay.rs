@@ -65,7 +65,7 @@ impl Replay {
         } else {
             self.instance.follow_source(&core.registry, &next.event)?;
         }
-        if self.instance.kind.aggregates() {
+        if self.instance.actor_type.aggregates() {
             Box::pin(self.follow_new_links(core)).await?;
         }
         Ok(Some(next))

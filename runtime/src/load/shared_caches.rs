@@ -20,7 +20,7 @@ const WAITING_WRITES: usize = 4096;
 /// A longer run of events is not worth caching, since a snapshot will cover it.
 const LONGEST_RUN: usize = 1000;
 
-pub(crate) struct Caches {
+pub(crate) struct SharedCaches {
     snapshots: Option<Guarded<dyn SnapshotCache>>,
     events: Option<Guarded<dyn EventCache>>,
     writes: mpsc::Sender<Write>,
@@ -87,7 +87,7 @@ impl<C: ?Sized> Guarded<C> {
     }
 }
 
-impl Caches {
+impl SharedCaches {
     pub(crate) fn new(snapshots: Option<Arc<dyn SnapshotCache>>, events: Option<Arc<dyn EventCache>>) -> Self {
         let (writes, queue) = mpsc::channel(WAITING_WRITES);
         Self { snapshots: snapshots.map(Guarded::new), events: events.map(Guarded::new), writes, queue: queue.into() }
@@ -108,7 +108,7 @@ impl Caches {
     /// An empty run of the events that follow `instance`. Those of an aggregating actor are not wanted: its fold needs
     /// their positions.
     pub(crate) fn recorder(&self, instance: &Instance) -> EventRun {
-        let is_wanted = self.events.is_some() && !instance.kind.aggregates();
+        let is_wanted = self.events.is_some() && !instance.actor_type.aggregates();
         let previous = instance.progress.head.last_event.filter(|_| instance.progress.version > 0);
         EventRun { is_wanted, previous, events: Vec::new() }
     }
@@ -149,7 +149,7 @@ impl Caches {
         }
     }
 
-    /// Writes what is waiting, once [`Caches::run`] has stopped.
+    /// Writes what is waiting, once [`SharedCaches::run`] has stopped.
     pub(crate) async fn flush(&self) {
         let mut queue = self.queue.lock().await;
         while let Ok(write) = queue.try_recv() {

@@ -5,11 +5,11 @@ use std::sync::{Arc, OnceLock};
 use futures_util::future::try_join_all;
 use futures_util::stream::{self, BoxStream, StreamExt};
 
-use super::scan::{Leg, Source, Walk};
+use super::scan::{PartitionScan, Scan, Source};
 use super::window::{Bounds, Points, Window, window_options};
-use crate::actor::{Actor, Event, Kind};
+use crate::actor::{Actor, ActorType, Event};
 use crate::adapter::Name;
-use crate::base::{ErrorKind, Result, SystemId, unattended};
+use crate::base::{ErrorKind, Result, SystemId, run_to_end};
 use crate::index::{EventCriteria, IndexedEvents};
 use crate::load::{Merge, Reader};
 use crate::replica::Ranked;
@@ -54,26 +54,26 @@ pub struct Events {
 impl Events {
     /// Yields the events of every actor of type `A`.
     pub fn of<A: Actor>(self) -> Self {
-        let kind = self.runtime.core.registry.kind::<A>().cloned();
-        self.add(kind, None)
+        let actor_type = self.runtime.core.registry.type_of::<A>().cloned();
+        self.add(actor_type, None)
     }
 
     /// Yields the events of the `A` that has business id `id`, or had it last, under all its names.
     pub fn of_id<A: Actor>(self, id: impl AsRef<str>) -> Self {
-        let kind = self.runtime.core.registry.kind::<A>().cloned();
-        self.add(kind, Some(id.as_ref()))
+        let actor_type = self.runtime.core.registry.type_of::<A>().cloned();
+        self.add(actor_type, Some(id.as_ref()))
     }
 
     /// [`Events::of`] by the name of the actor type.
     pub fn of_named(self, actor: &str) -> Self {
-        let kind = self.runtime.core.registry.kind_named(actor).cloned();
-        self.add(kind, None)
+        let actor_type = self.runtime.core.registry.type_named(actor).cloned();
+        self.add(actor_type, None)
     }
 
     /// [`Events::of_id`] by the name of the actor type.
     pub fn of_id_named(self, actor: &str, id: impl AsRef<str>) -> Self {
-        let kind = self.runtime.core.registry.kind_named(actor).cloned();
-        self.add(kind, Some(id.as_ref()))
+        let actor_type = self.runtime.core.registry.type_named(actor).cloned();
+        self.add(actor_type, Some(id.as_ref()))
     }
 
     window_options!();
@@ -106,41 +106,41 @@ impl Events {
 
     /// The events. A mistake in the options is the stream's first and only item.
     pub fn stream(self) -> BoxStream<'static, Result<Recorded>> {
-        let events = stream::try_unfold((self, None), |(events, walk)| {
-            unattended(async move {
-                let mut walk = match walk {
-                    Some(walk) => walk,
+        let events = stream::try_unfold((self, None), |(events, scan)| {
+            run_to_end(async move {
+                let mut scan = match scan {
+                    Some(scan) => scan,
                     None => events.open().await?,
                 };
-                Ok(walk.next(&events).await?.map(|event| (event, (events, Some(walk)))))
+                Ok(scan.next(&events).await?.map(|event| (event, (events, Some(scan)))))
             })
         });
         events.boxed()
     }
 
-    fn add(mut self, kind: Result<Arc<Kind>>, id: Option<&str>) -> Self {
-        match (self.window.note(kind), id) {
-            (Some(kind), Some(id)) => {
-                self.actors.extend(self.window.note(kind.address(id)).map(|name| (name, OnceLock::new())))
+    fn add(mut self, actor_type: Result<Arc<ActorType>>, id: Option<&str>) -> Self {
+        match (self.window.note(actor_type), id) {
+            (Some(actor_type), Some(id)) => {
+                self.actors.extend(self.window.note(actor_type.address(id)).map(|name| (name, OnceLock::new())))
             }
-            (Some(kind), None) => self.actor_types.push(Arc::clone(&kind.name)),
+            (Some(actor_type), None) => self.actor_types.push(Arc::clone(&actor_type.name)),
             (None, _) => {}
         }
         self
     }
 
-    fn set_criteria(mut self, found: Result<(Arc<Kind>, usize)>, criteria: &str) -> Self {
-        let parsed = found.and_then(|(kind, event)| match self.criteria {
+    fn set_criteria(mut self, found: Result<(Arc<ActorType>, usize)>, criteria: &str) -> Self {
+        let parsed = found.and_then(|(actor_type, event)| match self.criteria {
             Some(_) => Err(ErrorKind::InvalidQuery.because("an event stream takes one set of criteria")),
-            None => EventCriteria::parse(kind, event, criteria).map(Arc::new),
+            None => EventCriteria::parse(actor_type, event, criteria).map(Arc::new),
         });
         self.criteria = self.window.note(parsed);
         self
     }
 
-    pub(super) async fn open(&self) -> Result<Walk> {
+    pub(super) async fn open(&self) -> Result<Scan> {
         let points = self.window.points(&self.runtime).await?;
-        Ok(Walk(try_join_all(self.cores().iter().map(|core| self.open_leg(&points, core))).await?))
+        Ok(Scan(try_join_all(self.cores().iter().map(|core| self.open_partition(&points, core))).await?))
     }
 
     /// The partitions to read: all, unless one has every event that is asked for.
@@ -158,18 +158,18 @@ impl Events {
 
     fn actors_of_wanted_events(&self) -> impl Iterator<Item = &Arc<str>> {
         let of_types = self.window.types.iter().map(|(actor, _)| actor);
-        of_types.chain(self.criteria.iter().map(|criteria| &criteria.kind.name))
+        of_types.chain(self.criteria.iter().map(|criteria| &criteria.actor_type.name))
     }
 
-    async fn open_leg(&self, points: &Points, core: &Arc<Core>) -> Result<Leg> {
+    async fn open_partition(&self, points: &Points, core: &Arc<Core>) -> Result<PartitionScan> {
         let bounds = self.window.bounds(points, core).await?;
         let Bounds { after, until, .. } = bounds;
         let is_whole_log = self.actor_types.is_empty() && self.actors.is_empty();
         // Whatever follows the log reads each event once anyway.
-        let may_use_index = is_whole_log && self.window.stretch.is_none() && self.by_lamport.is_none();
+        let may_use_index = is_whole_log && self.window.range.is_none() && self.by_lamport.is_none();
         if let Some(criteria) = self.criteria.as_ref().filter(|criteria| may_use_index && criteria.uses_index()) {
             let source = Source::Index(IndexedEvents::new(Arc::clone(criteria), after, until, self.newest_first));
-            return Ok(Leg::new(core, bounds, source));
+            return Ok(PartitionScan::new(core, bounds, source));
         }
 
         let mut merge =
@@ -191,6 +191,6 @@ impl Events {
             Some(since) => Source::Ranked(Ranked::gather(core, merge, since, self.newest_first).await?),
             None => Source::Log(merge),
         };
-        Ok(Leg::new(core, bounds, source))
+        Ok(PartitionScan::new(core, bounds, source))
     }
 }

@@ -9,7 +9,7 @@ use serde::Serialize;
 use serde_json::value::RawValue;
 
 use super::Point;
-use crate::actor::{Actor, Kind};
+use crate::actor::{Actor, ActorType};
 use crate::adapter::Name;
 use crate::base::{ErrorKind, Result};
 use crate::runtime::{Core, Runtime};
@@ -38,13 +38,13 @@ impl<S: ?Sized> Clone for Fetched<S> {
 
 /// An actor type, and the form in which a caller wants its states.
 pub(crate) struct Form<S: ?Sized> {
-    pub(crate) kind: Arc<Kind>,
+    pub(crate) actor_type: Arc<ActorType>,
     convert: fn(&Instance) -> Result<Arc<S>>,
 }
 
 impl<A: Actor> Form<A> {
     pub(crate) fn typed(core: &Core) -> Result<Self> {
-        Ok(Self { kind: Arc::clone(core.registry.kind::<A>()?), convert: typed_state })
+        Ok(Self { actor_type: Arc::clone(core.registry.type_of::<A>()?), convert: typed_state })
     }
 }
 
@@ -54,7 +54,7 @@ impl Form<RawValue> {
             let json = instance.state.json().and_then(RawValue::from_string).map(Arc::from);
             json.map_err(|error| ErrorKind::Unstorable.because(format!("{} has no JSON form: {error}", instance.name)))
         };
-        Ok(Self { kind: Arc::clone(core.registry.kind_named(actor)?), convert })
+        Ok(Self { actor_type: Arc::clone(core.registry.type_named(actor)?), convert })
     }
 }
 
@@ -65,8 +65,8 @@ impl<S: ?Sized> Form<S> {
 
     pub(crate) async fn fetch_all(&self, runtime: &Runtime, ids: Vec<String>) -> Result<Vec<Fetched<S>>> {
         let fetches = stream::iter(ids).map(|id| async move {
-            let name = self.kind.address(&id)?;
-            runtime.core_of(&name).fetch(&self.kind, &name).await
+            let name = self.actor_type.address(&id)?;
+            runtime.core_of(&name).fetch(&self.actor_type, &name).await
         });
         let instances: Vec<Arc<Instance>> = fetches.buffered(CONCURRENT_LOADS).try_collect().await?;
         instances.into_iter().map(|instance| self.present(instance)).collect()
@@ -79,10 +79,10 @@ pub(crate) fn typed_state<A: Actor>(instance: &Instance) -> Result<Arc<A>> {
 }
 
 impl Core {
-    pub(crate) async fn fetch(&self, kind: &Arc<Kind>, name: &Name) -> Result<Arc<Instance>> {
+    pub(crate) async fn fetch(&self, actor_type: &Arc<ActorType>, name: &Name) -> Result<Arc<Instance>> {
         self.lifecycle.check_open()?;
-        let (instance, _) = self.refresh(kind, name, &self.hot.slot(name)).await?;
-        if kind.wiring.model.snapshot_on_read && instance.is_due_for_snapshot() {
+        let (instance, _) = self.refresh(actor_type, name, &self.hot.slot(name)).await?;
+        if actor_type.table.model.snapshot_on_read && instance.is_due_for_snapshot() {
             return Ok(Box::pin(self.snapshot_on_read(&instance)).await.unwrap_or(instance));
         }
         Ok(instance)
@@ -111,10 +111,10 @@ impl Runtime {
     /// An event that the type has no handler for changes nothing. Whose event it is goes unchecked.
     pub fn apply<A: Actor>(&self, state: &A, event: &Recorded) -> Result<A> {
         let (registry, stored) = (&self.core.registry, &event.0.event);
-        let kind = registry.kind::<A>()?;
-        let handler = match stored.name.actor == kind.name {
-            true => kind.decode(stored).map(|(entry, event)| Some((entry.apply, event)))?,
-            false => kind.source_handler(registry, stored)?,
+        let actor_type = registry.type_of::<A>()?;
+        let handler = match stored.name.actor == actor_type.name {
+            true => actor_type.decode(stored).map(|(entry, event)| Some((entry.apply, event)))?,
+            false => actor_type.source_handler(registry, stored)?,
         };
         let mut state = state.clone();
         if let Some((apply, decoded)) = handler {
@@ -149,12 +149,12 @@ impl<S: ?Sized + Send + Sync + 'static> IntoFuture for Fetching<S> {
     fn into_future(self) -> Self::IntoFuture {
         Box::pin(async move {
             let form = self.form?;
-            let name = form.kind.address(&self.id)?;
+            let name = form.actor_type.address(&self.id)?;
             let core = self.runtime.core_of(&name);
-            let Some(point) = self.as_of else { return form.present(core.fetch(&form.kind, &name).await?) };
+            let Some(point) = self.as_of else { return form.present(core.fetch(&form.actor_type, &name).await?) };
             let cut = self.runtime.locate(&point).await?.cut(core);
             let holder = cut.tenure(&core.log.holders(&name).await?).map(|tenure| tenure.system_id);
-            form.present(core.load_at(&form.kind, &name, holder, cut).await?)
+            form.present(core.load_at(&form.actor_type, &name, holder, cut).await?)
         })
     }
 }

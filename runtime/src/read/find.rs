@@ -8,9 +8,9 @@ use serde_json::value::RawValue;
 
 use super::Fetched;
 use super::fetch::Form;
-use crate::actor::{Actor, Kind};
+use crate::actor::{Actor, ActorType};
 use crate::adapter::{Condition, Order, Search, Test};
-use crate::base::{ErrorKind, Result, excerpt, suggest, unattended};
+use crate::base::{ErrorKind, Result, excerpt, run_to_end, suggest};
 use crate::index::{Path, Query};
 use crate::model::SearchableField;
 use crate::runtime::Runtime;
@@ -27,7 +27,7 @@ impl Runtime {
     /// [`Runtime::find`] by the name of the actor type, with criteria such as `{"balance": {"gt": 100}}`.
     pub fn find_json(&self, actor: &str, criteria: &str) -> Finding<RawValue> {
         let prepared = Form::json(&self.core, actor).and_then(|form| {
-            let shape_of = |path: &str| searchable(&form.kind, path).map(|field| (&field.value_type, field.many));
+            let shape_of = |path: &str| searchable(&form.actor_type, path).map(|field| (&field.value_type, field.many));
             let conditions = crate::index::parse_criteria(criteria, shape_of)?;
             Ok((form, conditions))
         });
@@ -35,10 +35,10 @@ impl Runtime {
     }
 }
 
-fn searchable<'a>(kind: &'a Kind, path: &str) -> Result<&'a SearchableField> {
-    let fields = &kind.wiring.model.searchable;
+fn searchable<'a>(actor_type: &'a ActorType, path: &str) -> Result<&'a SearchableField> {
+    let fields = &actor_type.table.model.searchable;
     fields.iter().find(|field| field.path == path).ok_or_else(|| {
-        let (actor, advice) = (kind.short_name(), suggest(path, fields.iter().map(|field| field.path)));
+        let (actor, advice) = (actor_type.short_name(), suggest(path, fields.iter().map(|field| field.path)));
         ErrorKind::InvalidQuery.because(format!("`{}` is not a searchable field of `{actor}`{advice}", excerpt(path)))
     })
 }
@@ -68,7 +68,7 @@ impl<S: ?Sized + 'static> Finding<S> {
     fn new(runtime: &Runtime, prepared: Result<(Form<S>, Vec<Condition>)>) -> Self {
         let prepared = prepared.and_then(|(form, conditions)| {
             crate::index::check_count(&conditions)?;
-            let (index, conditions) = (Arc::clone(&form.kind.name), join_bounds(&form.kind, conditions));
+            let (index, conditions) = (Arc::clone(&form.actor_type.name), join_bounds(&form.actor_type, conditions));
             Ok((form, Search { index, conditions, order: None, offset: 0, limit: None }))
         });
         Self { runtime: runtime.clone(), prepared }
@@ -76,8 +76,8 @@ impl<S: ?Sized + 'static> Finding<S> {
 
     /// Sorts by the searchable path with this name.
     pub fn order_by_named(self, path: &str, descending: bool) -> Self {
-        self.with(|kind, search| {
-            if searchable(kind, path)?.many {
+        self.with(|actor_type, search| {
+            if searchable(actor_type, path)?.many {
                 return Err(ErrorKind::InvalidQuery
                     .because(format!("cannot sort by `{path}`, which has many values; choose a field with one")));
             }
@@ -105,25 +105,25 @@ impl<S: ?Sized + 'static> Finding<S> {
     /// How many actors match, whatever the offset and limit.
     pub async fn count(self) -> Result<u64> {
         let (runtime, (form, search)) = (self.runtime, self.prepared?);
-        unattended(async move { runtime.count_matches(&form.kind, &search).await }).await
+        run_to_end(async move { runtime.count_matches(&form.actor_type, &search).await }).await
     }
 
     /// The matching actors. Each is fetched after the search, so a command in between shows in its state.
     pub async fn states(self) -> Result<Vec<Fetched<S>>> {
         let runtime = self.runtime.clone();
-        let (form, ids) = unattended(self.ids()).await?;
+        let (form, ids) = run_to_end(self.ids()).await?;
         form.fetch_all(&runtime, ids).await
     }
 
     async fn ids(self) -> Result<(Form<S>, Vec<String>)> {
         let (form, search) = self.prepared?;
-        let ids = self.runtime.matches(&form.kind, &search).await?;
+        let ids = self.runtime.matches(&form.actor_type, &search).await?;
         Ok((form, ids))
     }
 
-    fn with(self, set: impl FnOnce(&Kind, &mut Search) -> Result<()>) -> Self {
+    fn with(self, set: impl FnOnce(&ActorType, &mut Search) -> Result<()>) -> Self {
         let prepared =
-            self.prepared.and_then(|(form, mut search)| set(&form.kind, &mut search).map(|()| (form, search)));
+            self.prepared.and_then(|(form, mut search)| set(&form.actor_type, &mut search).map(|()| (form, search)));
         Self { prepared, ..self }
     }
 }
@@ -133,15 +133,15 @@ impl<S: ?Sized + 'static> IntoFuture for Finding<S> {
     type IntoFuture = BoxFuture<'static, Self::Output>;
 
     fn into_future(self) -> Self::IntoFuture {
-        Box::pin(unattended(async move { Ok(self.ids().await?.1) }))
+        Box::pin(run_to_end(async move { Ok(self.ids().await?.1) }))
     }
 }
 
 /// Makes a lower and an upper bound on one value a single range, which an index scans as one.
-fn join_bounds(kind: &Kind, conditions: Vec<Condition>) -> Vec<Condition> {
+fn join_bounds(actor_type: &ActorType, conditions: Vec<Condition>) -> Vec<Condition> {
     let mut joined: Vec<Condition> = Vec::new();
     for condition in conditions {
-        let is_single = searchable(kind, &condition.field).is_ok_and(|field| !field.many);
+        let is_single = searchable(actor_type, &condition.field).is_ok_and(|field| !field.many);
         let mut same_field = joined.iter_mut().filter(|earlier| is_single && earlier.field == condition.field);
         let was_joined = same_field.any(|earlier| match (&mut earlier.test, &condition.test) {
             (Test::Between(open @ Unbounded, _), Test::Between(bound, Unbounded))

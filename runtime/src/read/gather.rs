@@ -6,7 +6,7 @@ use futures_util::future::try_join_all;
 use futures_util::{StreamExt, TryStreamExt, stream};
 
 use super::fetch::CONCURRENT_LOADS;
-use crate::actor::Kind;
+use crate::actor::ActorType;
 use crate::adapter::{Order, Search};
 use crate::base::Result;
 use crate::index::Subject;
@@ -15,35 +15,35 @@ use crate::runtime::{Core, Runtime};
 use crate::state::keys;
 
 impl Runtime {
-    pub(super) async fn count_matches(&self, kind: &Arc<Kind>, search: &Search) -> Result<u64> {
-        let counts = (self.cores_of(&kind.name).iter())
-            .map(|core| core.read_index(Subject::Actors(kind), || core.indexes.store.count(search)));
+    pub(super) async fn count_matches(&self, actor_type: &Arc<ActorType>, search: &Search) -> Result<u64> {
+        let counts = (self.cores_of(&actor_type.name).iter())
+            .map(|core| core.read_index(Subject::Actors(actor_type), || core.indexes.store.count(search)));
         Ok(try_join_all(counts).await?.into_iter().sum())
     }
 
-    pub(super) async fn matches(&self, kind: &Arc<Kind>, search: &Search) -> Result<Vec<String>> {
-        let cores = self.cores_of(&kind.name);
+    pub(super) async fn matches(&self, actor_type: &Arc<ActorType>, search: &Search) -> Result<Vec<String>> {
+        let cores = self.cores_of(&actor_type.name);
         if let [only] = cores {
-            return only.matches(kind, search).await;
+            return only.matches(actor_type, search).await;
         }
         // Any one partition may hold the whole page and all before it.
         let limit = search.limit.map(|limit| limit.saturating_add(search.offset).min(i64::MAX.unsigned_abs()));
         let from_the_first = Search { offset: 0, limit, ..search.clone() };
-        let mut ids = try_join_all(cores.iter().map(|core| core.matches(kind, &from_the_first))).await?.concat();
+        let mut ids = try_join_all(cores.iter().map(|core| core.matches(actor_type, &from_the_first))).await?.concat();
         ids.sort();
         if let Some(order) = &search.order {
-            ids = self.sorted(kind, order, ids).await?;
+            ids = self.sorted(actor_type, order, ids).await?;
         }
         let count = |count: u64| usize::try_from(count).unwrap_or(usize::MAX);
         Ok(ids.into_iter().skip(count(search.offset)).take(search.limit.map_or(usize::MAX, count)).collect())
     }
 
     /// An index gives no keys back, so each actor is fetched for its own. Ties keep their order.
-    async fn sorted(&self, kind: &Arc<Kind>, order: &Order, ids: Vec<String>) -> Result<Vec<String>> {
-        let Some(field) = kind.search_paths.iter().position(|path| *path == order.field) else { return Ok(ids) };
+    async fn sorted(&self, actor_type: &Arc<ActorType>, order: &Order, ids: Vec<String>) -> Result<Vec<String>> {
+        let Some(field) = actor_type.search_paths.iter().position(|path| *path == order.field) else { return Ok(ids) };
         let keyed = stream::iter(ids).map(|id| async move {
-            let name = kind.address(&id)?;
-            let instance = self.core_of(&name).fetch(kind, &name).await?;
+            let name = actor_type.address(&id)?;
+            let instance = self.core_of(&name).fetch(actor_type, &name).await?;
             Ok::<_, crate::Error>((keys(Some(&instance), field).pop(), id))
         });
         let mut keyed: Vec<(Option<Key>, String)> = keyed.buffered(CONCURRENT_LOADS).try_collect().await?;
@@ -53,7 +53,7 @@ impl Runtime {
 }
 
 impl Core {
-    async fn matches(&self, kind: &Arc<Kind>, search: &Search) -> Result<Vec<String>> {
-        self.read_index(Subject::Actors(kind), || self.indexes.store.search(search)).await
+    async fn matches(&self, actor_type: &Arc<ActorType>, search: &Search) -> Result<Vec<String>> {
+        self.read_index(Subject::Actors(actor_type), || self.indexes.store.search(search)).await
     }
 }

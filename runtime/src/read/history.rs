@@ -10,7 +10,7 @@ use serde_json::value::RawValue;
 use super::fetch::Form;
 use super::window::{Bounds, Window, window_options};
 use crate::actor::Actor;
-use crate::base::{Result, unattended};
+use crate::base::{Result, run_to_end};
 use crate::load::{Cut, Timeline};
 use crate::runtime::{Core, Runtime};
 use crate::state::{Meta, Recorded};
@@ -56,7 +56,7 @@ pub struct History<S: ?Sized> {
     window: Window,
 }
 
-struct Walk<S: ?Sized> {
+struct Steps<S: ?Sized> {
     core: Arc<Core>,
     form: Form<S>,
     window: Window,
@@ -73,28 +73,28 @@ impl<S: ?Sized + Send + Sync + 'static> History<S> {
 
     /// The state just before the window, then the state after each event that the actor applies, its sources' included.
     pub fn stream(self) -> BoxStream<'static, Result<Step<S>>> {
-        let steps = stream::once(unattended(self.open())).and_then(|walk| async move {
-            let baseline = walk.step(None)?;
-            Ok(stream::iter([Ok(baseline)]).chain(stream::try_unfold(walk, |walk| unattended(walk.advance()))))
+        let steps = stream::once(run_to_end(self.open())).and_then(|steps| async move {
+            let baseline = steps.step(None)?;
+            Ok(stream::iter([Ok(baseline)]).chain(stream::try_unfold(steps, |steps| run_to_end(steps.advance()))))
         });
         steps.try_flatten().boxed()
     }
 
-    async fn open(self) -> Result<Walk<S>> {
+    async fn open(self) -> Result<Steps<S>> {
         let Self { runtime, form, id, window } = self;
         let form = form?;
-        let name = form.kind.address(&id)?;
+        let name = form.actor_type.address(&id)?;
         let core = Arc::clone(runtime.core_of(&name));
         let bounds = window.bounds(&window.points(&runtime).await?, &core).await?;
         let holder = core.log.holders(&name).await?.last().map(|tenure| tenure.system_id);
         let just_before = bounds.since_time.and_then(|time| time.checked_sub(SignedDuration::from_nanos(1)).ok());
         let cut = just_before.map_or(Cut::Position(bounds.after), Cut::Time);
-        let replay = core.replay_to(&form.kind, &name, holder, cut, bounds.until).await?;
-        Ok(Walk { core, form, window, bounds, replay })
+        let replay = core.replay_to(&form.actor_type, &name, holder, cut, bounds.until).await?;
+        Ok(Steps { core, form, window, bounds, replay })
     }
 }
 
-impl<S: ?Sized> Walk<S> {
+impl<S: ?Sized> Steps<S> {
     fn step(&self, event: Option<Recorded>) -> Result<Step<S>> {
         let fetched = self.form.present(Arc::new(self.replay.instance().clone()))?;
         Ok(Step { event, state: fetched.state, meta: fetched.meta })

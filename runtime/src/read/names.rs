@@ -12,7 +12,7 @@ impl Runtime {
     /// The system id of the actor that has a business id: now, or at a point in the past.
     pub async fn system_id<A: Actor>(&self, id: impl AsRef<str>, as_of: Option<Point>) -> Result<Option<SystemId>> {
         self.core.lifecycle.check_open()?;
-        let name = self.core.registry.kind::<A>()?.address(id.as_ref())?;
+        let name = self.core.registry.type_of::<A>()?.address(id.as_ref())?;
         let core = self.core_of(&name);
         let holders = core.log.holders(&name).await?;
         Ok(self.in_force(core, &holders, as_of).await?.map(|tenure| tenure.system_id))

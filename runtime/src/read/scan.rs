@@ -22,7 +22,7 @@ pub(super) enum Source {
 }
 
 /// The pass over one partition.
-pub(super) struct Leg {
+pub(super) struct PartitionScan {
     core: Arc<Core>,
     /// The end that it starts from closes in on what is left to yield.
     bounds: Bounds,
@@ -32,29 +32,33 @@ pub(super) struct Leg {
 }
 
 /// Over one partition, or all of them in order.
-pub(super) struct Walk(pub(super) Vec<Leg>);
+pub(super) struct Scan(pub(super) Vec<PartitionScan>);
 
-impl Walk {
+impl Scan {
     pub(super) async fn next(&mut self, options: &Events) -> Result<Option<Recorded>> {
         if let [only] = &mut self.0[..] {
             only.look_ahead(options).await?;
             return Ok(only.take(options.newest_first));
         }
-        let behind = self.0.iter_mut().filter(|leg| leg.ahead.is_none() && leg.source.is_some());
-        try_join_all(behind.map(|leg| leg.look_ahead(options))).await?;
+        let behind = self.0.iter_mut().filter(|partition| partition.ahead.is_none() && partition.source.is_some());
+        try_join_all(behind.map(|partition| partition.look_ahead(options))).await?;
 
-        let rank = |(place, leg): (usize, &Leg)| leg.ahead.as_ref().map(|it| (it.created_on(), it.id(), place));
+        let rank = |(place, partition): (usize, &PartitionScan)| {
+            partition.ahead.as_ref().map(|it| (it.created_on(), it.id(), place))
+        };
         let ranks = self.0.iter().enumerate().filter_map(rank);
         let Some((.., place)) = (if options.newest_first { ranks.max() } else { ranks.min() }) else { return Ok(None) };
         let Some(event) = self.0[place].take(options.newest_first) else { return Ok(None) };
-        let edge = |leg: &Leg| if options.newest_first { leg.bounds.until } else { leg.bounds.after };
+        let edge = |partition: &PartitionScan| {
+            if options.newest_first { partition.bounds.until } else { partition.bounds.after }
+        };
         let positions = self.0.iter().map(edge).collect::<Positions>().with(place, event.0.position);
         Ok(Some(event.streamed_at(positions)))
     }
 
     /// The ranks that a walk by Lamport time bears on.
     pub(super) fn span(&self) -> Span {
-        match self.0.first().and_then(|leg| leg.source.as_ref()) {
+        match self.0.first().and_then(|partition| partition.source.as_ref()) {
             Some(Source::Ranked(ranked)) => ranked.span,
             _ => Span::default(),
         }
@@ -62,7 +66,7 @@ impl Walk {
 
     /// Moves a place past all that an oldest-first walk has yielded or, once it has ended, passed over.
     pub(super) fn advance(&self, place: Positions, has_ended: bool) -> Positions {
-        self.0.iter().fold(place, |place, Leg { core, bounds, .. }| {
+        self.0.iter().fold(place, |place, PartitionScan { core, bounds, .. }| {
             let reached: Position = if has_ended { bounds.until } else { bounds.after.min(bounds.until) };
             let reached = reached.max(place.get(core.partition));
             place.with(core.partition, reached)
@@ -70,7 +74,7 @@ impl Walk {
     }
 }
 
-impl Leg {
+impl PartitionScan {
     pub(super) fn new(core: &Arc<Core>, bounds: Bounds, source: Source) -> Self {
         Self { core: Arc::clone(core), bounds, source: Some(source), ahead: None }
     }
@@ -114,7 +118,7 @@ impl Leg {
                 continue;
             }
             if options.refuses_unknown
-                || criteria.as_ref().is_some_and(|criteria| criteria.kind.name == logged.event.name.actor)
+                || criteria.as_ref().is_some_and(|criteria| criteria.actor_type.name == logged.event.name.actor)
             {
                 self.core.registry.check_known(&logged.event)?;
             }

@@ -6,9 +6,9 @@ use std::time::Duration;
 use futures_util::stream::{self, BoxStream, StreamExt, TryStreamExt};
 
 use super::Events;
-use super::scan::Walk;
+use super::scan::Scan;
 use crate::actor::Event;
-use crate::base::{Error, ErrorKind, Result, unattended};
+use crate::base::{Error, ErrorKind, Result, run_to_end};
 use crate::cluster::wait_for_events;
 use crate::replica::Span;
 use crate::state::{Positions, Recorded};
@@ -20,7 +20,7 @@ struct Subscription {
     options: Events,
     /// Every event up to here has been yielded or passed over. The walk may be further.
     after: Positions,
-    walk: Option<Walk>,
+    scan: Option<Scan>,
 }
 
 impl Events {
@@ -33,8 +33,8 @@ impl Events {
             let message = "a subscription cannot run newest first, or by Lamport time";
             self.window.note::<()>(Err(ErrorKind::InvalidQuery.because(message)));
         }
-        stream::try_unfold(Subscription { options: self, after: Positions::default(), walk: None }, |next| {
-            unattended(next.advance())
+        stream::try_unfold(Subscription { options: self, after: Positions::default(), scan: None }, |next| {
+            run_to_end(next.advance())
         })
         .boxed()
     }
@@ -52,13 +52,13 @@ impl Events {
         until: &Positions,
         limit: usize,
     ) -> (Vec<Recorded>, Option<Error>) {
-        self.window.stretch = Some((after.clone(), Some(until.clone())));
+        self.window.range = Some((after.clone(), Some(until.clone())));
         (self.newest_first, self.by_lamport, self.refuses_unknown) = (false, None, true);
         let mut events = Vec::new();
         let read = async {
-            let mut walk = self.open().await?;
+            let mut scan = self.open().await?;
             while events.len() < limit
-                && let Some(event) = walk.next(&self).await?
+                && let Some(event) = scan.next(&self).await?
             {
                 events.push(event);
             }
@@ -72,16 +72,16 @@ impl Events {
 /// A stretch of a replica's log, by Lamport time.
 pub(crate) struct RankedPages {
     options: Events,
-    walk: Walk,
+    scan: Scan,
     pub(crate) span: Span,
 }
 
 impl Events {
     pub(crate) async fn ranked_pages(mut self, after: &Positions, until: &Positions) -> Result<RankedPages> {
-        self.window.stretch = Some((after.clone(), Some(until.clone())));
+        self.window.range = Some((after.clone(), Some(until.clone())));
         (self.newest_first, self.by_lamport, self.refuses_unknown) = (false, Some(0), true);
-        let walk = self.open().await?;
-        Ok(RankedPages { span: walk.span(), options: self, walk })
+        let scan = self.open().await?;
+        Ok(RankedPages { span: scan.span(), options: self, scan })
     }
 }
 
@@ -90,7 +90,7 @@ impl RankedPages {
     pub(crate) async fn next(&mut self, limit: usize) -> Result<Vec<Recorded>> {
         let mut events = Vec::new();
         while events.len() < limit
-            && let Some(event) = self.walk.next(&self.options).await?
+            && let Some(event) = self.scan.next(&self.options).await?
         {
             events.push(event);
         }
@@ -106,7 +106,7 @@ impl Subscription {
                 Some(Ok(Some(event))) => return Ok(Some((event, self))),
                 Some(Err(error)) if error.is_retryable() => {
                     tracing::warn!(%error, "a subscription cannot read the log, and will try again");
-                    self.end_walk(false);
+                    self.end_scan(false);
                     core.lifecycle.closing.or(tokio::time::sleep(RETRY)).await;
                 }
                 Some(Err(error)) if !core.lifecycle.closing.is_raised() => return Err(error),
@@ -117,17 +117,17 @@ impl Subscription {
 
     async fn next(&mut self) -> Result<Option<Recorded>> {
         loop {
-            let walk = match &mut self.walk {
-                Some(walk) => walk,
+            let scan = match &mut self.scan {
+                Some(scan) => scan,
                 None => {
-                    self.options.window.stretch = Some((self.after.clone(), None));
-                    self.walk.insert(self.options.open().await?)
+                    self.options.window.range = Some((self.after.clone(), None));
+                    self.scan.insert(self.options.open().await?)
                 }
             };
-            if let Some(event) = walk.next(&self.options).await? {
+            if let Some(event) = scan.next(&self.options).await? {
                 return Ok(Some(event));
             }
-            self.end_walk(true);
+            self.end_scan(true);
 
             let mut cores = self.options.cores().to_vec();
             if let Some(until) = &self.options.window.until {
@@ -141,9 +141,9 @@ impl Subscription {
         }
     }
 
-    fn end_walk(&mut self, is_spent: bool) {
-        if let Some(walk) = self.walk.take() {
-            self.after = walk.advance(std::mem::take(&mut self.after), is_spent);
+    fn end_scan(&mut self, is_spent: bool) {
+        if let Some(scan) = self.scan.take() {
+            self.after = scan.advance(std::mem::take(&mut self.after), is_spent);
         }
     }
 }

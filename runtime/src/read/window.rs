@@ -6,12 +6,12 @@ use jiff::Timestamp;
 
 use super::Point;
 use super::point::Located;
-use crate::actor::Kind;
+use crate::actor::ActorType;
 use crate::adapter::{Logged, Position};
 use crate::base::{Error, Result};
 use crate::load::Cut;
 use crate::runtime::{Core, Runtime};
-use crate::state::{Positions, Recorded, Whereabouts};
+use crate::state::{Location, Positions, Recorded};
 
 type Filter = Box<dyn Fn(&Recorded) -> bool + Send + Sync>;
 
@@ -25,7 +25,7 @@ pub(super) struct Window {
     pub(super) filters: Vec<Filter>,
     /// Where a subscription or a projection has read to, and how far it reads next, if not to the end. They
     /// narrow the rest.
-    pub(super) stretch: Option<(Positions, Option<Positions>)>,
+    pub(super) range: Option<(Positions, Option<Positions>)>,
     /// The first mistake in the options, which the stream yields.
     pub(super) error: Option<Error>,
 }
@@ -50,9 +50,9 @@ impl Window {
         result.map_err(|error| self.error.get_or_insert(error)).ok()
     }
 
-    pub(super) fn add_type(&mut self, found: Result<(Arc<Kind>, usize)>) {
-        if let Some((kind, event)) = self.note(found) {
-            self.types.push((Arc::clone(&kind.name), Arc::clone(&kind.wiring.events[event].event_type)));
+    pub(super) fn add_type(&mut self, found: Result<(Arc<ActorType>, usize)>) {
+        if let Some((actor_type, event)) = self.note(found) {
+            self.types.push((Arc::clone(&actor_type.name), Arc::clone(&actor_type.table.events[event].event_type)));
         }
     }
 
@@ -69,11 +69,11 @@ impl Window {
     }
 
     pub(super) async fn bounds(&self, points: &Points, core: &Core) -> Result<Bounds> {
-        let until = match &self.stretch {
+        let until = match &self.range {
             Some((_, Some(until))) => until.get(core.partition),
             _ => core.log_end().await?,
         };
-        let after = self.stretch.as_ref().map_or(0, |(after, _)| after.get(core.partition));
+        let after = self.range.as_ref().map_or(0, |(after, _)| after.get(core.partition));
         let mut bounds = Bounds { after, until, since_time: None, until_time: None };
         match points.since.as_ref().map(|since| since.start(core)) {
             Some(Cut::Position(position)) => bounds.after = after.max(position),
@@ -94,8 +94,9 @@ impl Window {
         if self.types.iter().any(|(actor, _)| *actor == stored.name.actor) {
             core.registry.check_known(stored)?;
         }
-        let present_type = (core.registry.kind_stored_as(&stored.name.actor))
-            .and_then(|kind| Some(&kind.wiring.events[kind.event_index(&stored.event_type)?].event_type));
+        let present_type = (core.registry.type_stored_as(&stored.name.actor)).and_then(|actor_type| {
+            Some(&actor_type.table.events[actor_type.event_index(&stored.event_type)?].event_type)
+        });
         let is_listed = |(actor, event_type): &(Arc<str>, Arc<str>)| {
             *actor == stored.name.actor && Some(event_type) == present_type
         };
@@ -103,8 +104,7 @@ impl Window {
             return Ok(None);
         }
         logged.event = core.registry.present_form(logged.event)?;
-        Ok(Some(Recorded(logged, Whereabouts::of(core)))
-            .filter(|event| self.filters.iter().all(|filter| filter(event))))
+        Ok(Some(Recorded(logged, Location::of(core))).filter(|event| self.filters.iter().all(|filter| filter(event))))
     }
 }
 

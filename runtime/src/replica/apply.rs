@@ -9,7 +9,7 @@ use std::sync::Arc;
 use serde_json::value::RawValue;
 
 use super::arrange::branches;
-use super::stretch::Placed;
+use super::segment::RankedEvent;
 use crate::actor::{AnyBranch, AnyMessage, AnyState, Apply, Fault, unreadable};
 use crate::adapter::replica::Rank;
 use crate::base::{ErrorKind, Result, guard};
@@ -35,15 +35,15 @@ impl Applier {
         self.undo = None;
     }
 
-    pub(super) fn apply(&mut self, instance: &mut Instance, placed: &Placed) -> Result<()> {
+    pub(super) fn apply(&mut self, instance: &mut Instance, ranked: &RankedEvent) -> Result<()> {
         instance.since_snapshot += 1;
-        if placed.stamp.void {
+        if ranked.stamp.void {
             return Ok(());
         }
-        let stored = &placed.logged.event;
-        let mut is_applied = !placed.is_set_aside;
+        let stored = &ranked.logged.event;
+        let mut is_applied = !ranked.is_set_aside;
         if is_applied {
-            let (entry, event) = instance.kind.decode(stored)?;
+            let (entry, event) = instance.actor_type.decode(stored)?;
             let apply = entry.apply;
             if let Err(fault) = self.run(&mut instance.state, apply, event) {
                 let (actor, event, event_type) = (&instance.name, stored.id, &*stored.event_type);
@@ -51,17 +51,17 @@ impl Applier {
                 is_applied = false;
             }
         }
-        self.conclude(instance, placed, is_applied)
+        self.record(instance, ranked, is_applied)
     }
 
     /// Gives a fork to the resolver. With one branch that counts, or a resolver that fails, it is replayed.
-    pub(super) fn resolve(&mut self, instance: &mut Instance, fork: &[Placed]) -> Result<()> {
+    pub(super) fn resolve(&mut self, instance: &mut Instance, fork: &[RankedEvent]) -> Result<()> {
         let Some(state) = resolved(instance, fork)? else {
-            return fork.iter().try_for_each(|placed| self.apply(instance, placed));
+            return fork.iter().try_for_each(|ranked| self.apply(instance, ranked));
         };
         (instance.state, self.undo) = (state, None);
         instance.since_snapshot += fork.len() as u64;
-        fork.iter().try_for_each(|placed| self.conclude(instance, placed, placed.counts()))
+        fork.iter().try_for_each(|ranked| self.record(instance, ranked, ranked.counts()))
     }
 
     /// Changes the state in place, since copying it for each event would make a growing one quadratic.
@@ -79,36 +79,36 @@ impl Applier {
     }
 
     /// The id is the store's to say, since only it knows who else has claimed one.
-    fn conclude(&mut self, instance: &mut Instance, placed: &Placed, is_applied: bool) -> Result<()> {
-        if let Some(id) = placed.stamp.renames_to.as_ref().filter(|_| Some(placed.rank) > self.renamed_at) {
-            (instance.name.id, self.renamed_at) = (Arc::clone(id), Some(placed.rank));
+    fn record(&mut self, instance: &mut Instance, ranked: &RankedEvent, is_applied: bool) -> Result<()> {
+        if let Some(id) = ranked.stamp.renames_to.as_ref().filter(|_| Some(ranked.rank) > self.renamed_at) {
+            (instance.name.id, self.renamed_at) = (Arc::clone(id), Some(ranked.rank));
         }
         if *instance.state.business_id() != *instance.name.id {
             (instance.state, self.undo) = (under_its_name(instance)?, None);
         }
         if is_applied {
             instance.progress.applied += 1;
-            instance.note_own(&placed.logged.event);
+            instance.note_own(&ranked.logged.event);
         } else {
             instance.progress.left_out += 1;
             let named = &mut instance.merged().left_out;
             named.drain(..named.len().saturating_sub(MOST_LEFT_OUT_NAMED - 1));
-            named.push(placed.rank.id);
+            named.push(ranked.rank.id);
             instance.relink();
         }
         Ok(())
     }
 }
 
-fn resolved(instance: &Instance, fork: &[Placed]) -> Result<Option<Arc<dyn AnyState>>> {
-    let (kind, lines) = (&instance.kind, branches(fork));
-    let Some(resolve) = kind.wiring.resolver.as_ref().filter(|_| lines.len() > 1) else { return Ok(None) };
+fn resolved(instance: &Instance, fork: &[RankedEvent]) -> Result<Option<Arc<dyn AnyState>>> {
+    let (actor_type, lines) = (&instance.actor_type, branches(fork));
+    let Some(resolve) = actor_type.table.resolver.as_ref().filter(|_| lines.len() > 1) else { return Ok(None) };
     let mut erased = Vec::with_capacity(lines.len());
     for line in lines {
         let (mut branch, mut applier) =
             (AnyBranch { events: Vec::new(), state: Arc::clone(&instance.state) }, Applier::default());
-        for stored in line.into_iter().map(|placed| &placed.logged.event) {
-            let (entry, event) = kind.decode(stored)?;
+        for stored in line.into_iter().map(|ranked| &ranked.logged.event) {
+            let (entry, event) = actor_type.decode(stored)?;
             let typed = event.json().and_then(|json| (entry.decode_any)(&json));
             branch.events.push(typed.map_err(|error| unreadable(stored, &format!("no longer encodes: {error}")))?);
             let _the_resolver_still_sees_the_event = applier.run(&mut branch.state, entry.apply, event);
@@ -122,12 +122,12 @@ fn resolved(instance: &Instance, fork: &[Placed]) -> Result<Option<Arc<dyn AnySt
 
 /// The state with its identifying field set from its name.
 fn under_its_name(instance: &Instance) -> Result<Arc<dyn AnyState>> {
-    let (kind, named) = (&instance.kind, instance.kind.initial(&instance.name.id)?);
+    let (actor_type, named) = (&instance.actor_type, instance.actor_type.initial(&instance.name.id)?);
     let fields = |state: &dyn AnyState| serde_json::from_str::<BTreeMap<String, Box<RawValue>>>(&state.json()?);
     let rewrite = || {
         let mut all = fields(&*instance.state)?;
-        all.extend(fields(&*named)?.remove_entry(kind.wiring.model.identified_by));
-        (kind.wiring.decode_state)(&serde_json::to_string(&all)?)
+        all.extend(fields(&*named)?.remove_entry(actor_type.table.model.identified_by));
+        (actor_type.table.decode_state)(&serde_json::to_string(&all)?)
     };
     let rewritten = guard::catch(rewrite).map_err(|panic| panic.to_string());
     rewritten.and_then(|state| state.map_err(|error| error.to_string())).map_err(|problem| {

@@ -5,15 +5,15 @@ use std::ops::Range;
 
 use foldhash::HashMap;
 
-use super::stretch::Placed;
+use super::segment::RankedEvent;
 use crate::adapter::replica::Rank;
 use crate::base::EventId;
 use crate::model::MergePolicy;
 
 /// An event, at the rank where the fold takes it.
-pub(super) struct Turn {
+pub(super) struct Scheduled {
     pub(super) at: Rank,
-    pub(super) placed: Placed,
+    pub(super) ranked: RankedEvent,
     pub(super) part: Part,
 }
 
@@ -30,15 +30,15 @@ pub(super) enum Part {
 }
 
 /// The events come in order of rank, and all descend from whatever the actor has read before them.
-pub(super) fn arrange(policy: MergePolicy, mut events: Vec<Placed>) -> Vec<Turn> {
+pub(super) fn arrange(policy: MergePolicy, mut events: Vec<RankedEvent>) -> Vec<Scheduled> {
     if policy == MergePolicy::Resolver {
         events = without_void(events);
     }
-    let ranks: Vec<Rank> = events.iter().map(|placed| placed.rank).collect();
+    let ranks: Vec<Rank> = events.iter().map(|ranked| ranked.rank).collect();
     let mut parts = vec![Part::Own; events.len()];
     match policy {
         MergePolicy::Replay => {}
-        MergePolicy::LastWriterWins => events.sort_by_key(|placed| (placed.stamp.depth, placed.rank.id)),
+        MergePolicy::LastWriterWins => events.sort_by_key(|ranked| (ranked.stamp.depth, ranked.rank.id)),
         MergePolicy::Resolver => {
             for fork in forks(&events) {
                 parts[fork.clone()].fill(Part::InFork);
@@ -46,13 +46,13 @@ pub(super) fn arrange(policy: MergePolicy, mut events: Vec<Placed>) -> Vec<Turn>
             }
         }
     }
-    ranks.into_iter().zip(events).zip(parts).map(|((at, placed), part)| Turn { at, placed, part }).collect()
+    ranks.into_iter().zip(events).zip(parts).map(|((at, ranked), part)| Scheduled { at, ranked, part }).collect()
 }
 
 /// A void event makes no fork. Those that descend from it get its parents instead.
-fn without_void(mut events: Vec<Placed>) -> Vec<Placed> {
+fn without_void(mut events: Vec<RankedEvent>) -> Vec<RankedEvent> {
     let mut void: HashMap<EventId, Vec<EventId>> = HashMap::default();
-    events.retain_mut(|Placed { stamp, rank, .. }| {
+    events.retain_mut(|RankedEvent { stamp, rank, .. }| {
         if stamp.parents.iter().any(|parent| void.contains_key(parent)) {
             let inherited =
                 stamp.parents.iter().flat_map(|id| void.get(id).map_or(std::slice::from_ref(id), Vec::as_slice));
@@ -65,13 +65,13 @@ fn without_void(mut events: Vec<Placed>) -> Vec<Placed> {
 }
 
 /// The runs of several events between cuts that nothing crosses: all after such a cut descend from all before it.
-fn forks(events: &[Placed]) -> Vec<Range<usize>> {
-    let places: HashMap<EventId, usize> = events.iter().map(|placed| placed.rank.id).zip(0..).collect();
+fn forks(events: &[RankedEvent]) -> Vec<Range<usize>> {
+    let places: HashMap<EventId, usize> = events.iter().map(|ranked| ranked.rank.id).zip(0..).collect();
     // For each event, the longest prefix that it has a parent after, or has all the heads of as parents.
     let mut sees: Vec<usize> = Vec::with_capacity(events.len());
     let mut heads_after: Vec<Vec<usize>> = Vec::with_capacity(events.len());
-    for (place, placed) in events.iter().enumerate() {
-        let parents: Vec<usize> = placed.stamp.parents.iter().filter_map(|id| places.get(id).copied()).collect();
+    for (place, ranked) in events.iter().enumerate() {
+        let parents: Vec<usize> = ranked.stamp.parents.iter().filter_map(|id| places.get(id).copied()).collect();
         let last = parents.iter().copied().filter(|parent| *parent < place).max();
         let saw_all = |last: &usize| heads_after[*last].iter().all(|head| parents.contains(head));
         sees.push(last.map_or(0, |last| last + usize::from(saw_all(&last))));
@@ -94,17 +94,18 @@ fn forks(events: &[Placed]) -> Vec<Range<usize>> {
 }
 
 /// Splits a fork into lines of descent. An event that continues several joins the first.
-pub(super) fn branches(fork: &[Placed]) -> Vec<Vec<&Placed>> {
-    let mut branches: Vec<Vec<&Placed>> = Vec::new();
-    for placed in fork {
-        let continues =
-            |line: &&mut Vec<&Placed>| line.last().is_some_and(|last| placed.stamp.parents.contains(&last.rank.id));
+pub(super) fn branches(fork: &[RankedEvent]) -> Vec<Vec<&RankedEvent>> {
+    let mut branches: Vec<Vec<&RankedEvent>> = Vec::new();
+    for ranked in fork {
+        let continues = |line: &&mut Vec<&RankedEvent>| {
+            line.last().is_some_and(|last| ranked.stamp.parents.contains(&last.rank.id))
+        };
         match branches.iter_mut().find(continues) {
-            Some(line) => line.push(placed),
-            None => branches.push(vec![placed]),
+            Some(line) => line.push(ranked),
+            None => branches.push(vec![ranked]),
         }
     }
-    branches.iter_mut().for_each(|line| line.retain(|placed| placed.counts()));
+    branches.iter_mut().for_each(|line| line.retain(|ranked| ranked.counts()));
     branches.retain(|line| !line.is_empty());
     branches
 }

@@ -1,7 +1,7 @@
 //! Where a replica's fold begins when a state stands in for an actor's first events.
 
-use super::stretch::Stretch;
-use crate::actor::Kind;
+use super::segment::Segment;
+use crate::actor::ActorType;
 use crate::adapter::replica::{Base, Note, is_bookkeeping};
 use crate::adapter::{Name, Position, Range};
 use crate::base::{Error, ErrorKind, Result, SystemId};
@@ -18,20 +18,20 @@ pub(crate) fn pruned(name: &Name) -> Error {
 
 impl Core {
     /// All of a stream up to a position, with a base for whatever the log lacks of that.
-    pub(super) async fn whole_stretch(
+    pub(super) async fn whole_segment(
         &self,
-        kind: &Kind,
+        actor_type: &ActorType,
         name: &Name,
         stream: SystemId,
         until: Position,
-    ) -> Result<Stretch> {
-        let stretch = Stretch::read(self, kind, stream, 0, until).await?;
-        let Some(last) = stretch.last.as_ref().map(|last| last.event.version) else {
+    ) -> Result<Segment> {
+        let segment = Segment::read(self, actor_type, stream, 0, until).await?;
+        let Some(last) = segment.last.as_ref().map(|last| last.event.version) else {
             let first = self.log.read(&Range { stream: Some(stream), ..Range::after(0, 1) }).await?;
-            return if first.iter().all(|first| first.event.version == 1) { Ok(stretch) } else { Err(pruned(name)) };
+            return if first.iter().all(|first| first.event.version == 1) { Ok(segment) } else { Err(pruned(name)) };
         };
-        if stretch.is_whole_after(stretch.base.as_ref().map_or(0, |base| base.covers)) {
-            return Ok(stretch);
+        if segment.is_whole_after(segment.base.as_ref().map_or(0, |base| base.covers)) {
+            return Ok(segment);
         }
 
         // Retention writes a base at the end of the log, so it lies after the events that were left.
@@ -41,18 +41,18 @@ impl Core {
             if is_bookkeeping(&logged.event)
                 && let Ok(Note::Base(base)) = serde_json::from_str(&logged.event.data)
                 && base.covers < last
-                && stretch.is_whole_after(base.covers)
+                && segment.is_whole_after(base.covers)
             {
-                return Stretch::read_over(Some(*base), self, kind, stream, 0, until).await;
+                return Segment::read_over(Some(*base), self, actor_type, stream, 0, until).await;
             }
         }
         Err(pruned(name))
     }
 
     pub(super) fn start_from_base(&self, instance: &mut Instance, base: &Base) -> Result<()> {
-        let state = if base.fingerprint == instance.kind.fingerprint_text() {
-            instance.kind.decode_state(&base.state)
-        } else if let Some(migrate) = self.migrations.get(&instance.kind.wiring.type_id) {
+        let state = if base.fingerprint == instance.actor_type.fingerprint_text() {
+            instance.actor_type.decode_state(&base.state)
+        } else if let Some(migrate) = self.migrations.get(&instance.actor_type.table.type_id) {
             migrate(&base.state).map_err(|problem| format!("its migration failed: {problem}"))
         } else {
             Err("another version of the model folded it; let the backfill finish or, where retention has deleted \

@@ -3,7 +3,7 @@
 use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 
-use super::stretch::Stretch;
+use super::segment::Segment;
 use crate::adapter::replica::Rank;
 use crate::adapter::{Envelope, Name, Position};
 use crate::base::{Result, SystemId};
@@ -45,13 +45,13 @@ impl Instance {
 
         let mut unread = Vec::new();
         for (stream, name) in candidates.into_iter().filter(|(stream, _)| Some(*stream) != self.system_id()) {
-            let stretch = Stretch::of_source(core, name, stream, 0, until).await?;
-            if holders.get(&stream) != Some(name) && stretch.id_at(at) != Some(&name.id) {
+            let segment = Segment::of_source(core, name, stream, 0, until).await?;
+            if holders.get(&stream) != Some(name) && segment.id_at(at) != Some(&name.id) {
                 continue;
             }
             let past =
-                stretch.events.into_iter().filter(|placed| placed.counts() && at.is_none_or(|at| placed.rank <= at));
-            let past = past.map(|placed| (Order::Stored(placed.rank), name, placed.logged.event));
+                segment.events.into_iter().filter(|ranked| ranked.counts() && at.is_none_or(|at| ranked.rank <= at));
+            let past = past.map(|ranked| (Order::Stored(ranked.rank), name, ranked.logged.event));
             let new = uncommitted.iter().enumerate().filter(|(_, event)| event.system_id == stream);
             let new = new.map(|(place, event)| (Order::Uncommitted(place), name, Arc::clone(event)));
             let all: Vec<_> = past.chain(new).collect();

@@ -21,8 +21,8 @@ pub struct Inspection {
 /// Folds an actor from what had arrived up to a position. `None` when the runtime lacks its type.
 pub async fn inspect(runtime: &Runtime, name: &Name, stream: SystemId, until: Position) -> Result<Option<Inspection>> {
     let core = &runtime.core;
-    let Some(kind) = core.registry.kind_stored_as(&name.actor) else { return Ok(None) };
-    let wanted = Wanted { kind, name, stream: Some(stream), until, heads: &HashMap::new() };
+    let Some(actor_type) = core.registry.type_stored_as(&name.actor) else { return Ok(None) };
+    let wanted = Wanted { actor_type, name, stream: Some(stream), until, heads: &HashMap::new() };
     let instance = core.open_merger(&wanted, None, Cut::Position(until)).await?.finish(core).await?;
     Ok(Some(Inspection { runtime: runtime.clone(), instance, stream, until }))
 }
@@ -42,15 +42,17 @@ impl Inspection {
     /// The state as a stand-in for its events, with `covers` at 0. `None` when its type aggregates or is aggregated,
     /// since those folds need the events themselves, or when the state would not read back equal.
     pub async fn base(&self) -> Result<Option<Base>> {
-        let (core, Instance { kind, state, progress, name, .. }) = (&self.runtime.core, &self.instance);
-        if core.registry.kinds.iter().any(|other| other.source_names.contains(&kind.name)) || kind.aggregates() {
+        let (core, Instance { actor_type, state, progress, name, .. }) = (&self.runtime.core, &self.instance);
+        if core.registry.types.iter().any(|other| other.source_names.contains(&actor_type.name))
+            || actor_type.aggregates()
+        {
             return Ok(None);
         }
-        let Ok(state) = kind.encode_state(&**state) else { return Ok(None) };
-        let whole = core.whole_stretch(kind, name, self.stream, self.until).await?;
+        let Ok(state) = actor_type.encode_state(&**state) else { return Ok(None) };
+        let whole = core.whole_segment(actor_type, name, self.stream, self.until).await?;
         Ok(Some(Base {
             state,
-            fingerprint: kind.fingerprint_text(),
+            fingerprint: actor_type.fingerprint_text(),
             events: whole.events.len() as u64 + whole.base.as_ref().map_or(0, |base| base.events),
             applied: progress.applied,
             through: whole.greatest_rank(),
@@ -63,7 +65,7 @@ impl Inspection {
 impl Base {
     /// Whether a runtime can start from it, as the state of an actor of this type.
     pub fn suits(&self, runtime: &Runtime, actor: &str) -> bool {
-        let kind = runtime.core.registry.kind_stored_as(actor);
-        kind.is_none_or(|kind| self.fingerprint == kind.fingerprint_text())
+        let actor_type = runtime.core.registry.type_stored_as(actor);
+        actor_type.is_none_or(|actor_type| self.fingerprint == actor_type.fingerprint_text())
     }
 }

@@ -3,9 +3,9 @@
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
-use super::stretch::Stretch;
+use super::segment::Segment;
 use super::{Merged, Merger, pruned};
-use crate::actor::Kind;
+use crate::actor::ActorType;
 use crate::adapter::replica::{Rank, Stamp, echo};
 use crate::adapter::{Head, Name, Position, Range};
 use crate::base::{ErrorKind, Result, SystemId};
@@ -15,7 +15,7 @@ use crate::state::Instance;
 
 /// The actor to fold, and how far.
 pub(crate) struct Wanted<'a> {
-    pub(crate) kind: &'a Arc<Kind>,
+    pub(crate) actor_type: &'a Arc<ActorType>,
     pub(crate) name: &'a Name,
     pub(crate) stream: Option<SystemId>,
     pub(crate) until: Position,
@@ -40,17 +40,17 @@ impl Core {
     /// The actor with all that has arrived up to `end`, where it and its sources have `heads`.
     pub(crate) async fn load_merged(
         &self,
-        kind: &Arc<Kind>,
+        actor_type: &Arc<ActorType>,
         name: &Name,
         earlier: Option<Arc<Instance>>,
         end: Position,
         heads: &HashMap<Name, Head>,
     ) -> Result<Instance> {
         let head = heads.get(name).copied().unwrap_or_default();
-        let wanted = Wanted { kind, name, stream: head.system_id, until: end, heads };
+        let wanted = Wanted { actor_type, name, stream: head.system_id, until: end, heads };
         let mut merger = self.open_merger(&wanted, earlier, Cut::Position(end)).await?;
 
-        let threshold = usize::try_from(kind.wiring.model.event_threshold).unwrap_or(usize::MAX);
+        let threshold = usize::try_from(actor_type.table.model.event_threshold).unwrap_or(usize::MAX);
         if let Some(steps) = merger.steps_to_lagging_state(threshold / 2).filter(|steps| *steps >= threshold) {
             let (mut last, mut through) = (None, None);
             for _ in 0..steps {
@@ -100,7 +100,7 @@ impl Core {
             }
         }
         if let Some(stream) = wanted.stream {
-            for instance in self.snapshots_newest_first(wanted.kind, stream, wanted.until).await {
+            for instance in self.snapshots_newest_first(wanted.actor_type, stream, wanted.until).await {
                 if let Some(merger) = self.merge_from(wanted, Arc::new(instance), cut).await? {
                     return Ok(merger);
                 }
@@ -118,9 +118,9 @@ impl Core {
         if is_too_late || position > wanted.until {
             return Ok(None);
         }
-        let anchor = self.log.read(&Range::after(position - 1, 1)).await?.pop();
-        let rank =
-            anchor.and_then(|anchor| Some(Rank { lamport: Stamp::of(&anchor.event)?.lamport, id: anchor.event.id }));
+        let last_read = self.log.read(&Range::after(position - 1, 1)).await?.pop();
+        let rank = last_read
+            .and_then(|last_read| Some(Rank { lamport: Stamp::of(&last_read.event)?.lamport, id: last_read.event.id }));
         instance.merged().through = instance.merged().through.max(rank);
 
         let links = instance.progress.links.iter();
@@ -130,8 +130,8 @@ impl Core {
             unchanged.clear();
         }
         let own = match wanted.stream {
-            Some(stream) => Stretch::read(self, wanted.kind, stream, position, wanted.until).await?,
-            None => Stretch::default(),
+            Some(stream) => Segment::read(self, wanted.actor_type, stream, position, wanted.until).await?,
+            None => Segment::default(),
         };
         if !own.is_whole_after(instance.progress.version) {
             return Ok(None);
@@ -140,13 +140,14 @@ impl Core {
     }
 
     async fn merge_from_nothing(&self, wanted: &Wanted<'_>) -> Result<Merger> {
-        let Wanted { kind, name, stream, until, .. } = *wanted;
+        let Wanted { actor_type, name, stream, until, .. } = *wanted;
         let mut own = match stream {
-            Some(stream) => self.whole_stretch(kind, name, stream, until).await?,
-            None => Stretch::default(),
+            Some(stream) => self.whole_segment(actor_type, name, stream, until).await?,
+            None => Segment::default(),
         };
         let first_name = own.events.first().map_or(name, |first| &first.logged.event.name);
-        let mut instance = Instance::initial(kind, first_name.clone(), Head { system_id: stream, last_event: None })?;
+        let mut instance =
+            Instance::initial(actor_type, first_name.clone(), Head { system_id: stream, last_event: None })?;
         instance.merged();
         instance.watch_echo();
         if let Some(base) = own.base.take() {

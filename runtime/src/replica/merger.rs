@@ -4,8 +4,8 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 
 use super::NewSources;
 use super::apply::Applier;
-use super::arrange::{Part, Turn, arrange};
-use super::stretch::{Placed, Stretch};
+use super::arrange::{Part, Scheduled, arrange};
+use super::segment::{RankedEvent, Segment};
 use crate::adapter::replica::{Rank, echo};
 use crate::adapter::{Head, Logged, Name, Position};
 use crate::base::Result;
@@ -16,11 +16,11 @@ use crate::state::Instance;
 pub(crate) struct Merger {
     pub(crate) instance: Instance,
     until: Position,
-    queue: BTreeMap<Rank, Turn>,
+    queue: BTreeMap<Rank, Scheduled>,
     /// The sources whose events are in the queue.
     covered: HashSet<Name>,
     applier: Applier,
-    fork: Vec<Placed>,
+    fork: Vec<RankedEvent>,
     /// The greatest rank, and the last arrival, among all that was read.
     through: Option<Rank>,
     last: Option<Logged>,
@@ -34,13 +34,13 @@ impl Merger {
     pub(super) async fn open(
         core: &Core,
         start: Start,
-        own: Stretch,
+        own: Segment,
         until: Position,
         unchanged: &HashSet<Name>,
     ) -> Result<Option<Self>> {
         let Start { mut instance, position } = start;
         let through = instance.merged().through;
-        if position > 0 && !own.continues(&instance.kind, through) {
+        if position > 0 && !own.continues(&instance.actor_type, through) {
             return Ok(None);
         }
         instance.take_new_links();
@@ -50,9 +50,9 @@ impl Merger {
             last: own.last.clone(),
             last_own: own.last,
             settled_at: own.settled_at,
-            queue: arrange(instance.kind.wiring.model.merge, own.events)
+            queue: arrange(instance.actor_type.table.model.merge, own.events)
                 .into_iter()
-                .map(|turn| (turn.at, turn))
+                .map(|scheduled| (scheduled.at, scheduled))
                 .collect(),
             covered: sources.iter().cloned().collect(),
             applier: Applier::default(),
@@ -61,60 +61,62 @@ impl Merger {
             until,
         };
         for source in sources.iter().filter(|source| !unchanged.contains(source) && **source != echo()) {
-            for stretch in merger.read_source(core, source, position).await? {
-                if position > 0 && !stretch.follows(through) {
+            for segment in merger.read_source(core, source, position).await? {
+                if position > 0 && !segment.follows(through) {
                     return Ok(None);
                 }
-                merger.enqueue(source, stretch, None);
+                merger.enqueue(source, segment, None);
             }
         }
         Ok(Some(merger))
     }
 
-    async fn read_source(&self, core: &Core, source: &Name, after: Position) -> Result<Vec<Stretch>> {
-        let mut stretches = Vec::new();
+    async fn read_source(&self, core: &Core, source: &Name, after: Position) -> Result<Vec<Segment>> {
+        let mut segments = Vec::new();
         for stream in core.streams_under(source).await? {
             if Some(stream) != self.instance.system_id() {
-                stretches.push(Stretch::of_source(core, source, stream, after, self.until).await?);
+                segments.push(Segment::of_source(core, source, stream, after, self.until).await?);
             }
         }
-        Ok(stretches)
+        Ok(segments)
     }
 
-    fn enqueue(&mut self, source: &Name, stretch: Stretch, after: Option<Rank>) {
-        self.through = self.through.max(stretch.greatest_rank());
-        self.last = self.last.take().into_iter().chain(stretch.last).max_by_key(|logged| logged.position);
+    fn enqueue(&mut self, source: &Name, segment: Segment, after: Option<Rank>) {
+        self.through = self.through.max(segment.greatest_rank());
+        self.last = self.last.take().into_iter().chain(segment.last).max_by_key(|logged| logged.position);
         let is_wanted =
-            |placed: &Placed| placed.counts() && placed.logged.event.name == *source && Some(placed.rank) > after;
-        let turns = stretch.events.into_iter().filter(is_wanted);
-        self.queue.extend(turns.map(|placed| (placed.rank, Turn { at: placed.rank, placed, part: Part::Source })));
+            |ranked: &RankedEvent| ranked.counts() && ranked.logged.event.name == *source && Some(ranked.rank) > after;
+        let queued = segment.events.into_iter().filter(is_wanted);
+        self.queue
+            .extend(queued.map(|ranked| (ranked.rank, Scheduled { at: ranked.rank, ranked, part: Part::Source })));
     }
 
     /// The next event that counts for this actor.
     pub(crate) fn peek(&mut self) -> Option<&Logged> {
-        let is_unlinked =
-            |turn: &Turn| turn.part == Part::Source && self.instance.link(&turn.placed.logged.event.name).is_none();
+        let is_unlinked = |scheduled: &Scheduled| {
+            scheduled.part == Part::Source && self.instance.link(&scheduled.ranked.logged.event.name).is_none()
+        };
         while let Some(next) = self.queue.first_entry().filter(|next| is_unlinked(next.get())) {
             next.remove();
         }
-        self.queue.first_key_value().map(|(_, turn)| &turn.placed.logged)
+        self.queue.first_key_value().map(|(_, scheduled)| &scheduled.ranked.logged)
     }
 
     /// Folds the next event and returns it.
     pub(crate) async fn step(&mut self, core: &Core) -> Result<Option<Logged>> {
         self.peek();
-        let Some((at, Turn { placed, part, .. })) = self.queue.pop_first() else { return Ok(None) };
-        let logged = placed.logged.clone();
+        let Some((at, Scheduled { ranked, part, .. })) = self.queue.pop_first() else { return Ok(None) };
+        let logged = ranked.logged.clone();
         match part {
             Part::Source => self.instance.follow_source(&core.registry, &logged.event)?,
-            Part::Own => self.applier.apply(&mut self.instance, &placed)?,
-            Part::InFork => self.fork.push(placed),
+            Part::Own => self.applier.apply(&mut self.instance, &ranked)?,
+            Part::InFork => self.fork.push(ranked),
             Part::EndsFork => {
-                self.fork.push(placed);
+                self.fork.push(ranked);
                 self.applier.resolve(&mut self.instance, &std::mem::take(&mut self.fork))?;
             }
         }
-        if self.instance.kind.aggregates() {
+        if self.instance.actor_type.aggregates() {
             self.applier.forget();
             Box::pin(self.follow_new_links(core, at)).await?;
         }
@@ -130,8 +132,8 @@ impl Merger {
             }
             for link in &links {
                 if self.covered.insert(link.name.clone()) {
-                    for stretch in self.read_source(core, &link.name, 0).await? {
-                        self.enqueue(&link.name, stretch, Some(at));
+                    for segment in self.read_source(core, &link.name, 0).await? {
+                        self.enqueue(&link.name, segment, Some(at));
                     }
                 }
             }
@@ -144,19 +146,19 @@ impl Merger {
     /// How many steps lead to the last state, at least `lag` events before the end, that holds exactly what had arrived
     /// by some point. A snapshot of it outlives a short fork.
     pub(super) fn steps_to_lagging_state(&self, lag: usize) -> Option<usize> {
-        let turns: Vec<&Turn> = self.queue.values().filter(|_| !self.instance.kind.aggregates()).collect();
-        let position = |turn: &&Turn| turn.placed.logged.position;
+        let queued: Vec<&Scheduled> = self.queue.values().filter(|_| !self.instance.actor_type.aggregates()).collect();
+        let position = |scheduled: &&Scheduled| scheduled.ranked.logged.position;
         let keep_latest = |latest: &mut Position, at: Position| {
             *latest = at.max(*latest);
             Some(*latest)
         };
-        let latest_so_far: Vec<Position> = turns.iter().map(position).scan(0, keep_latest).collect();
+        let latest_so_far: Vec<Position> = queued.iter().map(position).scan(0, keep_latest).collect();
         let mut earliest_left = Position::MAX;
-        (1..turns.len()).rev().find(|&steps| {
-            earliest_left = earliest_left.min(position(&turns[steps]));
-            let last = turns[steps - 1];
+        (1..queued.len()).rev().find(|&steps| {
+            earliest_left = earliest_left.min(position(&queued[steps]));
+            let last = queued[steps - 1];
             let is_prefix = latest_so_far[steps - 1] == position(&last) && position(&last) < earliest_left;
-            steps + lag <= turns.len() && is_prefix && last.part != Part::InFork && position(&last) > self.settled_at
+            steps + lag <= queued.len() && is_prefix && last.part != Part::InFork && position(&last) > self.settled_at
         })
     }
 
@@ -164,7 +166,7 @@ impl Merger {
     pub(super) fn lagging_state(&self, last: &Logged, through: Option<Rank>) -> Instance {
         let mut instance = self.instance.clone();
         instance.merged().through = instance.merged().through.max(through);
-        stand_at(&mut instance, Some(last), Some(last));
+        set_progress(&mut instance, Some(last), Some(last));
         instance
     }
 
@@ -177,17 +179,17 @@ impl Merger {
     pub(super) async fn finish(mut self, core: &Core) -> Result<Instance> {
         while self.step(core).await?.is_some() {}
         self.instance.merged().through = self.through;
-        stand_at(&mut self.instance, self.last_own.as_ref(), self.last.as_ref());
+        set_progress(&mut self.instance, self.last_own.as_ref(), self.last.as_ref());
         Ok(self.instance)
     }
 }
 
 /// Heads and versions go by arrival, since a commit is conditional on them and continues them.
-fn stand_at(instance: &mut Instance, last_own: Option<&Logged>, last: Option<&Logged>) {
+fn set_progress(instance: &mut Instance, last_own: Option<&Logged>, last: Option<&Logged>) {
     let progress = &mut instance.progress;
     if let Some(Logged { event, .. }) = last_own {
         progress.head = Head { system_id: Some(event.system_id), last_event: Some(event.id) };
         progress.version = event.version;
     }
-    progress.anchor = last.map(|last| last.event.id).or(progress.anchor);
+    progress.last_read = last.map(|last| last.event.id).or(progress.last_read);
 }

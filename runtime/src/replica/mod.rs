@@ -9,7 +9,7 @@ mod inspect;
 mod load;
 mod merger;
 mod ranked;
-mod stretch;
+mod segment;
 
 use std::collections::BTreeMap;
 

@@ -35,20 +35,20 @@ impl Ranked {
         if core.replication.is_none() {
             return Err(ErrorKind::InvalidQuery.because("only the events of a replica have a Lamport time"));
         }
-        let (mut events, mut verdicts) = (Vec::new(), HashMap::default());
+        let (mut events, mut voided) = (Vec::new(), HashMap::default());
         while let Some(Logged { position, event }) = arrivals.next(&*core.log).await? {
             if *event.event_type == *Note::TYPE
                 && let Ok(Note::Void { events, void }) = serde_json::from_str(&event.data)
             {
-                verdicts.extend(events.into_iter().map(|rank| (rank, void)));
+                voided.extend(events.into_iter().map(|rank| (rank, void)));
             }
             let stamp = Stamp::of(&event).filter(|stamp| stamp.lamport > since && !is_bookkeeping(&event));
             events.extend(stamp.map(|stamp| (Rank { lamport: stamp.lamport, id: event.id }, position, stamp.void)));
         }
         let latest = events.iter().map(|(rank, ..)| *rank).max();
-        events.retain(|(rank, _, void)| !verdicts.get(rank).unwrap_or(void));
+        events.retain(|(rank, _, void)| !voided.get(rank).unwrap_or(void));
         events.sort_unstable();
-        let earliest = events.first().map(|(rank, ..)| *rank).into_iter().chain(verdicts.into_keys()).min();
+        let earliest = events.first().map(|(rank, ..)| *rank).into_iter().chain(voided.into_keys()).min();
         let span = Span { earliest, latest };
         if backwards {
             events.reverse();

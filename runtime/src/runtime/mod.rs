@@ -57,7 +57,7 @@ impl Runtime {
 
     /// Its actor types, in order of name.
     pub fn model(&self) -> impl Iterator<Item = &ActorModel> {
-        self.core.registry.kinds.iter().map(|kind| &kind.wiring.model)
+        self.core.registry.types.iter().map(|actor_type| &actor_type.table.model)
     }
 
     /// The place of the last committed event, of each partition on a cluster.

@@ -12,10 +12,10 @@ use crate::adapter::replica::Replication;
 use crate::adapter::{EventStore, Locks, Position, replica};
 use crate::base::{Clock, ErrorKind, Result};
 use crate::cluster::Placement;
-use crate::command::{Hot, Lifecycle};
+use crate::command::{ActorCache, Queue};
 use crate::follow::Followers;
 use crate::index::Indexes;
-use crate::load::{Caches, Snapshots};
+use crate::load::{SharedCaches, Snapshots};
 
 pub(crate) struct Core {
     /// Its number, from 0.
@@ -25,20 +25,20 @@ pub(crate) struct Core {
     pub(crate) registry: Arc<Registry>,
     pub(crate) dependencies: Arc<Dependencies>,
     pub(crate) clock: Arc<Clock>,
-    pub(crate) hot: Arc<Hot>,
+    pub(crate) hot: Arc<ActorCache>,
     pub(crate) log: Arc<dyn EventStore>,
     /// Set when the store is a replica.
     pub(crate) replication: Option<Arc<dyn Replication>>,
     pub(crate) migrations: HashMap<TypeId, Migrate>,
     pub(crate) snapshots: Arc<Snapshots>,
-    pub(crate) caches: Arc<Caches>,
+    pub(crate) caches: Arc<SharedCaches>,
     pub(crate) indexes: Indexes,
     pub(crate) locks: Option<Arc<dyn Locks>>,
     pub(crate) command_timeout: Duration,
     /// Bounds the handlers that run at once.
     pub(crate) handlers: Arc<Semaphore>,
     pub(crate) followers: Arc<Followers>,
-    pub(crate) lifecycle: Lifecycle,
+    pub(crate) lifecycle: Queue,
 }
 
 impl Core {

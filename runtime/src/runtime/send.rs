@@ -33,7 +33,7 @@ impl Runtime {
 }
 
 fn request(route: &Arc<Route>, id: &str, message: Box<dyn AnyMessage>) -> Result<Request> {
-    let name = route.owner.kind.address(id)?;
+    let name = route.owner.actor_type.address(id)?;
     Ok(Request { route: Arc::clone(route), name, message, options: Options::default() })
 }
 

@@ -7,14 +7,14 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use super::Link;
-use crate::actor::{AnyMessage, AnyState, Apply, Fault, Kind, Registry, unreadable};
+use crate::actor::{ActorType, AnyMessage, AnyState, Apply, Fault, Registry, unreadable};
 use crate::adapter::{Envelope, Head, Name, Payloads};
 use crate::base::{EventId, Result, SystemId, VectorClock, guard};
 use crate::replica::Merged;
 
 #[derive(Clone)]
 pub(crate) struct Instance {
-    pub(crate) kind: Arc<Kind>,
+    pub(crate) actor_type: Arc<ActorType>,
     pub(crate) name: Name,
     pub(crate) state: Arc<dyn AnyState>,
     pub(crate) progress: Progress,
@@ -30,7 +30,8 @@ pub(crate) struct Progress {
     /// The count of its own events.
     pub(crate) version: u64,
     /// The last event read in log order. The fold resumes after it.
-    pub(crate) anchor: Option<EventId>,
+    #[serde(rename = "anchor")]
+    pub(crate) last_read: Option<EventId>,
     pub(crate) applied: u64,
     /// Sources' events that failed to apply.
     pub(crate) left_out: u64,
@@ -62,11 +63,17 @@ pub(crate) struct Lineage {
 }
 
 impl Instance {
-    pub(crate) fn initial(kind: &Arc<Kind>, name: Name, head: Head) -> Result<Self> {
-        let state = kind.initial(&name.id)?;
+    pub(crate) fn initial(actor_type: &Arc<ActorType>, name: Name, head: Head) -> Result<Self> {
+        let state = actor_type.initial(&name.id)?;
         let progress = Progress { head, ..Progress::default() };
-        let mut instance =
-            Self { kind: Arc::clone(kind), name, state, progress, lineage: Arc::default(), since_snapshot: 0 };
+        let mut instance = Self {
+            actor_type: Arc::clone(actor_type),
+            name,
+            state,
+            progress,
+            lineage: Arc::default(),
+            since_snapshot: 0,
+        };
         instance.relink();
         Ok(instance)
     }
@@ -81,7 +88,7 @@ impl Instance {
     }
 
     pub(crate) fn is_due_for_snapshot(&self) -> bool {
-        self.since_snapshot >= self.kind.wiring.model.event_threshold
+        self.since_snapshot >= self.actor_type.table.model.event_threshold
     }
 
     /// Applies one of its own events, which may rename it. After a fault the instance must be dropped.
@@ -100,9 +107,9 @@ impl Instance {
         }
         if !self.exists() && stored.name != self.name {
             // It is loaded under a later name, and began under this one.
-            self.state = self.kind.initial(&stored.name.id)?;
+            self.state = self.actor_type.initial(&stored.name.id)?;
         }
-        let (entry, event) = self.kind.decode(stored)?;
+        let (entry, event) = self.actor_type.decode(stored)?;
         let apply = entry.apply;
         self.apply_own(stored, apply, &*event)
             .map_err(|fault| unreadable(stored, &format!("no longer applies: {fault}")))
@@ -113,7 +120,8 @@ impl Instance {
     pub(crate) fn replay_payloads(&mut self, page: &Payloads) -> Option<()> {
         for payload in page.iter() {
             let payload = payload.filter(|payload| payload.version == self.progress.version + 1)?;
-            let (entry, event) = self.kind.decode_payload(payload.event_type, payload.revision, payload.data).ok()?;
+            let (entry, event) =
+                self.actor_type.decode_payload(payload.event_type, payload.revision, payload.data).ok()?;
             run_handler(&mut self.state, entry.apply, &*event).ok()?;
             self.count_own();
         }
@@ -150,7 +158,7 @@ impl Instance {
             }
         }
         self.since_snapshot += 1;
-        let Some((apply, event)) = self.kind.source_handler(registry, stored)? else {
+        let Some((apply, event)) = self.actor_type.source_handler(registry, stored)? else {
             return Ok(());
         };
         let mut next = Arc::clone(&self.state);
@@ -185,7 +193,7 @@ impl Instance {
     }
 
     fn move_past(&mut self, stored: &Envelope) {
-        self.progress.anchor = Some(stored.id);
+        self.progress.last_read = Some(stored.id);
         self.progress.latest_time = self.progress.latest_time.max(Some(stored.created_at));
     }
 

@@ -44,11 +44,11 @@ impl Instance {
 
     /// Makes the links those that the state names now.
     pub(crate) fn relink(&mut self) {
-        if !self.kind.aggregates() {
+        if !self.actor_type.aggregates() {
             return;
         }
         let (mut links, mut ids) = (Vec::new(), Vec::new());
-        for (source, actor) in self.kind.wiring.sources.iter().zip(&self.kind.source_names) {
+        for (source, actor) in self.actor_type.table.sources.iter().zip(&self.actor_type.source_names) {
             (source.ids)(&*self.state, &mut ids);
             let names = ids.drain(..).filter(|id| !id.is_empty() && limits::check_id("", id).is_ok());
             let names = names.map(|id| Name { actor: Arc::clone(actor), id: id.into() });
@@ -68,7 +68,7 @@ impl Instance {
 
     /// Makes an actor on a replica notice what arrives for a source under a name that it has given up.
     pub(crate) fn watch_echo(&mut self) {
-        if self.kind.aggregates() {
+        if self.actor_type.aggregates() {
             self.progress.links.push(Link {
                 name: echo(),
                 with_history: false,

@@ -12,6 +12,6 @@ pub(crate) use cursor::{Place, Positions};
 pub(crate) use instance::{Instance, Lineage, Progress, run_handler};
 pub(crate) use links::Link;
 pub use meta::Meta;
-pub(crate) use recorded::Whereabouts;
+pub(crate) use recorded::Location;
 pub use recorded::{Provenance, Recorded};
 pub(crate) use rows::{all_entries, changed_entries, is_link_field, keys, link_field};

@@ -22,18 +22,18 @@ use crate::runtime::Core;
 ///
 /// It serializes with `id`, `type` and `data`, and its metadata under keys that start with `_`.
 #[derive(Clone)]
-pub struct Recorded(pub(crate) Logged, pub(crate) Whereabouts);
+pub struct Recorded(pub(crate) Logged, pub(crate) Location);
 
 /// What an event's cursor needs besides its position.
 #[derive(Clone)]
-pub(crate) enum Whereabouts {
+pub(crate) enum Location {
     OnlyPartition,
     Partition(usize),
     /// With where a stream over all partitions stood at the event.
     Stream(usize, Arc<Positions>),
 }
 
-impl Whereabouts {
+impl Location {
     pub(crate) fn of(core: &Core) -> Self {
         if core.has_siblings() { Self::Partition(core.partition) } else { Self::OnlyPartition }
     }
@@ -60,19 +60,17 @@ impl Recorded {
     /// partitions, so the same stream resumes exactly there.
     pub fn cursor(&self) -> Cursor {
         match &self.1 {
-            Whereabouts::OnlyPartition => Positions::join(self.0.position, &[]).into_cursor(),
-            Whereabouts::Partition(partition) => {
-                Cursor(Place::Event { partition: *partition, position: self.0.position })
-            }
-            Whereabouts::Stream(_, positions) => Positions::clone(positions).into_cursor(),
+            Location::OnlyPartition => Positions::join(self.0.position, &[]).into_cursor(),
+            Location::Partition(partition) => Cursor(Place::Event { partition: *partition, position: self.0.position }),
+            Location::Stream(_, positions) => Positions::clone(positions).into_cursor(),
         }
     }
 
     /// The partition that has it, from 0. A single store is one partition.
     pub fn partition(&self) -> usize {
         match self.1 {
-            Whereabouts::OnlyPartition => 0,
-            Whereabouts::Partition(partition) | Whereabouts::Stream(partition, _) => partition,
+            Location::OnlyPartition => 0,
+            Location::Partition(partition) | Location::Stream(partition, _) => partition,
         }
     }
 
@@ -82,8 +80,8 @@ impl Recorded {
     }
 
     pub(crate) fn streamed_at(self, positions: Positions) -> Self {
-        let whereabouts = Whereabouts::Stream(self.partition(), Arc::new(positions));
-        Self(self.0, whereabouts)
+        let location = Location::Stream(self.partition(), Arc::new(positions));
+        Self(self.0, location)
     }
 
     /// Its type, such as `account.deposited`.

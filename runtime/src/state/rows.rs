@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::Instance;
-use crate::actor::Kind;
+use crate::actor::ActorType;
 use crate::adapter::{EXISTS, Entry, Name};
 use crate::model::Key;
 
@@ -19,13 +19,13 @@ pub(crate) fn is_link_field(field: &str) -> bool {
 
 /// The entries that turn the document of `before` into that of `after`, under `name`. `None` is no document.
 pub(crate) fn changed_entries(name: &Name, before: Option<&Instance>, after: Option<&Instance>) -> Vec<Entry> {
-    let Some(kind) = after.or(before).map(|instance| &instance.kind) else { return Vec::new() };
+    let Some(actor_type) = after.or(before).map(|instance| &instance.actor_type) else { return Vec::new() };
     let entry = |field, keys| Entry { id: Arc::clone(&name.id), field, keys };
     let mut entries = Vec::new();
     if before.is_some() != after.is_some() {
         entries.push(entry(EXISTS.into(), exists(after)));
     }
-    for (field, path) in kind.search_paths.iter().enumerate() {
+    for (field, path) in actor_type.search_paths.iter().enumerate() {
         let keys = keys(after, field);
         if keys != self::keys(before, field) {
             entries.push(entry(Arc::clone(path), keys));
@@ -35,8 +35,8 @@ pub(crate) fn changed_entries(name: &Name, before: Option<&Instance>, after: Opt
 }
 
 /// Entries for every field, which replace whatever the index had under `name`.
-pub(crate) fn all_entries(kind: &Kind, name: &Name, instance: Option<&Instance>) -> Vec<Entry> {
-    let mut sources: Vec<&Arc<str>> = kind.source_names.iter().collect();
+pub(crate) fn all_entries(actor_type: &ActorType, name: &Name, instance: Option<&Instance>) -> Vec<Entry> {
+    let mut sources: Vec<&Arc<str>> = actor_type.source_names.iter().collect();
     sources.sort_unstable();
     sources.dedup();
     let links = sources.into_iter().map(|source| {
@@ -44,7 +44,8 @@ pub(crate) fn all_entries(kind: &Kind, name: &Name, instance: Option<&Instance>)
         let ids = links.filter(|link| link.name.actor == *source).map(|link| Key::text(&link.name.id));
         (link_field(source), ids.collect())
     });
-    let paths = kind.search_paths.iter().enumerate().map(|(field, path)| (Arc::clone(path), keys(instance, field)));
+    let paths =
+        actor_type.search_paths.iter().enumerate().map(|(field, path)| (Arc::clone(path), keys(instance, field)));
     let fields = std::iter::once((EXISTS.into(), exists(instance))).chain(paths).chain(links);
     fields.map(|(field, keys)| Entry { id: Arc::clone(&name.id), field, keys }).collect()
 }
@@ -56,7 +57,7 @@ fn exists(instance: Option<&Instance>) -> Vec<Key> {
 pub(crate) fn keys(instance: Option<&Instance>, field: usize) -> Vec<Key> {
     let mut keys = Vec::new();
     if let Some(instance) = instance {
-        (instance.kind.wiring.search_keys[field])(&*instance.state, &mut keys);
+        (instance.actor_type.table.search_keys[field])(&*instance.state, &mut keys);
     }
     keys.sort_unstable();
     keys.dedup();

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::task::{Poll, Wake};
 
 use super::Expected;
-use crate::actor::{Actor, Arms, Command, Context, Emitted, Fault, Handles, State, Stop, Wiring};
+use crate::actor::{Actor, Arms, Command, Context, DispatchTable, Emitted, Fault, Handles, State, Stop};
 
 pub(super) enum Verdict<R> {
     Accepted(Vec<Expected>),
@@ -29,7 +29,7 @@ impl<R: Debug> Display for Verdict<R> {
 
 /// Changes `state` only when the command is accepted.
 pub(super) async fn decide<A: Handles<C>, C: Command>(
-    wiring: &Wiring,
+    table: &DispatchTable,
     state: &mut A,
     command: &C,
     mut context: Context,
@@ -44,7 +44,7 @@ pub(super) async fn decide<A: Handles<C>, C: Command>(
         for arm in (0..Arms::BITS).filter(|arm| arms >> arm & 1 == 1) {
             next.run(arm, command, &mut context).await?;
             for emitted in context.emitted.drain(..) {
-                apply(wiring, &mut next, &emitted)?;
+                apply(table, &mut next, &emitted)?;
                 events.push(Expected(emitted));
             }
         }
@@ -64,10 +64,10 @@ pub(super) async fn decide<A: Handles<C>, C: Command>(
 }
 
 /// An event applies to its emitter when it is for the emitter, or for one of the emitter's sources.
-fn apply<A: Actor>(wiring: &Wiring, state: &mut A, emitted: &Emitted) -> Result<(), Fault> {
+fn apply<A: Actor>(table: &DispatchTable, state: &mut A, emitted: &Emitted) -> Result<(), Fault> {
     let event = &*emitted.event;
     let type_id = (event as &dyn Any).type_id();
-    if let Some(own) = wiring.events.iter().find(|entry| entry.type_id == type_id) {
+    if let Some(own) = table.events.iter().find(|entry| entry.type_id == type_id) {
         if !event.json().and_then(|json| (own.decode)(&json)).is_ok_and(|read| read.equals(event)) {
             return Err(Fault::new(format!("{event:?} would not read back as it was written")));
         }
@@ -75,17 +75,17 @@ fn apply<A: Actor>(wiring: &Wiring, state: &mut A, emitted: &Emitted) -> Result<
             return (own.apply)(state, event);
         }
     }
-    match (wiring.source_events.iter().find(|(handled, ..)| *handled == type_id), &emitted.to) {
-        (Some(&(_, source, apply)), Some(id)) if hears(wiring, state, source, id) => apply(state, event),
+    match (table.source_events.iter().find(|(handled, ..)| *handled == type_id), &emitted.to) {
+        (Some(&(_, source, apply)), Some(id)) if hears(table, state, source, id) => apply(state, event),
         _ => Ok(()),
     }
 }
 
 /// Whether the events of the actor of type `actor` with this id reach the state.
-pub(super) fn hears<A: Actor>(wiring: &Wiring, state: &A, actor: TypeId, id: &str) -> bool {
+pub(super) fn hears<A: Actor>(table: &DispatchTable, state: &A, actor: TypeId, id: &str) -> bool {
     let mut named = Vec::new();
-    wiring.sources.iter().filter(|source| source.actor == actor).for_each(|source| (source.ids)(state, &mut named));
-    named.extend((actor == wiring.type_id).then(|| State::id(state).into_owned()));
+    table.sources.iter().filter(|source| source.actor == actor).for_each(|source| (source.ids)(state, &mut named));
+    named.extend((actor == table.type_id).then(|| State::id(state).into_owned()));
     !id.is_empty() && named.iter().any(|name| name == id)
 }
 

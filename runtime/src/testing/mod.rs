@@ -14,7 +14,7 @@ use decide::Verdict;
 pub use expected::{Expected, ExpectedEvents, to};
 use jiff::Timestamp;
 
-use crate::actor::{Actor, Applies, Command, Context, Dependencies, Event, Handles, State, Wiring};
+use crate::actor::{Actor, Applies, Command, Context, Dependencies, DispatchTable, Event, Handles, State};
 
 /// 2026-01-01T00:00:00Z.
 const START: Timestamp = Timestamp::constant(1_767_225_600, 0);
@@ -22,7 +22,7 @@ const START: Timestamp = Timestamp::constant(1_767_225_600, 0);
 /// One actor, with the events that it has been given and the commands that it has accepted.
 pub struct Scenario<A> {
     state: A,
-    wiring: Wiring,
+    table: DispatchTable,
     now: Timestamp,
     dependencies: Dependencies,
     /// The line of a `.actor` file that the current step comes from.
@@ -49,7 +49,7 @@ impl<A: Actor> Scenario<A> {
         match A::initial(&id) {
             Ok(state) => Self {
                 state,
-                wiring: Wiring::of::<A>(),
+                table: DispatchTable::of::<A>(),
                 now: START,
                 dependencies: Dependencies::default(),
                 written_at: None,
@@ -91,7 +91,7 @@ impl<A: Actor> Scenario<A> {
     where
         A: Applies<E>,
     {
-        if decide::hears(&self.wiring, &self.state, TypeId::of::<E::Actor>(), &id.to_string()) {
+        if decide::hears(&self.table, &self.state, TypeId::of::<E::Actor>(), &id.to_string()) {
             self.given(event)
         } else {
             self
@@ -113,7 +113,7 @@ impl<A: Actor> Scenario<A> {
         A: Handles<C>,
     {
         let context = Context::new(self.now, Arc::new(self.dependencies.clone()));
-        let verdict = decide::decide(&self.wiring, &mut self.state, &command, context).await;
+        let verdict = decide::decide(&self.table, &mut self.state, &command, context).await;
         Decided { scenario: self, verdict }
     }
 

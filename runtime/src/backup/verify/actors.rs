@@ -6,8 +6,8 @@ use std::sync::Arc;
 use futures_util::future::try_join_all;
 
 use super::indexes::IndexPage;
-use super::{Audit, Part, RESTORE};
-use crate::actor::Kind;
+use super::{Part, RESTORE, Verifier};
+use crate::actor::ActorType;
 use crate::adapter::{Head, Name, Position};
 use crate::base::{Error, Result, SystemId};
 use crate::load::Cut;
@@ -19,23 +19,23 @@ pub(super) const PAGE: usize = 128;
 /// One actor, as it is replayed.
 #[derive(Clone, Copy)]
 pub(super) struct Subject<'a> {
-    pub(super) kind: &'a Arc<Kind>,
+    pub(super) actor_type: &'a Arc<ActorType>,
     pub(super) name: &'a Name,
     pub(super) holder: Option<SystemId>,
 }
 
-impl Audit<'_> {
-    pub(super) async fn check_actors(&self, kind: &Arc<Kind>) -> Result<()> {
+impl Verifier<'_> {
+    pub(super) async fn check_actors(&self, actor_type: &Arc<ActorType>) -> Result<()> {
         let mut after: Arc<str> = "".into();
         loop {
-            let index = self.read_index(kind, &after).await?;
-            let (ids, bound) = self.ids_after(kind, &after, &index).await?;
+            let index = self.read_index(actor_type, &after).await?;
+            let (ids, bound) = self.ids_after(actor_type, &after, &index).await?;
             let at = self.core.log_end().await?;
-            let names: Vec<Name> = ids.into_iter().map(|id| Name { actor: Arc::clone(&kind.name), id }).collect();
-            let holders = try_join_all(names.iter().map(|name| self.check_actor(kind, name, at, &index))).await?;
+            let names: Vec<Name> = ids.into_iter().map(|id| Name { actor: Arc::clone(&actor_type.name), id }).collect();
+            let holders = try_join_all(names.iter().map(|name| self.check_actor(actor_type, name, at, &index))).await?;
             // One actor at a time, since its packs may hold all its events.
             for (name, holder) in names.iter().zip(holders) {
-                self.check_packs(Subject { kind, name, holder }).await?;
+                self.check_packs(Subject { actor_type, name, holder }).await?;
             }
             let Some(bound) = bound else { return Ok(()) };
             after = bound;
@@ -45,24 +45,24 @@ impl Audit<'_> {
     /// The next ids that are in the index or should be, and the greatest id that they cover unless they are the last.
     async fn ids_after(
         &self,
-        kind: &Arc<Kind>,
+        actor_type: &Arc<ActorType>,
         after: &Arc<str>,
         index: &IndexPage,
     ) -> Result<(BTreeSet<Arc<str>>, Option<Arc<str>>)> {
         let mut ids: BTreeSet<Arc<str>> = index.entries.keys().cloned().collect();
         let mut bounds = Vec::from_iter(ids.last().filter(|_| ids.len() == PAGE).cloned());
-        for actor in std::iter::once(&kind.name).chain(&kind.source_names) {
+        for actor in std::iter::once(&actor_type.name).chain(&actor_type.source_names) {
             let start = Name { actor: Arc::clone(actor), id: Arc::clone(after) };
             let mut tenures = self.archive.list_tenures((&start, Position::MAX), PAGE).await?;
             tenures.retain(|tenure| tenure.name.actor == *actor);
             bounds.extend(tenures.get(PAGE - 1).map(|last| Arc::clone(&last.name.id)));
             // A view exists with no mapping of its own, once the source that shares its id has an event.
             let is_followed = |source: &Name| {
-                let name = Name { actor: Arc::clone(&kind.name), id: Arc::clone(&source.id) };
-                Instance::initial(kind, name, Head::default()).is_ok_and(|initial| initial.link(source).is_some())
+                let name = Name { actor: Arc::clone(&actor_type.name), id: Arc::clone(&source.id) };
+                Instance::initial(actor_type, name, Head::default()).is_ok_and(|initial| initial.link(source).is_some())
             };
             let names = tenures.into_iter().map(|tenure| tenure.name);
-            ids.extend(names.filter(|name| name.actor == kind.name || is_followed(name)).map(|name| name.id));
+            ids.extend(names.filter(|name| name.actor == actor_type.name || is_followed(name)).map(|name| name.id));
         }
         let bound = bounds.into_iter().min();
         ids.retain(|id| bound.as_ref().is_none_or(|bound| id <= bound));
@@ -72,21 +72,21 @@ impl Audit<'_> {
     /// Returns its system id, if it could be replayed.
     async fn check_actor(
         &self,
-        kind: &Arc<Kind>,
+        actor_type: &Arc<ActorType>,
         name: &Name,
         at: Position,
         index: &IndexPage,
     ) -> Result<Option<SystemId>> {
         let holder = Cut::Position(at).tenure(&self.core.log.holders(name).await?).map(|tenure| tenure.system_id);
-        if holder.is_none() && (!kind.aggregates() || kind.initial(&name.id).is_err()) {
-            return self.check_entries(kind, name, None, index).await.map(|()| None);
+        if holder.is_none() && (!actor_type.aggregates() || actor_type.initial(&name.id).is_err()) {
+            return self.check_entries(actor_type, name, None, index).await.map(|()| None);
         }
-        let subject = Subject { kind, name, holder };
+        let subject = Subject { actor_type, name, holder };
         let sound = self.check_snapshots(subject).await?;
         match self.replay(subject, sound, at).await? {
             Ok(instance) if instance.name != *name => {
                 let remedy = format!("if a handler that sets the id has changed, undo that; otherwise {RESTORE}");
-                self.differ(
+                self.report(
                     Part::Name,
                     format!("the events that are mapped to {name} replay to {}", instance.name),
                     remedy,
@@ -94,7 +94,7 @@ impl Audit<'_> {
             }
             Ok(instance) => {
                 self.count(|verified| verified.actors += u64::from(instance.exists()));
-                self.check_entries(kind, name, Some(&instance), index).await?;
+                self.check_entries(actor_type, name, Some(&instance), index).await?;
             }
             Err(error) => {
                 self.cannot_replay(name, &error);
@@ -106,6 +106,6 @@ impl Audit<'_> {
 
     fn cannot_replay(&self, name: &Name, error: &Error) {
         let remedy = "verify with the release that wrote the event; if that fails too, restore the store from a backup";
-        self.differ(Part::Actor, format!("{name} cannot be replayed: {error}"), remedy);
+        self.report(Part::Actor, format!("{name} cannot be replayed: {error}"), remedy);
     }
 }

@@ -7,8 +7,8 @@ use std::sync::Arc;
 use foldhash::quality::FixedState;
 
 use super::actors::PAGE;
-use super::{Audit, Part};
-use crate::actor::Kind;
+use super::{Part, Verifier};
+use crate::actor::ActorType;
 use crate::adapter::{EXISTS, Entry, IndexState, Name, Position, Range};
 use crate::backup::pages;
 use crate::base::{Result, excerpt};
@@ -29,22 +29,24 @@ fn rebuild(index: &str) -> String {
     )
 }
 
-impl Audit<'_> {
+impl Verifier<'_> {
     async fn state_of(&self, index: &str, fingerprint: u64) -> Result<Option<IndexState>> {
         let indexes = &self.core.indexes;
         let is_used = |state: &IndexState| state.fingerprint == fingerprint && (indexes.are_in_commits || !state.live);
         Ok(indexes.store.index_state(index).await?.filter(is_used))
     }
 
-    pub(super) async fn read_index(&self, kind: &Kind, after: &str) -> Result<IndexPage> {
+    pub(super) async fn read_index(&self, actor_type: &ActorType, after: &str) -> Result<IndexPage> {
         let length = self.core.log_end().await?;
-        let Some(first) = self.state_of(&kind.name, kind.fingerprint).await? else { return Ok(IndexPage::default()) };
-        let Some(listed) = self.core.indexes.store.list_entries(&kind.name, after, PAGE).await? else {
+        let Some(first) = self.state_of(&actor_type.name, actor_type.fingerprint).await? else {
+            return Ok(IndexPage::default());
+        };
+        let Some(listed) = self.core.indexes.store.list_entries(&actor_type.name, after, PAGE).await? else {
             return Ok(IndexPage::default());
         };
         // It may have fallen behind, or been emptied for a rebuild, while it was read.
         let reached = |state: IndexState| if state.live { length } else { state.position };
-        let last = self.state_of(&kind.name, kind.fingerprint).await?;
+        let last = self.state_of(&actor_type.name, actor_type.fingerprint).await?;
         let mut page =
             IndexPage { settled: last.map(|last| reached(first).min(reached(last))), ..IndexPage::default() };
         listed.into_iter().for_each(|entry| page.entries.entry(Arc::clone(&entry.id)).or_default().push(entry));
@@ -53,13 +55,13 @@ impl Audit<'_> {
 
     pub(super) async fn check_entries(
         &self,
-        kind: &Kind,
+        actor_type: &ActorType,
         name: &Name,
         instance: Option<&Instance>,
         page: &IndexPage,
     ) -> Result<()> {
         let Some(settled) = page.settled else { return Ok(()) };
-        let due = all_entries(kind, name, instance.filter(|instance| instance.exists()));
+        let due = all_entries(actor_type, name, instance.filter(|instance| instance.exists()));
         let (due, held) = (self.keys(&due), self.keys(page.entries.get(&name.id).map_or(&[], Vec::as_slice)));
         let Some((field, _)) = due.symmetric_difference(&held).next() else {
             self.count(|verified| verified.indexed += u64::from(!due.is_empty()));
@@ -71,7 +73,7 @@ impl Audit<'_> {
                 EXISTS => format!("the index lacks {name}"),
                 field => format!("the index has another `{}` for {name} than the log gives", excerpt(field)),
             };
-            self.differ(Part::Index, message, rebuild(&kind.name));
+            self.report(Part::Index, message, rebuild(&actor_type.name));
         }
         Ok(())
     }
@@ -88,7 +90,7 @@ impl Audit<'_> {
         names.extend(instance.iter().flat_map(|it| &it.progress.links).map(|link| link.name.clone()));
         let (_, heads) = self.core.log.heads(&names).await?;
         let mut latest: Vec<_> = heads.iter().filter_map(|head| head.last_event).collect();
-        latest.extend(instance.and_then(|instance| instance.progress.anchor));
+        latest.extend(instance.and_then(|instance| instance.progress.last_read));
         for event in latest {
             if self.core.log.position_of(event).await? > Some(settled) {
                 return Ok(true);
@@ -98,9 +100,9 @@ impl Audit<'_> {
     }
 
     /// Such an index is in order of its ids' text, not of the log, so the two are compared by a sum of their entries.
-    pub(super) async fn check_event_indexes(&self, kind: &Arc<Kind>) -> Result<()> {
-        for event in 0..kind.wiring.model.events.len() {
-            let criteria = EventCriteria::parse(Arc::clone(kind), event, "{}")?;
+    pub(super) async fn check_event_indexes(&self, actor_type: &Arc<ActorType>) -> Result<()> {
+        for event in 0..actor_type.table.model.events.len() {
+            let criteria = EventCriteria::parse(Arc::clone(actor_type), event, "{}")?;
             let (index, fingerprint) = (criteria.index(), criteria.fingerprint());
             let Some(IndexState { position: until, .. }) = self.state_of(&index, fingerprint).await? else { continue };
             let (Some(held), Some(due)) =
@@ -113,7 +115,7 @@ impl Audit<'_> {
             if held != due && is_intact && self.is_whole().await? {
                 let (held, due) = (held.events, due.events);
                 let message = format!("the {held} events in the index `{index}` are not the {due} of the log");
-                self.differ(Part::Index, message, rebuild(&index));
+                self.report(Part::Index, message, rebuild(&index));
             }
         }
         Ok(())
@@ -131,7 +133,7 @@ impl Audit<'_> {
 
     /// `None` when an event cannot be read, which the replay of its actor has reported.
     async fn sum_of_log(&self, criteria: &EventCriteria, until: Position) -> Result<Option<Sum>> {
-        let mut range = Range { actors: vec![Arc::clone(&criteria.kind.name)], until, ..Range::after(0, PAGE) };
+        let mut range = Range { actors: vec![Arc::clone(&criteria.actor_type.name)], until, ..Range::after(0, PAGE) };
         let mut sum = Sum::default();
         loop {
             let page = self.core.log.read(&range).await?;

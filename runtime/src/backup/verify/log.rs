@@ -3,13 +3,13 @@
 use futures_util::future::try_join_all;
 
 use super::names::Stream;
-use super::{Audit, Part, RESTORE};
+use super::{Part, RESTORE, Verifier};
 use crate::adapter::{CommandKey, Logged};
 use crate::backup::pages::{self, PageSize};
 use crate::base::{Error, Result, excerpt};
 use crate::decide::Origin;
 
-impl Audit<'_> {
+impl Verifier<'_> {
     pub(super) async fn check_log(&self) -> Result<()> {
         let (log, end) = (&*self.core.log, self.core.log_end().await?);
         let mut streams = self.check_names(end).await?;
@@ -20,21 +20,21 @@ impl Audit<'_> {
                 Ok(page) => page,
                 Err(damaged) => {
                     after = damaged.position;
-                    self.differ(Part::Log, Error::from(damaged).to_string(), RESTORE);
+                    self.report(Part::Log, Error::from(damaged).to_string(), RESTORE);
                     continue;
                 }
             };
-            let namesakes = try_join_all(page.iter().map(|logged| log.position_of(logged.event.id))).await?;
-            for (logged @ Logged { position, event }, namesake) in page.iter().zip(namesakes) {
+            let duplicates = try_join_all(page.iter().map(|logged| log.position_of(logged.event.id))).await?;
+            for (logged @ Logged { position, event }, duplicate) in page.iter().zip(duplicates) {
                 if *position > after + 1 {
                     is_whole = is_whole && self.is_whole().await?;
                     if is_whole {
-                        self.differ(Part::Log, format!("the log has no event between {after} and {position}"), RESTORE);
+                        self.report(Part::Log, format!("the log has no event between {after} and {position}"), RESTORE);
                     }
                 }
                 after = *position;
-                if let Some(other) = namesake.filter(|other| other != position) {
-                    self.differ_at(Part::Log, logged, &format!("has the id of the event at {other}"));
+                if let Some(other) = duplicate.filter(|other| other != position) {
+                    self.report_event(Part::Log, logged, &format!("has the id of the event at {other}"));
                 }
                 // A replica's versions, names and metadata go by rules of its own, which `ensue-sync` checks.
                 if self.core.replication.is_none() {
@@ -49,18 +49,18 @@ impl Audit<'_> {
         let version = logged.event.version;
         let due = std::mem::replace(&mut stream.version, version).saturating_add(1);
         if version != due {
-            self.differ_at(Part::Log, logged, &format!("has version {version}, not {due}"));
+            self.report_event(Part::Log, logged, &format!("has version {version}, not {due}"));
         }
         if serde_json::from_str::<Origin<'_>>(&logged.event.meta).is_err() {
-            self.differ_at(Part::Log, logged, "has metadata that cannot be read");
+            self.report_event(Part::Log, logged, "has metadata that cannot be read");
         }
-        if stream.is_first_astray(logged) {
-            self.differ_at(Part::Name, logged, "is of an actor that is not mapped to that id");
+        if stream.is_first_with_wrong_name(logged) {
+            self.report_event(Part::Name, logged, "is of an actor that is not mapped to that id");
         }
     }
 
-    fn differ_at(&self, part: Part, Logged { position, event }: &Logged, problem: &str) {
-        self.differ(part, format!("event {} of {}, at position {position}, {problem}", event.id, event.name), RESTORE);
+    fn report_event(&self, part: Part, Logged { position, event }: &Logged, problem: &str) {
+        self.report(part, format!("event {} of {}, at position {position}, {problem}", event.id, event.name), RESTORE);
     }
 
     pub(super) async fn check_commands(&self) -> Result<()> {
@@ -78,7 +78,7 @@ impl Audit<'_> {
             for (record, _) in page.iter().zip(ends).filter(|(_, end)| end.is_none_or(|end| end > length)) {
                 let (name, id) = (&record.key.name, excerpt(&record.key.command_id));
                 let message = format!("the command id `{id}` of {name} does not lead to all its events");
-                self.differ(Part::Command, message, RESTORE);
+                self.report(Part::Command, message, RESTORE);
             }
         }
         Ok(())
@@ -91,11 +91,11 @@ impl Audit<'_> {
             let (name, position) = (excerpt(&checkpoint.name), checkpoint.position);
             if crate::follow::is_damaged(&checkpoint) {
                 let remedy = "set its `body` in `ensue_checkpoints` to `{}`, and it carries on from its position";
-                self.differ(Part::Checkpoint, format!("the checkpoint of `{name}` cannot be read"), remedy);
+                self.report(Part::Checkpoint, format!("the checkpoint of `{name}` cannot be read"), remedy);
             } else if position > end {
                 let remedy =
                     "restore the store from a backup that has those events, or `rebuild` it if it is a projection";
-                self.differ(
+                self.report(
                     Part::Checkpoint,
                     format!("`{name}` has read to {position}, and the log ends at {end}"),
                     remedy,

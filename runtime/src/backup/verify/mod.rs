@@ -13,7 +13,7 @@ use std::sync::{Arc, Mutex};
 
 use serde::Serialize;
 
-use self::snapshots::Shown;
+use self::snapshots::ChosenSnapshots;
 use super::archive;
 use crate::adapter::{Archive, EventStore, SnapshotStore, Store};
 use crate::base::{ErrorKind, Result, lock};
@@ -88,10 +88,10 @@ struct Findings<'a> {
     progress: &'a mut (dyn FnMut(&Verified) + Send),
 }
 
-struct Audit<'a> {
-    /// It folds from no snapshot but those that are put in `shown`.
+struct Verifier<'a> {
+    /// It folds from no snapshot but those that are put in `chosen`.
     core: &'a Core,
-    shown: &'a Shown,
+    chosen: &'a ChosenSnapshots,
     stored: &'a dyn SnapshotStore,
     archive: &'a dyn Archive,
     findings: Mutex<Findings<'a>>,
@@ -104,24 +104,24 @@ pub(super) async fn verify(
     found: &mut (dyn FnMut(Difference) + Send),
     progress: &mut (dyn FnMut(&Verified) + Send),
 ) -> Result<Verified> {
-    let (archive, shown) = (archive(log)?, Arc::new(Shown::default()));
-    let (core, stored) = builder.core_with_snapshots(store, Arc::clone(&shown) as _).await?;
+    let (archive, chosen) = (archive(log)?, Arc::new(ChosenSnapshots::default()));
+    let (core, stored) = builder.core_with_snapshots(store, Arc::clone(&chosen) as _).await?;
     let findings = Mutex::new(Findings { verified: Verified::default(), found, progress });
-    let audit = Audit { core: &core, shown: &shown, stored: &*stored, archive, findings };
-    let checked = audit.check_all().await;
+    let verifier = Verifier { core: &core, chosen: &chosen, stored: &*stored, archive, findings };
+    let checked = verifier.check_all().await;
     core.lifecycle.shut_down().await;
-    checked.map(|()| lock(&audit.findings).verified)
+    checked.map(|()| lock(&verifier.findings).verified)
 }
 
-impl Audit<'_> {
+impl Verifier<'_> {
     async fn check_all(&self) -> Result<()> {
         self.core.refuse_a_replicas_store().await?;
         self.check_log().await?;
         self.check_commands().await?;
         self.check_checkpoints().await?;
-        for kind in &self.core.registry.kinds {
-            self.check_actors(kind).await?;
-            match self.check_event_indexes(kind).await {
+        for actor_type in &self.core.registry.types {
+            self.check_actors(actor_type).await?;
+            match self.check_event_indexes(actor_type).await {
                 // The rows that do not decode have been named.
                 Err(error) if error.kind() == ErrorKind::Store && lock(&self.findings).verified.differences > 0 => {}
                 checked => checked?,
@@ -136,7 +136,7 @@ impl Audit<'_> {
         progress(verified);
     }
 
-    fn differ(&self, part: Part, message: String, remedy: impl Into<String>) {
+    fn report(&self, part: Part, message: String, remedy: impl Into<String>) {
         let Findings { verified, found, .. } = &mut *lock(&self.findings);
         verified.differences += 1;
         found(Difference { part, message, remedy: remedy.into() });

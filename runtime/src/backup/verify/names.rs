@@ -5,7 +5,7 @@ use std::hash::BuildHasher;
 use foldhash::HashMap;
 use foldhash::quality::FixedState;
 
-use super::{Audit, Part, RESTORE};
+use super::{Part, RESTORE, Verifier};
 use crate::adapter::replica::RESERVED;
 use crate::adapter::{Logged, Name, Position, Tenure};
 use crate::backup::pages::{self, PageSize};
@@ -15,11 +15,11 @@ use crate::base::{Few, Result, SystemId};
 #[derive(Default)]
 pub(super) struct Stream {
     pub(super) version: u64,
-    names: Few<Held>,
-    is_astray: bool,
+    names: Few<HeldName>,
+    has_wrong_name: bool,
 }
 
-struct Held {
+struct HeldName {
     after: Position,
     /// `Position::MAX` while it lasts.
     until: Position,
@@ -32,11 +32,11 @@ fn hash(name: &Name) -> u64 {
 
 impl Stream {
     /// Whether this is the first of its events to have another name than the actor had then.
-    pub(super) fn is_first_astray(&mut self, Logged { position, event }: &Logged) -> bool {
+    pub(super) fn is_first_with_wrong_name(&mut self, Logged { position, event }: &Logged) -> bool {
         let name = hash(&event.name);
         let is_mapped =
             self.names.iter().any(|held| held.name == name && held.after < *position && *position <= held.until);
-        !is_mapped && !std::mem::replace(&mut self.is_astray, true)
+        !is_mapped && !std::mem::replace(&mut self.has_wrong_name, true)
     }
 
     /// The first place up to `end` where one of its names does not end just as the next begins.
@@ -48,7 +48,7 @@ impl Stream {
     }
 }
 
-impl Audit<'_> {
+impl Verifier<'_> {
     /// Reads every mapping, and checks those that were made up to `end`. On a replica it only counts.
     pub(super) async fn check_names(&self, end: Position) -> Result<HashMap<SystemId, Stream>> {
         let (mut streams, mut previous) = (HashMap::<SystemId, Stream>::default(), None::<Tenure>);
@@ -58,7 +58,7 @@ impl Audit<'_> {
             let page = self.archive.list_tenures(after, pages::ROWS).await?;
             let Some(last) = page.last().cloned() else { break };
             let is_unknown =
-                |actor: &str| !actor.starts_with(RESERVED) && self.core.registry.kind_stored_as(actor).is_none();
+                |actor: &str| !actor.starts_with(RESERVED) && self.core.registry.type_stored_as(actor).is_none();
             let unknown = page.iter().filter(|tenure| tenure.released.is_none() && is_unknown(&tenure.name.actor));
             self.count(|verified| verified.unknown_actors += unknown.count() as u64);
 
@@ -68,23 +68,23 @@ impl Audit<'_> {
                 let last_change = tenure.released.map_or(after, |(position, _)| position);
                 if last_change > length {
                     let message = format!("{name} changed hands at {last_change}, and the log ends at {length}");
-                    self.differ(Part::Name, message, RESTORE);
+                    self.report(Part::Name, message, RESTORE);
                 }
                 if after == length && self.lacks_its_events(&tenure).await? {
-                    self.differ(Part::Name, format!("{name} was taken by an event that the log lacks"), RESTORE);
+                    self.report(Part::Name, format!("{name} was taken by an event that the log lacks"), RESTORE);
                 }
                 if after <= end && previous.is_some_and(|previous| previous.name == *name && previous.holds_at(after)) {
-                    self.differ(Part::Name, format!("{name} is mapped to two actors after position {after}"), RESTORE);
+                    self.report(Part::Name, format!("{name} is mapped to two actors after position {after}"), RESTORE);
                 }
                 let until = tenure.released.map_or(Position::MAX, |(position, _)| position);
-                streams.entry(tenure.system_id).or_default().names.push(Held { after, until, name: hash(name) });
+                streams.entry(tenure.system_id).or_default().names.push(HeldName { after, until, name: hash(name) });
                 previous = Some(tenure);
             }
             previous = Some(last);
         }
         for (actor, stream) in &mut streams {
             if let Some(position) = stream.first_break(end) {
-                self.differ(
+                self.report(
                     Part::Name,
                     format!("the actor {actor} has no id, or two, after position {position}"),
                     RESTORE,
@@ -96,7 +96,7 @@ impl Audit<'_> {
 
     /// Of a tenure that begins where the log ends. Only a view or a rename leaves no event after that point.
     async fn lacks_its_events(&self, Tenure { name, system_id, after, .. }: &Tenure) -> Result<bool> {
-        if self.core.registry.kind_stored_as(&name.actor).is_none_or(|kind| kind.aggregates()) {
+        if self.core.registry.type_stored_as(&name.actor).is_none_or(|actor_type| actor_type.aggregates()) {
             return Ok(false);
         }
         let last = pages::events(&*self.core.log, after.saturating_sub(1), *after, &mut PageSize::new()).await?;

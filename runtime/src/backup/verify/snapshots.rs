@@ -8,7 +8,7 @@ use foldhash::HashMap;
 use serde_json::value::RawValue;
 
 use super::actors::Subject;
-use super::{Audit, Part, RESTORE};
+use super::{Part, RESTORE, Verifier};
 use crate::adapter::{Logged, Position, Range, Snapshot, SnapshotStore, StoreError};
 use crate::base::{ErrorKind, Result, SystemId, excerpt, lock};
 use crate::load::Cut;
@@ -16,10 +16,10 @@ use crate::state::Instance;
 
 /// The one snapshot of each actor that a fold may start from. It keeps nothing that it is given.
 #[derive(Default)]
-pub(super) struct Shown(Mutex<HashMap<SystemId, Snapshot>>);
+pub(super) struct ChosenSnapshots(Mutex<HashMap<SystemId, Snapshot>>);
 
 #[async_trait]
-impl SnapshotStore for Shown {
+impl SnapshotStore for ChosenSnapshots {
     async fn snapshots(&self, _actor: &str, system_id: SystemId) -> Result<Vec<Snapshot>, StoreError> {
         Ok(lock(&self.0).get(&system_id).cloned().into_iter().collect())
     }
@@ -33,7 +33,7 @@ impl SnapshotStore for Shown {
     }
 }
 
-enum Verdict {
+enum SnapshotCheck {
     Sound,
     /// The log does not replay that far. The replay to the end then tells why, unless it is retention.
     Unchecked,
@@ -42,17 +42,17 @@ enum Verdict {
     Disagrees(String),
 }
 
-impl Audit<'_> {
+impl Verifier<'_> {
     /// The actor just after a position. The outer error is the store's.
     pub(super) async fn replay(
         &self,
-        Subject { kind, name, holder }: Subject<'_>,
+        Subject { actor_type, name, holder }: Subject<'_>,
         from: Option<Snapshot>,
         at: Position,
     ) -> Result<Result<Arc<Instance>>> {
-        lock(&self.shown.0).extend(holder.zip(from));
-        let replayed = self.core.load_at(kind, name, holder, Cut::Position(at)).await;
-        lock(&self.shown.0).retain(|shown, _| Some(*shown) != holder);
+        lock(&self.chosen.0).extend(holder.zip(from));
+        let replayed = self.core.load_at(actor_type, name, holder, Cut::Position(at)).await;
+        lock(&self.chosen.0).retain(|chosen, _| Some(*chosen) != holder);
         match replayed {
             Err(error) if error.is_from_store() && error.kind() != ErrorKind::Store => Err(error),
             replayed => Ok(replayed),
@@ -61,60 +61,60 @@ impl Audit<'_> {
 
     /// Returns the latest that is sound. Each is compared with a fold from the sound one before, so the log is read once.
     pub(super) async fn check_snapshots(&self, subject: Subject<'_>) -> Result<Option<Snapshot>> {
-        let Subject { kind, name, holder: Some(holder) } = subject else { return Ok(None) };
-        let (mut snapshots, mut sound) = (self.stored.snapshots(&kind.name, holder).await?, None);
-        snapshots.retain(|snapshot| !crate::load::is_of_another_version(kind, snapshot));
+        let Subject { actor_type, name, holder: Some(holder) } = subject else { return Ok(None) };
+        let (mut snapshots, mut sound) = (self.stored.snapshots(&actor_type.name, holder).await?, None);
+        snapshots.retain(|snapshot| !crate::load::is_of_another_version(actor_type, snapshot));
         snapshots.sort_by_key(|snapshot| snapshot.position);
         for snapshot in snapshots {
             self.count(|verified| verified.snapshots += 1);
-            let (actor, position) = (&kind.name, snapshot.position);
+            let (actor, position) = (&actor_type.name, snapshot.position);
             let about = format!("the snapshot of {name} at position {position}");
-            match self.judge(subject, holder, &snapshot, &sound).await? {
-                Verdict::Sound => sound = Some(snapshot),
-                Verdict::Unchecked => {}
-                Verdict::Damaged(problem) => {
+            match self.check_snapshot(subject, holder, &snapshot, &sound).await? {
+                SnapshotCheck::Sound => sound = Some(snapshot),
+                SnapshotCheck::Unchecked => {}
+                SnapshotCheck::Damaged(problem) => {
                     let remedy =
                         format!("run `DELETE FROM ensue_snapshots WHERE actor = '{actor}' AND position = {position}`");
-                    self.differ(Part::Snapshot, format!("{about} is damaged: {problem}"), remedy);
+                    self.report(Part::Snapshot, format!("{about} is damaged: {problem}"), remedy);
                 }
-                Verdict::Disagrees(problem) => {
+                SnapshotCheck::Disagrees(problem) => {
                     let remedy = format!(
                         "keep the snapshot, which is as it was written and may be the only right copy; if a Rust \
                          handler has changed, raise the actor's `revision`; if its events differ from a backup's, {RESTORE}"
                     );
-                    self.differ(Part::Snapshot, format!("{about} and the log disagree: {problem}"), remedy);
+                    self.report(Part::Snapshot, format!("{about} and the log disagree: {problem}"), remedy);
                 }
             }
         }
         Ok(sound)
     }
 
-    async fn judge(
+    async fn check_snapshot(
         &self,
         subject: Subject<'_>,
         holder: SystemId,
         snapshot: &Snapshot,
         sound: &Option<Snapshot>,
-    ) -> Result<Verdict> {
-        let held = match crate::load::decode(subject.kind, holder, snapshot) {
+    ) -> Result<SnapshotCheck> {
+        let held = match crate::load::decode(subject.actor_type, holder, snapshot) {
             Ok(instance) => instance,
-            Err(problem) => return Ok(Verdict::Damaged(problem)),
+            Err(problem) => return Ok(SnapshotCheck::Damaged(problem)),
         };
-        let Some(anchor) = held.progress.anchor else { return Ok(Verdict::Unchecked) };
-        let Some(anchor) = self.core.log.position_of(anchor).await? else {
-            let lost = Verdict::Disagrees("it holds an event that the log lacks".to_owned());
-            return Ok(if self.is_whole().await? { lost } else { Verdict::Unchecked });
+        let Some(last_read) = held.progress.last_read else { return Ok(SnapshotCheck::Unchecked) };
+        let Some(last_read) = self.core.log.position_of(last_read).await? else {
+            let lost = SnapshotCheck::Disagrees("it holds an event that the log lacks".to_owned());
+            return Ok(if self.is_whole().await? { lost } else { SnapshotCheck::Unchecked });
         };
-        let at = snapshot.position.min(self.core.log_end().await?).max(anchor);
-        let Ok(replayed) = self.replay(subject, sound.clone(), at).await? else { return Ok(Verdict::Unchecked) };
+        let at = snapshot.position.min(self.core.log_end().await?).max(last_read);
+        let Ok(replayed) = self.replay(subject, sound.clone(), at).await? else { return Ok(SnapshotCheck::Unchecked) };
         Ok(match self.replay(subject, Some(Snapshot { position: at, ..snapshot.clone() }), at).await? {
-            Ok(loaded) => difference(&loaded, &replayed).map_or(Verdict::Sound, Verdict::Disagrees),
-            Err(error) => Verdict::Disagrees(error.to_string()),
+            Ok(loaded) => difference(&loaded, &replayed).map_or(SnapshotCheck::Sound, SnapshotCheck::Disagrees),
+            Err(error) => SnapshotCheck::Disagrees(error.to_string()),
         })
     }
 
-    pub(super) async fn check_packs(&self, Subject { kind, name, holder }: Subject<'_>) -> Result<()> {
-        let Some(holder) = holder.filter(|_| kind.wiring.model.store_event_pack) else { return Ok(()) };
+    pub(super) async fn check_packs(&self, Subject { actor_type, name, holder }: Subject<'_>) -> Result<()> {
+        let Some(holder) = holder.filter(|_| actor_type.table.model.store_event_pack) else { return Ok(()) };
         for pack in self.stored.packs(holder, 0).await? {
             // One that does not decode is never used.
             let packed: Vec<Logged> = serde_json::from_str(&pack.events).unwrap_or_default();
@@ -123,7 +123,7 @@ impl Audit<'_> {
             if self.core.log.read(&range).await? != packed {
                 let message =
                     format!("the events of {name} in its pack up to version {} are not the log's", pack.last_version);
-                self.differ(
+                self.report(
                     Part::Pack,
                     message,
                     "compare those events with a backup, and if the log is sound, run `DELETE FROM ensue_packs`",

@@ -10,12 +10,12 @@ use tokio::time::Instant;
 use tracing::Instrument;
 
 use super::plan;
-use super::proposal::{Proposal, Verdict};
-use super::verified_heads::Known;
+use super::proposal::{CommitResult, Proposal};
+use super::verified_heads::VerifiedHeads;
 use super::waves::Waves;
 use crate::adapter::{Batch, Commit, EventStore, Position, StoreError, StoreErrorKind};
 use crate::base::{CommitMeters, describe_panic, gather};
-use crate::load::{Caches, Snapshots};
+use crate::load::{SharedCaches, Snapshots};
 
 /// A batch takes no further proposal once it has this many events or bytes.
 const BATCH_EVENTS: usize = 10_000;
@@ -30,9 +30,9 @@ const LONGEST_TURN: Duration = Duration::from_millis(200);
 pub(crate) struct Committer {
     log: Arc<dyn EventStore>,
     snapshots: Arc<Snapshots>,
-    caches: Arc<Caches>,
+    caches: Arc<SharedCaches>,
     meters: CommitMeters,
-    known: Known,
+    verified: VerifiedHeads,
     /// The callers that were waiting when the last batch ended, its own included.
     callers: usize,
     /// How long the last batch took.
@@ -42,13 +42,13 @@ pub(crate) struct Committer {
 }
 
 impl Committer {
-    pub(crate) fn new(log: Arc<dyn EventStore>, snapshots: Arc<Snapshots>, caches: Arc<Caches>) -> Self {
+    pub(crate) fn new(log: Arc<dyn EventStore>, snapshots: Arc<Snapshots>, caches: Arc<SharedCaches>) -> Self {
         Self {
             log,
             snapshots,
             caches,
             meters: CommitMeters::new(),
-            known: Known::default(),
+            verified: VerifiedHeads::default(),
             callers: 0,
             took: Duration::ZERO,
             turn_ends: None,
@@ -106,13 +106,13 @@ impl Committer {
             if proposals.is_empty() {
                 continue;
             }
-            self.known.vouch(&mut batch);
+            self.verified.mark_verified(&mut batch);
             let (started, commands, events) = (Instant::now(), proposals.len(), batch.events.len());
             let written = self.write(&batch).instrument(tracing::debug_span!("commit", commands, events)).await;
             self.meters.record(&written, commands, events, started.elapsed());
             match written {
-                Ok(Commit::Done { after }) => self.known.learn(&batch, &proposals, after),
-                _ => self.known.forget(),
+                Ok(Commit::Done { after }) => self.verified.learn(&batch, &proposals, after),
+                _ => self.verified.forget(),
             }
             match written {
                 Ok(Commit::Done { after }) => self.acknowledge(proposals, after).await,
@@ -129,7 +129,7 @@ impl Committer {
                     if is_contended && stale.iter().any(|proposal| proposal.is_retry) {
                         self.take_turn().await;
                     }
-                    stale.into_iter().for_each(|proposal| proposal.settle(Verdict::Stale));
+                    stale.into_iter().for_each(|proposal| proposal.settle(CommitResult::Stale));
                     rounds.push_front(rest);
                 }
                 // Halving finds the proposal that the store objects to, and spares its neighbours.
@@ -158,7 +158,7 @@ impl Committer {
             }
             proposal.event_runs.drain(..).for_each(|run| self.caches.cache_events(run));
             had_its_turn |= proposal.is_retry;
-            proposal.settle(Verdict::Committed { after });
+            proposal.settle(CommitResult::Committed { after });
             after = last;
         }
         if had_its_turn {
@@ -188,5 +188,5 @@ fn fail(proposals: Vec<Proposal>, error: &StoreError) {
         plan::split_dependent(proposals)
     };
     failed.into_iter().for_each(|proposal| proposal.fail(error.clone().into()));
-    again.into_iter().for_each(|proposal| proposal.settle(Verdict::Stale));
+    again.into_iter().for_each(|proposal| proposal.settle(CommitResult::Stale));
 }

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use foldhash::{HashMap, HashMapExt, HashSet, HashSetExt};
 use hashlink::LinkedHashMap;
 
-use super::proposal::{Proposal, Verdict};
+use super::proposal::{CommitResult, Proposal};
 use crate::adapter::{Batch, CommandKey, CommandRecord, Entry, Extent, Head, IndexWrite, Name, NameChange};
 
 /// Keeps the order, and gives each proposal that expects a length a batch to itself.
@@ -42,7 +42,7 @@ pub(super) fn join(proposals: Vec<Proposal>) -> (Batch, Vec<Proposal>) {
             for (name, _) in batch.expected.drain(expected_before..) {
                 heads.remove(&name);
             }
-            proposal.settle(Verdict::Stale);
+            proposal.settle(CommitResult::Stale);
             continue;
         }
         for (name, written) in &proposal.writes {

@@ -9,10 +9,10 @@ use crate::base::{Error, ErrorKind, Few};
 use crate::load::EventRun;
 use crate::state::Instance;
 
-pub(crate) type Ticket = SetOnce<Verdict>;
+pub(crate) type Ticket = SetOnce<CommitResult>;
 
 #[derive(Clone)]
-pub(crate) enum Verdict {
+pub(crate) enum CommitResult {
     /// Durable, with its events right after this position.
     Committed {
         after: Position,
@@ -57,11 +57,11 @@ impl Contents {
     }
 
     pub(crate) fn fail(self: Box<Self>, error: Error) {
-        self.settle(Verdict::Failed(error));
+        self.settle(CommitResult::Failed(error));
     }
 
-    pub(super) fn settle(self: Box<Self>, verdict: Verdict) {
-        let _settled_once = self.ticket.set(verdict);
+    pub(super) fn settle(self: Box<Self>, result: CommitResult) {
+        let _settled_once = self.ticket.set(result);
     }
 }
 
@@ -70,7 +70,7 @@ impl Drop for Contents {
     fn drop(&mut self) {
         if !self.ticket.initialized() {
             let error = ErrorKind::OutcomeUnknown.because("the runtime stopped while the command was being committed");
-            let _settled_once = self.ticket.set(Verdict::Failed(error));
+            let _settled_once = self.ticket.set(CommitResult::Failed(error));
         }
     }
 }

@@ -12,7 +12,7 @@ use crate::adapter::{Batch, Head, Name, Position, Vouched};
 const MOST_NAMES: usize = 1 << 16;
 
 #[derive(Default)]
-pub(super) struct Known {
+pub(super) struct VerifiedHeads {
     /// The log's length after the last commit.
     length: Position,
     /// Whether that commit found the log as the one before had left it.
@@ -20,9 +20,9 @@ pub(super) struct Known {
     heads: HashMap<Name, Head>,
 }
 
-impl Known {
+impl VerifiedHeads {
     /// Moves the expectations that are known to hold to the front, and tells the store so.
-    pub(super) fn vouch(&self, batch: &mut Batch) {
+    pub(super) fn mark_verified(&self, batch: &mut Batch) {
         if !self.is_alone {
             return;
         }
@@ -48,7 +48,7 @@ impl Known {
         for (name, head) in checked.chain(proposals.iter().flat_map(|proposal| &proposal.writes)) {
             match self.heads.get_mut(name) {
                 _ if head.system_id.is_none() => drop(self.heads.remove(name)),
-                Some(known) => *known = *head,
+                Some(verified) => *verified = *head,
                 None => drop(self.heads.insert(name.clone(), *head)),
             }
         }

@@ -11,19 +11,19 @@ pub(super) struct Node {
 }
 
 /// The snapshots that no other descends from. More than one are siblings.
-pub(super) fn tips(nodes: &[Node]) -> Vec<usize> {
-    (0..nodes.len()).filter(|&tip| !nodes.iter().any(|other| other.vector > nodes[tip].vector)).collect()
+pub(super) fn leaves(nodes: &[Node]) -> Vec<usize> {
+    (0..nodes.len()).filter(|&leaf| !nodes.iter().any(|other| other.vector > nodes[leaf].vector)).collect()
 }
 
 /// The newest snapshot on the chains of all the tips, which is the tip itself when there is one.
-pub(super) fn common_ancestor(nodes: &[Node], tips: &[usize]) -> Option<usize> {
-    let chains: Vec<Vec<usize>> = tips.iter().map(|&tip| chain(nodes, tip)).collect();
+pub(super) fn common_ancestor(nodes: &[Node], leaves: &[usize]) -> Option<usize> {
+    let chains: Vec<Vec<usize>> = leaves.iter().map(|&leaf| chain(nodes, leaf)).collect();
     chains.first()?.iter().copied().find(|node| chains.iter().all(|chain| chain.contains(node)))
 }
 
 /// Newest first. It ends at the root, or where a damaged chain comes back on itself.
-fn chain(nodes: &[Node], tip: usize) -> Vec<usize> {
-    let (mut chain, mut last) = (vec![tip], tip);
+fn chain(nodes: &[Node], leaf: usize) -> Vec<usize> {
+    let (mut chain, mut last) = (vec![leaf], leaf);
     while let Some(next) = parent(nodes, last).filter(|next| !chain.contains(next)) {
         chain.push(next);
         last = next;
@@ -57,7 +57,7 @@ mod tests {
             },
         };
         let nodes: Vec<Node> = snapshots.iter().map(node).collect();
-        common_ancestor(&nodes, &tips(&nodes)).map(|found| nodes[found].snapshot.vector.clone())
+        common_ancestor(&nodes, &leaves(&nodes)).map(|found| nodes[found].snapshot.vector.clone())
     }
 
     #[test]

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::ancestry::Node;
 use super::writer::Repair;
 use super::{ancestry, codec, packs};
-use crate::actor::Kind;
+use crate::actor::ActorType;
 use crate::adapter::{Head, Name, Position, Snapshot};
 use crate::base::{Result, SystemId};
 use crate::load::{Cut, Start};
@@ -17,26 +17,26 @@ impl Core {
     /// with the stored snapshots goes into `repair`.
     pub(crate) async fn latest_start(
         &self,
-        kind: &Arc<Kind>,
+        actor_type: &Arc<ActorType>,
         name: &Name,
         head: Head,
         repair: &mut Repair,
     ) -> Result<Start> {
         *repair = Repair::default();
         let Some(system_id) = head.system_id else {
-            return Ok(Start { instance: Instance::initial(kind, name.clone(), head)?, position: 0 });
+            return Ok(Start { instance: Instance::initial(actor_type, name.clone(), head)?, position: 0 });
         };
         if let Some(start) = self.resume(self.snapshots.unwritten(system_id)).await? {
             return Ok(start);
         }
         if let Some(cached) = self.caches.snapshot(system_id).await
-            && let Ok(start) = self.check(kind, system_id, &cached).await?
+            && let Ok(start) = self.check(actor_type, system_id, &cached).await?
         {
             return Ok(start);
         }
 
         let mut nodes = Vec::new();
-        for snapshot in self.stored_snapshots(kind, system_id).await {
+        for snapshot in self.stored_snapshots(actor_type, system_id).await {
             match (snapshot.vector.parse(), snapshot.ancestor.parse()) {
                 (Ok(vector), Ok(ancestor)) => nodes.push(Node { vector, ancestor, snapshot }),
                 _ => repair.discard(name, snapshot.slot, "its vector clock is malformed"),
@@ -44,18 +44,18 @@ impl Core {
         }
         nodes.iter().for_each(|node| repair.floor.merge(&node.vector));
         let start = loop {
-            let tips = ancestry::tips(&nodes);
-            repair.has_siblings |= tips.len() > 1;
-            let Some(chosen) = ancestry::common_ancestor(&nodes, &tips) else {
+            let leaves = ancestry::leaves(&nodes);
+            repair.has_siblings |= leaves.len() > 1;
+            let Some(chosen) = ancestry::common_ancestor(&nodes, &leaves) else {
                 // Without sources, nothing comes before the first own event, which tells the first name.
                 let unread = Head { system_id: Some(system_id), last_event: None };
-                break match kind.aggregates() {
-                    true => self.first_start(kind, name, Some(system_id)).await?,
-                    false => Start { instance: Instance::initial(kind, name.clone(), unread)?, position: 0 },
+                break match actor_type.aggregates() {
+                    true => self.first_start(actor_type, name, Some(system_id)).await?,
+                    false => Start { instance: Instance::initial(actor_type, name.clone(), unread)?, position: 0 },
                 };
             };
             let snapshot = nodes.swap_remove(chosen).snapshot;
-            match self.check(kind, system_id, &snapshot).await? {
+            match self.check(actor_type, system_id, &snapshot).await? {
                 Ok(start) if repair.is_due() => break start,
                 Ok(start) => {
                     self.caches.cache_snapshot(snapshot);
@@ -75,18 +75,18 @@ impl Core {
     /// The latest snapshot that holds nothing after `cut` or `until`.
     pub(crate) async fn start_before(
         &self,
-        kind: &Arc<Kind>,
+        actor_type: &Arc<ActorType>,
         holder: Option<SystemId>,
         cut: Cut,
         until: Position,
     ) -> Result<Option<Start>> {
         let Some(system_id) = holder else { return Ok(None) };
         let until = if let Cut::Position(position) = cut { position.min(until) } else { until };
-        let mut snapshots = self.stored_snapshots(kind, system_id).await;
+        let mut snapshots = self.stored_snapshots(actor_type, system_id).await;
         snapshots.retain(|snapshot| snapshot.position <= until);
         snapshots.sort_by_key(|snapshot| snapshot.position);
         for snapshot in snapshots.iter().rev() {
-            let Ok(start) = self.check(kind, system_id, snapshot).await? else { continue };
+            let Ok(start) = self.check(actor_type, system_id, snapshot).await? else { continue };
             let is_too_late = matches!(cut, Cut::Time(time) if start.instance.progress.latest_time > Some(time));
             if start.position <= until && !is_too_late {
                 return Ok(Some(start));
@@ -98,18 +98,18 @@ impl Core {
     /// The snapshots taken up to a position that this model can read, each decoded when it is asked for.
     pub(crate) async fn snapshots_newest_first(
         &self,
-        kind: &Arc<Kind>,
+        actor_type: &Arc<ActorType>,
         system_id: SystemId,
         until: Position,
     ) -> impl Iterator<Item = Instance> {
-        let mut snapshots = self.stored_snapshots(kind, system_id).await;
+        let mut snapshots = self.stored_snapshots(actor_type, system_id).await;
         snapshots.retain(|snapshot| snapshot.position <= until);
         snapshots.sort_by_key(|snapshot| snapshot.position);
-        snapshots.into_iter().rev().filter_map(move |snapshot| codec::decode(kind, system_id, &snapshot).ok())
+        snapshots.into_iter().rev().filter_map(move |snapshot| codec::decode(actor_type, system_id, &snapshot).ok())
     }
 
-    async fn stored_snapshots(&self, kind: &Kind, system_id: SystemId) -> Vec<Snapshot> {
-        let mut snapshots = self.snapshots.store.snapshots(&kind.name, system_id).await.unwrap_or_else(|error| {
+    async fn stored_snapshots(&self, actor_type: &ActorType, system_id: SystemId) -> Vec<Snapshot> {
+        let mut snapshots = self.snapshots.store.snapshots(&actor_type.name, system_id).await.unwrap_or_else(|error| {
             tracing::warn!(%system_id, %error, "cannot read snapshots; replaying the log instead");
             Vec::new()
         });
@@ -118,8 +118,13 @@ impl Core {
     }
 
     /// The inner error says why the snapshot cannot be used.
-    async fn check(&self, kind: &Arc<Kind>, system_id: SystemId, snapshot: &Snapshot) -> Result<Result<Start, String>> {
-        Ok(match codec::decode(kind, system_id, snapshot) {
+    async fn check(
+        &self,
+        actor_type: &Arc<ActorType>,
+        system_id: SystemId,
+        snapshot: &Snapshot,
+    ) -> Result<Result<Start, String>> {
+        Ok(match codec::decode(actor_type, system_id, snapshot) {
             Ok(instance) => self.resume(Some(Arc::new(instance))).await?.ok_or("it is ahead of the log".to_owned()),
             Err(reason) => Err(reason),
         })

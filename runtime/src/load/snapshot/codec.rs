@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 use xxhash_rust::xxh3::Xxh3;
 
-use crate::actor::Kind;
+use crate::actor::ActorType;
 use crate::adapter::{Name, Position, Snapshot};
 use crate::base::{SystemId, hex};
 use crate::state::{Instance, Lineage, Progress};
@@ -31,16 +31,16 @@ pub(super) fn encode(
     position: Position,
 ) -> Result<Snapshot, String> {
     let Lineage { vector, ancestor, .. } = &*instance.lineage;
-    let state = instance.kind.encode_state(&*instance.state)?;
+    let state = instance.actor_type.encode_state(&*instance.state)?;
     let progress = serde_json::value::to_raw_value(&instance.progress).map_err(text)?;
     let meta = Meta {
         format: FORMAT,
-        fingerprint: instance.kind.fingerprint_text(),
+        fingerprint: instance.actor_type.fingerprint_text(),
         checksum: checksum(system_id, &state, &progress),
         progress: &progress,
     };
     Ok(Snapshot {
-        actor: Arc::clone(&instance.kind.name),
+        actor: Arc::clone(&instance.actor_type.name),
         system_id,
         // Towers of Hanoi: slot n is reused every 2^(n+1) snapshots, so the gaps between those kept double with age.
         slot: format!("{node}/{}", vector.get(node).trailing_zeros()),
@@ -59,33 +59,44 @@ pub(super) fn is_newer(snapshot: &Snapshot) -> bool {
 }
 
 /// Whether a later release or another version of the model wrote it, which is no damage.
-pub(crate) fn is_of_another_version(kind: &Kind, snapshot: &Snapshot) -> bool {
+pub(crate) fn is_of_another_version(actor_type: &ActorType, snapshot: &Snapshot) -> bool {
     let meta = serde_json::from_str::<Meta<'_>>(&snapshot.meta);
-    is_newer(snapshot) || meta.is_ok_and(|meta| meta.fingerprint != kind.fingerprint_text())
+    is_newer(snapshot) || meta.is_ok_and(|meta| meta.fingerprint != actor_type.fingerprint_text())
 }
 
 /// The error says why the snapshot cannot be used.
-pub(crate) fn decode(kind: &Arc<Kind>, system_id: SystemId, snapshot: &Snapshot) -> Result<Instance, String> {
+pub(crate) fn decode(
+    actor_type: &Arc<ActorType>,
+    system_id: SystemId,
+    snapshot: &Snapshot,
+) -> Result<Instance, String> {
     let meta: Meta<'_> = serde_json::from_str(&snapshot.meta).map_err(text)?;
     if meta.format != FORMAT {
         return Err(format!("it has format {}, and this release reads {FORMAT}", meta.format));
     }
-    if meta.fingerprint != kind.fingerprint_text() {
+    if meta.fingerprint != actor_type.fingerprint_text() {
         return Err("another version of the model wrote it".to_owned());
     }
     if meta.checksum != checksum(system_id, &snapshot.state, meta.progress) {
         return Err("its checksum is wrong".to_owned());
     }
     let progress: Progress = serde_json::from_str(meta.progress.get()).map_err(text)?;
-    let state = kind.decode_state(&snapshot.state)?;
+    let state = actor_type.decode_state(&snapshot.state)?;
     let lineage = Lineage {
         vector: snapshot.vector.parse().map_err(text)?,
         text: snapshot.vector.clone(),
         ancestor: snapshot.ancestor.parse().map_err(text)?,
         version: progress.version,
     };
-    let name = Name { actor: Arc::clone(&kind.name), id: state.business_id().as_ref().into() };
-    Ok(Instance { kind: Arc::clone(kind), name, state, progress, lineage: Arc::new(lineage), since_snapshot: 0 })
+    let name = Name { actor: Arc::clone(&actor_type.name), id: state.business_id().as_ref().into() };
+    Ok(Instance {
+        actor_type: Arc::clone(actor_type),
+        name,
+        state,
+        progress,
+        lineage: Arc::new(lineage),
+        since_snapshot: 0,
+    })
 }
 
 fn checksum(system_id: SystemId, state: &str, progress: &RawValue) -> String {

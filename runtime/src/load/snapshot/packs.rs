@@ -33,9 +33,9 @@ pub(super) async fn pack(
 ///
 /// An aggregating actor is left to the log, where its sources' events lie between its own.
 pub(super) async fn replay(core: &Core, start: Start) -> Result<Start> {
-    let kind = &start.instance.kind;
+    let actor_type = &start.instance.actor_type;
     let Some(system_id) =
-        start.instance.system_id().filter(|_| kind.wiring.model.store_event_pack && !kind.aggregates())
+        start.instance.system_id().filter(|_| actor_type.table.model.store_event_pack && !actor_type.aggregates())
     else {
         return Ok(start);
     };

@@ -11,7 +11,7 @@ use tokio::sync::Notify;
 use super::{codec, packs};
 use crate::adapter::{EventStore, Name, Position, SnapshotStore};
 use crate::base::{Result, SystemId, VectorClock, lock, telemetry};
-use crate::load::Caches;
+use crate::load::SharedCaches;
 use crate::state::{Instance, Lineage};
 
 /// How long snapshots gather, so that they take the store's write lock from commands seldom.
@@ -22,7 +22,7 @@ const MOST_UNWRITTEN: usize = 10_000;
 pub(crate) struct Snapshots {
     pub(super) store: Arc<dyn SnapshotStore>,
     log: Arc<dyn EventStore>,
-    caches: Arc<Caches>,
+    caches: Arc<SharedCaches>,
     node: String,
     unwritten: Mutex<LinkedHashMap<SystemId, Unwritten>>,
     added: Notify,
@@ -64,7 +64,7 @@ impl Snapshots {
     pub(crate) fn new(
         store: Arc<dyn SnapshotStore>,
         log: Arc<dyn EventStore>,
-        caches: Arc<Caches>,
+        caches: Arc<SharedCaches>,
         node: String,
     ) -> Self {
         Self { store, log, caches, node, unwritten: Mutex::default(), added: Notify::new(), writing: <_>::default() }
@@ -150,13 +150,13 @@ impl Snapshots {
         let mut snapshots = Vec::new();
         for (&system_id, Unwritten { instance, position, after_version, discard }) in taken {
             if !discard.is_empty() {
-                self.store.remove_snapshots(&instance.kind.name, system_id, discard).await?;
+                self.store.remove_snapshots(&instance.actor_type.name, system_id, discard).await?;
             }
             match codec::encode(instance, system_id, &self.node, *position) {
                 Ok(snapshot) => snapshots.push(snapshot),
                 Err(reason) => tracing::warn!(actor = %instance.name, reason, "cannot take a snapshot"),
             }
-            if instance.kind.wiring.model.store_event_pack && instance.progress.merged.is_none() {
+            if instance.actor_type.table.model.store_event_pack && instance.progress.merged.is_none() {
                 let pack = packs::pack(&*self.log, instance, system_id, *position, *after_version).await?;
                 self.store.save_pack(&pack).await?;
             }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use foldhash::{HashMap, HashSet};
 
-use crate::actor::{Kind, unreadable};
+use crate::actor::{ActorType, unreadable};
 use crate::adapter::replica::{Base, Note, Rank, Stamp, is_bookkeeping};
 use crate::adapter::{Logged, Name, Position};
 use crate::base::{ErrorKind, EventId, Result, SystemId};
@@ -14,7 +14,7 @@ use crate::model::{Disjoint, MergePolicy};
 use crate::runtime::Core;
 
 #[derive(Clone)]
-pub(super) struct Placed {
+pub(super) struct RankedEvent {
     pub(super) logged: Logged,
     pub(super) rank: Rank,
     /// Its `void` and `renames_to` are as the notes leave them.
@@ -23,16 +23,16 @@ pub(super) struct Placed {
     pub(super) is_set_aside: bool,
 }
 
-impl Placed {
+impl RankedEvent {
     pub(super) fn counts(&self) -> bool {
         !self.stamp.void && !self.is_set_aside
     }
 }
 
 #[derive(Default)]
-pub(super) struct Stretch {
+pub(super) struct Segment {
     /// In order of rank, without those that the base stands for.
-    pub(super) events: Vec<Placed>,
+    pub(super) events: Vec<RankedEvent>,
     pub(super) base: Option<Base>,
     /// What arrived last, be it an event or a note.
     pub(super) last: Option<Logged>,
@@ -48,73 +48,73 @@ pub(super) struct Stretch {
     needs_the_whole: bool,
 }
 
-impl Stretch {
+impl Segment {
     pub(super) async fn read(
         core: &Core,
-        kind: &Kind,
+        actor_type: &ActorType,
         stream: SystemId,
         after: Position,
         until: Position,
     ) -> Result<Self> {
-        Self::read_over(None, core, kind, stream, after, until).await
+        Self::read_over(None, core, actor_type, stream, after, until).await
     }
 
     /// `base` takes the place of any that the stretch has.
     pub(super) async fn read_over(
         base: Option<Base>,
         core: &Core,
-        kind: &Kind,
+        actor_type: &ActorType,
         stream: SystemId,
         after: Position,
         until: Position,
     ) -> Result<Self> {
-        let (mut stretch, mut merge) = (Self::default(), Merge::default());
+        let (mut segment, mut merge) = (Self::default(), Merge::default());
         let (mut voids, mut refusals) = (HashMap::default(), HashMap::default());
         merge.add(Reader::of_stream(stream, after, until));
         while let Some(logged) = merge.next(&*core.log).await? {
             let event = &logged.event;
             if is_bookkeeping(event) {
-                stretch.settled_at = logged.position;
+                segment.settled_at = logged.position;
                 let note = serde_json::from_str(&event.data);
                 match note.map_err(|error| unreadable(event, &format!("cannot be read: {error}")))? {
                     Note::Void { events, void } => voids.extend(events.into_iter().map(|event| (event, void))),
                     Note::Rename { event, refused } => drop(refusals.insert(event, refused)),
-                    Note::Base(base) => stretch.base = Some(*base),
+                    Note::Base(base) => segment.base = Some(*base),
                     Note::Touch => {}
                 }
             } else {
                 let stamp = Stamp::of(event).ok_or_else(|| unreadable(event, "was not written by a replica"))?;
                 let rank = Rank { lamport: stamp.lamport, id: event.id };
-                stretch.events.push(Placed { logged: logged.clone(), rank, stamp, is_set_aside: false });
+                segment.events.push(RankedEvent { logged: logged.clone(), rank, stamp, is_set_aside: false });
             }
-            let start = if event.version == stretch.run.end { stretch.run.start } else { event.version };
-            stretch.run = start..event.version + 1;
-            stretch.last = Some(logged);
+            let start = if event.version == segment.run.end { segment.run.start } else { event.version };
+            segment.run = start..event.version + 1;
+            segment.last = Some(logged);
         }
 
-        for placed in &mut stretch.events {
-            placed.stamp.void = voids.get(&placed.rank).copied().unwrap_or(placed.stamp.void);
-            placed.stamp.renames_to.take_if(|_| refusals.get(&placed.rank) == Some(&true));
+        for ranked in &mut segment.events {
+            ranked.stamp.void = voids.get(&ranked.rank).copied().unwrap_or(ranked.stamp.void);
+            ranked.stamp.renames_to.take_if(|_| refusals.get(&ranked.rank) == Some(&true));
         }
-        let judged = voids.into_keys().chain(refusals.into_keys());
-        stretch.earliest = stretch.events.iter().map(|placed| placed.rank).chain(judged).min();
-        stretch.is_clean_cut = is_clean_cut(&stretch.events);
+        let revised = voids.into_keys().chain(refusals.into_keys());
+        segment.earliest = segment.events.iter().map(|ranked| ranked.rank).chain(revised).min();
+        segment.is_clean_cut = is_clean_cut(&segment.events);
 
-        let stamps = || stretch.events.iter().map(|placed| &placed.stamp);
+        let stamps = || segment.events.iter().map(|ranked| &ranked.stamp);
         let is_backfilled = stamps().any(|stamp| stamp.backfilled);
-        let sets_aside = kind.wiring.model.disjoint == Disjoint::SetAside
+        let sets_aside = actor_type.table.model.disjoint == Disjoint::SetAside
             && (is_backfilled || stamps().any(|stamp| stamp.disjoint && stamp.concurrent));
-        stretch.needs_the_whole = sets_aside || is_backfilled;
-        if stretch.needs_the_whole {
-            stretch.settled_at = until;
+        segment.needs_the_whole = sets_aside || is_backfilled;
+        if segment.needs_the_whole {
+            segment.settled_at = until;
         }
-        stretch.base = base.or(stretch.base.take());
-        stretch.weigh_base();
-        stretch.events.sort_unstable_by_key(|placed| placed.rank);
+        segment.base = base.or(segment.base.take());
+        segment.choose_base_or_events();
+        segment.events.sort_unstable_by_key(|ranked| ranked.rank);
         if sets_aside {
-            stretch.set_aside_rivals();
+            segment.set_aside_other_creations();
         }
-        Ok(stretch)
+        Ok(segment)
     }
 
     /// Whether a state that has read up to `through`, and everything before this stretch, can simply go on with it.
@@ -123,8 +123,8 @@ impl Stretch {
     }
 
     /// The same for the actor's own stream, where a policy may look at the shape of its history.
-    pub(super) fn continues(&self, kind: &Kind, through: Option<Rank>) -> bool {
-        self.follows(through) && (self.is_clean_cut || kind.wiring.model.merge == MergePolicy::Replay)
+    pub(super) fn continues(&self, actor_type: &ActorType, through: Option<Rank>) -> bool {
+        self.follows(through) && (self.is_clean_cut || actor_type.table.model.merge == MergePolicy::Replay)
     }
 
     /// Whether it has all that the stream has after a version, which retention may have deleted.
@@ -141,66 +141,66 @@ impl Stretch {
         after: Position,
         until: Position,
     ) -> Result<Self> {
-        let Some(kind) = core.registry.kind_stored_as(&name.actor) else { return Ok(Self::default()) };
-        let stretch = Self::read(core, kind, stream, after, until).await?;
-        if stretch.base.is_some() {
+        let Some(actor_type) = core.registry.type_stored_as(&name.actor) else { return Ok(Self::default()) };
+        let segment = Self::read(core, actor_type, stream, after, until).await?;
+        if segment.base.is_some() {
             let problem = "this replica has only a state in place of its first events";
             return Err(ErrorKind::UnreadableEvent.because(format!("{name} cannot be aggregated: {problem}")));
         }
-        Ok(stretch)
+        Ok(segment)
     }
 
     pub(super) fn greatest_rank(&self) -> Option<Rank> {
-        self.events.last().map(|placed| placed.rank).max(self.base.as_ref().and_then(|base| base.through))
+        self.events.last().map(|ranked| ranked.rank).max(self.base.as_ref().and_then(|base| base.through))
     }
 
     /// The business id that the whole of a stream gives its actor, as of a rank.
     pub(super) fn id_at(&self, rank: Option<Rank>) -> Option<&Arc<str>> {
-        let so_far = || self.events.iter().take_while(|placed| rank.is_none_or(|rank| placed.rank <= rank));
+        let so_far = || self.events.iter().take_while(|ranked| rank.is_none_or(|rank| ranked.rank <= rank));
         let renamed =
-            so_far().filter(|placed| !placed.stamp.void).filter_map(|placed| placed.stamp.renames_to.as_ref());
+            so_far().filter(|ranked| !ranked.stamp.void).filter_map(|ranked| ranked.stamp.renames_to.as_ref());
         renamed.last().or(so_far().next().map(|first| &first.logged.event.name.id))
     }
 
     /// Keeps either the base or the events that it stands for.
-    fn weigh_base(&mut self) {
+    fn choose_base_or_events(&mut self) {
         let Some(base) = &self.base else { return };
-        let backfilled = self.events.iter().filter(|placed| placed.stamp.backfilled).count() as u64;
+        let backfilled = self.events.iter().filter(|ranked| ranked.stamp.backfilled).count() as u64;
         if base.covers == 0 && backfilled >= base.events {
             self.base = None;
         } else {
-            self.events.retain(|placed| !placed.stamp.backfilled && placed.logged.event.version > base.covers);
+            self.events.retain(|ranked| !ranked.stamp.backfilled && ranked.logged.event.version > base.covers);
         }
     }
 
     /// Sets aside what does not descend from the first creation that counts.
-    fn set_aside_rivals(&mut self) {
-        let held: HashSet<EventId> = self.events.iter().map(|placed| placed.rank.id).collect();
-        let first = self.events.iter().find(|placed| placed.stamp.parents.is_empty() && !placed.stamp.void);
-        let mut heirs: HashSet<EventId> = HashSet::default();
+    fn set_aside_other_creations(&mut self) {
+        let held: HashSet<EventId> = self.events.iter().map(|ranked| ranked.rank.id).collect();
+        let first = self.events.iter().find(|ranked| ranked.stamp.parents.is_empty() && !ranked.stamp.void);
+        let mut descendants: HashSet<EventId> = HashSet::default();
         match first {
             _ if self.base.is_some() => {}
-            Some(first) => drop(heirs.insert(first.rank.id)),
+            Some(first) => drop(descendants.insert(first.rank.id)),
             None => return,
         }
-        for placed in &mut self.events {
+        for ranked in &mut self.events {
             // A parent that is not held is in the base.
-            if placed.stamp.parents.iter().any(|parent| heirs.contains(parent) || !held.contains(parent)) {
-                heirs.insert(placed.rank.id);
+            if ranked.stamp.parents.iter().any(|parent| descendants.contains(parent) || !held.contains(parent)) {
+                descendants.insert(ranked.rank.id);
             }
-            placed.is_set_aside = !heirs.contains(&placed.rank.id);
+            ranked.is_set_aside = !descendants.contains(&ranked.rank.id);
         }
     }
 }
 
 /// The events are in order of arrival. If the first saw all heads, its parents are the heads at the cut.
-fn is_clean_cut(events: &[Placed]) -> bool {
+fn is_clean_cut(events: &[RankedEvent]) -> bool {
     let Some(first) = events.first() else { return true };
-    if !events.iter().any(|placed| placed.stamp.concurrent) {
+    if !events.iter().any(|ranked| ranked.stamp.concurrent) {
         return true;
     }
-    let held: HashSet<EventId> = events.iter().map(|placed| placed.rank.id).collect();
-    let follows_the_cut = |Placed { stamp, .. }: &Placed| {
+    let held: HashSet<EventId> = events.iter().map(|ranked| ranked.rank.id).collect();
+    let follows_the_cut = |RankedEvent { stamp, .. }: &RankedEvent| {
         stamp.parents == first.stamp.parents || stamp.parents.iter().any(|parent| held.contains(parent))
     };
     !first.stamp.concurrent && events.iter().all(follows_the_cut)
