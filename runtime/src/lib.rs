@@ -52,9 +52,9 @@ pub mod stores;
 pub mod testing;
 
 pub use actor::{Actor, Branch, Command, Decision, Event, Fault, NoRejection, Stop, To};
-pub use adapter::cluster::{ClusterStatus, NodeStatus, PartitionStatus};
 pub use base::{Causality, Error, ErrorKind, EventId, ParseError, Result, SystemId, VectorClock, limits};
 pub use builder::Builder;
+pub use cluster::{ClusterStatus, NodeStatus, PartitionStatus};
 pub use decide::{Accepted, Handled, Outcome, Outcomes};
 pub use ensue_macros::{Actor, Rejection, Value, actors, handlers};
 pub use jiff::civil::Date;

@@ -9,11 +9,11 @@ pub use crate::actor::derived::*;
 pub use crate::actor::external::sealed::{Emits, decision};
 pub use crate::actor::{Applied, Emit, Ended, Refusal};
 pub use crate::actor::{NoFields, Settings, same_name};
-pub use crate::adapter::cluster::{Cluster, Node};
 pub use crate::base::gather;
 pub use crate::base::lock;
 pub use crate::base::{ascii_in, excerpt, is_unprintable};
 pub use crate::base::{random_token, whole_microseconds};
+pub use crate::cluster::{Cluster, Node};
 
 /// Input as lines of text.
 pub mod lines {

@@ -27,7 +27,6 @@ mod batch;
 mod bus;
 mod cache;
 mod checkpoints;
-pub(crate) mod cluster;
 #[cfg(feature = "contract")]
 pub mod contract;
 mod events;
@@ -45,7 +44,6 @@ pub use batch::{Batch, Commit, IndexWrite, NameChange, Vouched};
 pub use bus::{Bus, Delivery, Settlement};
 pub use cache::{CachedEvent, EventCache, SnapshotCache};
 pub use checkpoints::{Checkpoint, CheckpointTransaction};
-pub(crate) use cluster::{Cluster, ClusterStatus, Node};
 pub use events::{CommandKey, CommandRecord, Envelope, EventStore, Head, Logged, Name, Position, Range, Tenure};
 pub use locks::{Lock, Locks};
 pub use payloads::Payloads;

@@ -8,9 +8,9 @@ use futures_util::{FutureExt, TryFutureExt};
 
 use super::Builder;
 use crate::actor::{Actor, Registry};
-use crate::adapter::{Cluster, Store, StoreError};
+use crate::adapter::{Store, StoreError};
 use crate::base::{ErrorKind, Result};
-use crate::cluster::{Placement, PlacementHints};
+use crate::cluster::{Cluster, Placement, PlacementHints};
 
 type Opener = Box<dyn Fn(String) -> BoxFuture<'static, Result<Arc<dyn Cluster>, StoreError>> + Send + Sync>;
 

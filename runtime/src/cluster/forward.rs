@@ -10,8 +10,7 @@ use async_trait::async_trait;
 use tokio::time::{Instant, sleep};
 
 use super::wire::Reply;
-use super::{Partitions, wire};
-use crate::adapter::Node;
+use super::{Node, Partitions, wire};
 use crate::base::{Error, ErrorKind, Result, guard};
 use crate::decide::{Outcomes, Request};
 use crate::runtime::Core;

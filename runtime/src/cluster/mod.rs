@@ -4,6 +4,7 @@
 
 mod forward;
 pub(crate) mod groups;
+mod membership;
 mod placement;
 mod wire;
 
@@ -13,11 +14,12 @@ use futures_util::future::{select_all, try_join_all};
 use tokio::sync::OnceCell;
 
 use crate::actor::{Actor, ActorType};
-use crate::adapter::{Cluster, ClusterStatus, Name};
+use crate::adapter::Name;
 use crate::base::{ErrorKind, Result};
 use crate::runtime::{Core, Runtime};
 use crate::state::Positions;
 pub(crate) use groups::PlacementHints;
+pub use membership::{Cluster, ClusterStatus, Node, NodeStatus, PartitionStatus};
 pub(crate) use placement::Placement;
 
 pub(crate) struct Partitions {

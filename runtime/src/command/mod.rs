@@ -2,10 +2,10 @@
 
 mod actor_cache;
 mod commit;
+mod dispatcher;
 mod propose;
 mod queue;
 mod repeat;
-mod run;
 mod turns;
 
 pub(crate) use actor_cache::ActorCache;

@@ -9,7 +9,6 @@ use tokio::sync::mpsc;
 use tokio::time::Instant;
 use tracing::Instrument;
 
-use super::plan;
 use super::proposal::{CommitResult, Proposal};
 use super::verified_heads::VerifiedHeads;
 use super::waves::Waves;
@@ -100,9 +99,9 @@ impl Committer {
     }
 
     async fn commit(&mut self, proposals: Vec<Proposal>) {
-        let mut rounds = plan::rounds(proposals);
+        let mut rounds = super::batch::rounds(proposals);
         while let Some(round) = rounds.pop_front() {
-            let (mut batch, proposals) = plan::join(round);
+            let (mut batch, proposals) = super::batch::join(round);
             if proposals.is_empty() {
                 continue;
             }
@@ -118,7 +117,7 @@ impl Committer {
                 Ok(Commit::Done { after }) => self.acknowledge(proposals, after).await,
                 Ok(Commit::Conflict { names, commands }) => {
                     let is_contended = !names.is_empty();
-                    let (stale, rest) = plan::split_stale(proposals, names, commands);
+                    let (stale, rest) = super::batch::split_stale(proposals, names, commands);
                     if stale.is_empty() {
                         fail(
                             rest,
@@ -185,7 +184,7 @@ fn fail(proposals: Vec<Proposal>, error: &StoreError) {
     let (again, failed) = if error.kind() == StoreErrorKind::OutcomeUnknown {
         proposals.into_iter().partition(|proposal| proposal.is_read_only())
     } else {
-        plan::split_dependent(proposals)
+        super::batch::split_dependent(proposals)
     };
     failed.into_iter().for_each(|proposal| proposal.fail(error.clone().into()));
     again.into_iter().for_each(|proposal| proposal.settle(CommitResult::Stale));

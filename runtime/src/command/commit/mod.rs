@@ -3,8 +3,8 @@
 //! A command that ran ahead expects the id of an event that is not durable yet. If that event is never stored the
 //! expectation fails by itself, so nothing has to track who depends on whom across batches.
 
+pub(super) mod batch;
 pub(super) mod committer;
-pub(super) mod plan;
 pub(super) mod proposal;
 pub(super) mod verified_heads;
 pub(super) mod waves;

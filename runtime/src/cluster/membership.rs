@@ -6,7 +6,7 @@ use async_trait::async_trait;
 use jiff::Timestamp;
 use serde::Serialize;
 
-use super::{Store, StoreError};
+use crate::adapter::{Store, StoreError};
 
 /// One node's membership of a cluster.
 ///
