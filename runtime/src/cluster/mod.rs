@@ -3,8 +3,10 @@
 //! A single store is the case of one partition. It has no [`Partitions`], and goes through none of this.
 
 mod forward;
+#[path = "../../../extensions/nats/src/groups.rs"]
 pub(crate) mod groups;
 mod membership;
+#[path = "../../../extensions/nats/src/placement.rs"]
 mod placement;
 mod wire;
 

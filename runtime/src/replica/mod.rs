@@ -2,13 +2,16 @@
 //! share, and start from an earlier state when some of it belongs before what was already applied.
 
 mod apply;
+#[path = "../../../extensions/sync/src/order/arrange.rs"]
 mod arrange;
 mod base;
 mod history;
 mod inspect;
 mod load;
 mod merger;
+#[path = "../../../extensions/sync/src/order/by_lamport.rs"]
 mod ranked;
+#[path = "../../../extensions/sync/src/order/segment.rs"]
 mod segment;
 
 use std::collections::BTreeMap;

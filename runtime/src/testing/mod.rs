@@ -3,6 +3,7 @@
 //! A [`Scenario`] is given events and sent a command. That yields a [`Decided`], whose `then_` methods state what
 //! should have happened. An expectation that is not met panics with a diff.
 
+#[path = "world.rs"]
 mod decide;
 mod diff;
 mod expected;

@@ -7,4 +7,5 @@ pub(super) mod batch;
 pub(super) mod committer;
 pub(super) mod proposal;
 pub(super) mod verified_heads;
+#[path = "../../../../extensions/nats/src/pacing.rs"]
 pub(super) mod waves;
