@@ -27,6 +27,9 @@
 //! in [`stores`], and `metrics`, whose recorder must be of the same version. So are the major versions of Tokio,
 //! which must run it, of `tracing`, and of the crates whose types it re-exports or names.
 
+// The layers keep a few items for replicas and the cluster. Whatever is unused even with both is still reported.
+#![cfg_attr(not(all(feature = "__cluster", feature = "__replica")), allow(dead_code, unused_imports, reason = "above"))]
+
 extern crate self as ensue;
 
 #[doc(hidden)]
@@ -37,6 +40,7 @@ pub mod adapter;
 mod backup;
 mod base;
 mod builder;
+#[cfg(feature = "__cluster")]
 mod cluster;
 mod command;
 mod decide;
@@ -45,22 +49,23 @@ mod index;
 mod load;
 pub mod model;
 mod read;
+#[cfg(feature = "__replica")]
 mod replica;
 mod runtime;
 mod state;
 pub mod stores;
 pub mod testing;
 
-pub use actor::{Actor, Branch, Command, Decision, Event, Fault, NoRejection, Stop, To};
-pub use base::{Causality, Error, ErrorKind, EventId, ParseError, Result, SystemId, VectorClock, limits};
+pub use actor::{Actor, Branch, Command, Decision, Event, NoRejection, Stop, To};
+pub use base::{Causality, Error, ErrorKind, EventId, Fault, ParseError, Result, SystemId, VectorClock, limits};
 pub use builder::Builder;
-pub use cluster::{ClusterStatus, NodeStatus, PartitionStatus};
+
 pub use decide::{Accepted, Handled, Outcome, Outcomes};
 pub use ensue_macros::{Actor, Rejection, Value, actors, handlers};
 pub use jiff::civil::Date;
 pub use jiff::{SignedDuration, Timestamp};
 pub use read::{Events, Fetched, Fetching, History, Point, Step};
-pub use runtime::{Runtime, Sending};
+pub use runtime::{ClusterStatus, NodeStatus, PartitionStatus, Runtime, Sending};
 pub use rust_decimal::Decimal;
 pub use serde_json::value::RawValue;
 pub use state::{Cursor, Meta, Provenance, Recorded};
@@ -86,7 +91,8 @@ pub mod search {
 /// # }
 /// ```
 pub mod storage {
-    pub use crate::backup::{Difference, Moved, Part, Storage, Verified};
+    pub use crate::backup::{Difference, Moved, Part, Verified};
+    pub use crate::builder::Storage;
 }
 
 /// What it takes to read a stream of events or states. These are the items of `futures` 0.3, so its other tools apply.

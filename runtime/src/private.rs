@@ -1,43 +1,54 @@
-//! What generated code and Ensue's own crates reach through `ensue::__private`. None of it is a promise: those crates
-//! pin this one's exact version.
+//! What generated code reaches through `ensue::__private` and, in the modules below, what Ensue's own crates do. None
+//! of it is a promise: those crates pin this one's exact version.
 
 pub use {jiff, rust_decimal, serde, serde_json, uuid};
 
-pub use crate::actor::{Applies, Arms, Context, Fault, Handles, Identifier, Message, State, Stop, Table};
-
 pub use crate::actor::derived::*;
 pub use crate::actor::external::sealed::{Emits, decision};
-pub use crate::actor::{Applied, Emit, Ended, Refusal};
-pub use crate::actor::{NoFields, Settings, same_name};
-pub use crate::base::gather;
-pub use crate::base::lock;
-pub use crate::base::{ascii_in, excerpt, is_unprintable};
-pub use crate::base::{random_token, whole_microseconds};
-pub use crate::cluster::{Cluster, Node};
-
-/// Input as lines of text.
-pub mod lines {
-    pub use crate::base::lines::{BadLine, Line, Lines};
-}
+pub use crate::actor::{
+    Applied, Applies, Arms, Context, Emit, Ended, Handles, Identifier, Message, NoFields, Refusal, Settings, State,
+    Stop, Table, same_name,
+};
+pub use crate::base::Fault;
 
 /// The operators and built-in methods of the model language.
 pub mod ops {
     pub use crate::actor::ops::{arithmetic::*, collections::*, numbers::*, text::*, time::*};
 }
 
-/// What `ensue-sync` needs of the runtime.
+/// Small tools that the extension crates share with the runtime.
+pub mod extension {
+    pub use crate::base::lines::{BadLine, Line, Lines};
+    pub use crate::base::{
+        ascii_in, excerpt, gather, host_name, is_unprintable, lock, random_token, whole_microseconds,
+    };
+    pub use crate::model::json::members::Members;
+    pub use crate::runtime::JsonCommand;
+
+    /// An error of the runtime.
+    pub fn error(kind: crate::ErrorKind, message: impl Into<String>) -> crate::Error {
+        kind.because(message)
+    }
+
+    /// Whether the runtime would take a text as an id.
+    pub fn is_id(text: &str) -> bool {
+        crate::base::limits::check_id("the id", text).is_ok()
+    }
+}
+
+/// What `ensue-nats` implements to run a cluster.
+#[cfg(feature = "__cluster")]
+pub mod cluster {
+    pub use crate::cluster::{Cluster, Node, Placement, Reach};
+    pub use crate::command::Pacer;
+}
+
+/// What `ensue-sync` implements and calls to run a replica.
+#[cfg(feature = "__replica")]
 pub mod replica {
+    pub use crate::actor::unreadable;
     pub use crate::adapter::replica::*;
-    pub use crate::builder::{Layer, of, wrap};
-    pub use crate::replica::{Inspection, inspect};
-}
-
-/// Whether the runtime would take a text as an id.
-pub fn is_id(text: &str) -> bool {
-    crate::base::limits::check_id("the id", text).is_ok()
-}
-
-/// The id of a node that is given none.
-pub fn host_name() -> String {
-    hostname::get().map_or_else(|_| "localhost".into(), |name| name.to_string_lossy().into_owned())
+    pub use crate::builder::replica::wrap;
+    pub use crate::load::{Ranked, Span};
+    pub use crate::replica::*;
 }

@@ -3,10 +3,11 @@
 use std::collections::VecDeque;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use ensue::__private::{Cluster, Node};
+use ensue::__private::cluster::{Cluster, Node, Pacer, Placement, Reach};
 use ensue::adapter::{Store, StoreError, StoreErrorKind, async_trait};
 use ensue::stores::{MemoryStore, SqliteOptions, SqliteStore};
 use ensue::{Builder, ClusterStatus, NodeStatus, PartitionStatus};
+use ensue_nats::__private::{CommitRounds, place};
 
 /// What becomes of one forwarded command.
 #[derive(Clone, Copy, Debug)]
@@ -116,6 +117,14 @@ impl Cluster for Member {
 
     fn partitions(&self) -> Vec<Arc<dyn Store>> {
         self.network.stores.clone()
+    }
+
+    async fn place(&self, types: &[Reach]) -> ensue::Result<Arc<dyn Placement>> {
+        place(&self.network.stores, types).await
+    }
+
+    fn pacer(&self) -> Arc<dyn Pacer> {
+        Arc::new(CommitRounds::default())
     }
 
     async fn serve(&self, node: Arc<dyn Node>) -> Result<(), StoreError> {

@@ -2,8 +2,8 @@
 
 use std::io::{self, BufRead};
 
-pub(crate) use ensue::__private::lines::Line;
-use ensue::__private::lines::{BadLine, Lines};
+pub(crate) use ensue::__private::extension::Line;
+use ensue::__private::extension::{BadLine, Lines};
 use ensue::limits::PAYLOAD_BYTES;
 
 use crate::Failure;

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use anstyle::{AnsiColor, Style};
-pub(crate) use ensue::__private::{excerpt, is_unprintable};
+pub(crate) use ensue::__private::extension::{excerpt, is_unprintable};
 
 pub(crate) const GOOD: Style = AnsiColor::Green.on_default().bold();
 pub(crate) const BAD: Style = AnsiColor::Red.on_default().bold();

@@ -5,7 +5,7 @@ use std::path::Path;
 use std::time::Duration;
 
 use async_nats::{ConnectOptions, Event, rustls};
-use ensue::__private::ascii_in;
+use ensue::__private::extension::ascii_in;
 
 use crate::failure::{Result, misconfigured};
 use crate::options::{Login, NatsOptions};

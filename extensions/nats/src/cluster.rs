@@ -4,7 +4,7 @@ use std::fmt::{self, Debug};
 use std::sync::Arc;
 use std::time::Duration;
 
-use ensue::__private::{Cluster, Node};
+use ensue::__private::cluster::{Cluster, Node, Pacer, Placement, Reach};
 use ensue::adapter::{Store, StoreError, async_trait};
 use ensue::{Builder, ClusterStatus, PartitionStatus};
 use futures_util::future::join_all;
@@ -14,7 +14,9 @@ use crate::calls::COMMAND;
 use crate::failure::outcome_unknown;
 use crate::meters;
 use crate::node::Running;
+use crate::pacing::CommitRounds;
 use crate::partition::Partition;
+use crate::placement::place;
 use crate::talk::Lost;
 
 const STATUS_WAIT: Duration = Duration::from_secs(2);
@@ -80,6 +82,14 @@ impl Cluster for NatsCluster {
 
     fn partitions(&self) -> Vec<Arc<dyn Store>> {
         self.partitions.clone()
+    }
+
+    async fn place(&self, types: &[Reach]) -> ensue::Result<Arc<dyn Placement>> {
+        place(&self.partitions, types).await
+    }
+
+    fn pacer(&self) -> Arc<dyn Pacer> {
+        Arc::new(CommitRounds::default())
     }
 
     async fn serve(&self, runtime: Arc<dyn Node>) -> Result<(), StoreError> {

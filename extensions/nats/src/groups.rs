@@ -1,17 +1,10 @@
-//! Which actor types must be in one partition, so that a command and a fold never need two.
+//! Which actor types must be in one partition, so that a command and a load never need two.
 
-use std::any::TypeId;
 use std::sync::Arc;
 
-use crate::actor::{ActorType, Registry};
-use crate::base::{ErrorKind, Result};
-
-/// What the builder was told, beyond what the model shows.
-#[derive(Default)]
-pub(crate) struct PlacementHints {
-    pub(crate) together: Vec<(TypeId, TypeId)>,
-    pub(crate) spread: Vec<TypeId>,
-}
+use ensue::__private::cluster::Reach;
+use ensue::__private::extension::error;
+use ensue::{ErrorKind, Result};
 
 /// Types that are placed alike.
 pub(crate) struct Group {
@@ -22,48 +15,39 @@ pub(crate) struct Group {
 }
 
 /// Two types, or one twice, that are placed alike, and why their actors cannot be spread if so.
-type Constraint = (TypeId, TypeId, Option<String>);
+type Constraint = (usize, usize, Option<String>);
 
-pub(crate) fn of(registry: &Registry, hints: &PlacementHints) -> Result<Vec<Group>> {
-    let constraints: Vec<Constraint> =
-        registry.types.iter().flat_map(|actor_type| constraints(registry, actor_type, hints)).collect();
-    let mut waiting: Vec<&ActorType> = registry.types.iter().rev().map(|actor_type| &**actor_type).collect();
-    let mut groups = Vec::new();
+pub(crate) fn of(types: &[Reach]) -> Result<Vec<Group>> {
+    let constraints: Vec<Constraint> = (0..types.len()).flat_map(|own| constraints(types, own)).collect();
+    let (mut waiting, mut groups) = (Vec::from_iter((0..types.len()).rev()), Vec::new());
     while let Some(first) = waiting.pop() {
         let (mut members, mut visited) = (vec![first], 0);
-        while let Some(member) = members.get(visited).map(|actor_type| actor_type.table.type_id) {
+        while let Some(&member) = members.get(visited) {
             let is_joined = |other| constraints.iter().any(|(a, b, _)| [(*a, *b), (*b, *a)].contains(&(member, other)));
-            members.extend(waiting.extract_if(.., |actor_type| is_joined(actor_type.table.type_id)));
+            members.extend(waiting.extract_if(.., |other| is_joined(*other)));
             visited += 1;
         }
-        let is_member = |actor: &TypeId| members.iter().any(|actor_type| actor_type.table.type_id == *actor);
-        let reason = constraints.iter().filter(|(actor, ..)| is_member(actor)).find_map(|(.., reason)| reason.clone());
-        let spread = members.iter().find(|actor_type| hints.spread.contains(&actor_type.table.type_id));
-        if let (Some(actor_type), Some(reason)) = (spread, &reason) {
-            return Err(
-                ErrorKind::Configuration.because(format!("`{}` cannot be spread: {reason}", actor_type.short_name()))
-            );
+        let mut theirs = constraints.iter().filter(|(actor, ..)| members.contains(actor));
+        let reason = theirs.find_map(|(.., reason)| reason.clone());
+        let members = || members.iter().map(|member| &types[*member]);
+        if let (Some(spread), Some(reason)) = (members().find(|member| member.is_spread), &reason) {
+            return Err(error(ErrorKind::Configuration, format!("`{}` cannot be spread: {reason}", spread.name)));
         }
-        groups.push(Group { actors: members.iter().map(|actor_type| Arc::clone(&actor_type.name)).collect(), reason });
+        groups.push(Group { actors: members().map(|member| Arc::clone(&member.stored_name)).collect(), reason });
     }
     Ok(groups)
 }
 
-fn constraints(registry: &Registry, actor_type: &ActorType, hints: &PlacementHints) -> Vec<Constraint> {
-    let (table, own, name) = (&actor_type.table, actor_type.table.type_id, actor_type.short_name());
-    let reason = |verb: &str, other: TypeId| {
-        let found = registry.types.iter().find(|actor_type| actor_type.table.type_id == other)?;
-        Some((own, other, Some(format!("`{name}` {verb} `{}`", found.short_name()))))
-    };
-    let mut constraints: Vec<Constraint> = table.commands.iter().map(|command| (own, command.owner, None)).collect();
-    constraints.extend(table.sources.iter().filter_map(|source| reason("aggregates", source.actor)));
-    let companions = hints.together.iter().filter(|(first, _)| *first == own);
-    constraints.extend(companions.filter_map(|(_, other)| reason("is kept together with", *other)));
-    if !hints.spread.contains(&own) {
-        let targets = table.reach.emits_to.iter().filter(|target| !hints.spread.contains(target));
-        constraints.extend(targets.filter_map(|target| reason("may emit to", *target)));
-        constraints
-            .extend(table.reach.may_rename().then(|| (own, own, Some(format!("an event may rename a `{name}`")))));
+fn constraints(types: &[Reach], own: usize) -> Vec<Constraint> {
+    let (reach, name) = (&types[own], types[own].name);
+    let because = |verb: &str, other: &usize| (own, *other, Some(format!("`{name}` {verb} `{}`", types[*other].name)));
+    let mut constraints: Vec<Constraint> = reach.takes_commands_of.iter().map(|owner| (own, *owner, None)).collect();
+    constraints.extend(reach.aggregates.iter().map(|source| because("aggregates", source)));
+    constraints.extend(reach.kept_with.iter().map(|other| because("is kept together with", other)));
+    if !reach.is_spread {
+        let targets = reach.emits_to.iter().filter(|target| !types[**target].is_spread);
+        constraints.extend(targets.map(|target| because("may emit to", target)));
+        constraints.extend(reach.may_rename.then(|| (own, own, Some(format!("an event may rename a `{name}`")))));
     }
     constraints
 }

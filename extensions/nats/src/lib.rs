@@ -40,13 +40,16 @@ mod checkpoints;
 mod client;
 mod cluster;
 mod failure;
+mod groups;
 mod host;
 mod link;
 mod log;
 mod meters;
 mod node;
 mod options;
+mod pacing;
 mod partition;
+mod placement;
 mod publish;
 mod setup;
 mod shortcuts;
@@ -57,5 +60,12 @@ pub use bus::NatsBus;
 pub use cluster::Nats;
 #[doc(hidden)]
 pub use cluster::NatsCluster;
-use ensue::__private::{lock, random_token as token};
+use ensue::__private::extension::{lock, random_token as token};
 use options::NatsOptions;
+
+/// What a cluster needs besides a network, for the simulated one in Ensue's tests.
+#[doc(hidden)]
+pub mod __private {
+    pub use crate::pacing::CommitRounds;
+    pub use crate::placement::place;
+}

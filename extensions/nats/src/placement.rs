@@ -5,28 +5,30 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use ensue::__private::cluster::{Placement, Reach};
+use ensue::__private::extension::error;
+use ensue::adapter::{Checkpoint, EventStore, Name, Store, async_trait};
+use ensue::{Error, ErrorKind, Result};
 use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
 use tokio::sync::OnceCell;
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::groups::Group;
-use crate::adapter::{Checkpoint, EventStore, Name};
-use crate::base::{Error, ErrorKind, Result};
+use crate::groups::{self, Group};
 
 /// No projection can have this name.
 const CHECKPOINT: &str = "cluster/placement";
 /// How often a node tries to get its write in between other nodes'.
 const ATTEMPTS: usize = 100;
 
-pub(crate) struct Placement {
-    pub(crate) partitions: usize,
-    groups: HashMap<Arc<str>, Arc<RankedEvent>>,
+struct StoredPlacement {
+    partitions: usize,
+    groups: HashMap<Arc<str>, Arc<PlacedGroup>>,
     /// Partition 0, which keeps the record.
     log: Arc<dyn EventStore>,
 }
 
-struct RankedEvent {
+struct PlacedGroup {
     actors: Vec<Arc<str>>,
     home: Home,
     fixed: OnceCell<()>,
@@ -47,30 +49,33 @@ struct Entry {
     fixed: bool,
 }
 
-impl Placement {
-    /// Adds the model's types to the stored placement, or refuses a model that would move actors.
-    pub(crate) async fn agree(log: Arc<dyn EventStore>, partitions: usize, groups: Vec<Group>) -> Result<Self> {
-        let place_all = |record: &mut Record| groups.iter().map(|group| record.place(group)).collect();
-        let homes: Vec<Home> = update(&*log, partitions, place_all).await?;
-        let mut placed = HashMap::default();
-        for (Group { actors, .. }, home) in groups.into_iter().zip(homes) {
-            let group = Arc::new(RankedEvent { actors, home, fixed: OnceCell::new() });
-            placed.extend(group.actors.iter().map(|actor| (Arc::clone(actor), Arc::clone(&group))));
-        }
-        Ok(Self { partitions, groups: placed, log })
+/// Adds the model's types to the stored placement, or refuses a model that would move actors.
+pub async fn place(stores: &[Arc<dyn Store>], types: &[Reach]) -> Result<Arc<dyn Placement>> {
+    let first = stores.first().ok_or_else(|| refusal("the cluster has no partition".to_owned()))?;
+    let (log, partitions, groups) = (Arc::clone(first) as Arc<dyn EventStore>, stores.len(), groups::of(types)?);
+    let place_all = |record: &mut Record| groups.iter().map(|group| record.place(group)).collect();
+    let homes: Vec<Home> = update(&*log, partitions, place_all).await?;
+    let mut placed = HashMap::default();
+    for (Group { actors, .. }, home) in groups.into_iter().zip(homes) {
+        let group = Arc::new(PlacedGroup { actors, home, fixed: OnceCell::new() });
+        placed.extend(group.actors.iter().map(|actor| (Arc::clone(actor), Arc::clone(&group))));
     }
+    Ok(Arc::new(StoredPlacement { partitions, groups: placed, log }))
+}
 
-    pub(super) fn home(&self, actor: &str) -> Home {
+#[async_trait]
+impl Placement for StoredPlacement {
+    fn home(&self, actor: &str) -> Home {
         self.groups.get(actor)?.home
     }
 
-    /// The hash leaves the type out, so that the takers of a shared topic meet. Stored actors depend on it.
-    pub(super) fn partition_of(&self, name: &Name) -> usize {
+    /// The hash leaves the type out, so that all recipients of a shared topic are in one partition. Stored actors depend on it.
+    fn partition_of(&self, name: &Name) -> usize {
         self.home(&name.actor).unwrap_or_else(|| (xxh3_64(name.id.as_bytes()) % self.partitions as u64) as usize)
     }
 
-    /// Makes sure, before a command, that no other model has moved the type or ever will. It asks the store only once.
-    pub(super) async fn fix(&self, actor: &str) -> Result<()> {
+    /// Only the first call for a group asks the store.
+    async fn fix(&self, actor: &str) -> Result<()> {
         let Some(group) = self.groups.get(actor).filter(|group| !group.fixed.initialized()) else { return Ok(()) };
         let fix = |record: &mut Record| {
             for actor in &group.actors {
@@ -90,7 +95,7 @@ impl Placement {
 
 /// Changes the record by compare-and-swap.
 async fn update<T>(log: &dyn EventStore, partitions: usize, change: impl Fn(&mut Record) -> Result<T>) -> Result<T> {
-    let unreadable = |error| ErrorKind::Store.because(format!("the cluster's placement cannot be read: {error}"));
+    let unreadable = |cause| error(ErrorKind::Store, format!("the cluster's placement cannot be read: {cause}"));
     for _ in 0..ATTEMPTS {
         let (revision, stored) = match log.checkpoint(CHECKPOINT).await? {
             Some(stored) => (stored.revision, serde_json::from_str(&stored.body).map_err(unreadable)?),
@@ -107,15 +112,15 @@ async fn update<T>(log: &dyn EventStore, partitions: usize, change: impl Fn(&mut
         let body = serde_json::to_string(&record).map_err(unreadable)?;
         let next = Checkpoint { name: CHECKPOINT.to_owned(), revision: revision + 1, position: 0, body };
         // Whatever became of this write, the command that waits for it has not begun.
-        let not_begun = |error| match Error::from(error) {
-            error if error.kind() == ErrorKind::OutcomeUnknown => ErrorKind::Unavailable.because(error.to_string()),
-            error => error,
+        let not_begun = |cause| match Error::from(cause) {
+            cause if cause.kind() == ErrorKind::OutcomeUnknown => error(ErrorKind::Unavailable, cause.to_string()),
+            cause => cause,
         };
         if record == stored || log.save_checkpoint(&next).await.map_err(not_begun)? {
             return Ok(changed);
         }
     }
-    Err(ErrorKind::Busy.because("other nodes keep changing the cluster's placement"))
+    Err(error(ErrorKind::Busy, "other nodes keep changing the cluster's placement"))
 }
 
 impl Record {
@@ -140,7 +145,7 @@ impl Record {
         let kept = fixed.first().copied().or_else(|| known().find(|(_, entry)| entry.home.is_none() == may_spread));
         let home = kept.map_or_else(|| (!may_spread).then(|| self.emptiest()), |(_, entry)| entry.home);
         if home.is_some_and(|partition| partition >= self.partitions) {
-            return Err(ErrorKind::Store.because("the cluster's placement names a partition that does not exist"));
+            return Err(error(ErrorKind::Store, "the cluster's placement names a partition that does not exist"));
         }
         let entry = Entry { home, fixed: !fixed.is_empty() };
         self.types.extend(group.actors.iter().map(|actor| (Arc::clone(actor), entry)));
@@ -155,5 +160,5 @@ impl Record {
 }
 
 fn refusal(message: String) -> Error {
-    ErrorKind::Configuration.because(message)
+    error(ErrorKind::Configuration, message)
 }

@@ -3,7 +3,7 @@
 use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
-use ensue::__private::lock;
+use ensue::__private::extension::lock;
 use ensue::adapter::{StoreError, StoreErrorKind};
 use futures_util::FutureExt;
 use futures_util::future::{BoxFuture, Shared};

@@ -5,7 +5,7 @@ use std::io::{self, Read, Write};
 use std::path::Path;
 
 use ed25519_zebra::SigningKey;
-use ensue::__private::ascii_in;
+use ensue::__private::extension::ascii_in;
 
 use crate::bytes::Bytes;
 use crate::{Error, ErrorKind, NodeKey, Result};

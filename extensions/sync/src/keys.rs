@@ -9,7 +9,7 @@ use std::str::FromStr;
 
 use curve25519_dalek::edwards::CompressedEdwardsY;
 use ed25519_zebra::{SigningKey, batch};
-use ensue::__private::excerpt;
+use ensue::__private::extension::excerpt;
 use getrandom::SysRng;
 use getrandom::rand_core::UnwrapErr;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};

@@ -20,6 +20,7 @@ mod ledger;
 pub mod limits;
 mod log;
 mod membership;
+mod order;
 mod pages;
 mod protocol;
 mod replica;

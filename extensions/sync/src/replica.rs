@@ -34,7 +34,7 @@ impl Replicate for Builder {
     fn replica(self, key: NodeKey) -> Self {
         replica::wrap(self, |store| async {
             let log = SignedLog::open(store, key).await?;
-            Ok(replica::Layer { log: Arc::new(ReplicaStore(Arc::clone(&log))), replication: log })
+            Ok((Arc::new(ReplicaStore(Arc::clone(&log))) as _, log as _))
         })
     }
 }

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use ensue::__private::replica::{Note, is_bookkeeping};
+use ensue::__private::replica::is_bookkeeping;
 use ensue::adapter::{Envelope, Logged};
 use ensue::{EventId, SystemId};
 use foldhash::{HashMap, HashSet};
@@ -15,6 +15,7 @@ use crate::error::corrupt;
 use crate::ledger::rows::{ENTRY, Shelf, Stamped, Tail, Verdict, json, parse};
 use crate::ledger::{Ledger, reaches};
 use crate::limits::{PAGE_BYTES, PAGE_ENTRIES};
+use crate::order::Note;
 use crate::pages::Pages;
 use crate::{Replica, Result};
 

@@ -6,9 +6,11 @@ use std::sync::Arc;
 use foldhash::HashMap;
 
 use super::assemble::Upcast;
+use super::erased::{RowKind, RowRule};
 use super::{AnyMessage, AnyState, Apply, DispatchTable, EventEntry, Registry};
 use crate::adapter::{Envelope, Name};
 use crate::base::{Error, ErrorKind, Result, excerpt, guard, hex, limits};
+use crate::model::ActorModel;
 
 const UNKNOWN: &str = "is unknown to this program; run the release that wrote it, or a later one";
 
@@ -22,20 +24,27 @@ pub(crate) struct ActorType {
     pub(crate) fingerprint: u64,
     /// The stored name of each of `table.sources`.
     pub(crate) source_names: Vec<Arc<str>>,
-    /// The path of each of `table.search_keys`.
-    pub(crate) search_paths: Vec<Arc<str>>,
+
     pub(super) events_by_type: HashMap<String, usize>,
     /// By event, and the revision that they start from.
     pub(super) upcasts: HashMap<(usize, u32), Upcast>,
 }
 
 impl ActorType {
+    pub(crate) fn model(&self) -> &ActorModel {
+        &self.table.model
+    }
+
     pub(crate) fn short_name(&self) -> &'static str {
         self.table.model.name
     }
 
     pub(crate) fn aggregates(&self) -> bool {
         !self.source_names.is_empty()
+    }
+
+    pub(crate) fn row_rules(&self, kind: RowKind) -> impl Iterator<Item = &RowRule> {
+        self.table.row_rules.iter().filter(move |rule| rule.kind == kind)
     }
 
     /// The fingerprint as it is stored beside a state.
@@ -125,7 +134,8 @@ pub(super) fn unknown(stored: &Envelope) -> Error {
     unreadable(stored, UNKNOWN)
 }
 
-pub(crate) fn unreadable(stored: &Envelope, problem: &str) -> Error {
+/// The error for a stored event that cannot be used. `problem` continues a sentence about it.
+pub fn unreadable(stored: &Envelope, problem: &str) -> Error {
     let Envelope { event_type, id, name, .. } = stored;
     ErrorKind::UnreadableEvent.because(format!("event {id} of {name}, a `{}`, {problem}", excerpt(event_type)))
 }

@@ -10,7 +10,7 @@ use serde::de::DeserializeOwned;
 use xxhash_rust::xxh3::Xxh3;
 
 use super::{ActorType, Dependencies, DispatchTable, Event, Recipient, Registry, Route};
-use crate::base::{CommandMeters, ErrorKind, Result, guard};
+use crate::base::{Result, guard};
 
 pub(super) type Upcast = Box<dyn Fn(&str) -> Result<String, String> + Send + Sync>;
 
@@ -35,12 +35,12 @@ impl Upcaster {
     }
 }
 
-/// Builds the registry from the result of [`with_companions`], or reports every problem at once.
+/// Builds the registry from the result of [`with_companions`], and lists every problem that should stop a start.
 pub(crate) fn assemble(
     tables: Vec<DispatchTable>,
     mut upcasters: Vec<Upcaster>,
     dependencies: &Dependencies,
-) -> Result<Registry> {
+) -> (Registry, Vec<String>) {
     let mut problems = Vec::new();
     if tables.is_empty() {
         problems.push("the runtime has no actor; add one with `.actor::<A>()`".to_owned());
@@ -65,16 +65,13 @@ pub(crate) fn assemble(
     }
 
     let topics = routes(&types, &mut problems);
-    if !problems.is_empty() {
-        return Err(ErrorKind::Configuration.because(problems.join("\n")));
-    }
     let routes = topics.values().map(|route| (route.owner.entry().type_id, Arc::clone(route))).collect();
     let mut events = HashMap::new();
     for actor_type in &types {
         let own = actor_type.table.events.iter().enumerate();
         events.extend(own.map(|(index, event)| (event.type_id, (Arc::clone(actor_type), index))));
     }
-    Ok(Registry { types, routes, topics, events })
+    (Registry { types, routes, topics, events }, problems)
 }
 
 /// Each type once, with all that it emits to, aggregates or shares a topic with, in order of name.
@@ -167,7 +164,7 @@ fn actor_type(
         name: stored_name(&table),
         fingerprint: combine(sources().map(|(_, part)| *part).chain([own_fingerprint(&table)]).collect()),
         source_names: sources().map(|(name, _)| Arc::clone(name)).collect(),
-        search_paths: table.model.searchable.iter().map(|field| field.path.into()).collect(),
+
         events_by_type,
         upcasts,
         table,
@@ -197,7 +194,7 @@ fn routes(types: &[Arc<ActorType>], problems: &mut Vec<String>) -> HashMap<Strin
                 ));
             }
         }
-        routes.insert(topic.to_owned(), Arc::new(Route { owner, others, meters: CommandMeters::new(topic) }));
+        routes.insert(topic.to_owned(), Arc::new(Route::new(owner, others)));
     }
     routes
 }

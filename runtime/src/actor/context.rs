@@ -6,8 +6,8 @@ use std::sync::Arc;
 
 use jiff::Timestamp;
 
-use super::{AnyMessage, Event, Fault};
-use crate::base::Few;
+use super::{AnyMessage, Event};
+use crate::base::{Fault, Few};
 
 /// The values given to the builder, by type.
 #[derive(Clone, Default)]

@@ -4,7 +4,6 @@ use std::collections::{BTreeSet, HashSet, VecDeque};
 use std::marker::PhantomData;
 
 use super::same_name;
-use crate::decide::Outcomes;
 use crate::model::{Definitions, Describe, Field, Searchable, Type};
 
 /// Asks about a type that may lack a trait. An inherent item wins when its bound holds, and otherwise [`Unknown`]'s.
@@ -170,8 +169,6 @@ pub trait Aggregates<S> {}
     note = "declare it with `#[command(shared)]`, or as a `shared command` in a `.actor` file"
 )]
 pub trait Shared<C> {}
-
-impl<C> Shared<C> for Outcomes {}
 
 /// Compiles when another actor may take `C`.
 pub fn is_shared<C: crate::Command<Reply: Shared<C>>>() {}

@@ -9,7 +9,9 @@ use futures_util::future::BoxFuture;
 use serde::Serialize;
 
 use super::reach::Reach;
-use super::{Actor, Arms, Context, Fault, Message, State, Stop};
+use super::resolver::Resolve;
+use super::{Actor, Arms, Context, Message, Migrate, State, Stop};
+use crate::base::Fault;
 use crate::model::{ActorModel, Key};
 
 /// The state of any actor.
@@ -109,6 +111,25 @@ pub(crate) struct SourceEntry {
     pub(crate) ids: Collect<String>,
 }
 
+/// What the rows of a [`RowRule`] are for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum RowKind {
+    /// The keys of a search index.
+    Index,
+}
+
+impl RowKind {
+    pub(crate) const ALL: [Self; 1] = [Self::Index];
+}
+
+/// Computes rows from a state, one for each key. They are written in the commit that changes them.
+pub(crate) struct RowRule {
+    pub(crate) kind: RowKind,
+    /// For an index, the path of the field.
+    pub(crate) name: Arc<str>,
+    pub(crate) keys: Collect<Key>,
+}
+
 /// An actor type that must run alongside another.
 #[derive(Clone, Copy)]
 pub(crate) struct Companion {
@@ -130,9 +151,9 @@ pub(crate) struct DispatchTable {
     pub(crate) sources: Vec<SourceEntry>,
     /// Handlers for sources' events: the event's type, its actor's type, and the handler.
     pub(crate) source_events: Vec<(TypeId, TypeId, Apply)>,
-    /// Lines up with `ActorModel::searchable`.
-    pub(crate) search_keys: Vec<Collect<Key>>,
-    pub(crate) resolver: Option<super::resolver::Resolve>,
+    pub(crate) row_rules: Vec<RowRule>,
+    pub(crate) resolver: Option<Resolve>,
+    pub(crate) migrate_pruned: Option<Migrate>,
     pub(crate) companions: Vec<Companion>,
     pub(crate) reach: Reach,
     pub(crate) dependencies: Vec<(TypeId, &'static str)>,

@@ -1,12 +1,13 @@
 //! The traits through which the runtime runs a model.
 
 use std::borrow::Cow;
-use std::fmt::{self, Debug, Display};
+use std::fmt::Debug;
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use super::{Actor, Command, Context, Event};
+use crate::base::Fault;
 use crate::model::Field;
 
 /// The half of an actor that its fields and settings determine.
@@ -76,24 +77,6 @@ pub trait Handles<C: Command>: Actor {
 pub trait Applies<E: Event>: Actor {
     /// Evaluates all guards, then runs the arms that passed. After a fault the runtime discards the state.
     fn apply(&mut self, event: &E) -> Result<(), Fault>;
-}
-
-/// A handler could not finish, through an overflow for example. Nothing is stored, and the caller gets
-/// [`HandlerFailed`](crate::ErrorKind::HandlerFailed). `?` makes one from any error.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Fault(Cow<'static, str>);
-
-impl Fault {
-    /// A fault with a one-line, lowercase description.
-    pub fn new(message: impl Into<Cow<'static, str>>) -> Self {
-        Self(message.into())
-    }
-}
-
-impl Display for Fault {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.0)
-    }
 }
 
 /// Why a command handler ended early: the error of one that may both reject and fail.

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use uuid::Uuid;
 
-use super::Fault;
+use crate::base::Fault;
 
 /// A value with one text form, which is the business id.
 #[diagnostic::on_unimplemented(

@@ -1,7 +1,7 @@
-//! What generated code implements and calls. It is reached through `ensue::__private` and is no public API.
+//! Actor types: the traits that generated code implements, what it calls, and the registry of a runtime's types.
 //!
-//! A model fills a [`Table`] with monomorphised functions, and the runtime sees only the erased [`DispatchTable`]. So the
-//! runtime is compiled once, not once for each actor.
+//! A model fills a [`Table`] with monomorphised functions, and the runtime sees only the erased [`DispatchTable`]. So
+//! the runtime is compiled once, not once for each actor.
 
 mod actor_type;
 mod assemble;
@@ -19,13 +19,15 @@ mod returns;
 mod table;
 mod traits;
 
-pub(crate) use actor_type::{ActorType, unreadable};
+pub(crate) use actor_type::ActorType;
+pub use actor_type::unreadable;
 pub(crate) use assemble::{Upcaster, assemble, with_companions};
 pub use context::Context;
 pub(crate) use context::{Dependencies, Emitted};
-pub(crate) use erased::{AnyMessage, AnyRejection, AnyState, Apply, DispatchTable, EventEntry};
+pub(crate) use derived::Shared;
+pub(crate) use erased::{AnyMessage, AnyRejection, AnyState, Apply, DispatchTable, EventEntry, RowKind, RowRule};
 pub use external::Decision;
-pub use handlers::{Applies, Arms, Fault, Handles, Message, State, Stop};
+pub use handlers::{Applies, Arms, Handles, Message, State, Stop};
 pub use identifier::Identifier;
 pub use ops::support::{NoFields, Settings, same_name};
 pub(crate) use registry::{Recipient, Registry, Route};
@@ -34,4 +36,5 @@ pub(crate) use resolver::{AnyBranch, Migrate};
 pub use returns::{Applied, Emit, Ended, NoRejection, Refusal, To};
 pub use table::Table;
 pub(crate) use table::event_decoder;
+pub(crate) use traits::Reply;
 pub use traits::{Actor, Command, Event};

@@ -6,8 +6,13 @@ use std::any::TypeId;
 pub(crate) struct Reach {
     /// The types, its own perhaps among them, that it may address an event to.
     pub(crate) emits_to: Vec<TypeId>,
+    /// The types that the builder was told to keep in one partition with this one.
+    pub(crate) kept_with: Vec<TypeId>,
+    /// The builder was told to spread its actors over the partitions, whatever they may reach.
+    pub(crate) is_spread: bool,
     pub(super) renames: bool,
-    /// The Rust name of the identifying field. A derive's two macros each see only one of this and the next.
+    /// The Rust name of the identifying field. `#[derive(Actor)]` knows this and `#[handlers]` knows the changed
+    /// fields, so the two can be compared only here.
     pub(super) id_member: &'static str,
     /// The Rust names of the fields that its event handlers may change.
     pub(super) changed_members: &'static [&'static str],

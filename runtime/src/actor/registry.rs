@@ -26,13 +26,14 @@ pub(crate) struct Route {
     /// The type that declares the command.
     pub(crate) owner: Recipient,
     /// The others, in order of name.
-    pub(super) others: Vec<Recipient>,
+    others: Vec<Recipient>,
     pub(crate) meters: CommandMeters,
 }
 
+/// An actor type that takes a command, and the place of that command in its table.
 pub(crate) struct Recipient {
     pub(crate) actor_type: Arc<ActorType>,
-    pub(super) command: usize,
+    pub(crate) command: usize,
 }
 
 impl Recipient {
@@ -42,6 +43,10 @@ impl Recipient {
 }
 
 impl Route {
+    pub(crate) fn new(owner: Recipient, others: Vec<Recipient>) -> Self {
+        Self { meters: CommandMeters::new(&owner.entry().topic), owner, others }
+    }
+
     pub(crate) fn topic(&self) -> &str {
         &self.owner.entry().topic
     }
@@ -50,11 +55,15 @@ impl Route {
         std::iter::once(&self.owner).chain(&self.others)
     }
 
+    pub(crate) fn has_dependencies(&self) -> bool {
+        self.recipients().any(|recipient| !recipient.actor_type.table.dependencies.is_empty())
+    }
+
     /// Reads a caller's JSON as this topic's command.
     pub(crate) fn decode(&self, payload: &str) -> Result<Box<dyn AnyMessage>> {
         let what = || format!("the payload of `{}`", self.topic());
         limits::check_json(what, payload)?;
-        let fields = &self.owner.actor_type.table.model.commands[self.owner.command].fields;
+        let fields = &self.owner.actor_type.model().commands[self.owner.command].fields;
         json::check_payload(payload, fields)
             .and_then(|checked| (self.owner.entry().decode)(&checked).map_err(|error| error.to_string()))
             .map_err(|problem| {

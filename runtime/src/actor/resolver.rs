@@ -1,13 +1,10 @@
-//! How an actor type merges what replicas wrote apart.
+//! The functions that a user gives for replicas: a resolver of concurrent events, and a migration of pruned states.
 
 use std::any::Any;
 use std::sync::Arc;
 
-use serde::de::DeserializeOwned;
-
-use super::{Actor, AnyState, Fault};
-use crate::base::guard;
-use crate::builder::Builder;
+use super::{Actor, AnyState};
+use crate::base::{Fault, guard};
 
 /// One line of events that were written in knowledge of each other, for a resolver to merge with the others.
 #[derive(Clone, Debug)]
@@ -15,7 +12,7 @@ use crate::builder::Builder;
 pub struct Branch<A: Actor> {
     /// The events, oldest first.
     pub events: Vec<A::Event>,
-    /// The state at the meet with only these events applied.
+    /// The state from before the fork, with only these events applied.
     pub state: A,
 }
 
@@ -42,22 +39,4 @@ pub(crate) fn box_resolver<A: Actor>(resolve: fn(&A, &[Branch<A>]) -> A) -> Reso
             .ok_or_else(|| Fault::new("the resolver was given another actor's state"))?;
         guard::catch(|| Arc::new(resolve(meet, &branches)) as Arc<dyn AnyState>)
     })
-}
-
-impl Builder {
-    /// On a replica, reads the states that an earlier model of `A` left in place of events that retention has deleted.
-    ///
-    /// Without this such an actor is refused, since its events cannot be replayed. `Old` is any type with the JSON form
-    /// of those states. The function must be pure, and the same on every replica.
-    pub fn migrate_pruned<A: Actor, Old: DeserializeOwned>(
-        mut self,
-        migrate: impl Fn(Old) -> A + Send + Sync + 'static,
-    ) -> Self {
-        let migrate = move |json: &str| {
-            let old = serde_json::from_str(json).map_err(|error| error.to_string())?;
-            guard::catch(|| Arc::new(migrate(old)) as Arc<dyn AnyState>).map_err(|panic| panic.to_string())
-        };
-        self.migrations.insert(std::any::TypeId::of::<A>(), Arc::new(migrate));
-        self
-    }
 }

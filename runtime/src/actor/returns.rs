@@ -4,7 +4,8 @@ use std::fmt::Display;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Actor, Context, Event, Fault, Stop, Table};
+use super::{Actor, Context, Event, Stop, Table};
+use crate::base::Fault;
 
 /// An event for another actor, as a command handler returns it. It is stored in that actor's stream, in the same commit.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -155,13 +156,5 @@ impl Applied for () {
 impl<E: Display> Applied for Result<(), E> {
     fn applied(self) -> Result<(), Fault> {
         self.map_err(|error| Fault::new(error.to_string()))
-    }
-}
-
-/// Lets a handler use `?` on any error. The message holds the error's causes too.
-impl<E: std::error::Error> From<E> for Fault {
-    fn from(error: E) -> Self {
-        let causes = std::iter::successors(error.source(), |cause| cause.source());
-        Self::new(causes.fold(error.to_string(), |text, cause| format!("{text}: {cause}")))
     }
 }

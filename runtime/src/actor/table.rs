@@ -1,5 +1,6 @@
 //! The dispatch table that `Actor::wire` fills, and the functions that erase its types.
 
+use super::traits::Reply;
 use std::any::{Any, TypeId, type_name};
 use std::collections::BTreeMap;
 use std::marker::PhantomData;
@@ -8,13 +9,15 @@ use std::sync::{Arc, Mutex};
 use futures_util::future::BoxFuture;
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::erased::{ArmResult, Collect, CommandEntry, Companion, DecodeAny, SourceEntry};
+use super::erased::{ArmResult, Collect, CommandEntry, Companion, DecodeAny, RowKind, RowRule, SourceEntry};
 use super::reach::Reach;
+use super::resolver::box_resolver;
 use super::{
     Actor, AnyMessage, AnyRejection, AnyState, Applies, Arms, Branch, Command, Context, DispatchTable, Event,
-    EventEntry, Fault, Handles, Message, State, Stop,
+    EventEntry, Handles, Message, State, Stop,
 };
-use crate::decide::Reply;
+use crate::adapter::EXISTS;
+use crate::base::Fault;
 use crate::model::{
     ActorModel, Disjoint, Field, Key, MergePolicy, MessageModel, Searchable, SearchableField, Transition,
 };
@@ -39,8 +42,9 @@ impl DispatchTable {
             events: Vec::new(),
             sources: Vec::new(),
             source_events: Vec::new(),
-            search_keys: Vec::new(),
+            row_rules: vec![index_rule::<A>(EXISTS, |_, keys| keys.push(Key::text("")))],
             resolver: None,
+            migrate_pruned: None,
             companions: Vec::new(),
             reach: Reach::default(),
             dependencies: Vec::new(),
@@ -94,8 +98,7 @@ impl<A: Actor> Table<A> {
 
     /// Merges by [`MergePolicy::Resolver`].
     pub fn resolver(&mut self, resolve: fn(&A, &[Branch<A>]) -> A) {
-        (self.table.model.merge, self.table.resolver) =
-            (MergePolicy::Resolver, Some(super::resolver::box_resolver(resolve)));
+        (self.table.model.merge, self.table.resolver) = (MergePolicy::Resolver, Some(box_resolver(resolve)));
         self.fingerprint(xxh3_64(b"resolver"));
     }
 
@@ -173,7 +176,7 @@ impl<A: Actor> Table<A> {
     /// Indexes the values of type `T` at a dotted path. `many` says that the path crosses a list or a set.
     pub fn searchable<T: Searchable>(&mut self, path: &'static str, many: bool, keys: fn(&A, &mut Vec<Key>)) {
         self.table.model.searchable.push(SearchableField { path, value_type: T::describe(), many });
-        self.table.search_keys.push(collect(keys));
+        self.table.row_rules.push(index_rule(path, keys));
     }
 
     /// Registers `B` whenever `A` is: `A` emits to it, or it takes one of `A`'s topics.
@@ -222,6 +225,10 @@ fn collect<A: Actor, T: 'static>(push: fn(&A, &mut Vec<T>)) -> Collect<T> {
             push(state, values);
         }
     })
+}
+
+fn index_rule<A: Actor>(field: &str, keys: fn(&A, &mut Vec<Key>)) -> RowRule {
+    RowRule { kind: RowKind::Index, name: field.into(), keys: collect(keys) }
 }
 
 fn cast<T: 'static>(value: &dyn Any) -> Result<&T, Fault> {

@@ -1,12 +1,13 @@
 //! The traits that a model's generated types implement. Users name them in bounds and never implement them.
 
+use std::any::Any;
 use std::fmt::Debug;
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::{Fault, Message, State, Table};
-use crate::decide::Reply;
+use super::{Message, State, Table};
+use crate::base::Fault;
 
 /// The state of one kind of actor, with its commands and events.
 ///
@@ -44,6 +45,16 @@ pub trait Command: Message {
     /// The part of the topic before the dot.
     #[doc(hidden)]
     const PREFIX: &'static str = <Self::Actor as State>::NAME;
+}
+
+/// What sending a command returns. It is not exported, so nothing else can implement it.
+pub trait Reply: Sized + Send + 'static {
+    /// Whether several actor types may take the topic.
+    const SHARED: bool;
+
+    /// Takes the reply out of an `Option<Outcomes>`, a type that this layer cannot name. Returns `None` when the
+    /// declaring actor has no result.
+    fn take_from(outcomes: &mut dyn Any) -> Option<Self>;
 }
 
 /// A fact about an actor, stored for good. As with [`Actor`], only the macros implement it.

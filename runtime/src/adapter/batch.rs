@@ -69,6 +69,7 @@ pub struct Batch {
     pub events: Vec<Arc<Envelope>>,
     /// How `events` and `commands` divide among the commands that have events, in order. A replica signs each.
     #[doc(hidden)]
+    #[cfg(feature = "__replica")]
     pub extents: Vec<Extent>,
     /// The changes to names, in order.
     pub name_changes: Vec<NameChange>,
@@ -79,6 +80,7 @@ pub struct Batch {
 }
 
 /// One command's share of a [`Batch`].
+#[cfg(feature = "__replica")]
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Extent {
@@ -111,6 +113,11 @@ impl Batch {
         let Some(expected) = self.length.filter(|expected| *expected != length) else { return Ok(()) };
         let message = format!("the partition is at sequence {length}, and the command expected {expected}");
         Err(StoreError::new(StoreErrorKind::SequenceMismatch, message))
+    }
+
+    #[cfg(feature = "__replica")]
+    pub(crate) fn add_extent(&mut self, events: usize, has_record: bool) {
+        self.extents.extend((events > 0).then_some(Extent { events, has_record }));
     }
 
     /// True when there is only something to check, which needs no write lock.

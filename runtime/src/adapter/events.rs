@@ -46,6 +46,13 @@ pub struct Tenure {
     pub released: Option<(Position, Timestamp)>,
 }
 
+impl Tenure {
+    /// Whether the name was this holder's just after a position.
+    pub(crate) fn holds_at(&self, position: Position) -> bool {
+        self.after <= position && self.released.is_none_or(|(released, _)| position < released)
+    }
+}
+
 /// Where a name stands, as its latest [`Tenure`] tells. A name that was never held has the default.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Head {
@@ -127,6 +134,11 @@ impl Range {
     /// Up to `limit` events of any actor after a position, oldest first.
     pub fn after(after: Position, limit: usize) -> Self {
         Self { stream: None, actors: Vec::new(), after, until: i64::MAX.unsigned_abs(), limit, backwards: false }
+    }
+
+    /// Up to `limit` of one actor's events after a position and up to another, oldest first.
+    pub(crate) fn of_stream(stream: SystemId, after: Position, until: Position, limit: usize) -> Self {
+        Self { stream: Some(stream), until, ..Self::after(after, limit) }
     }
 }
 

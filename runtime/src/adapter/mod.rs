@@ -35,11 +35,11 @@ mod payloads;
 pub(crate) mod replica;
 mod search;
 mod snapshots;
+mod views;
 
 pub use crate::base::{StoreError, StoreErrorKind};
 pub use archive::{Archive, Rows};
 pub use async_trait::async_trait;
-pub(crate) use batch::Extent;
 pub use batch::{Batch, Commit, IndexWrite, NameChange, Vouched};
 pub use bus::{Bus, Delivery, Settlement};
 pub use cache::{CachedEvent, EventCache, SnapshotCache};
@@ -50,6 +50,7 @@ pub use payloads::Payloads;
 pub use regex::Regex;
 pub use search::{Condition, EXISTS, Entry, IndexState, IndexUpdate, Order, Search, SearchIndex, Test};
 pub use snapshots::{EventPack, Snapshot, SnapshotStore};
+pub(crate) use views::{Checkpoints, LogReader, LogWriter};
 
 /// A store that keeps events, snapshots and search indexes together, and so writes index rows in each commit.
 pub trait Store: EventStore + SnapshotStore + SearchIndex {}

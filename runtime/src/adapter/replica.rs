@@ -1,45 +1,21 @@
-//! What a replicated store tells the runtime. `ensue-sync` is such a store.
+//! How a replica marks its log. Every build knows this much, so that it can refuse or export a replica's store.
 //!
-//! A replica's log only grows, in the order of arrival. Each event in it carries a [`Stamp`], and what the replica
-//! learns about an event later follows as a [`Note`] in the same stream. From these alone the runtime folds an actor,
-//! so replicas that hold the same events agree, and a fold up to a position is what the replica knew then.
+//! Each event in that log carries a [`Stamp`], and the replica's own records lie between the events.
 
-use std::any::Any;
 use std::ops::Not;
 use std::sync::Arc;
 
-use async_trait::async_trait;
-use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use super::{Envelope, Head, Name, StoreError};
-use crate::base::{EventId, SystemId};
+use super::{Envelope, Name};
+use crate::base::EventId;
 
-/// What starts the type of a [`Note`] and the actor type of a replica's own records. Streams pass over both.
+/// The first character of the event type and the actor type of a replica's own records. Streams skip those.
 pub const RESERVED: char = '$';
 
-/// The name that a replica's store always has a holder for. A runtime refuses to write there as a plain store.
+/// A name that only a replica's store has, which is how a runtime tells one from a plain store.
 pub fn mark() -> Name {
     Name { actor: "$replica".into(), id: "log".into() }
-}
-
-/// The name whose head moves when something arrives for an actor that has had several names, since the head of a
-/// former name does not.
-pub fn echo() -> Name {
-    Name { actor: "$replica".into(), id: "echo".into() }
-}
-
-/// The identity of actors among replicas.
-#[async_trait]
-pub trait Replication: Any + Send + Sync {
-    /// The system id of an actor that is created now under a name with no holder, whose head is `head`.
-    async fn next_stream(&self, name: &Name, head: Head) -> Result<SystemId, StoreError>;
-
-    /// Whether the log has all its first events, which a start from a snapshot or retention may leave out.
-    async fn is_whole(&self) -> Result<bool, StoreError>;
-
-    /// Every actor that may have events under a name.
-    async fn streams_under(&self, name: &Name) -> Result<Vec<SystemId>, StoreError>;
 }
 
 /// An event's place in the order that all replicas share.
@@ -78,7 +54,7 @@ pub struct Stamp {
     /// It did not count when it arrived.
     #[serde(skip_serializing_if = "Not::not")]
     pub void: bool,
-    /// It arrived after the [`Base`] that stands for it.
+    /// It arrived after a snapshot that already counted it.
     #[serde(skip_serializing_if = "Not::not")]
     pub backfilled: bool,
 }
@@ -95,62 +71,18 @@ impl Stamp {
     }
 }
 
-/// What a replica has learnt about an actor. It is the JSON payload of an event of type [`Note::TYPE`].
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-#[non_exhaustive]
-pub enum Note {
-    /// Some of its events stop counting, or count again.
-    Void {
-        /// The events.
-        events: Vec<Rank>,
-        /// Whether they are void from here on.
-        void: bool,
-    },
-    /// One of its events loses the business id that it renames to, or gets it after all.
-    Rename {
-        /// The event.
-        event: Rank,
-        /// Whether it leaves the id as it was from here on.
-        refused: bool,
-    },
-    /// A state stands for events that the log lacks.
-    Base(Box<Base>),
-    /// Whatever rests on the note's name must look at the actor again.
-    Touch,
-}
-
-impl Note {
-    /// The type of the event that holds a note.
-    pub const TYPE: &str = "$note";
-}
-
-/// The state of an actor that has no sources and one name, in place of its first events.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Base {
-    /// The state, as JSON text.
-    pub state: String,
-    /// The fingerprint of the model that folded it, in hexadecimal.
-    pub fingerprint: String,
-    /// How many events it stands for. Once so many are [backfilled](Stamp::backfilled), they take its place.
-    pub events: u64,
-    /// How many of them were applied.
-    pub applied: u64,
-    /// The greatest rank among them.
-    pub through: Option<Rank>,
-    /// The last that was applied, with its time.
-    pub last_applied: Option<(EventId, Timestamp)>,
-    /// It stands for whatever the stream still has up to this [version](Envelope::version) too.
-    pub covers: u64,
-}
-
 /// Whether an entry of a replica's log is a note or one of the replica's own records.
 pub fn is_bookkeeping(event: &Envelope) -> bool {
     event.event_type.starts_with(RESERVED)
 }
 
-/// Whether streams pass over it: it is bookkeeping, or was void when it arrived.
+/// Whether streams skip it: it is bookkeeping, or was void when it arrived.
 pub(crate) fn is_hidden(event: &Envelope) -> bool {
     is_bookkeeping(event) || Stamp::of(event).is_some_and(|stamp| stamp.void)
+}
+
+/// Whether two neighbouring events can be of one command, whose events share a time and, on a replica, a Lamport time.
+pub(crate) fn share_a_command(a: &Envelope, b: &Envelope) -> bool {
+    let lamport = |event| Stamp::of(event).map(|stamp| stamp.lamport);
+    a.created_at == b.created_at && lamport(a) == lamport(b)
 }

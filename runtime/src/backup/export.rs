@@ -26,6 +26,14 @@ pub(super) struct Export<'a> {
     pub(super) has_met_damage: bool,
 }
 
+pub(crate) async fn export(
+    log: &dyn EventStore,
+    mut out: impl Write + Send,
+    progress: impl FnMut(&Moved) + Send,
+) -> Result<Moved> {
+    Export::begin(log).await?.write(Tally::default(), &mut out, progress).await
+}
+
 impl<'a> Export<'a> {
     pub(super) async fn begin(log: &'a dyn EventStore) -> Result<Self> {
         let archive = archive(log)?;

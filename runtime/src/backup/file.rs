@@ -11,7 +11,7 @@ use super::{Moved, format, pages};
 use crate::adapter::{EventStore, Position};
 use crate::base::{EXPORT_LINE_BYTES, Error, ErrorKind, Result};
 
-pub(super) async fn export(
+pub(crate) async fn export(
     log: &dyn EventStore,
     path: &Path,
     mut progress: impl FnMut(&Moved) + Send,

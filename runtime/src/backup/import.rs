@@ -25,7 +25,7 @@ struct Import<'a> {
 }
 
 /// The lines that follow a good header and are not blank, trimmed and with their numbers.
-pub(super) fn after_header(export: impl Read + Send) -> Result<impl Iterator<Item = Result<(u64, String)>> + Send> {
+pub(crate) fn after_header(export: impl Read + Send) -> Result<impl Iterator<Item = Result<(u64, String)>> + Send> {
     let unreadable = |error| ErrorKind::Io.because(format!("cannot read the export: {error}"));
     let mut input = Lines::new(BufReader::new(export), EXPORT_LINE_BYTES).map_err(unreadable)?;
     let mut lines = std::iter::from_fn(move || input.read_filled().transpose()).map(move |line| {
@@ -40,7 +40,7 @@ pub(super) fn after_header(export: impl Read + Send) -> Result<impl Iterator<Ite
     Ok(lines)
 }
 
-pub(super) async fn import(
+pub(crate) async fn import(
     log: &dyn EventStore,
     lines: impl Iterator<Item = Result<(u64, String)>> + Send,
     progress: impl FnMut(&Moved) + Send,

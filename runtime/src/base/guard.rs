@@ -5,18 +5,12 @@ use std::cell::Cell;
 use std::future::poll_fn;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::pin::Pin;
-use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::task::Poll;
 
-use crate::actor::Fault;
+use super::Fault;
 
 thread_local! {
     static DECIDING: Cell<bool> = const { Cell::new(false) };
-}
-
-/// Locks a mutex whose data is whole between any two statements, so that poison means nothing.
-pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 /// Runs users' code and turns a panic into a fault.

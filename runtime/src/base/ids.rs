@@ -90,3 +90,8 @@ ulid_type! {
     /// The id that keys an actor's storage. Unlike its business id, it never changes.
     SystemId, "a system id (a ULID of 26 characters)"
 }
+
+/// The id of a node that is given none.
+pub fn host_name() -> String {
+    hostname::get().map_or_else(|_| "localhost".into(), |name| name.to_string_lossy().into_owned())
+}

@@ -2,6 +2,7 @@
 
 mod clock;
 mod error;
+mod fault;
 mod few;
 pub(crate) mod guard;
 mod ids;
@@ -16,15 +17,15 @@ mod vector;
 pub(crate) use clock::{Clock, TimeSource};
 pub use clock::{random_token, whole_microseconds};
 pub use error::{Error, ErrorKind, Result};
+pub use fault::Fault;
 pub(crate) use few::Few;
 pub(crate) use guard::describe_panic;
-pub use guard::lock;
-pub use ids::{EventId, ParseError, SystemId};
+pub use ids::{EventId, ParseError, SystemId, host_name};
 pub use limits::EXPORT_LINE_BYTES;
 pub use lines::{Line, Lines};
 pub use store_error::{StoreError, StoreErrorKind};
-pub use task::gather;
-pub(crate) use task::{Signal, run_to_end};
+pub(crate) use task::{Signal, Tasks, run_to_end};
+pub use task::{gather, lock};
 pub(crate) use telemetry::{CommandMeters, CommitMeters, LoadMeters};
 pub use text::{ascii_in, excerpt, is_unprintable};
 pub(crate) use text::{hex, suggest};

@@ -1,12 +1,19 @@
-//! Small tools for work that outlives a poll.
+//! Small tools for tasks that run side by side.
 
 use std::pin::pin;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::task::Poll;
+use std::time::Duration;
 
-use futures_util::future::{BoxFuture, Either, select};
+use futures_util::future::{BoxFuture, Either, join_all, select};
 use tokio::sync::SetOnce;
-use tokio::task::JoinSet;
+use tokio::task::{JoinHandle, JoinSet};
 use tracing::Instrument;
+
+/// Locks a mutex and ignores poisoning. Use it only where a panic cannot leave the data half changed.
+pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
 
 /// Runs `work` to its end even if the caller stops polling, though not if the caller drops it.
 ///
@@ -60,5 +67,27 @@ impl Signal {
             Either::Left(_) => None,
             Either::Right((value, _)) => Some(value),
         }
+    }
+}
+
+/// Background tasks that are asked to stop together.
+#[derive(Default)]
+pub(crate) struct Tasks {
+    pub(crate) stopping: Arc<Signal>,
+    running: tokio::sync::Mutex<Vec<JoinHandle<()>>>,
+}
+
+impl Tasks {
+    pub(crate) async fn spawn(&self, task: impl Future<Output = ()> + Send + 'static) {
+        self.running.lock().await.push(tokio::spawn(task));
+    }
+
+    /// Raises [`Tasks::stopping`], and aborts the tasks that have not ended after `grace`.
+    pub(crate) async fn stop(&self, grace: Duration) {
+        self.stopping.raise();
+        let mut running = self.running.lock().await;
+        running.retain(|task| !task.is_finished());
+        let _in_time = tokio::time::timeout(grace, join_all(running.iter_mut())).await;
+        running.drain(..).for_each(|task| task.abort());
     }
 }

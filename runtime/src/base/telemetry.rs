@@ -2,29 +2,26 @@
 //!
 //! Those on a command's path are looked up once, at start-up, so a recorder must be installed before that.
 
-use std::time::Duration;
-
 use metrics::{
     Counter, Histogram, Unit, counter, describe_counter, describe_gauge, describe_histogram, gauge, histogram,
 };
 
-use super::{Result, StoreError};
-use crate::adapter::{Commit, Settlement};
-use crate::decide::{Handled, Outcomes};
-
 pub(crate) struct CommandMeters {
-    accepted: Counter,
-    rejected: Counter,
-    unhandled: Counter,
-    repeated: Counter,
-    failed: Counter,
-    seconds: Histogram,
+    pub(crate) accepted: Counter,
+    pub(crate) rejected: Counter,
+    pub(crate) unhandled: Counter,
+    pub(crate) repeated: Counter,
+    pub(crate) failed: Counter,
+    pub(crate) seconds: Histogram,
     pub(crate) retries: Counter,
 }
 
 impl CommandMeters {
     pub(crate) fn new(topic: &str) -> Self {
-        describe_counter!("ensue_commands_total", "Commands answered, by the best outcome among their takers.");
+        describe_counter!(
+            "ensue_commands_total",
+            "Commands answered, by the best outcome among the actors that took them."
+        );
         describe_counter!("ensue_command_retries_total", "Times that a command was decided again after a conflict.");
         describe_histogram!("ensue_command_seconds", Unit::Seconds, "Time from sending a command to its answer.");
         let count = |outcome| counter!("ensue_commands_total", "topic" => topic.to_owned(), "outcome" => outcome);
@@ -38,27 +35,15 @@ impl CommandMeters {
             retries: counter!("ensue_command_retries_total", "topic" => topic.to_owned()),
         }
     }
-
-    pub(crate) fn record(&self, outcomes: &Result<Outcomes>, took: Duration) {
-        let count = match outcomes {
-            Err(_) => &self.failed,
-            Ok(outcomes) if outcomes.is_repeat() => &self.repeated,
-            Ok(outcomes) if outcomes.results().iter().any(Handled::is_accepted) => &self.accepted,
-            Ok(outcomes) if outcomes.results().iter().any(Handled::is_rejected) => &self.rejected,
-            Ok(_) => &self.unhandled,
-        };
-        count.increment(1);
-        self.seconds.record(took);
-    }
 }
 
 pub(crate) struct CommitMeters {
-    done: Counter,
-    conflicts: Counter,
-    failed: Counter,
-    events: Counter,
-    commands: Histogram,
-    seconds: Histogram,
+    pub(crate) done: Counter,
+    pub(crate) conflicts: Counter,
+    pub(crate) failed: Counter,
+    pub(crate) events: Counter,
+    pub(crate) commands: Histogram,
+    pub(crate) seconds: Histogram,
 }
 
 impl CommitMeters {
@@ -77,24 +62,11 @@ impl CommitMeters {
             seconds: histogram!("ensue_commit_seconds"),
         }
     }
-
-    pub(crate) fn record(&self, commit: &Result<Commit, StoreError>, commands: usize, events: usize, took: Duration) {
-        match commit {
-            Ok(Commit::Done { .. }) => {
-                self.done.increment(1);
-                self.events.increment(events as u64);
-            }
-            Ok(Commit::Conflict { .. }) => self.conflicts.increment(1),
-            Err(_) => self.failed.increment(1),
-        }
-        self.commands.record(commands as f64);
-        self.seconds.record(took);
-    }
 }
 
 pub(crate) struct LoadMeters {
-    hot: Counter,
-    cold: Counter,
+    pub(crate) hot: Counter,
+    pub(crate) cold: Counter,
 }
 
 impl LoadMeters {
@@ -106,22 +78,13 @@ impl LoadMeters {
             cold: counter!("ensue_loads_total", "from" => "store"),
         }
     }
-
-    pub(crate) fn record(&self, is_hot: bool) {
-        (if is_hot { &self.hot } else { &self.cold }).increment(1);
-    }
 }
 
 pub(crate) fn count_snapshots(written: usize) {
     counter!("ensue_snapshots_total").increment(written as u64);
 }
 
-pub(crate) fn count_delivery(settlement: &Settlement) {
-    let outcome = match settlement {
-        Settlement::Answered(_) => "answered",
-        Settlement::Refused(_) => "refused",
-        Settlement::Again => "again",
-    };
+pub(crate) fn count_delivery(outcome: &'static str) {
     counter!("ensue_bus_messages_total", "outcome" => outcome).increment(1);
 }
 

@@ -1,32 +1,23 @@
-//! What the builder is told about a cluster.
+//! Starting a runtime as one node of a cluster.
 
-use std::any::TypeId;
 use std::sync::Arc;
 
-use futures_util::future::BoxFuture;
-use futures_util::{FutureExt, TryFutureExt};
+use futures_util::future::join_all;
 
 use super::Builder;
-use crate::actor::{Actor, Registry};
-use crate::adapter::{Store, StoreError};
-use crate::base::{ErrorKind, Result};
-use crate::cluster::{Cluster, Placement, PlacementHints};
-
-type Opener = Box<dyn Fn(String) -> BoxFuture<'static, Result<Arc<dyn Cluster>, StoreError>> + Send + Sync>;
-
-#[derive(Default)]
-pub(crate) struct Setup {
-    pub(crate) chosen: Option<Arc<dyn Cluster>>,
-    openers: Vec<(&'static str, Opener)>,
-    hints: PlacementHints,
-}
+use super::launch::{JoinCluster, ONE_STORE, PartitionSetup};
+use crate::actor::Registry;
+use crate::base::{ErrorKind, Result, StoreError};
+use crate::cluster::{Cluster, ClusterRouter, reach_of};
+use crate::command::Membership;
+use crate::runtime::Runtime;
+use crate::state::Location;
 
 impl Builder {
     /// Runs as one node of a cluster, which takes the place of a store.
     #[doc(hidden)]
-    pub fn cluster(mut self, cluster: impl Cluster) -> Self {
-        self.cluster.chosen = Some(Arc::new(cluster));
-        self
+    pub fn cluster(self, cluster: impl Cluster) -> Self {
+        Self { cluster: Some(joining(async { Ok(cluster) })), ..self }
     }
 
     /// Lets [`Builder::connect`], and so a console's `--store`, take URLs with this scheme. `open` gets the whole URL.
@@ -39,46 +30,46 @@ impl Builder {
     where
         F: Future<Output = Result<C, StoreError>> + Send + 'static,
     {
-        let open = move |url| open(url).map_ok(|cluster| Arc::new(cluster) as Arc<dyn Cluster>).boxed();
-        self.cluster.openers.insert(0, (scheme, Box::new(open)));
+        self.schemes.push((scheme, Box::new(move |url| joining(open(url)))));
         self
     }
 
-    /// The schemes that [`Builder::cluster_scheme`] has added.
-    #[doc(hidden)]
-    pub fn cluster_schemes(&self) -> Vec<&'static str> {
-        self.cluster.openers.iter().rev().map(|(scheme, _)| *scheme).collect()
-    }
-
-    /// On a cluster, keeps all the actors of two types, or of one named twice, in one partition. Do so from the start
-    /// when a later model may emit, aggregate or rename among them, since actors never move.
-    pub fn keep_together<A: Actor, B: Actor>(mut self) -> Self {
-        self.cluster.hints.together.push((TypeId::of::<A>(), TypeId::of::<B>()));
-        self.actor::<A>().actor::<B>()
-    }
-
-    /// On a cluster, spreads a type's actors by id although the compiler cannot rule out that they emit to others, are
-    /// emitted to or are renamed. A command that then does reach another partition fails as
-    /// [`CrossesPartitions`](ErrorKind::CrossesPartitions). A type that is already in one partition stays there.
-    pub fn spread<A: Actor>(mut self) -> Self {
-        self.cluster.hints.spread.push(TypeId::of::<A>());
-        self.actor::<A>()
+    async fn join(mut self, cluster: Arc<dyn Cluster>, registry: Registry) -> Result<Runtime> {
+        self.node_id.get_or_insert_with(|| cluster.node_id().to_owned());
+        let stores = cluster.partitions();
+        let has_parts = self.event_store.is_some() || self.snapshot_store.is_some() || self.search_index.is_some();
+        let placed = if self.replica.is_some() {
+            Err(ErrorKind::Configuration.because(ONE_STORE))
+        } else if has_parts || self.store.is_some() {
+            let message = "a cluster keeps its own events, snapshots and indexes; give the builder no other store";
+            Err(ErrorKind::Configuration.because(message))
+        } else {
+            cluster.place(&reach_of(&registry.types)).await
+        };
+        if placed.is_err() {
+            cluster.leave().await;
+            join_all(stores.iter().map(|store| store.close())).await;
+        }
+        let (placement, is_alone, pacer) = (placed?, stores.len() == 1, cluster.pacer());
+        let setups = stores.iter().enumerate().map(|(number, store)| {
+            let (placement, alone) =
+                (Arc::clone(&placement), PartitionSetup::alone(store, (Arc::clone(store) as _, None)));
+            let holds: Membership = Box::new(move |name| placement.partition_of(name) == number);
+            let (location, holds, pacer) = (Location::Partition(number), Some(holds), Some(Arc::clone(&pacer)));
+            if is_alone { alone } else { PartitionSetup { location, holds, pacer, ..alone } }
+        });
+        let mut parts = self.parts(registry, setups.collect());
+        let partitions = parts.partitions.clone();
+        parts.router = Some(Arc::new(ClusterRouter { cluster, placement, partitions, has_left: <_>::default() }));
+        let runtime = Runtime::new(parts);
+        let begun = self.begin(runtime.clone()).await;
+        if begun.is_err() {
+            runtime.shutdown().await;
+        }
+        begun
     }
 }
 
-impl Setup {
-    /// The cluster at a URL, if its scheme is one of those added.
-    pub(crate) fn open(&self, url: &str) -> Option<BoxFuture<'static, Result<Arc<dyn Cluster>, StoreError>>> {
-        self.opener(url).map(|open| open(url.to_owned()))
-    }
-
-    pub(crate) fn opener(&self, url: &str) -> Option<&Opener> {
-        let (scheme, _) = url.split_once(':')?;
-        self.openers.iter().find(|(known, _)| known.eq_ignore_ascii_case(scheme)).map(|(_, open)| open)
-    }
-
-    pub(crate) async fn place(self, registry: &Registry, stores: &[Arc<dyn Store>]) -> Result<Placement> {
-        let first = stores.first().ok_or_else(|| ErrorKind::Configuration.because("the cluster has no partition"))?;
-        Placement::agree(Arc::clone(first) as _, stores.len(), crate::cluster::groups::of(registry, &self.hints)?).await
-    }
+fn joining<C: Cluster>(opening: impl Future<Output = Result<C, StoreError>> + Send + 'static) -> JoinCluster {
+    Box::new(|builder, registry| Box::pin(async { builder.join(Arc::new(opening.await?), registry).await }))
 }

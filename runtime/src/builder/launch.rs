@@ -1,133 +1,135 @@
-//! Starting a runtime: a core for each partition, and then the work that runs in the background.
+//! Starting a runtime: the parts of each partition, and then the work that runs in the background.
 
 use std::sync::Arc;
 
-use futures_util::future::{join_all, try_join_all};
+use futures_util::future::{BoxFuture, join, select, try_join_all};
 use tokio::sync::Semaphore;
 
-use super::{Builder, Layer};
+use super::Builder;
 use crate::actor::Registry;
-use crate::adapter::Store;
+use crate::adapter::{Checkpoints, EventStore, LogWriter, SearchIndex, SnapshotStore, Store, replica};
 use crate::backup::refuse_unfinished_import;
-use crate::base::{Clock, ErrorKind, Result};
-use crate::cluster::{Partitions, Placement};
-use crate::command::{ActorCache, Queue};
+use crate::base::{Clock, ErrorKind, Result, Tasks, host_name};
+use crate::command::{ActorCache, Actors, Collector, Committer, Dispatcher, Membership, Pacer, Proposer, Queue};
+use crate::decide::Executor;
 use crate::index::Indexes;
-use crate::load::{SharedCaches, Snapshots};
-use crate::runtime::{Core, Runtime};
+use crate::load::{Loader, ReplicaFold, SharedCaches};
+use crate::runtime::{Partition, Parts, Runtime};
+use crate::state::Location;
 use crate::stores::MemoryStore;
 
-const ONE_STORE: &str = "a replica needs one whole store: memory, SQLite or PostgreSQL";
+pub(super) const ONE_STORE: &str = "a replica needs one whole store: memory, SQLite or PostgreSQL";
+
+/// A log and, on a replica, the fold that goes with it.
+type Log = (Arc<dyn EventStore>, Option<Arc<dyn ReplicaFold>>);
+pub(super) type OpenReplica = Box<dyn FnOnce(Arc<dyn Store>) -> BoxFuture<'static, Result<Log>> + Send>;
+pub(super) type JoinCluster = Box<dyn FnOnce(Builder, Registry) -> BoxFuture<'static, Result<Runtime>> + Send>;
+
+/// What differs from one partition to the next.
+pub(super) struct PartitionSetup {
+    pub(super) store: Arc<dyn Store>,
+    pub(super) log: Log,
+    pub(super) location: Location,
+    pub(super) holds: Option<Membership>,
+    pub(super) pacer: Option<Arc<dyn Pacer>>,
+}
+
+impl PartitionSetup {
+    pub(super) fn alone(store: &Arc<dyn Store>, log: Log) -> Self {
+        Self { store: Arc::clone(store), log, location: Location::OnlyPartition, holds: None, pacer: None }
+    }
+}
 
 impl Builder {
     pub(super) async fn launch(mut self, registry: Registry) -> Result<Runtime> {
-        let Some(cluster) = self.cluster.chosen.take() else {
-            let store = self.store.take().unwrap_or_else(|| Arc::new(MemoryStore::default()));
-            let core = self.only_core(registry, store).await?;
-            return self.begin(Runtime::owning(core, None)).await;
-        };
-        self.node_id.get_or_insert_with(|| cluster.node_id().to_owned());
-        let stores = cluster.partitions();
-        let placement = match self.place(&registry, &stores).await {
-            Ok(placement) => Arc::new(placement),
-            Err(error) => {
-                cluster.leave().await;
-                join_all(stores.iter().map(|store| store.close())).await;
-                return Err(error);
-            }
-        };
-        let cores = self.cores(registry, stores, None, Some(&placement));
-        let runtime = Runtime::owning(Arc::clone(&cores[0]), Some(Partitions::new(cluster, cores, placement)));
-        let begun = self.begin(runtime.clone()).await;
-        if begun.is_err() {
-            runtime.shutdown().await;
+        if let Some(join_cluster) = self.cluster.take() {
+            return join_cluster(self, registry).await;
         }
-        begun
+        let store = self.store.take().unwrap_or_else(|| Arc::new(MemoryStore::default()));
+        let setup = PartitionSetup::alone(&store, self.open_log(&store).await?);
+        let runtime = Runtime::new(self.parts(registry, vec![setup]));
+        self.begin(runtime).await
     }
 
-    pub(super) async fn only_core(&mut self, registry: Registry, store: Arc<dyn Store>) -> Result<Arc<Core>> {
-        let log = self.log_in(&store);
+    pub(super) async fn open_log(&mut self, store: &Arc<dyn Store>) -> Result<Log> {
+        let log = self.log_in(store);
         refuse_unfinished_import(&*log).await?;
-        let replica = match self.replica.take() {
-            Some(_) if self.event_store.is_some() => return Err(ErrorKind::Configuration.because(ONE_STORE)),
-            Some(wrap) => Some(wrap(Arc::clone(&store)).await?),
-            None => None,
+        let refusal = match self.replica.take() {
+            Some(_) if self.event_store.is_some() => ONE_STORE,
+            Some(open) => return open(Arc::clone(store)).await,
+            None if log.holders(&replica::mark()).await?.is_empty() => return Ok((log, None)),
+            // A plain runtime would fold that log in the wrong order, and write events that nobody has signed.
+            None => "this store is a replica; open it through `ensue-sync`, with its key",
         };
-        Ok(self.cores(registry, vec![store], replica, None).remove(0))
+        Err(ErrorKind::Configuration.because(refusal))
     }
 
-    async fn place(&mut self, registry: &Registry, stores: &[Arc<dyn Store>]) -> Result<Placement> {
-        if self.replica.is_some() {
-            return Err(ErrorKind::Configuration.because(ONE_STORE));
-        }
-        let has_parts = self.event_store.is_some() || self.snapshot_store.is_some() || self.search_index.is_some();
-        if has_parts || self.store.is_some() {
-            let message = "a cluster keeps its own events, snapshots and indexes; give the builder no other store";
-            return Err(ErrorKind::Configuration.because(message));
-        }
-        std::mem::take(&mut self.cluster).place(registry, stores).await
+    pub(super) fn log_in(&self, store: &Arc<dyn Store>) -> Arc<dyn EventStore> {
+        self.event_store.clone().unwrap_or_else(|| Arc::clone(store) as _)
     }
 
-    /// One for each store.
-    fn cores(
-        &self,
-        registry: Registry,
-        stores: Vec<Arc<dyn Store>>,
-        replica: Option<Layer>,
-        placed: Option<&Arc<Placement>>,
-    ) -> Vec<Arc<Core>> {
-        let node = self.node_id.clone().unwrap_or_else(crate::__private::host_name);
-        let (registry, dependencies) = (Arc::new(registry), Arc::new(self.dependencies.clone()));
-        let (clock, hot) = (Arc::new(Clock::new(Arc::clone(&self.clock))), Arc::new(ActorCache::new(self.hot_actors)));
-        let followers = Arc::new(self.followers.followers(&node));
-        let handlers = Arc::new(Semaphore::new(self.concurrent_handlers));
-        let are_in_commits = self.event_store.is_none() && self.search_index.is_none();
-        let (replica, replication) = replica.map(|layer| (layer.log, layer.replication)).unzip();
-        let waves = (stores.len() > 1).then(Arc::default);
-        let core = |(partition, store): (usize, Arc<dyn Store>)| {
-            let log = replica.clone().unwrap_or_else(|| self.log_in(&store));
-            let snapshot_store = self.snapshot_store.clone().unwrap_or_else(|| Arc::clone(&store) as _);
-            let caches = Arc::new(SharedCaches::new(self.snapshot_cache.clone(), self.event_cache.clone()));
-            let snapshots =
-                Arc::new(Snapshots::new(snapshot_store, Arc::clone(&log), Arc::clone(&caches), node.clone()));
-            let capacity = self.commands_in_flight as u32;
-            Arc::new(Core {
-                partition,
-                placement: placed.cloned(),
-                followers: Arc::clone(&followers),
-                lifecycle: Queue::start(
-                    capacity,
-                    Arc::clone(&log),
-                    Arc::clone(&snapshots),
-                    Arc::clone(&caches),
-                    waves.clone(),
-                ),
-                indexes: Indexes::new(self.search_index.clone().unwrap_or(store), are_in_commits),
-                registry: Arc::clone(&registry),
-                dependencies: Arc::clone(&dependencies),
-                clock: Arc::clone(&clock),
-                hot: Arc::clone(&hot),
-                replication: replication.clone(),
-                migrations: self.migrations.clone(),
-                log,
-                snapshots,
-                caches,
+    pub(super) fn snapshots_in(&self, store: &Arc<dyn Store>) -> Arc<dyn SnapshotStore> {
+        self.snapshot_store.clone().unwrap_or_else(|| Arc::clone(store) as _)
+    }
+
+    pub(super) fn index_in(&self, store: &Arc<dyn Store>) -> Arc<dyn SearchIndex> {
+        self.search_index.clone().unwrap_or_else(|| Arc::clone(store) as _)
+    }
+
+    pub(super) fn is_index_in_commits(&self) -> bool {
+        self.event_store.is_none() && self.search_index.is_none()
+    }
+
+    /// There must be at least one setup.
+    pub(super) fn parts(&self, registry: Registry, setups: Vec<PartitionSetup>) -> Parts {
+        let (registry, node) = (Arc::new(registry), self.node_id.clone().unwrap_or_else(host_name));
+        let (checkpoints, cache) = (Checkpoints::new(&setups[0].log.0), Arc::new(ActorCache::new(self.hot_actors)));
+        let executor = Arc::new(Executor {
+            registry: Arc::clone(&registry),
+            dependencies: Arc::new(self.dependencies.clone()),
+            clock: Clock::new(Arc::clone(&self.clock)),
+            handler_limit: Some(Semaphore::new(self.concurrent_handlers)),
+        });
+        let partition = |(number, setup)| {
+            let PartitionSetup { store, log: (log, replica), location, holds, pacer } = setup;
+            let caches = SharedCaches::new(self.snapshot_cache.clone(), self.event_cache.clone());
+            let loader = Arc::new(Loader::new(&registry, &log, self.snapshots_in(&store), caches, &node, replica));
+            let (snapshots, caches) = (Arc::clone(&loader.snapshots), Arc::clone(&loader.caches));
+            let (cache, expects_other_writers) = (Arc::clone(&cache), self.locks.is_some());
+            let dispatcher = Arc::new(Dispatcher {
+                executor: Arc::clone(&executor),
+                actors: Actors { cache, loader: Arc::clone(&loader), expects_other_writers, holds },
+                proposer: Proposer { snapshots, caches, writes_indexes: self.is_index_in_commits() },
+                queue: Queue::start(self.commands_in_flight as u32, |proposals| {
+                    write_until_closed(Collector::new(proposals, pacer), log, Arc::clone(&loader))
+                }),
                 locks: self.locks.clone(),
-                command_timeout: self.command_timeout,
-                handlers: Arc::clone(&handlers),
-            })
+                timeout: self.command_timeout,
+            });
+            let indexes = Indexes::new(self.index_in(&store), Arc::clone(&dispatcher));
+            Arc::new(Partition { number, location, loader, dispatcher, indexes })
         };
-        stores.into_iter().enumerate().map(core).collect()
+        let partitions = setups.into_iter().enumerate().map(partition).collect();
+        let followers = Box::new(self.followers.followers(&node));
+        Parts { registry, partitions, router: None, checkpoints, followers, background: Tasks::default() }
     }
 
-    async fn begin(mut self, runtime: Runtime) -> Result<Runtime> {
-        runtime.core.refuse_a_replicas_store().await?;
-        try_join_all(runtime.cores().iter().map(|core| core.create_indexes())).await?;
+    pub(super) async fn begin(mut self, runtime: Runtime) -> Result<Runtime> {
+        try_join_all(runtime.partitions().iter().map(|partition| partition.indexes.create_indexes())).await?;
         self.followers.prepare(&runtime).await?;
-        if let Some(partitions) = &runtime.partitions {
-            partitions.serve().await?;
+        if let Some(router) = runtime.parts.router.clone() {
+            router.serve().await?;
         }
         self.followers.start(&runtime).await;
         Ok(runtime)
     }
+}
+
+/// Commits, and writes snapshots and caches, until no more proposals come. Then it closes the log.
+async fn write_until_closed(collector: Collector, log: Arc<dyn EventStore>, loader: Arc<Loader>) {
+    let committing = tokio::spawn(Committer::new(LogWriter::new(&log)).run(collector));
+    select(committing, Box::pin(join(loader.snapshots.run(), loader.caches.run()))).await;
+    loader.snapshots.flush().await;
+    loader.caches.flush().await;
+    log.close().await;
 }

@@ -1,12 +1,14 @@
 //! Setting up a runtime.
 
+#[cfg(feature = "__cluster")]
 mod cluster;
+mod followers;
 mod launch;
-mod replica;
+#[cfg(feature = "__replica")]
+pub(crate) mod replica;
 mod storage;
 
 use std::any::TypeId;
-use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -14,30 +16,35 @@ use jiff::Timestamp;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use self::replica::Wrap;
-use crate::actor::{Actor, Dependencies, DispatchTable, Event, Migrate, Registry, Upcaster};
+use self::launch::{JoinCluster, OpenReplica};
+use crate::actor::{Actor, AnyState, Dependencies, DispatchTable, Event, Migrate, Registry, Upcaster, assemble};
 use crate::adapter::{EventCache, EventStore, Locks, SearchIndex, SnapshotCache, SnapshotStore, Store};
-use crate::base::{ErrorKind, Result, TimeSource, limits};
+use crate::base::{ErrorKind, Result, TimeSource, guard, limits};
 use crate::follow::FollowerSetup;
 use crate::model::ActorModel;
 use crate::runtime::Runtime;
 use crate::stores;
-pub use replica::{Layer, of, wrap};
+pub use storage::Storage;
 
 /// As good as no bound, and within what a semaphore counts on any target.
 const MOST_AT_ONCE: usize = 1 << 28;
+
+type Override = Box<dyn Fn(&mut DispatchTable) + Send + Sync>;
+type ClusterAtUrl = Box<dyn Fn(String) -> JoinCluster + Send + Sync>;
 
 /// Lists a runtime's actors, adapters and settings. See [`Runtime::builder`].
 #[must_use = "a builder does nothing until `connect` or `start`"]
 pub struct Builder {
     actors: Vec<fn() -> DispatchTable>,
     upcasters: Vec<Upcaster>,
-    thresholds: HashMap<TypeId, u64>,
+    /// Changes to the tables of some actor types, in the order given.
+    overrides: Vec<(TypeId, Override)>,
     dependencies: Dependencies,
-    pub(crate) migrations: HashMap<TypeId, Migrate>,
-    pub(crate) replica: Option<Wrap>,
-    pub(crate) followers: FollowerSetup,
-    pub(crate) cluster: self::cluster::Setup,
+    replica: Option<OpenReplica>,
+    followers: FollowerSetup,
+    cluster: Option<JoinCluster>,
+    /// The URL schemes of clusters. The last of a name counts.
+    schemes: Vec<(&'static str, ClusterAtUrl)>,
     store: Option<Arc<dyn Store>>,
     event_store: Option<Arc<dyn EventStore>>,
     snapshot_store: Option<Arc<dyn SnapshotStore>>,
@@ -53,17 +60,19 @@ pub struct Builder {
     command_timeout: Duration,
 }
 
-impl Builder {
-    pub(crate) fn new() -> Self {
-        Self {
+impl Runtime {
+    /// Begins to set one up.
+    pub fn builder() -> Builder {
+        Builder {
             actors: Vec::new(),
             upcasters: Vec::new(),
-            thresholds: HashMap::new(),
+            overrides: Vec::new(),
             dependencies: Dependencies::default(),
-            migrations: HashMap::new(),
+
             replica: None,
             followers: FollowerSetup::default(),
-            cluster: self::cluster::Setup::default(),
+            cluster: None,
+            schemes: Vec::new(),
             store: None,
             event_store: None,
             snapshot_store: None,
@@ -79,7 +88,9 @@ impl Builder {
             command_timeout: Duration::from_secs(30),
         }
     }
+}
 
+impl Builder {
     /// Adds an actor type, with those that it emits to, aggregates or shares a topic with.
     pub fn actor<A: Actor>(mut self) -> Self {
         self.actors.push(DispatchTable::of::<A>);
@@ -153,8 +164,40 @@ impl Builder {
     }
 
     /// Overrides the model's `eventThreshold`, the number of events between snapshots, for one actor type.
-    pub fn event_threshold<A: Actor>(mut self, events: u64) -> Self {
-        self.thresholds.insert(TypeId::of::<A>(), events.max(1));
+    pub fn event_threshold<A: Actor>(self, events: u64) -> Self {
+        self.change::<A>(move |table| table.model.event_threshold = events.max(1))
+    }
+
+    /// On a replica, reads the states that an earlier model of `A` left in place of events that retention has deleted.
+    ///
+    /// Without this such an actor is refused, since its events cannot be replayed. `Old` is any type with the JSON form
+    /// of those states. The function must be pure, and the same on every replica.
+    pub fn migrate_pruned<A: Actor, Old: DeserializeOwned>(
+        self,
+        migrate: impl Fn(Old) -> A + Send + Sync + 'static,
+    ) -> Self {
+        let migrate: Migrate = Arc::new(move |json| {
+            let old = serde_json::from_str(json).map_err(|error| error.to_string())?;
+            guard::catch(|| Arc::new(migrate(old)) as Arc<dyn AnyState>).map_err(|panic| panic.to_string())
+        });
+        self.change::<A>(move |table| table.migrate_pruned = Some(Arc::clone(&migrate)))
+    }
+
+    /// On a cluster, keeps all the actors of two types, or of one named twice, in one partition. Do so from the start
+    /// when a later model may emit, aggregate or rename among them, since actors never move.
+    pub fn keep_together<A: Actor, B: Actor>(self) -> Self {
+        self.change::<A>(|table| table.reach.kept_with.push(TypeId::of::<B>())).actor::<A>().actor::<B>()
+    }
+
+    /// On a cluster, spreads a type's actors by id although the compiler cannot rule out that they emit to others, are
+    /// emitted to or are renamed. A command that then does reach another partition fails as
+    /// [`CrossesPartitions`](ErrorKind::CrossesPartitions). A type that is already in one partition stays there.
+    pub fn spread<A: Actor>(self) -> Self {
+        self.change::<A>(|table| table.reach.is_spread = true).actor::<A>()
+    }
+
+    fn change<A: Actor>(mut self, change: impl Fn(&mut DispatchTable) + Send + Sync + 'static) -> Self {
+        self.overrides.push((TypeId::of::<A>(), Box::new(change)));
         self
     }
 
@@ -187,10 +230,21 @@ impl Builder {
 
     fn tables(&self) -> Vec<DispatchTable> {
         let mut tables = crate::actor::with_companions(&self.actors);
-        for DispatchTable { type_id, model, .. } in &mut tables {
-            model.event_threshold = self.thresholds.get(type_id).copied().unwrap_or(model.event_threshold);
+        for (actor, change) in &self.overrides {
+            tables.iter_mut().filter(|table| table.type_id == *actor).for_each(change);
         }
         tables
+    }
+
+    /// The URL schemes of the clusters that [`Builder::connect`] can join.
+    #[doc(hidden)]
+    pub fn cluster_schemes(&self) -> Vec<&'static str> {
+        self.schemes.iter().map(|(scheme, _)| *scheme).collect()
+    }
+
+    fn cluster_at(&self, url: &str) -> Option<JoinCluster> {
+        let (scheme, _) = url.split_once(':')?;
+        self.schemes.iter().rfind(|(known, _)| known.eq_ignore_ascii_case(scheme)).map(|(_, at)| at(url.to_owned()))
     }
 
     /// Opens a store by its URL, as [`Builder::store`] would take it, and starts.
@@ -199,10 +253,8 @@ impl Builder {
     /// `ensue-nats` adds `nats://…`.
     pub async fn connect(mut self, url: &str) -> Result<Runtime> {
         let registry = self.assemble()?;
-        (self.store, self.cluster.chosen) = match self.cluster.open(url) {
-            Some(opening) => (None, Some(opening.await?)),
-            None => (Some(stores::open(url).await?), None),
-        };
+        self.cluster = self.cluster_at(url);
+        self.store = if self.cluster.is_none() { Some(stores::open(url).await?) } else { None };
         self.launch(registry).await
     }
 
@@ -216,6 +268,7 @@ impl Builder {
         let node_id = self.node_id.iter().try_for_each(|id| limits::check_id("the node id", id));
         node_id.map_err(|error| ErrorKind::Configuration.because(error.to_string()))?;
         self.followers.check()?;
-        crate::actor::assemble(self.tables(), std::mem::take(&mut self.upcasters), &self.dependencies)
+        let (registry, problems) = assemble(self.tables(), std::mem::take(&mut self.upcasters), &self.dependencies);
+        if problems.is_empty() { Ok(registry) } else { Err(ErrorKind::Configuration.because(problems.join("\n"))) }
     }
 }

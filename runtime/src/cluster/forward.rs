@@ -10,39 +10,70 @@ use async_trait::async_trait;
 use tokio::time::{Instant, sleep};
 
 use super::wire::Reply;
-use super::{Node, Partitions, wire};
-use crate::base::{Error, ErrorKind, Result, guard};
+use super::{Cluster, Node, Placement, wire};
+use crate::adapter::Name;
+use crate::base::{Error, ErrorKind, Result};
 use crate::decide::{Outcomes, Request};
-use crate::runtime::Core;
+use crate::runtime::{ClusterStatus, Partition, Router};
 
 const FIRST_PAUSE: Duration = Duration::from_millis(20);
 const LONGEST_PAUSE: Duration = Duration::from_millis(500);
 
-impl Partitions {
-    /// Starts to run the commands that other nodes forward.
-    pub(crate) async fn serve(self: &Arc<Self>) -> Result<()> {
-        Ok(self.cluster.serve(Arc::new(Host(Arc::downgrade(self)))).await?)
+pub(crate) struct ClusterRouter {
+    pub(crate) cluster: Arc<dyn Cluster>,
+    pub(crate) placement: Arc<dyn Placement>,
+    pub(crate) partitions: Vec<Arc<Partition>>,
+    pub(crate) has_left: tokio::sync::OnceCell<()>,
+}
+
+#[async_trait]
+impl Router for ClusterRouter {
+    fn home(&self, actor_type: &str) -> Option<usize> {
+        self.placement.home(actor_type)
     }
 
-    pub(crate) async fn run(&self, request: Arc<Request>) -> Result<Outcomes> {
-        let core = self.core_of(&request.name);
-        let deadline = Instant::now() + core.command_timeout;
-        match self.attempt(core, &request).await {
+    fn partition_of(&self, name: &Name) -> usize {
+        self.placement.partition_of(name)
+    }
+
+    async fn run(&self, request: Arc<Request>) -> Result<Outcomes> {
+        let partition = &self.partitions[self.partition_of(&request.name)];
+        let deadline = Instant::now() + partition.dispatcher.timeout;
+        match self.attempt(partition, &request).await {
             Err(lost) if lost.kind() == ErrorKind::OutcomeUnknown && request.options.command_id.is_some() => {
-                Box::pin(self.settle(core, &request, deadline)).await.unwrap_or(Err(lost))
+                Box::pin(self.resend(partition, &request, deadline)).await.unwrap_or(Err(lost))
             }
             answer => answer,
         }
     }
 
-    /// Sends again a command that may have been stored. `None` leaves that open.
+    async fn serve(self: Arc<Self>) -> Result<()> {
+        Ok(self.cluster.serve(Arc::new(Host(Arc::downgrade(&self)))).await?)
+    }
+
+    async fn status(&self) -> Result<ClusterStatus> {
+        Ok(self.cluster.status().await?)
+    }
+
+    async fn leave(&self) {
+        self.has_left.get_or_init(|| self.cluster.leave()).await;
+    }
+}
+
+impl ClusterRouter {
+    /// Sends again a command that may have been stored. Returns `None` when that is still unknown.
     ///
-    /// A refusal settles nothing: it leaves no record, so the first copy may still be accepted when it is read late.
-    async fn settle(&self, core: &Core, request: &Arc<Request>, deadline: Instant) -> Option<Result<Outcomes>> {
+    /// A rejection proves nothing: it leaves no record, so the first copy may still be accepted when it is read late.
+    async fn resend(
+        &self,
+        partition: &Partition,
+        request: &Arc<Request>,
+        deadline: Instant,
+    ) -> Option<Result<Outcomes>> {
         let mut pause = FIRST_PAUSE;
         while Instant::now() + pause < deadline {
-            core.lifecycle.closing.or(sleep(pause)).await?;
-            match self.attempt(core, request).await {
+            partition.dispatcher.queue.closing.or(sleep(pause)).await?;
+            match self.attempt(partition, request).await {
                 Ok(outcomes) if outcomes.cursor().is_some() => return Some(Ok(outcomes)),
                 Err(error) if error.kind() == ErrorKind::CommandIdReused => return Some(Err(error)),
                 Err(error) if error.is_retryable() || error.kind() == ErrorKind::OutcomeUnknown => {}
@@ -53,28 +84,27 @@ impl Partitions {
         None
     }
 
-    async fn attempt(&self, core: &Core, request: &Arc<Request>) -> Result<Outcomes> {
-        // The core refuses these at once, in its own words.
-        let is_refused = guard::is_deciding() || request.options.check().is_err() || core.lifecycle.closing.is_raised();
+    async fn attempt(&self, partition: &Partition, request: &Arc<Request>) -> Result<Outcomes> {
         let mut forwarded = None;
-        if !is_refused {
+        // The dispatcher refuses the others at once, and counts them.
+        if request.check().is_ok() && partition.dispatcher.queue.check_open().is_ok() {
             self.placement.fix(&request.name.actor).await?;
-            if !self.cluster.coordinates(core.partition) {
-                forwarded = Box::pin(self.forward(core, request)).await?;
+            if !self.cluster.coordinates(partition.number) {
+                forwarded = Box::pin(self.forward(partition, request)).await?;
             }
         }
         let outcomes = match forwarded {
             Some(outcomes) => outcomes,
-            None => core.run(Arc::clone(request)).await?,
+            None => partition.dispatcher.run(Arc::clone(request)).await?,
         };
-        Ok(outcomes.read_from(core))
+        Ok(outcomes.located(&partition.location))
     }
 
     /// `None` when nothing was stored, and the command should run here.
-    async fn forward(&self, core: &Core, request: &Arc<Request>) -> Result<Option<Outcomes>> {
+    async fn forward(&self, partition: &Partition, request: &Arc<Request>) -> Result<Option<Outcomes>> {
         let Some(command) = wire::write_request(request) else { return Ok(None) };
-        let _admission = core.lifecycle.admit().await?;
-        let Some(reply) = self.cluster.forward(core.partition, &command).await? else { return Ok(None) };
+        let _admission = partition.dispatcher.queue.admit().await?;
+        let Some(reply) = self.cluster.forward(partition.number, &command).await? else { return Ok(None) };
         let unknown = |problem: &dyn std::fmt::Display| -> Error {
             let topic = request.route.topic();
             ErrorKind::OutcomeUnknown.because(format!("the coordinator's reply to `{topic}` cannot be read: {problem}"))
@@ -84,7 +114,7 @@ impl Partitions {
             Reply::Failed(kind, message) => Err(kind.because(message)),
             Reply::Answered(answer) => {
                 let has_stored = answer.has_events();
-                match answer.read(core, request).await {
+                match answer.read(&partition.loader, request).await {
                     Err(error) if has_stored => Err(unknown(&error)),
                     outcomes => Ok(outcomes.ok()),
                 }
@@ -94,20 +124,20 @@ impl Partitions {
 
     /// `None` declines it, as when this node's release does not know the command.
     async fn run_forwarded(&self, command: &[u8]) -> Option<Result<Outcomes>> {
-        let request = wire::read_request(&self.cores.first()?.registry, command)?;
+        let request = wire::read_request(&self.partitions.first()?.loader.registry, command)?;
         self.placement.fix(&request.name.actor).await.ok()?;
-        let answer = self.core_of(&request.name).run(Arc::new(request)).await;
+        let answer = self.partitions[self.partition_of(&request.name)].dispatcher.run(Arc::new(request)).await;
         Some(answer).filter(|answer| !matches!(answer, Err(error) if error.kind() == ErrorKind::ShutDown))
     }
 }
 
-struct Host(Weak<Partitions>);
+struct Host(Weak<ClusterRouter>);
 
 #[async_trait]
 impl Node for Host {
     async fn run(&self, command: &[u8]) -> Vec<u8> {
         let answer = match self.0.upgrade() {
-            Some(partitions) => partitions.run_forwarded(command).await,
+            Some(router) => router.run_forwarded(command).await,
             None => None,
         };
         wire::write_reply(answer.as_ref())

@@ -3,16 +3,17 @@
 use std::sync::Arc;
 
 use async_trait::async_trait;
-use jiff::Timestamp;
-use serde::Serialize;
 
+use super::{Placement, Reach};
 use crate::adapter::{Store, StoreError};
+use crate::base::Result;
+use crate::command::Pacer;
+use crate::runtime::ClusterStatus;
 
 /// One node's membership of a cluster.
 ///
-/// It knows nothing of the model. The runtime places each actor in a partition, and keeps that placement in a
-/// checkpoint of partition 0. Coordinators only spare nodes from conflicts: every commit is conditional, so nothing
-/// but speed depends on there being just one for a partition.
+/// Coordinators only spare nodes from conflicts. Every commit is conditional, so nothing but speed depends on there
+/// being just one for a partition.
 #[async_trait]
 pub trait Cluster: Send + Sync + 'static {
     /// This node's id, which is the default for [`Builder::node_id`](crate::Builder::node_id).
@@ -24,6 +25,12 @@ pub trait Cluster: Send + Sync + 'static {
     /// share. Snapshots and indexes may be the node's own. The runtime calls `close` on each, after [`Cluster::leave`].
     fn partitions(&self) -> Vec<Arc<dyn Store>>;
 
+    /// Agrees with the other nodes on where these actor types live, or refuses a model that would move actors.
+    async fn place(&self, types: &[Reach]) -> Result<Arc<dyn Placement>>;
+
+    /// What times the commits of this node's partitions, when there are several. The runtime asks once.
+    fn pacer(&self) -> Arc<dyn Pacer>;
+
     /// Starts to take the commands that other nodes forward. The runtime calls it once, when it is ready for them.
     async fn serve(&self, node: Arc<dyn Node>) -> Result<(), StoreError>;
 
@@ -34,7 +41,7 @@ pub trait Cluster: Send + Sync + 'static {
     /// node should run it after all.
     ///
     /// A coordinator that surely did not get the command gives way to the next. Once one may have got it, it is not
-    /// sent again, and a missing reply is [`OutcomeUnknown`](super::StoreErrorKind::OutcomeUnknown): the runtime
+    /// sent again, and a missing reply is [`OutcomeUnknown`](crate::adapter::StoreErrorKind::OutcomeUnknown): the runtime
     /// resends what is safe to resend. Any other error says that no node got it. The wait must be bounded.
     async fn forward(&self, partition: usize, command: &[u8]) -> Result<Option<Vec<u8>>, StoreError>;
 
@@ -52,63 +59,4 @@ pub trait Node: Send + Sync + 'static {
     ///
     /// Commit batches form only when many calls run at once.
     async fn run(&self, command: &[u8]) -> Vec<u8>;
-}
-
-/// A cluster as one node sees it. See [`Runtime::cluster`](crate::Runtime::cluster).
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize)]
-#[non_exhaustive]
-pub struct ClusterStatus {
-    /// The node that reports.
-    pub node: String,
-    /// The nodes that it knows of, itself included.
-    pub nodes: Vec<NodeStatus>,
-    /// Every partition, in order.
-    pub partitions: Vec<PartitionStatus>,
-}
-
-/// One node of a [`ClusterStatus`].
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize)]
-#[non_exhaustive]
-pub struct NodeStatus {
-    /// Its id.
-    pub id: String,
-    /// When it started. The oldest healthy host of a partition coordinates it.
-    pub started: Timestamp,
-    /// Whether it has been heard from lately.
-    pub healthy: bool,
-}
-
-/// One partition of a [`ClusterStatus`].
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize)]
-#[non_exhaustive]
-pub struct PartitionStatus {
-    /// The nodes that keep a copy to read from.
-    pub hosts: Vec<String>,
-    /// The host that runs its commands, if any is healthy.
-    pub coordinator: Option<String>,
-    /// Whether a majority of its log's replicas is up.
-    pub quorum: bool,
-    /// The count of its events, if that could be read.
-    pub sequence: Option<u64>,
-}
-
-impl ClusterStatus {
-    #[doc(hidden)]
-    pub fn new(node: String, nodes: Vec<NodeStatus>, partitions: Vec<PartitionStatus>) -> Self {
-        Self { node, nodes, partitions }
-    }
-}
-
-impl NodeStatus {
-    #[doc(hidden)]
-    pub fn new(id: String, started: Timestamp, healthy: bool) -> Self {
-        Self { id, started, healthy }
-    }
-}
-
-impl PartitionStatus {
-    #[doc(hidden)]
-    pub fn new(hosts: Vec<String>, coordinator: Option<String>, quorum: bool, sequence: Option<u64>) -> Self {
-        Self { hosts, coordinator, quorum, sequence }
-    }
 }

@@ -10,9 +10,8 @@ use crate::actor::{ActorType, Registry};
 use crate::adapter::{Head, Logged, Name};
 use crate::base::{ErrorKind, Few, Result};
 use crate::command::StoredOutcome;
-use crate::decide::{Answer, Decided, Handled, Options, Outcomes, Request};
-use crate::load::Cut;
-use crate::runtime::Core;
+use crate::decide::{Answer, Handled, Options, Outcomes, RecipientResult, Request};
+use crate::load::{Cut, Loader};
 use crate::state::{Instance, Lineage, Progress};
 
 #[derive(Serialize, Deserialize)]
@@ -111,21 +110,21 @@ impl Answered<'_> {
         self.results.iter().any(|result| !result.events.is_empty())
     }
 
-    pub(super) async fn read(self, core: &Core, request: &Arc<Request>) -> Result<Outcomes> {
+    pub(super) async fn read(self, loader: &Loader, request: &Arc<Request>) -> Result<Outcomes> {
         let first = self.results.iter().flat_map(|result| &result.events).next();
         let last_before = first.map_or(0, |first| first.position.saturating_sub(1));
-        let mut answer = Answer { decided: Few::new(), events: Few::new() };
+        let mut answer = Answer { results: Few::new(), events: Few::new() };
         for Outcome { outcome, before, after, events } in self.results {
             let first_event = answer.events.len();
             answer.events.extend(events.into_iter().map(|logged| logged.event));
-            let Some(actor_type) = core.registry.type_stored_as(&before.name.actor) else { continue };
+            let Some(actor_type) = loader.registry.type_stored_as(&before.name.actor) else { continue };
             let outcome = outcome.read(actor_type).map_err(|error| ErrorKind::Store.because(error.to_string()))?;
-            let before = before.read(core, actor_type).await?;
+            let before = before.read(loader, actor_type).await?;
             let after = match after {
-                Some(after) => after.read(core, actor_type).await?,
+                Some(after) => after.read(loader, actor_type).await?,
                 None => Arc::clone(&before),
             };
-            answer.decided.push(Decided { before, after, outcome, events: first_event..answer.events.len() });
+            answer.results.push(RecipientResult { before, after, outcome, events: first_event..answer.events.len() });
         }
         let outcomes = answer.at(request, last_before);
         Ok(if self.repeat { outcomes.repeated() } else { outcomes })
@@ -146,15 +145,15 @@ impl<'a> State<'a> {
     }
 
     /// A state that did not survive the trip, or that another release folded, is folded here from the log.
-    async fn read(self, core: &Core, actor_type: &Arc<ActorType>) -> Result<Arc<Instance>> {
+    async fn read(self, loader: &Loader, actor_type: &Arc<ActorType>) -> Result<Arc<Instance>> {
         let json = self.json.filter(|_| self.fingerprint == actor_type.fingerprint);
         let Some(state) = json.and_then(|json| (actor_type.table.decode_state)(json.get()).ok()) else {
             let position = match self.progress.last_read {
-                Some(last) => core.log.position_of(last).await?,
+                Some(last) => loader.log.position_of(last).await?,
                 None => Some(0),
             };
             let position = position.ok_or_else(|| ErrorKind::Store.because("its events are missing"))?;
-            return Box::pin(core.load_at(
+            return Box::pin(loader.load_at(
                 actor_type,
                 &self.name,
                 self.progress.head.system_id,

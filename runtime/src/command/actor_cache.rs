@@ -10,13 +10,13 @@ use super::commit::proposal::{CommitResult, Ticket};
 use crate::actor::ActorType;
 use crate::adapter::Name;
 use crate::base::{LoadMeters, Result, lock};
-use crate::runtime::Core;
+use crate::load::Loader;
 use crate::state::Instance;
 
 /// An actor in use cannot be evicted. After meeting this many, eviction waits for the next insertion.
 const MOST_SKIPPED: usize = 4;
-/// A copy found stale adds this much doubt and one found current takes one away, so that doubt holds while a quarter of
-/// them are stale.
+/// A state that is found stale adds this to the staleness, and one found current takes 1 away. So the staleness grows
+/// while more than a quarter of them are stale.
 const STALE_WEIGHT: u32 = 3;
 const MOST_STALENESS: u32 = 64;
 
@@ -29,34 +29,34 @@ pub(crate) struct ActorCache {
 }
 
 #[derive(Default)]
-pub(crate) struct Slot {
-    /// Held from the moment that a command reads the tip until its proposal is queued.
-    pub(crate) turn: Arc<tokio::sync::Mutex<()>>,
+pub(super) struct Slot {
+    /// Held from the moment that a command reads the state until its proposal is queued.
+    pub(super) turn: Arc<tokio::sync::Mutex<()>>,
     latest: Mutex<LatestState>,
 }
 
-/// An actor's newest state in this process, which may run ahead of the store.
+/// An actor's newest state in this process, which may not be committed yet.
 #[derive(Clone, Default)]
-pub(crate) struct LatestState {
-    pub(crate) instance: Option<Arc<Instance>>,
-    /// The commit that the instance stands or falls with.
-    pub(crate) ticket: Option<Arc<Ticket>>,
+pub(super) struct LatestState {
+    pub(super) instance: Option<Arc<Instance>>,
+    /// The commit of its last events. If that fails, the instance is void.
+    pub(super) ticket: Option<Arc<Ticket>>,
     /// The value of [`ActorCache::loads`] when the state that it grew from was read from the store.
-    pub(crate) loaded_at: u64,
+    pub(super) loaded_at: u64,
 }
 
 impl LatestState {
-    pub(crate) fn is_pending(&self) -> bool {
+    pub(super) fn is_pending(&self) -> bool {
         self.ticket.as_ref().is_some_and(|ticket| !ticket.initialized())
     }
 
     /// The instance, unless its commit has failed.
-    pub(crate) fn unless_failed(&self) -> Option<&Arc<Instance>> {
+    pub(super) fn unless_failed(&self) -> Option<&Arc<Instance>> {
         let result = self.ticket.as_ref().and_then(|ticket| ticket.get());
         self.instance.as_ref().filter(|_| matches!(result, None | Some(CommitResult::Committed { .. })))
     }
 
-    pub(crate) async fn settle(&self) {
+    pub(super) async fn wait_for_commit(&self) {
         if let Some(ticket) = &self.ticket {
             ticket.wait().await;
         }
@@ -64,11 +64,11 @@ impl LatestState {
 }
 
 impl Slot {
-    pub(crate) fn latest(&self) -> LatestState {
+    pub(super) fn latest(&self) -> LatestState {
         lock(&self.latest).clone()
     }
 
-    pub(crate) fn set_latest(&self, latest: LatestState) {
+    pub(super) fn set_latest(&self, latest: LatestState) {
         let _dropped_after_the_lock = std::mem::replace(&mut *lock(&self.latest), latest);
     }
 }
@@ -85,17 +85,17 @@ impl ActorCache {
     }
 
     /// The count of loads begun so far, which serves as a clock.
-    pub(crate) fn loads(&self) -> u64 {
+    pub(super) fn loads(&self) -> u64 {
         self.loads.load(Ordering::SeqCst)
     }
 
     /// Whether other writers have lately left so many copies stale that checking one first is quicker than losing a
     /// commit over it.
-    pub(crate) fn is_often_stale(&self) -> bool {
+    pub(super) fn is_often_stale(&self) -> bool {
         self.staleness.load(Ordering::Relaxed) > MOST_STALENESS / 2
     }
 
-    /// A count lost to a race does no harm.
+    /// Two threads may overwrite each other here, which does no harm to an estimate.
     fn note_check(&self, was_stale: bool) {
         let staleness = self.staleness.load(Ordering::Relaxed);
         let staleness =
@@ -103,7 +103,37 @@ impl ActorCache {
         self.staleness.store(staleness, Ordering::Relaxed);
     }
 
-    pub(crate) fn slot(&self, name: &Name) -> Arc<Slot> {
+    /// Waits for the slot's commit in flight, and then brings its state up to date from the store.
+    ///
+    /// The result holds only committed events. It also goes into the slot, unless a command has put a newer state there.
+    /// Its [`LatestState::loaded_at`] is returned with it.
+    pub(super) async fn refresh(
+        &self,
+        loader: &Loader,
+        actor_type: &Arc<ActorType>,
+        name: &Name,
+        slot: &Slot,
+    ) -> Result<(Arc<Instance>, u64)> {
+        let seen = slot.latest();
+        seen.wait_for_commit().await;
+        let loaded_at = self.loads.fetch_add(1, Ordering::SeqCst) + 1;
+        let known = seen.unless_failed().cloned();
+        if known.is_some() { &self.meters.hot } else { &self.meters.cold }.increment(1);
+        let span = tracing::debug_span!("load", actor = actor_type.short_name(), id = &*name.id, hot = known.is_some());
+        let instance = Box::pin(loader.load(actor_type, name, known).instrument(span)).await?;
+        if let Some(copy) = seen.unless_failed() {
+            self.note_check(copy.progress.head != instance.progress.head);
+        }
+
+        let mut latest = lock(&slot.latest);
+        let same_ticket = latest.ticket.as_ref().map(Arc::as_ptr) == seen.ticket.as_ref().map(Arc::as_ptr);
+        if latest.loaded_at < loaded_at && (same_ticket || latest.ticket.is_none()) {
+            *latest = LatestState { instance: Some(Arc::clone(&instance)), ticket: None, loaded_at };
+        }
+        Ok((instance, loaded_at))
+    }
+
+    pub(super) fn slot(&self, name: &Name) -> Arc<Slot> {
         let mut slots = lock(&self.slots);
         if let Some(slot) = slots.to_back(name) {
             return Arc::clone(slot);
@@ -119,34 +149,5 @@ impl ActorCache {
         let slot = Arc::<Slot>::default();
         slots.insert(name.clone(), Arc::clone(&slot));
         slot
-    }
-}
-
-impl Core {
-    /// Waits for the slot's commit in flight, then brings its state up to date from the store. The result holds only
-    /// committed events, and becomes the slot's tip unless a command has moved that on. Its [`LatestState::loaded_at`] comes with it.
-    pub(crate) async fn refresh(
-        &self,
-        actor_type: &Arc<ActorType>,
-        name: &Name,
-        slot: &Slot,
-    ) -> Result<(Arc<Instance>, u64)> {
-        let seen = slot.latest();
-        seen.settle().await;
-        let loaded_at = self.hot.loads.fetch_add(1, Ordering::SeqCst) + 1;
-        let known = seen.unless_failed().cloned();
-        self.hot.meters.record(known.is_some());
-        let span = tracing::debug_span!("load", actor = actor_type.short_name(), id = &*name.id, hot = known.is_some());
-        let (instance, _) = Box::pin(self.load(actor_type, name, known).instrument(span)).await?;
-        if let Some(copy) = seen.unless_failed() {
-            self.hot.note_check(copy.progress.head != instance.progress.head);
-        }
-
-        let mut latest = lock(&slot.latest);
-        let same_ticket = latest.ticket.as_ref().map(Arc::as_ptr) == seen.ticket.as_ref().map(Arc::as_ptr);
-        if latest.loaded_at < loaded_at && (same_ticket || latest.ticket.is_none()) {
-            *latest = LatestState { instance: Some(Arc::clone(&instance)), ticket: None, loaded_at };
-        }
-        Ok((instance, loaded_at))
     }
 }

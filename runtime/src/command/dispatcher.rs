@@ -1,6 +1,6 @@
-//! The loop of a command: decide on the hot state, commit on the condition that it was current, else decide again.
+//! The loop of a command: decide on the state in memory, commit on the condition that it was current, or try again.
 
-use std::pin::pin;
+use crate::decide::ActorReader;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -9,50 +9,58 @@ use tokio::time::{Instant, timeout_at};
 use tracing::Instrument;
 
 use super::commit::proposal::{CommitResult, Ticket};
-use super::{Proposed, Turns};
+use super::propose::{Proposed, Proposer};
+use super::repeat::first_outcomes;
+use super::turns::{Interrupt, Turns};
+use super::{Actors, Queue};
+use crate::actor::ActorType;
 use crate::adapter::{Locks, Name};
 use crate::base::{Error, ErrorKind, Result, guard};
-use crate::decide::{Answer, Decision, Interrupt, Outcomes, Request};
-use crate::runtime::Core;
+use crate::decide::{Answer, Effects, Executor, Handled, Outcomes, Request};
+use crate::state::Instance;
 
-/// Attempts made at once. Later ones wait a random moment, so that rivals fall out of step.
+/// This many attempts follow each other at once. Later ones wait a random moment, so that competing processes do not
+/// keep colliding.
 const EAGER_ATTEMPTS: u32 = 8;
 
-impl Core {
+/// Runs the commands of one partition.
+pub(crate) struct Dispatcher {
+    pub(crate) executor: Arc<Executor>,
+    pub(crate) actors: Actors,
+    pub(crate) proposer: Proposer,
+    pub(crate) queue: Queue,
+    pub(crate) locks: Option<Arc<dyn Locks>>,
+    pub(crate) timeout: Duration,
+}
+
+/// A command's place among those in flight.
+type Admission = Arc<OwnedSemaphorePermit>;
+
+impl Dispatcher {
     pub(crate) async fn run(&self, request: Arc<Request>) -> Result<Outcomes> {
-        let started = Instant::now();
+        let (started, meters) = (Instant::now(), &request.route.meters);
         let (topic, id, command_id) = (request.route.topic(), &*request.name.id, request.options.command_id.as_deref());
         let span = tracing::debug_span!("command", topic, id, command_id);
         let outcomes = self.admit_and_run(&request).instrument(span).await;
-        request.route.meters.record(&outcomes, started.elapsed());
+        let counter = match &outcomes {
+            Err(_) => &meters.failed,
+            Ok(outcomes) if outcomes.is_repeat() => &meters.repeated,
+            Ok(outcomes) if outcomes.results().iter().any(Handled::is_accepted) => &meters.accepted,
+            Ok(outcomes) if outcomes.results().iter().any(Handled::is_rejected) => &meters.rejected,
+            Ok(_) => &meters.unhandled,
+        };
+        counter.increment(1);
+        meters.seconds.record(started.elapsed());
         outcomes
     }
 
     async fn admit_and_run(&self, request: &Arc<Request>) -> Result<Outcomes> {
-        if guard::is_deciding() {
-            return Err(ErrorKind::NestedSend.because(format!(
-                "a handler sent `{}`; it must emit an event to the other actor instead, or leave this to a reaction",
-                request.route.topic()
-            )));
-        }
-        request.options.check()?;
-        let admission = Arc::new(self.lifecycle.admit().await?);
-        let deadline = Instant::now() + self.command_timeout;
-        match &self.locks {
-            None => self.decide_until_committed(request, &admission, deadline).await,
-            Some(locks) => Box::pin(self.decide_under_lock(&**locks, request, &admission, deadline)).await,
-        }
-    }
-
-    async fn decide_under_lock(
-        &self,
-        locks: &dyn Locks,
-        request: &Arc<Request>,
-        admission: &Arc<OwnedSemaphorePermit>,
-        deadline: Instant,
-    ) -> Result<Outcomes> {
+        request.check()?;
+        let admission = Arc::new(self.queue.admit().await?);
+        let deadline = Instant::now() + self.timeout;
+        let Some(locks) = &self.locks else { return self.run_until_committed(request, &admission, deadline).await };
         let lock = timeout_at(deadline, locks.lock(&request.name)).await.map_err(|_| self.busy(&request.name))?;
-        let outcomes = self.decide_until_committed(request, admission, deadline).await;
+        let outcomes = Box::pin(self.run_until_committed(request, &admission, deadline)).await;
         match lock {
             Ok(lock) => lock.release().await,
             // The commit is conditional anyway.
@@ -61,31 +69,29 @@ impl Core {
         outcomes
     }
 
-    async fn decide_until_committed(
+    async fn run_until_committed(
         &self,
         request: &Arc<Request>,
-        admission: &Arc<OwnedSemaphorePermit>,
+        admission: &Admission,
         deadline: Instant,
     ) -> Result<Outcomes> {
-        let mut turns = Turns::new(self, request.addressees(), deadline);
-        // A repeat is found by losing the commit, unless its handler could reach outside and do its work twice.
-        let reaches_outside =
-            request.route.recipients().any(|recipient| !recipient.actor_type.table.dependencies.is_empty());
+        let (mut turns, loader) = (Turns::new(&self.actors, request.addressees()), &self.actors.loader);
         for attempt in 0u32.. {
-            turns.take().await?;
-            if (attempt > 0 || reaches_outside)
-                && let Some(repeat) = Box::pin(self.repeat(request)).await?
+            turns.take(deadline).await.map_err(|name| self.busy(&name))?;
+            // A repeated command id makes the commit conflict, so it need not be looked up first. The exception is a
+            // handler with dependencies, which might do its outside work twice.
+            if (attempt > 0 || request.route.has_dependencies())
+                && let Some(repeat) = Box::pin(first_outcomes(loader, request)).await?
             {
                 return Ok(repeat);
             }
             // The boxes keep each future under a kilobyte, past which allocators are several times slower.
-            let proposing = Box::pin(self.propose(request, admission, &mut turns));
-            let Some((ticket, answer)) = proposing.await? else { continue };
+            let Some((ticket, answer)) = Box::pin(self.decide(request, admission, &mut turns)).await? else { continue };
             match ticket.wait().await {
                 CommitResult::Committed { after } => return answer.map(|answer| answer.at(request, *after)),
-                // It may be the command's own first copy that moved the sequence.
+                // An earlier delivery of this same command may be what moved the sequence.
                 CommitResult::Failed(error) if error.kind() == ErrorKind::SequenceMismatch => {
-                    return Box::pin(self.repeat(request)).await?.ok_or_else(|| error.clone());
+                    return Box::pin(first_outcomes(loader, request)).await?.ok_or_else(|| error.clone());
                 }
                 CommitResult::Failed(error) => return Err(error.clone()),
                 CommitResult::Stale => turns.note_conflict(),
@@ -101,30 +107,57 @@ impl Core {
         Err(self.busy(&request.name))
     }
 
-    /// Decides once and queues the result. `None` when it must start over with more turns.
-    async fn propose<'a>(
-        &'a self,
+    /// Decides once and queues the result. Returns `None` when the command must start over with more turns.
+    async fn decide(
+        &self,
         request: &Request,
-        admission: &Arc<OwnedSemaphorePermit>,
-        turns: &mut Turns<'a>,
+        admission: &Admission,
+        turns: &mut Turns<'_>,
     ) -> Result<Option<(Arc<Ticket>, Result<Answer>)>> {
-        let mut decision = Decision::new(self, request, turns);
-        let decided = guard::deciding(pin!(decision.decide())).await;
-        let (mut proposed, answer) = match decided.unwrap_or_else(|panic| Err(decision.failure(&panic))) {
-            Ok((proposed, answer)) => (proposed, Ok(answer)),
-            Err(Interrupt::Failed(error)) if error.is_from_store() => return Err(error),
-            // A failure may come of a stale state, so it too is checked against the store.
-            Err(Interrupt::Failed(error)) => (Proposed::default(), Err(error)),
+        let mut effects = Effects::default();
+        let decided = match self.executor.decide(request, self.executor.clock.now(), turns, &mut effects).await {
+            // Index keys and the JSON of a rejection come from users' code too.
+            Ok(responses) => guard::catch(|| self.proposer.answer(request, &mut effects, responses))
+                .unwrap_or_else(|panic| Err(request.failure(&panic))),
+            Err(Interrupt::Failed(error)) => Err(error),
             Err(Interrupt::TurnTaken) => return Ok(None),
         };
-        decision.condition(&mut proposed.proposal);
-        proposed.proposal.is_retry = turns.has_conflicted();
-        proposed.proposal._admission = Some(Arc::clone(admission));
-        Ok(Some((turns.submit(proposed), answer)))
+        let (mut proposed, answer) = match decided {
+            Ok((proposed, answer)) => (proposed, Ok(answer)),
+            Err(error) if error.is_from_store() => return Err(error),
+            // A stale state may have caused the failure, so its reads are checked against the store too.
+            Err(error) => (Proposed::default(), Err(error)),
+        };
+        let proposal = &mut proposed.proposal;
+        (proposal.reads, proposal.key, proposal.length) = (effects.reads, request.key(), request.options.sequence);
+        (proposal.is_retry, proposal._admission) = (turns.has_conflicted, Some(Arc::clone(admission)));
+        Ok(Some((turns.submit(proposed, &self.queue), answer)))
     }
 
-    pub(crate) fn busy(&self, name: &Name) -> Error {
-        let timeout = self.command_timeout;
-        ErrorKind::Busy.because(format!("other commands kept {name} busy for {timeout:?}; nothing was stored"))
+    /// The actor with every committed event. With `snapshotOnRead`, this takes a snapshot if one is due.
+    pub(crate) async fn fetch(&self, actor_type: &Arc<ActorType>, name: &Name) -> Result<Arc<Instance>> {
+        self.queue.check_open()?;
+        let instance = self.actors.fetch(actor_type, name).await?;
+        if actor_type.model().snapshot_on_read && instance.is_due_for_snapshot() {
+            return Ok(Box::pin(self.snapshot_on_read(&instance)).await.unwrap_or(instance));
+        }
+        Ok(instance)
+    }
+
+    /// An actor that only aggregates gets its system id here, so this needs a commit. Returns the state with its new
+    /// vector clock, or `None` when a command came in between, which takes the snapshot instead.
+    async fn snapshot_on_read(&self, fetched: &Instance) -> Option<Arc<Instance>> {
+        let (mut turns, mut effects, clock) = (Turns::new(&self.actors, []), Effects::default(), &self.executor.clock);
+        let before = turns.read(&fetched.actor_type, &fetched.name).await.ok()?;
+        let actor = before.is_due_for_snapshot().then(|| effects.add_participant(before, true))?;
+        effects.assign_system_id(actor, clock, clock.now());
+        let (mut proposed, mut states) = self.proposer.propose(&mut effects);
+        proposed.proposal.reads = effects.reads;
+        let is_committed = matches!(turns.submit(proposed, &self.queue).wait().await, CommitResult::Committed { .. });
+        states.pop().map(|(_, after)| after).filter(|_| is_committed)
+    }
+
+    fn busy(&self, name: &Name) -> Error {
+        ErrorKind::Busy.because(format!("other commands kept {name} busy for {:?}; nothing was stored", self.timeout))
     }
 }

@@ -1,6 +1,7 @@
 //! The path of a command: take the turn, decide, queue the proposal, and wait for its batch.
 
 mod actor_cache;
+mod actors;
 mod commit;
 mod dispatcher;
 mod propose;
@@ -9,8 +10,11 @@ mod repeat;
 mod turns;
 
 pub(crate) use actor_cache::ActorCache;
-pub(crate) use commit::proposal::Proposal;
-pub(crate) use propose::Proposed;
+pub(crate) use actors::{Actors, Membership};
+pub(crate) use commit::collector::Collector;
+pub use commit::collector::Pacer;
+pub(crate) use commit::committer::Committer;
+pub(crate) use dispatcher::Dispatcher;
+pub(crate) use propose::Proposer;
 pub(crate) use queue::Queue;
 pub(crate) use repeat::{Record, StoredOutcome};
-pub(crate) use turns::Turns;

@@ -1,113 +1,116 @@
-//! Turns a command's effects into what the store must write and the hot cache must hold.
+//! Turns a command's effects into what the store must write and what memory must hold.
 
 use std::sync::Arc;
 
-use super::commit::proposal::CommitResult;
-use super::{Proposal, Turns};
-use crate::adapter::{Head, IndexWrite, Name};
-use crate::base::Few;
-use crate::decide::{Effects, Participant};
-use crate::runtime::Core;
-use crate::state::{Instance, changed_entries};
+use super::commit::proposal::{Proposal, RowWrite};
+use super::repeat::Record;
+use crate::actor::RowKind;
+use crate::adapter::Name;
+use crate::base::{Few, Result};
+use crate::decide::{Answer, Effects, Participant, RecipientResult, Request, Response};
+use crate::load::{SharedCaches, Snapshots};
+use crate::state::{Instance, changed_rows};
 
-#[derive(Default)]
-pub(crate) struct Proposed {
-    pub(crate) proposal: Proposal,
-    /// The state to run ahead on under each name, or `None` when the name was given up.
-    pub(crate) latest_states: Few<(Name, Option<Arc<Instance>>)>,
+pub(crate) struct Proposer {
+    pub(crate) snapshots: Arc<Snapshots>,
+    pub(crate) caches: Arc<SharedCaches>,
+    /// Whether the search indexes live in the event store, so that a commit can write them.
+    pub(crate) writes_indexes: bool,
 }
 
-/// A party before and after the command.
-type States = (Arc<Instance>, Arc<Instance>);
+#[derive(Default)]
+pub(super) struct Proposed {
+    pub(super) proposal: Proposal,
+    /// The state that the next command decides on, for each name. With `None` it must load one.
+    pub(super) states: Few<(Name, Option<Arc<Instance>>)>,
+}
 
-impl Effects {
-    /// Leaves only the reads behind.
-    pub(crate) fn propose(&mut self, core: &Core) -> (Proposed, Few<States>) {
+/// A participant before and after the command.
+type Change = (Arc<Instance>, Arc<Instance>);
+
+impl Proposer {
+    /// The proposal of a command, and what its caller is told if that commits.
+    pub(super) fn answer(
+        &self,
+        request: &Request,
+        effects: &mut Effects,
+        responses: Few<Response>,
+    ) -> Result<(Proposed, Answer)> {
+        let (mut proposed, changes) = self.propose(effects);
+        let results = responses.into_iter().map(|Response { participant, outcome, events }| {
+            let (before, after) = changes[participant].clone();
+            RecipientResult { before, after, outcome, events }
+        });
+        let answer = Answer { results: results.collect(), events: proposed.proposal.events.clone() };
+        if request.options.command_id.is_some() {
+            proposed.proposal.record = Record::write(request, &answer)?;
+        }
+        Ok((proposed, answer))
+    }
+
+    /// Moves the writes out of `effects`. The reads stay, since a failure must also be checked against the store.
+    pub(super) fn propose(&self, effects: &mut Effects) -> (Proposed, Few<Change>) {
         let mut proposed = Proposed::default();
-        if self.events.is_empty() && !self.participants.iter().any(|participant| participant.now.is_due_for_snapshot())
-        {
-            let unchanged =
-                self.participants.drain(..).map(|participant| (Arc::clone(&participant.before), participant.before));
+        if effects.events.is_empty() && !effects.participants.iter().any(|actor| actor.now.is_due_for_snapshot()) {
+            let unchanged = effects.participants.drain(..).map(|actor| (Arc::clone(&actor.before), actor.before));
             return (proposed, unchanged.collect());
         }
-        let Proposed { proposal, latest_states } = &mut proposed;
-        proposal.writes = self.written_heads();
-        proposal.indexes = index_writes(core, &self.participants);
+        let Proposed { proposal, states } = &mut proposed;
+        proposal.writes = effects.written_heads();
+        proposal.rows = self.row_writes(&effects.participants);
+        proposal.events = std::mem::take(&mut effects.events);
+        proposal.name_changes = std::mem::take(&mut effects.name_changes);
+        proposal.bytes = effects.bytes;
 
-        let mut states = Few::new();
-        for Participant { before, mut now } in self.participants.drain(..) {
+        let mut changes = Few::new();
+        for Participant { before, mut now, .. } in effects.participants.drain(..) {
             if now.actor_type.aggregates() {
                 proposal.writes.iter().for_each(|(name, head)| now.set_link_head(name, *head));
             }
-            let snapshot = core.snapshots.take_if_due(&mut now);
-            let now = Arc::new(now);
-            proposal.snapshots.extend(snapshot.map(|after_version| (Arc::clone(&now), after_version)));
-            let mut run = core.caches.recorder(&before);
-            if run.is_wanted() {
-                let own = self.events.iter().filter(|event| Some(event.system_id) == now.system_id());
-                own.for_each(|event| run.record(Arc::clone(event)));
-                proposal.event_runs.push(run);
+            let now = self.save_after_commit(proposal, &before, now);
+            states.push((before.name.clone(), (now.name == before.name).then(|| Arc::clone(&now))));
+            changes.push((before, now));
+        }
+        // Memory may hold an empty actor under the id that another has just been renamed to.
+        let renamed = changes.iter().filter(|(before, now)| before.name != now.name);
+        states.extend(renamed.map(|(_, now)| (now.name.clone(), None)));
+        (proposed, changes)
+    }
+
+    /// Has an actor's snapshot saved, if one is due, and its events cached, once they are durable.
+    fn save_after_commit(&self, proposal: &mut Proposal, before: &Instance, mut now: Instance) -> Arc<Instance> {
+        let (due, now) = (self.snapshots.take_if_due(&mut now), Arc::new(now));
+        if let Some(after_version) = due {
+            let (snapshots, now) = (Arc::clone(&self.snapshots), Arc::clone(&now));
+            proposal.after_commit.push(Box::new(move |position| snapshots.save(now, position, after_version)));
+        }
+        let mut run = self.caches.recorder(before);
+        if run.is_wanted() {
+            let own = proposal.events.iter().filter(|event| Some(event.system_id) == now.system_id());
+            own.for_each(|event| run.record(Arc::clone(event)));
+            let caches = Arc::clone(&self.caches);
+            proposal.after_commit.push(Box::new(move |_| caches.cache_events(run)));
+        }
+        now
+    }
+
+    /// The computed rows that the command changes. Removals come first, since one actor may take the id that another
+    /// gives up.
+    fn row_writes(&self, participants: &[Participant]) -> Few<RowWrite> {
+        let (mut removals, mut writes) = (Vec::new(), Few::new());
+        for Participant { before, now, .. } in participants.iter().filter(|actor| actor.has_own_events()) {
+            for kind in RowKind::ALL {
+                let can_write = match kind {
+                    // An actor that aggregates also changes without a commit of its own, so a search updates its index.
+                    RowKind::Index => self.writes_indexes && !now.actor_type.aggregates(),
+                };
+                let (actor_type, fingerprint) = (&now.actor_type.name, can_write.then_some(now.actor_type.fingerprint));
+                let write = |entries| RowWrite { kind, actor_type: Arc::clone(actor_type), fingerprint, entries };
+                let (removed, written) = if can_write { changed_rows(kind, before, now) } else { Default::default() };
+                removals.extend((!removed.is_empty()).then(|| write(removed)));
+                writes.push(write(written));
             }
-            latest_states.push((before.name.clone(), (now.name == before.name).then(|| Arc::clone(&now))));
-            states.push((before, now));
         }
-        // What the slot of a name that was just taken holds is out of date.
-        let taken = states.iter().filter(|(before, now)| before.name != now.name);
-        latest_states.extend(taken.map(|(_, now)| (now.name.clone(), None)));
-        proposal.events = std::mem::take(&mut self.events);
-        proposal.name_changes = std::mem::take(&mut self.name_changes);
-        proposal.bytes = self.bytes;
-        (proposed, states)
-    }
-
-    fn written_heads(&self) -> Few<(Name, Head)> {
-        let moved = self
-            .participants
-            .iter()
-            .filter(|participant| participant.now.progress.head != participant.before.progress.head);
-        let released = self.name_changes.iter().filter(|change| !change.taken);
-        let released = released.filter_map(|change| Some((change.name.clone(), self.written_head(&change.name)?)));
-        moved.map(|participant| (participant.now.name.clone(), participant.now.progress.head)).chain(released).collect()
-    }
-}
-
-/// An actor that aggregates also changes with no command of its own, so its index is left to `find`.
-fn index_writes(core: &Core, participants: &[Participant]) -> Few<IndexWrite> {
-    let (mut removals, mut writes) = (Vec::new(), Few::new());
-    for Participant { before, now } in participants.iter().filter(|participant| participant.has_own_events()) {
-        let fingerprint =
-            (core.indexes.are_in_commits && !now.actor_type.aggregates()).then_some(now.actor_type.fingerprint);
-        let write = |entries| IndexWrite { index: Arc::clone(&now.actor_type.name), fingerprint, entries };
-        let before = Some(&**before).filter(|before| before.exists());
-        match before {
-            _ if fingerprint.is_none() => writes.push(write(Vec::new())),
-            Some(before) if before.name != now.name => {
-                removals.push(write(changed_entries(&before.name, Some(before), None)));
-                writes.push(write(changed_entries(&now.name, None, Some(now))));
-            }
-            _ => writes.push(write(changed_entries(&now.name, before, Some(now)))),
-        }
-    }
-    // One party may take the id that another gives up.
-    if removals.is_empty() { writes } else { removals.into_iter().chain(writes).collect() }
-}
-
-impl Core {
-    /// Takes the snapshot that a fetch of `fetched` has made due. A view gets its system id here.
-    ///
-    /// Returns the state with its new vector, or `None` when a command came in between, which will take it instead.
-    pub(crate) async fn snapshot_on_read(&self, fetched: &Instance) -> Option<Arc<Instance>> {
-        let mut turns = Turns::new(self, [], tokio::time::Instant::now());
-        let before = turns.read(&fetched.actor_type, &fetched.name).await.ok()?;
-        if !before.is_due_for_snapshot() {
-            return None;
-        }
-        let mut effects = Effects::default();
-        effects.add_participant(before);
-        effects.assign_system_id(0, &self.clock, self.clock.now());
-        let (mut proposed, mut states) = effects.propose(self);
-        proposed.proposal.reads = effects.reads;
-        let is_committed = matches!(turns.submit(proposed).wait().await, CommitResult::Committed { .. });
-        states.pop().map(|(_, after)| after).filter(|_| is_committed)
+        if removals.is_empty() { writes } else { removals.into_iter().chain(writes).collect() }
     }
 }

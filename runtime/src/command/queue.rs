@@ -1,16 +1,11 @@
-//! The way in for commands, the background tasks, and the order in which they stop.
+//! The bounded queue from commands to the committer, and its shutdown.
 
 use std::sync::Arc;
 
-use futures_util::future::{join, select};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
 
-use super::Proposal;
-use super::commit::committer::Committer;
-use super::commit::waves::Waves;
-use crate::adapter::EventStore;
+use super::commit::proposal::Proposal;
 use crate::base::{Error, ErrorKind, Result, Signal};
-use crate::load::{SharedCaches, Snapshots};
 
 pub(crate) struct Queue {
     /// Bounds the commands in flight, and with them the queue.
@@ -32,24 +27,16 @@ impl Drop for Ending {
 }
 
 impl Queue {
-    pub(crate) fn start(
+    /// Spawns `work`, which commits what it receives and then cleans up. A shutdown waits for its end.
+    pub(crate) fn start<F: Future<Output = ()> + Send + 'static>(
         capacity: u32,
-        log: Arc<dyn EventStore>,
-        snapshots: Arc<Snapshots>,
-        caches: Arc<SharedCaches>,
-        waves: Option<Arc<Waves>>,
+        work: impl FnOnce(mpsc::UnboundedReceiver<Option<Proposal>>) -> F,
     ) -> Self {
-        let (queue, proposals) = mpsc::unbounded_channel();
-        let committer = Committer::new(Arc::clone(&log), Arc::clone(&snapshots), Arc::clone(&caches));
-        let committing = tokio::spawn(committer.run(proposals, waves));
-        let closed = Arc::new(Signal::default());
-        let ending = Ending(Arc::clone(&closed));
+        let ((queue, proposals), closed) = (mpsc::unbounded_channel(), Arc::new(Signal::default()));
+        let (working, ending) = (work(proposals), Ending(Arc::clone(&closed)));
         tokio::spawn(async move {
             let _ending = ending;
-            select(committing, Box::pin(join(snapshots.run(), caches.run()))).await;
-            snapshots.flush().await;
-            caches.flush().await;
-            log.close().await;
+            working.await;
         });
         let places = Arc::new(Semaphore::new(capacity as usize));
         Self { places, capacity, queue, closing: Signal::default(), closed }
@@ -65,7 +52,7 @@ impl Queue {
         if self.closing.is_raised() { Err(shut_down()) } else { Ok(()) }
     }
 
-    pub(crate) fn propose(&self, proposal: Proposal) {
+    pub(super) fn propose(&self, proposal: Proposal) {
         if let Err(mpsc::error::SendError(Some(proposal))) = self.queue.send(Some(proposal)) {
             proposal.fail(shut_down());
         }

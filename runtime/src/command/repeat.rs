@@ -6,14 +6,14 @@ use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 
 use crate::actor::ActorType;
-use crate::adapter::replica::Stamp;
-use crate::adapter::{Logged, Name, Range};
+use crate::adapter::replica::share_a_command;
+use crate::adapter::{Name, Range};
 use crate::base::{Error, ErrorKind, EventId, Few, Result, SystemId, excerpt, limits};
-use crate::decide::{Answer, AnyOutcome, Decided, Outcomes, Request};
-use crate::load::Cut;
-use crate::runtime::Core;
+use crate::decide::{Answer, AnyOutcome, Outcomes, RecipientResult, Request};
+use crate::load::{Cut, Loader};
 
-/// It holds no state: a repeat folds the log to just before and after the events.
+/// What is stored under a command id. It holds no state, since a repeat folds the log to just before and after the
+/// events.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Record {
     topic: String,
@@ -78,12 +78,12 @@ impl Record {
         if !is_same_command(request, topic, &command) {
             return Err(unstorable(&"its JSON reads back as another value"));
         }
-        let result = |decided: &Decided| {
+        let result = |decided: &RecipientResult| {
             let outcome = StoredOutcome::of(&decided.outcome).map_err(|error| unstorable(&error))?;
             let (actor, system_id) = (Arc::clone(&decided.after.actor_type.name), decided.after.system_id());
             Ok(RecordedResult { actor, system_id, outcome, events: decided.events.len() })
         };
-        let results = answer.decided.iter().map(result).collect::<Result<_>>()?;
+        let results = answer.results.iter().map(result).collect::<Result<_>>()?;
         let record = Self { topic: topic.to_owned(), command, first_event: first.id, results };
         serde_json::to_string(&record).map(|json| Some(json.into())).map_err(|error| unstorable(&error))
     }
@@ -95,51 +95,44 @@ fn is_same_command(request: &Request, topic: &str, command: &RawValue) -> bool {
         && (request.route.owner.entry().decode)(command.get()).is_ok_and(|first| first.equals(&*request.message))
 }
 
-impl Core {
-    /// The first outcomes, if the request's command id has been applied.
-    pub(crate) async fn repeat(&self, request: &Arc<Request>) -> Result<Option<Outcomes>> {
-        let Some(key) = request.key() else { return Ok(None) };
-        let Some(body) = self.log.command(&key).await? else { return Ok(None) };
-        let subject = format!("the command id `{}` of {}", excerpt(&key.command_id), key.name);
-        let damaged = |problem: &dyn std::fmt::Display| -> Error {
-            ErrorKind::Store.because(format!("{subject} was applied, but its outcome cannot be read: {problem}"))
-        };
-        let record: Record = serde_json::from_str(&body).map_err(|error| damaged(&error))?;
-        if !request.options.repeats_any_payload && !is_same_command(request, &record.topic, &record.command) {
-            let first = if record.topic == request.route.topic() { "another payload" } else { &record.topic };
-            return Err(ErrorKind::CommandIdReused
-                .because(format!("{subject} was already used, for {first}; give each command an id of its own")));
-        }
-
-        let first = self.log.position_of(record.first_event).await?;
-        let after = first.ok_or_else(|| damaged(&"its events are missing"))?.saturating_sub(1);
-        let count: usize = record.results.iter().map(|result| result.events).sum();
-        let events = self.log.read(&Range::after(after, count)).await?;
-        let is_of_one_command = |a: &Logged, b: &Logged| {
-            let lamport = |logged: &Logged| Stamp::of(&logged.event).map(|stamp| stamp.lamport);
-            a.event.created_at == b.event.created_at && lamport(a) == lamport(b)
-        };
-        // A replica's snapshot carries events actor by actor.
-        if events.len() < count || !events.is_sorted_by(is_of_one_command) {
-            return Err(damaged(&"its events are not stored together"));
-        }
-        let events =
-            events.into_iter().map(|logged| self.registry.present_form(logged.event)).collect::<Result<_>>()?;
-
-        let (mut answer, mut next_event) = (Answer { decided: Few::new(), events }, 0);
-        for RecordedResult { actor, system_id, outcome, events } in record.results {
-            let events = next_event..next_event + events;
-            next_event = events.end;
-            let Some(actor_type) = self.registry.type_stored_as(&actor) else { continue };
-            let outcome = outcome.read(actor_type).map_err(|error| damaged(&error))?;
-            let (name, last) = (Name { actor, id: Arc::clone(&key.name.id) }, after + count as u64);
-            let mut replay = self.replay_to(actor_type, &name, system_id, Cut::Position(after), last).await?;
-            let before = Arc::new(replay.instance().clone());
-            while replay.step(self).await?.is_some() {}
-            answer.decided.push(Decided { before, after: Arc::new(replay.into_instance()), outcome, events });
-        }
-        Ok(Some(answer.at(request, after).repeated()))
+/// The first outcomes, if the request's command id has been applied.
+pub(super) async fn first_outcomes(loader: &Loader, request: &Arc<Request>) -> Result<Option<Outcomes>> {
+    let Some(key) = request.key() else { return Ok(None) };
+    let Some(body) = loader.log.command(&key).await? else { return Ok(None) };
+    let subject = format!("the command id `{}` of {}", excerpt(&key.command_id), key.name);
+    let damaged = |problem: &dyn std::fmt::Display| -> Error {
+        ErrorKind::Store.because(format!("{subject} was applied, but its outcome cannot be read: {problem}"))
+    };
+    let record: Record = serde_json::from_str(&body).map_err(|error| damaged(&error))?;
+    if !request.options.repeats_any_payload && !is_same_command(request, &record.topic, &record.command) {
+        let first = if record.topic == request.route.topic() { "another payload" } else { &record.topic };
+        return Err(ErrorKind::CommandIdReused
+            .because(format!("{subject} was already used, for {first}; give each command an id of its own")));
     }
+
+    let first = loader.log.position_of(record.first_event).await?;
+    let after = first.ok_or_else(|| damaged(&"its events are missing"))?.saturating_sub(1);
+    let count: usize = record.results.iter().map(|result| result.events).sum();
+    let events = loader.log.read(&Range::after(after, count)).await?;
+    // A store that was filled from a snapshot may hold the events actor by actor.
+    if events.len() < count || !events.is_sorted_by(|a, b| share_a_command(&a.event, &b.event)) {
+        return Err(damaged(&"its events are not stored together"));
+    }
+    let events = events.into_iter().map(|logged| loader.registry.present_form(logged.event)).collect::<Result<_>>()?;
+
+    let (mut answer, mut next_event) = (Answer { results: Few::new(), events }, 0);
+    for RecordedResult { actor, system_id, outcome, events } in record.results {
+        let events = next_event..next_event + events;
+        next_event = events.end;
+        let Some(actor_type) = loader.registry.type_stored_as(&actor) else { continue };
+        let outcome = outcome.read(actor_type).map_err(|error| damaged(&error))?;
+        let (name, last) = (Name { actor, id: Arc::clone(&key.name.id) }, after + count as u64);
+        let mut replay = loader.replay_to(actor_type, &name, system_id, Cut::Position(after), last).await?;
+        let before = Arc::new(replay.instance().clone());
+        while replay.step(loader, Cut::END).await?.is_some() {}
+        answer.results.push(RecipientResult { before, after: Arc::new(replay.instance().clone()), outcome, events });
+    }
+    Ok(Some(answer.at(request, after).repeated()))
 }
 
 #[cfg(test)]

@@ -1,4 +1,4 @@
-//! The turns that a command holds on the actors that it touches.
+//! The turns that a command holds on the actors that it touches. One command at a time has an actor's turn.
 //!
 //! A command waits for turns only in order of name. When it finds midway that it needs another and that one is taken,
 //! it gives up all and starts again with the larger set, so two commands never wait for each other.
@@ -8,26 +8,25 @@ use std::sync::Arc;
 use tokio::sync::OwnedMutexGuard;
 use tokio::time::{Instant, timeout_at};
 
-use super::Proposed;
 use super::actor_cache::{LatestState, Slot};
 use super::commit::proposal::Ticket;
+use super::propose::Proposed;
+use super::{Actors, Queue};
 use crate::actor::ActorType;
-use crate::adapter::Name;
-use crate::base::{Few, Result};
-use crate::decide::Interrupt;
-use crate::runtime::Core;
-use crate::state::Instance;
+use crate::adapter::{Head, Name, Position};
+use crate::base::{Error, Few, Result};
+use crate::decide::ActorReader;
+use crate::state::{Instance, NewSources};
 
-pub(crate) struct Turns<'a> {
-    core: &'a Core,
+pub(super) struct Turns<'a> {
+    actors: &'a Actors,
     /// In order of name.
     turns: Few<Turn>,
-    deadline: Instant,
     /// The names that the last proposal read.
     last_read: Vec<Name>,
-    /// When the last proposal was queued, on the clock of [`crate::hot::ActorCache::loads`].
+    /// How many loads had begun when the last proposal was queued.
     proposed_at: u64,
-    has_conflicted: bool,
+    pub(super) has_conflicted: bool,
 }
 
 struct Turn {
@@ -37,10 +36,23 @@ struct Turn {
     loaded_at: u64,
 }
 
+/// Why an attempt ended without an answer.
+pub(super) enum Interrupt {
+    /// Another command holds the turn of an actor that this one turned out to need.
+    TurnTaken,
+    Failed(Error),
+}
+
+impl From<Error> for Interrupt {
+    fn from(error: Error) -> Self {
+        Self::Failed(error)
+    }
+}
+
 impl<'a> Turns<'a> {
-    pub(crate) fn new(core: &'a Core, names: impl IntoIterator<Item = Name>, deadline: Instant) -> Self {
+    pub(super) fn new(actors: &'a Actors, names: impl IntoIterator<Item = Name>) -> Self {
         let mut turns =
-            Self { core, turns: Few::new(), deadline, last_read: Vec::new(), proposed_at: 0, has_conflicted: false };
+            Self { actors, turns: Few::new(), last_read: Vec::new(), proposed_at: 0, has_conflicted: false };
         for name in names {
             turns.include(&name);
         }
@@ -49,7 +61,7 @@ impl<'a> Turns<'a> {
 
     fn include(&mut self, name: &Name) -> usize {
         self.turns.binary_search_by(|turn| turn.name.cmp(name)).unwrap_or_else(|place| {
-            let turn = Turn { name: name.clone(), slot: self.core.hot.slot(name), held: None, loaded_at: 0 };
+            let turn = Turn { name: name.clone(), slot: self.actors.cache.slot(name), held: None, loaded_at: 0 };
             self.turns.insert(place, turn);
             place
         })
@@ -59,61 +71,35 @@ impl<'a> Turns<'a> {
         self.turns.iter_mut().for_each(|turn| turn.held = None);
     }
 
-    /// Waits for every turn known to be needed.
-    pub(crate) async fn take(&mut self) -> Result<()> {
+    /// Waits for every turn known to be needed. The error is the actor whose turn did not come by the deadline.
+    pub(super) async fn take(&mut self, deadline: Instant) -> Result<(), Name> {
         self.release();
         for turn in &mut self.turns {
             turn.held = Arc::clone(&turn.slot.turn).try_lock_owned().ok();
-            if turn.held.is_some() {
-                continue;
+            if turn.held.is_none() {
+                let waiting = Arc::clone(&turn.slot.turn).lock_owned();
+                turn.held = Some(timeout_at(deadline, waiting).await.map_err(|_| turn.name.clone())?);
             }
-            let waiting = Arc::clone(&turn.slot.turn).lock_owned();
-            turn.held = Some(timeout_at(self.deadline, waiting).await.map_err(|_| self.core.busy(&turn.name))?);
         }
-        if self.must_read_settled() {
+        if self.must_read_committed() {
             for turn in &self.turns {
-                turn.slot.latest().settle().await;
+                turn.slot.latest().wait_for_commit().await;
             }
         }
         Ok(())
     }
 
-    /// States of several actors can each be current and still disagree, when one has run ahead of what another has
-    /// read of it. With all their turns held and their commits settled, the store has one answer for all.
-    fn must_read_settled(&self) -> bool {
+    /// Two states in memory can disagree: one may hold uncommitted events that the other, which aggregates it, has not
+    /// read. So after a conflict, a command with several actors waits for their commits and reads them from the store.
+    fn must_read_committed(&self) -> bool {
         self.has_conflicted && self.turns.len() > 1
     }
 
-    /// The state to decide on.
-    pub(crate) async fn read(&mut self, actor_type: &Arc<ActorType>, name: &Name) -> Result<Arc<Instance>, Interrupt> {
-        self.core.check_holds(name)?;
-        let place = self.include(name);
-        let must_read_settled = self.must_read_settled();
-        let turn = &mut self.turns[place];
-        if turn.held.is_none() {
-            turn.held = Some(Arc::clone(&turn.slot.turn).try_lock_owned().map_err(|_| Interrupt::TurnTaken)?);
-        }
-
-        let latest = turn.slot.latest();
-        let is_outdated = self.has_conflicted && latest.loaded_at <= self.proposed_at;
-        // Sources move on without touching the slot, and locks mean that other processes write here.
-        let may_have_moved = actor_type.aggregates() || self.core.locks.is_some() || self.core.hot.is_often_stale();
-        let needs_check = may_have_moved && !latest.is_pending();
-        let instance;
-        (instance, turn.loaded_at) = match latest.unless_failed() {
-            Some(instance) if !(is_outdated || needs_check || must_read_settled) => {
-                (Arc::clone(instance), latest.loaded_at)
-            }
-            _ => Box::pin(self.core.refresh(actor_type, name, &turn.slot)).await?,
-        };
-        Ok(instance)
-    }
-
-    /// Makes the proposal's states the tips, queues it, and only then lets the next commands in, so that they queue
-    /// behind it.
-    pub(crate) fn submit(&mut self, Proposed { proposal, latest_states }: Proposed) -> Arc<Ticket> {
+    /// Puts the proposal's states in memory and queues it. Only then does it let the next commands in, so that they
+    /// queue behind it.
+    pub(super) fn submit(&mut self, Proposed { proposal, states }: Proposed, queue: &Queue) -> Arc<Ticket> {
         let ticket = Arc::clone(&proposal.ticket);
-        for (name, instance) in latest_states {
+        for (name, instance) in states {
             let place = self.include(&name);
             let Turn { slot, loaded_at, .. } = &self.turns[place];
             slot.set_latest(LatestState { instance, ticket: Some(Arc::clone(&ticket)), loaded_at: *loaded_at });
@@ -122,21 +108,52 @@ impl<'a> Turns<'a> {
         if proposal.reads.len() > 1 {
             self.last_read.extend(proposal.reads.iter().map(|(name, _)| name.clone()));
         }
-        self.proposed_at = self.core.hot.loads();
-        self.core.lifecycle.propose(proposal);
+        self.proposed_at = self.actors.cache.loads();
+        queue.propose(proposal);
         self.release();
         ticket
     }
 
     /// Notes that the last proposal was stale. The next attempt also holds the turns of all that it only read.
-    pub(crate) fn note_conflict(&mut self) {
+    pub(super) fn note_conflict(&mut self) {
         self.has_conflicted = true;
         for name in std::mem::take(&mut self.last_read) {
             self.include(&name);
         }
     }
+}
 
-    pub(crate) fn has_conflicted(&self) -> bool {
-        self.has_conflicted
+impl ActorReader for Turns<'_> {
+    type Error = Interrupt;
+
+    /// Takes the actor's turn, and gives its newest state in this process, whether or not that is committed.
+    async fn read(&mut self, actor_type: &Arc<ActorType>, name: &Name) -> Result<Arc<Instance>, Interrupt> {
+        let actors = self.actors;
+        actors.check_holds(name)?;
+        let (place, must_read_committed) = (self.include(name), self.must_read_committed());
+        let turn = &mut self.turns[place];
+        if turn.held.is_none() {
+            turn.held = Some(Arc::clone(&turn.slot.turn).try_lock_owned().map_err(|_| Interrupt::TurnTaken)?);
+        }
+
+        let latest = turn.slot.latest();
+        let predates_conflict = self.has_conflicted && latest.loaded_at <= self.proposed_at;
+        let is_likely_stale = actors.is_likely_stale(actor_type) && !latest.is_pending();
+        let instance;
+        (instance, turn.loaded_at) = match latest.unless_failed() {
+            Some(instance) if !(predates_conflict || is_likely_stale || must_read_committed) => {
+                (Arc::clone(instance), latest.loaded_at)
+            }
+            _ => Box::pin(actors.cache.refresh(&actors.loader, actor_type, name, &turn.slot)).await?,
+        };
+        Ok(instance)
+    }
+
+    async fn heads(&self, names: &[Name]) -> Result<(Position, Vec<Head>)> {
+        Ok(self.actors.loader.log.heads(names).await?)
+    }
+
+    async fn read_history(&self, instance: &mut Instance, sources: NewSources<'_>, until: Position) -> Result<()> {
+        self.actors.loader.read_history(instance, sources, until).await
     }
 }

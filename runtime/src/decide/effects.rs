@@ -13,15 +13,15 @@ use crate::state::Instance;
 pub(crate) struct Effects {
     /// The actors that take the command or its events.
     pub(crate) participants: Vec<Participant>,
-    /// The place of each party but the first, by the name that it joined under. Most commands need none.
+    /// The place of each participant but the first, by the name that it joined under. Most commands need none.
     places: HashMap<Name, usize>,
-    /// The places of the parties that have sources.
-    pub(crate) aggregators: Vec<usize>,
-    /// Whether an event has renamed a party, even one that was then taken back.
-    pub(crate) has_renames: bool,
+    /// The places of the participants that have sources.
+    pub(super) aggregators: Vec<usize>,
+    /// Whether an event has renamed a participant, even one that was then taken back.
+    pub(super) has_renames: bool,
     pub(crate) events: Few<Arc<Envelope>>,
     pub(crate) name_changes: Vec<NameChange>,
-    /// Heads as they were before the command.
+    /// The head of each name that was read, as it was before the command. The commit is conditional on them.
     pub(crate) reads: Few<(Name, Head)>,
     pub(crate) bytes: usize,
 }
@@ -29,6 +29,8 @@ pub(crate) struct Effects {
 pub(crate) struct Participant {
     pub(crate) before: Arc<Instance>,
     pub(crate) now: Instance,
+    /// See [`ActorReader::knows`](super::ActorReader::knows).
+    pub(super) is_known: bool,
 }
 
 impl Participant {
@@ -37,16 +39,16 @@ impl Participant {
     }
 }
 
-pub(crate) struct Savepoint {
+pub(super) struct Savepoint {
     participants: usize,
-    /// Their states, unless all are still as they were read.
+    /// The participants' states. Empty when no event had been emitted, since they are then as they were read.
     states: Vec<Instance>,
     events: usize,
     name_changes: usize,
 }
 
 impl Effects {
-    pub(crate) fn savepoint(&self) -> Savepoint {
+    pub(super) fn savepoint(&self) -> Savepoint {
         let changed = self.participants.iter().filter(|_| !self.events.is_empty());
         Savepoint {
             participants: self.participants.len(),
@@ -56,8 +58,8 @@ impl Effects {
         }
     }
 
-    /// What was read since stays read: the refusal rests on it.
-    pub(crate) fn roll_back(&mut self, savepoint: Savepoint) {
+    /// Takes back the writes. The reads stay, since a rejection must also be checked against the store.
+    pub(super) fn roll_back(&mut self, savepoint: Savepoint) {
         self.participants.truncate(savepoint.participants);
         self.places.retain(|_, place| *place < savepoint.participants);
         self.aggregators.retain(|place| *place < savepoint.participants);
@@ -69,8 +71,8 @@ impl Effects {
         }
     }
 
-    /// The place of the party that has a name now.
-    pub(crate) fn place_of(&self, name: &Name) -> Option<usize> {
+    /// The place of the participant that has a name now.
+    pub(super) fn place_of(&self, name: &Name) -> Option<usize> {
         let searched = if self.has_renames { self.participants.len() } else { 1 };
         let found = self.participants.iter().take(searched).position(|participant| participant.now.name == *name);
         found.or_else(|| self.places.get(name).copied().filter(|_| !self.has_renames))
@@ -86,39 +88,49 @@ impl Effects {
         Some(Head { system_id: None, last_event: Some(renaming.id) })
     }
 
+    /// The head that the command leaves for each name that it changes.
+    pub(crate) fn written_heads(&self) -> Few<(Name, Head)> {
+        let moved = self.participants.iter().filter(|actor| actor.now.progress.head != actor.before.progress.head);
+        let released = self.name_changes.iter().filter(|change| !change.taken);
+        let released = released.filter_map(|change| Some((change.name.clone(), self.written_head(&change.name)?)));
+        moved.map(|actor| (actor.now.name.clone(), actor.now.progress.head)).chain(released).collect()
+    }
+
     /// Makes the commit conditional on all that an instance was folded from.
-    pub(crate) fn rely_on(&mut self, read: &Instance) {
+    pub(super) fn rely_on(&mut self, read: &Instance) {
         self.reads.push((read.name.clone(), read.progress.head));
         let links = read.progress.links.iter();
         self.reads.extend(links.map(|link| (link.name.clone(), link.head.unwrap_or_default())));
     }
 
-    pub(crate) fn add_participant(&mut self, before: Arc<Instance>) {
+    /// Returns the new participant's place.
+    pub(crate) fn add_participant(&mut self, before: Arc<Instance>, is_known: bool) -> usize {
         self.rely_on(&before);
         let place = self.participants.len();
         if place == 0 {
-            // Room for four, the default, is past the sizes that allocators serve quickly.
+            // A `Vec` would make room for four, which is larger than allocators serve quickly.
             self.participants.reserve_exact(1);
         }
         self.places.extend((place > 0).then(|| (before.name.clone(), place)));
-        self.aggregators.extend(before.actor_type.aggregates().then_some(place));
-        self.participants.push(Participant { now: Instance::clone(&before), before });
+        self.aggregators.extend((is_known && before.actor_type.aggregates()).then_some(place));
+        self.participants.push(Participant { now: Instance::clone(&before), before, is_known });
+        place
     }
 
-    /// The party's system id, which is made when it first needs one.
+    /// The participant's system id, which is made when it first needs one.
     pub(crate) fn assign_system_id(&mut self, participant: usize, clock: &Clock, now: Timestamp) -> SystemId {
         let instance = &mut self.participants[participant].now;
         if let Some(system_id) = instance.system_id() {
             return system_id;
         }
-        let agreed = instance.progress.merged.as_ref().and_then(|merged| merged.next_stream);
-        let (name, system_id) = (instance.name.clone(), agreed.unwrap_or_else(|| SystemId(clock.mint(now, None))));
+        let system_id = instance.reserved_system_id().unwrap_or_else(|| SystemId(clock.mint(now, None)));
+        let name = instance.name.clone();
         instance.progress.head = Head { system_id: Some(system_id), last_event: None };
         self.change_name(name, system_id, true, now);
         system_id
     }
 
-    pub(crate) fn change_name(&mut self, name: Name, system_id: SystemId, taken: bool, at: Timestamp) {
+    pub(super) fn change_name(&mut self, name: Name, system_id: SystemId, taken: bool, at: Timestamp) {
         self.name_changes.push(NameChange { name, system_id, taken, offset: self.events.len() as u64, at });
     }
 }

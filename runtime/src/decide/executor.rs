@@ -1,114 +1,141 @@
-//! One attempt at a command: each taker's guards, then its arms. Nothing here is visible to anybody else.
+//! Decides a command once: the guards of each actor type that takes it, and then the arms that passed.
 
+use std::ops::Range;
+use std::pin::pin;
 use std::sync::Arc;
 
 use jiff::Timestamp;
+use tokio::sync::Semaphore;
 
-use super::{Answer, AnyOutcome, Decided, Effects, Request};
-use crate::actor::{Context, Fault, Recipient, Stop};
-use crate::adapter::Name;
-use crate::base::{Error, ErrorKind, Few};
-use crate::command::{Proposal, Proposed, Record, Turns};
-use crate::runtime::Core;
+use super::{AnyOutcome, Effects, Request};
+use crate::actor::{ActorType, Context, Dependencies, Recipient, Registry, Stop};
+use crate::adapter::{Head, Name, Position};
+use crate::base::{Clock, Error, ErrorKind, Few, Result, guard};
+use crate::state::{Instance, NewSources};
 
-/// Why an attempt ended without an answer.
-pub(crate) enum Interrupt {
-    /// Another command holds the turn of an actor that this one turned out to need.
-    TurnTaken,
-    Failed(Error),
+/// Where the executor gets the actors that a command touches.
+pub(crate) trait ActorReader: Send + Sync {
+    type Error: From<Error> + Send;
+
+    /// The actor that has a name, as it was before the command.
+    fn read(
+        &mut self,
+        actor_type: &Arc<ActorType>,
+        name: &Name,
+    ) -> impl Future<Output = Result<Arc<Instance>, Self::Error>> + Send;
+
+    /// Whether [`ActorReader::read`] gives the actor's real state. If not, its events are checked but not applied.
+    fn knows(&self, _name: &Name) -> bool {
+        true
+    }
+
+    /// The length of the log, and the head of each name.
+    fn heads(&self, names: &[Name]) -> impl Future<Output = Result<(Position, Vec<Head>)>> + Send;
+
+    /// Applies to `instance` the earlier events of sources that it has just linked, reading the log up to `until`.
+    fn read_history(
+        &self,
+        instance: &mut Instance,
+        sources: NewSources<'_>,
+        until: Position,
+    ) -> impl Future<Output = Result<()>> + Send;
 }
 
-impl<E: Into<Error>> From<E> for Interrupt {
-    fn from(error: E) -> Self {
-        Self::Failed(error.into())
+pub(crate) struct Executor {
+    pub(crate) registry: Arc<Registry>,
+    pub(crate) dependencies: Arc<Dependencies>,
+    pub(crate) clock: Clock,
+    /// Bounds the handlers that run at once.
+    pub(crate) handler_limit: Option<Semaphore>,
+}
+
+/// What one recipient made of a command.
+pub(crate) struct Response {
+    /// Its place in [`Effects::participants`].
+    pub(crate) participant: usize,
+    pub(crate) outcome: AnyOutcome,
+    /// Which of [`Effects::events`] it emitted.
+    pub(crate) events: Range<usize>,
+}
+
+/// One run of a command.
+pub(super) struct Attempt<'a, R> {
+    pub(super) executor: &'a Executor,
+    pub(super) request: &'a Request,
+    pub(super) now: Timestamp,
+    pub(super) reader: &'a mut R,
+    pub(super) effects: &'a mut Effects,
+}
+
+impl Executor {
+    /// Decides a command at the time `now`. What it reads and emits goes into `effects`, which hold the reads even
+    /// after an error. A panic in a handler is an error too.
+    pub(crate) async fn decide<R: ActorReader>(
+        &self,
+        request: &Request,
+        now: Timestamp,
+        reader: &mut R,
+        effects: &mut Effects,
+    ) -> Result<Few<Response>, R::Error> {
+        let mut attempt = Attempt { executor: self, request, now, reader, effects };
+        guard::deciding(pin!(attempt.run())).await.map_err(|panic| request.failure(&panic))?
     }
 }
 
-pub(crate) struct Decision<'a, 'core> {
-    pub(crate) core: &'core Core,
-    pub(crate) request: &'a Request,
-    pub(crate) turns: &'a mut Turns<'core>,
-    pub(crate) now: Timestamp,
-    pub(crate) effects: Effects,
-}
-
-impl<'a, 'core> Decision<'a, 'core> {
-    pub(crate) fn new(core: &'core Core, request: &'a Request, turns: &'a mut Turns<'core>) -> Self {
-        Self { core, request, turns, now: core.clock.now(), effects: Effects::default() }
-    }
-
-    pub(crate) async fn decide(&mut self) -> Result<(Proposed, Answer), Interrupt> {
-        let request = self.request;
-        let mut outcomes = Few::new();
+impl<R: ActorReader> Attempt<'_, R> {
+    async fn run(&mut self) -> Result<Few<Response>, R::Error> {
+        let (request, mut responses) = (self.request, Few::new());
         for (recipient, name) in request.route.recipients().zip(request.addressees()) {
             let first_event = self.effects.events.len();
             let (participant, outcome) = Box::pin(self.run_recipient(recipient, &name)).await?;
-            outcomes.push((participant, outcome, first_event..self.effects.events.len()));
+            responses.push(Response { participant, outcome, events: first_event..self.effects.events.len() });
         }
         self.check_invariants()?;
-
-        let (mut proposed, states) = self.effects.propose(self.core);
-        let decided = outcomes.into_iter().map(|(participant, outcome, events)| {
-            let (before, after) = states[participant].clone();
-            Decided { before, after, outcome, events }
-        });
-        let answer = Answer { decided: decided.collect(), events: proposed.proposal.events.clone() };
-        if request.options.command_id.is_some() {
-            proposed.proposal.record = Record::write(request, &answer)?;
-        }
-        Ok((proposed, answer))
+        Ok(responses)
     }
 
-    /// Runs one taker. If any of its arms rejects, the events of its earlier arms are taken back.
-    async fn run_recipient(&mut self, recipient: &Recipient, name: &Name) -> Result<(usize, AnyOutcome), Interrupt> {
-        let participant = self.join(&recipient.actor_type, name).await?;
+    /// If any of the recipient's arms rejects, the events of its earlier arms are taken back.
+    async fn run_recipient(&mut self, recipient: &Recipient, name: &Name) -> Result<(usize, AnyOutcome), R::Error> {
+        let actor = self.join(&recipient.actor_type, name).await?;
         let (entry, message) = (recipient.entry(), &*self.request.message);
-        let mut context = Context::new(self.now, Arc::clone(&self.core.dependencies));
-        let state = &*self.effects.participants[participant].now.state;
-        let mut arms = (entry.select)(state, message, &context).map_err(|fault| self.failure(&fault))?;
+        let mut context = Context::new(self.now, Arc::clone(&self.executor.dependencies));
+        let state = &*self.effects.participants[actor].now.state;
+        let mut arms = (entry.select)(state, message, &context).map_err(|fault| self.request.failure(&fault))?;
         if arms == 0 {
-            return Ok((participant, AnyOutcome::Unhandled));
+            return Ok((actor, AnyOutcome::Unhandled));
         }
         let savepoint = self.effects.savepoint();
         while arms != 0 {
-            let state = &*self.effects.participants[participant].now.state;
-            let running = self.core.handlers.acquire().await;
+            let state = &*self.effects.participants[actor].now.state;
+            let permit = match &self.executor.handler_limit {
+                Some(limit) => limit.acquire().await.ok(),
+                None => None,
+            };
             let ran = (entry.run)(state, arms.trailing_zeros(), message, &mut context).await;
-            drop(running);
+            drop(permit);
             let refusal = match ran {
-                Ok(()) => self.emit_all(participant, &mut context).await?.map(AnyOutcome::IdTaken),
+                Ok(()) => self.emit_all(actor, &mut context).await?.map(AnyOutcome::IdTaken),
                 Err(Stop::Reject(rejection)) => Some(AnyOutcome::Rejected(rejection)),
-                Err(Stop::Fault(fault)) => return Err(self.failure(&fault)),
+                Err(Stop::Fault(fault)) => return Err(self.request.failure(&fault).into()),
             };
             if let Some(refusal) = refusal {
                 self.effects.roll_back(savepoint);
-                return Ok((participant, refusal));
+                return Ok((actor, refusal));
             }
             arms &= arms - 1;
         }
-        Ok((participant, AnyOutcome::Accepted))
+        Ok((actor, AnyOutcome::Accepted))
     }
 
-    fn check_invariants(&self) -> Result<(), Interrupt> {
-        for participant in self.effects.participants.iter().filter(|participant| participant.has_own_events()) {
-            if let Some(invariant) = participant.now.state.invariant_broken().map_err(|fault| self.failure(&fault))? {
-                let (topic, actor) = (self.request.route.topic(), &participant.now.name);
-                let message = format!("`{topic}` would break the invariant `{invariant}` of {actor}");
-                return Err(ErrorKind::InvariantBroken.because(message).into());
+    fn check_invariants(&self) -> Result<()> {
+        for actor in self.effects.participants.iter().filter(|actor| actor.is_known && actor.has_own_events()) {
+            let broken = actor.now.state.invariant_broken().map_err(|fault| self.request.failure(&fault))?;
+            if let Some(invariant) = broken {
+                let (topic, name) = (self.request.route.topic(), &actor.now.name);
+                let message = format!("`{topic}` would break the invariant `{invariant}` of {name}");
+                return Err(ErrorKind::InvariantBroken.because(message));
             }
         }
         Ok(())
-    }
-
-    pub(crate) fn failure(&self, fault: &Fault) -> Interrupt {
-        let Request { route, name, .. } = self.request;
-        ErrorKind::HandlerFailed.because(format!("`{}` failed on {name}: {fault}", route.topic())).into()
-    }
-
-    /// Makes a proposal conditional on what was read, and on the command id being unused.
-    pub(crate) fn condition(self, proposal: &mut Proposal) {
-        proposal.reads = self.effects.reads;
-        proposal.key = self.request.key();
-        proposal.length = self.request.options.sequence;
     }
 }

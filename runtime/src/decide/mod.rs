@@ -1,4 +1,7 @@
-//! Decides a command: runs its handlers and applies their events.
+//! The executor: it runs a command's handlers, applies their events and checks the invariants.
+//!
+//! It stores nothing, and gets actors from an [`ActorReader`]. The runtime and scenarios each bring their own reader
+//! and share all the rest, so they cannot disagree.
 
 mod apply;
 mod effects;
@@ -7,7 +10,7 @@ mod outcome;
 mod request;
 
 pub(crate) use effects::{Effects, Participant};
-pub(crate) use executor::{Decision, Interrupt};
-pub use outcome::{Accepted, Handled, Outcome, Outcomes, Reply};
-pub(crate) use outcome::{Answer, AnyOutcome, Decided};
-pub(crate) use request::{Options, Origin, Request};
+pub(crate) use executor::{ActorReader, Executor, Response};
+pub use outcome::{Accepted, Handled, Outcome, Outcomes};
+pub(crate) use outcome::{Answer, AnyOutcome, RecipientResult};
+pub(crate) use request::{Options, Request};

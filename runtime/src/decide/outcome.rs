@@ -10,12 +10,10 @@ use serde::{Serialize, Serializer};
 use serde_json::value::RawValue;
 
 use super::Request;
-use crate::actor::{Actor, AnyRejection, Command};
+use crate::actor::{Actor, AnyRejection, Command, Reply, Shared};
 use crate::adapter::{Envelope, Logged, Position};
 use crate::base::Few;
 use crate::model::ActorModel;
-use crate::read::typed_state;
-use crate::runtime::Core;
 use crate::state::{Cursor, Instance, Location, Meta, Recorded};
 
 /// What an actor made of a command.
@@ -101,9 +99,9 @@ impl Outcomes {
     }
 
     /// Marks the events with the partition that has them.
-    pub(crate) fn read_from(mut self, core: &Core) -> Self {
+    pub(crate) fn located(mut self, location: &Location) -> Self {
         let events = self.results.iter_mut().flat_map(|result| &mut result.events);
-        events.for_each(|event| event.1 = Location::of(core));
+        events.for_each(|event| event.1 = location.clone());
         self
     }
 
@@ -129,7 +127,7 @@ pub struct Handled {
 impl Handled {
     /// The actor type.
     pub fn actor(&self) -> &ActorModel {
-        &self.after.actor_type.table.model
+        self.after.actor_type.model()
     }
 
     /// Whether a handler ran and did not refuse.
@@ -144,7 +142,7 @@ impl Handled {
 
     /// The state after the command, if the actor is an `A`. For a rejection it is the state that was refused on.
     pub fn state<A: Actor>(&self) -> Option<Arc<A>> {
-        typed_state(&self.after).ok()
+        self.after.typed_state().ok()
     }
 
     /// What this actor emitted.
@@ -152,7 +150,7 @@ impl Handled {
         &self.events
     }
 
-    /// The states before and after, and the ruling.
+    /// The states before and after, and the outcome.
     pub(crate) fn parts(&self) -> (&Arc<Instance>, &Arc<Instance>, &AnyOutcome) {
         (&self.before, &self.after, &self.outcome)
     }
@@ -164,8 +162,8 @@ impl Handled {
     fn into_outcome<A: Actor>(self) -> Option<Outcome<A>> {
         Some(match self.outcome {
             AnyOutcome::Accepted => Outcome::Accepted(Accepted {
-                state: typed_state(&self.after).ok()?,
-                original: typed_state(&self.before).ok()?,
+                state: self.after.typed_state().ok()?,
+                original: self.before.typed_state().ok()?,
                 events: self.events,
                 meta: Meta(self.after),
                 repeat: self.repeat,
@@ -226,31 +224,25 @@ impl Debug for Outcomes {
     }
 }
 
-/// What sending a command returns. It is not exported, so nothing else can implement it.
-pub trait Reply: Sized + Send + 'static {
-    /// Whether several actor types may take the topic.
-    const SHARED: bool;
-
-    /// `None` when the declaring actor has no result.
-    fn from_outcomes(outcomes: Outcomes) -> Option<Self>;
-}
-
 impl<A: Actor> Reply for Outcome<A> {
     const SHARED: bool = false;
 
-    fn from_outcomes(mut outcomes: Outcomes) -> Option<Self> {
-        outcomes.results.pop()?.into_outcome()
+    fn take_from(outcomes: &mut dyn Any) -> Option<Self> {
+        Outcomes::take_from(outcomes)?.results.pop()?.into_outcome()
     }
 }
 
 impl Reply for Outcomes {
     const SHARED: bool = true;
 
-    fn from_outcomes(outcomes: Outcomes) -> Option<Self> {
-        Some(outcomes)
+    fn take_from(outcomes: &mut dyn Any) -> Option<Self> {
+        outcomes.downcast_mut::<Option<Self>>()?.take()
     }
 }
 
+impl<C> Shared<C> for Outcomes {}
+
+/// An [`Outcome`] of any actor type, without the states and events.
 #[derive(Clone, Debug)]
 pub(crate) enum AnyOutcome {
     Accepted,
@@ -261,11 +253,11 @@ pub(crate) enum AnyOutcome {
 
 /// A command's results before its events have positions.
 pub(crate) struct Answer {
-    pub(crate) decided: Few<Decided>,
+    pub(crate) results: Few<RecipientResult>,
     pub(crate) events: Few<Arc<Envelope>>,
 }
 
-pub(crate) struct Decided {
+pub(crate) struct RecipientResult {
     pub(crate) before: Arc<Instance>,
     pub(crate) after: Arc<Instance>,
     pub(crate) outcome: AnyOutcome,
@@ -279,7 +271,7 @@ impl Answer {
         let recorded = |(position, event): (Position, &Arc<Envelope>)| {
             Recorded(Logged { position, event: Arc::clone(event) }, Location::OnlyPartition)
         };
-        let results = self.decided.into_iter().map(|Decided { before, after, outcome, events }| {
+        let results = self.results.into_iter().map(|RecipientResult { before, after, outcome, events }| {
             let events =
                 (last_before + 1..).zip(&self.events).take(events.end).skip(events.start).map(recorded).collect();
             Handled { before, after, outcome, events, repeat: false }

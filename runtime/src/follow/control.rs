@@ -19,9 +19,9 @@ const ATTEMPTS: usize = 1000;
 impl Runtime {
     /// Where each projection, reaction and view stands, in the order that the builder was given them.
     pub async fn projections(&self) -> Result<Vec<Status>> {
-        self.core.lifecycle.check_open()?;
+        self.check_open()?;
         let mut all = Vec::new();
-        for follower in &self.core.followers.all {
+        for follower in self.followers() {
             all.push(self.status(follower).await?.1);
         }
         let end = self.log_ends().await?;
@@ -32,9 +32,9 @@ impl Runtime {
     /// Waits until a projection, reaction or view has dealt with the event at `cursor`, so that a caller reads its own
     /// writes. When `timeout` passes first, the error is [`Busy`](ErrorKind::Busy) and says what holds it up.
     pub async fn wait_for(&self, name: &str, cursor: &Cursor, timeout: Duration) -> Result<()> {
-        let (follower, started) = (self.core.followers.named(name)?, Instant::now());
+        let (follower, started) = (self.follower(name)?, Instant::now());
         loop {
-            self.core.lifecycle.check_open()?;
+            self.check_open()?;
             let moved = follower.moved.notified();
             let (has_begun, status) = self.status(follower).await?;
             let behind = status.cursor.positions().events_until(&cursor.positions());
@@ -58,9 +58,9 @@ impl Runtime {
     ///
     /// A reaction or a publisher cannot be rebuilt, since that would repeat its side effects.
     pub async fn rebuild(&self, name: &str) -> Result<()> {
-        self.core.lifecycle.check_open()?;
-        let follower = self.core.followers.named(name)?;
-        self.core.check_whole().await?;
+        self.check_open()?;
+        let follower = self.follower(name)?;
+        self.partitions()[0].loader.check_log_whole().await?;
         match &follower.view {
             Some(view) => view.discard(),
             None if follower.role == Role::Reaction => {
@@ -79,9 +79,11 @@ impl Runtime {
 
     async fn order_reset(&self, name: &str) -> Result<()> {
         for _ in 0..ATTEMPTS {
-            let lease =
-                Lease { must_reset: true, ..Lease::read(&*self.core.log, name).await?.moved_to(Positions::default()) };
-            if self.core.log.save_checkpoint(&lease.next_checkpoint(name)).await? {
+            let lease = Lease {
+                must_reset: true,
+                ..Lease::read(&self.parts.checkpoints, name).await?.moved_to(Positions::default())
+            };
+            if self.parts.checkpoints.save_checkpoint(&lease.next_checkpoint(name)).await? {
                 return Ok(());
             }
         }
@@ -91,10 +93,10 @@ impl Runtime {
     /// The flag is false while its read model is not even empty. The lag is left to the caller.
     async fn status(&self, follower: &Follower) -> Result<(bool, Status)> {
         let (position, node, failure) = match follower.view.as_ref().map(|view| view.status()) {
-            Some(status) => (status.position, Some(self.core.followers.holder.node.clone()), status.failure),
+            Some(status) => (status.position, Some(follower.process.node.clone()), status.failure),
             None => {
                 let Lease { position, must_reset, holder, failure, .. } =
-                    Lease::read(&*self.core.log, &follower.name).await?;
+                    Lease::read(&self.parts.checkpoints, &follower.name).await?;
                 (Some(position).filter(|_| !must_reset), holder.map(|holder| holder.node), failure)
             }
         };

@@ -3,9 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use futures_util::future::join_all;
-use tokio::sync::{Mutex, Notify};
-use tokio::task::JoinHandle;
+use tokio::sync::Notify;
 use tracing::Instrument;
 
 use super::lease::{Lease, Process};
@@ -14,59 +12,39 @@ use super::runner::Runner;
 use super::view_runner::AnyView;
 use super::{Role, inbox};
 use crate::adapter::Bus;
-use crate::base::{ErrorKind, Result, Signal, excerpt, random_token, suggest, telemetry};
-use crate::builder::Builder;
+use crate::base::{ErrorKind, Result, excerpt, random_token, suggest, telemetry};
 use crate::runtime::Runtime;
 use crate::state::Positions;
 
 const NAME_BYTES: usize = 128;
-/// How long shutdown waits for the event in hand.
-const GRACE: Duration = Duration::from_secs(5);
 
-pub(super) struct Follower {
+/// A projection, a reaction or a view of a running runtime.
+pub(crate) struct Follower {
     pub(super) name: String,
     pub(super) role: Role,
     pub(super) view: Option<Arc<dyn AnyView>>,
+    /// This process, as a lease names it.
+    pub(super) process: Process,
+    pub(super) takeover: Duration,
     /// Tells those who wait for it, in this process, that it has moved.
     pub(super) moved: Notify,
     /// Tells its runner, in this process, of a rebuild.
     pub(super) rebuild_requested: Notify,
 }
 
-type Listed = (Arc<Follower>, Option<Box<dyn Consumer>>);
+/// What a follower does with events.
+pub(crate) enum Work {
+    Consumer(Box<dyn Consumer>),
+    View(Arc<dyn AnyView>),
+}
 
 /// What the builder has been given.
 pub(crate) struct FollowerSetup {
-    listed: Vec<Listed>,
+    listed: Vec<(String, Role, Work)>,
     /// The buses to take commands from.
-    pub(super) inboxes: Vec<Arc<dyn Bus>>,
-    runs: bool,
-    takeover: Duration,
-}
-
-/// What the running runtime keeps.
-pub(crate) struct Followers {
-    pub(super) all: Vec<Arc<Follower>>,
-    pub(super) holder: Process,
-    pub(super) takeover: Duration,
-    pub(crate) stopping: Signal,
-    tasks: Mutex<Vec<JoinHandle<()>>>,
-}
-
-impl Builder {
-    /// Sets whether this process runs its projections, reactions, views and buses. One that does not can still report on
-    /// them, wait for them and rebuild them. The default is to run them.
-    pub fn run_projections(mut self, runs: bool) -> Self {
-        self.followers.runs = runs;
-        self
-    }
-
-    /// Sets how long a projection's or a reaction's process may be silent before another takes over, from 0.1 seconds
-    /// to an hour. Give every process the same. The default is 5 seconds.
-    pub fn projection_takeover(mut self, silence: Duration) -> Self {
-        self.followers.takeover = silence.clamp(Duration::from_millis(100), Duration::from_secs(3600));
-        self
-    }
+    pub(crate) inboxes: Vec<Arc<dyn Bus>>,
+    pub(crate) runs: bool,
+    pub(crate) takeover: Duration,
 }
 
 impl Default for FollowerSetup {
@@ -76,21 +54,16 @@ impl Default for FollowerSetup {
 }
 
 impl FollowerSetup {
-    pub(super) fn add(&mut self, name: &str, role: Role, consumer: Box<dyn Consumer>) {
-        self.listed.push((follower(name, role, None), Some(consumer)));
-    }
-
-    pub(super) fn add_view(&mut self, name: &str, view: Arc<dyn AnyView>) {
-        self.listed.push((follower(name, Role::View, Some(view)), None));
+    pub(crate) fn add(&mut self, name: &str, role: Role, work: Work) {
+        self.listed.push((name.to_owned(), role, work));
     }
 
     pub(crate) fn check(&self) -> Result<()> {
-        for (place, (follower, _)) in self.listed.iter().enumerate() {
-            let name = &follower.name;
+        for (place, (name, ..)) in self.listed.iter().enumerate() {
             let problem =
                 if name.is_empty() || name.len() > NAME_BYTES || name.contains(|c: char| c == '/' || c.is_control()) {
                     format!("it must have 1 to {NAME_BYTES} bytes, and no `/` or control character")
-                } else if self.listed[..place].iter().any(|(earlier, _)| earlier.name == *name) {
+                } else if self.listed[..place].iter().any(|(earlier, ..)| earlier == name) {
                     "another has it too".to_owned()
                 } else {
                     continue;
@@ -101,91 +74,90 @@ impl FollowerSetup {
         Ok(())
     }
 
-    pub(crate) fn followers(&self, node: &str) -> Followers {
-        Followers {
-            all: self.listed.iter().map(|(follower, _)| Arc::clone(follower)).collect(),
-            holder: Process { node: node.to_owned(), token: random_token() >> 12 },
+    pub(crate) fn followers(&self, node: &str) -> Vec<Arc<Follower>> {
+        let process = Process { node: node.to_owned(), token: random_token() >> 12 };
+        let followers = self.listed.iter().map(|(name, role, work)| Follower {
+            name: name.clone(),
+            role: *role,
+            view: if let Work::View(view) = work { Some(Arc::clone(view)) } else { None },
+            process: process.clone(),
             takeover: self.takeover,
-            stopping: Signal::default(),
-            tasks: Mutex::default(),
-        }
+            moved: Notify::new(),
+            rebuild_requested: Notify::new(),
+        });
+        followers.map(Arc::new).collect()
     }
 
     pub(crate) async fn prepare(&mut self, runtime: &Runtime) -> Result<()> {
         telemetry::describe_background_work();
-        for (follower, consumer) in &mut self.listed {
-            prepare(runtime, follower, consumer.as_mut()).await.map_err(|error| match error.kind() {
+        for (name, role, work) in &mut self.listed {
+            prepare(runtime, name, *role, work).await.map_err(|error| match error.kind() {
                 kind if error.is_retryable() || kind == ErrorKind::Store => error,
-                _ => ErrorKind::Configuration.because(format!("`{}` cannot run: {error}", follower.name)),
+                _ => ErrorKind::Configuration.because(format!("`{name}` cannot run: {error}")),
             })?;
         }
         Ok(())
     }
 
     pub(crate) async fn start(self, runtime: &Runtime) {
-        let mut tasks = runtime.core.followers.tasks.lock().await;
-        let inboxes = self.inboxes.into_iter().filter(|_| self.runs);
-        tasks.extend(inboxes.map(|bus| tokio::spawn(inbox::run(runtime.for_a_task(), bus))));
-        for (follower, consumer) in self.listed.into_iter().filter(|_| self.runs) {
-            let (runtime, span) = (runtime.for_a_task(), tracing::info_span!("projection", name = follower.name));
-            tasks.extend(match (consumer, follower.view.clone()) {
-                (Some(consumer), _) => {
-                    Some(tokio::spawn(Runner::new(runtime, follower, consumer).run().instrument(span)))
-                }
-                (None, view) => view.map(|view| tokio::spawn(view.run(runtime, follower).instrument(span))),
-            });
+        if !self.runs {
+            return;
+        }
+        let tasks = &runtime.parts.background;
+        for bus in self.inboxes {
+            tasks.spawn(inbox::run(runtime.for_a_task(), bus)).await;
+        }
+        for ((name, _, work), follower) in self.listed.into_iter().zip(runtime.followers()) {
+            let (runtime, follower) = (runtime.for_a_task(), Arc::clone(follower));
+            let running = match work {
+                Work::Consumer(consumer) => Box::pin(Runner::new(runtime, follower, consumer).run()),
+                Work::View(view) => view.run(runtime, follower),
+            };
+            tasks.spawn(running.instrument(tracing::info_span!("projection", name))).await;
         }
     }
-}
-
-fn follower(name: &str, role: Role, view: Option<Arc<dyn AnyView>>) -> Arc<Follower> {
-    Arc::new(Follower { name: name.to_owned(), role, view, moved: Notify::new(), rebuild_requested: Notify::new() })
 }
 
 /// Finds the mistakes that would otherwise show only in the background, and marks where a new reaction begins before
 /// any command can be sent.
-async fn prepare(runtime: &Runtime, follower: &Follower, consumer: Option<&mut Box<dyn Consumer>>) -> Result<()> {
-    let (log, name) = (&*runtime.core.log, &follower.name);
-    let lease = Lease::read(log, name).await?;
-    let events = match (&consumer, &follower.view) {
-        (Some(consumer), _) => consumer.events(runtime.events()),
-        (None, view) => view.iter().fold(runtime.events(), |all, view| view.events(all)),
+async fn prepare(runtime: &Runtime, name: &str, role: Role, work: &mut Work) -> Result<()> {
+    let checkpoints = &runtime.parts.checkpoints;
+    let lease = Lease::read(checkpoints, name).await?;
+    let events = match work {
+        Work::Consumer(consumer) => consumer.events(runtime.events()),
+        Work::View(view) => view.events(runtime.events()),
     };
     events.page(&Positions::default(), &Positions::default(), 1).await.1.map_or(Ok(()), Err)?;
 
-    if follower.role == Role::Reaction && lease.revision == 0 {
+    if role == Role::Reaction && lease.revision == 0 {
         let first = Lease { position: runtime.log_ends().await?, ..Lease::default() };
-        log.save_checkpoint(&first.next_checkpoint(name)).await?;
+        checkpoints.save_checkpoint(&first.next_checkpoint(name)).await?;
     }
-    if let Some(consumer) = consumer.filter(|consumer| consumer.is_transactional()) {
-        if runtime.partitions.is_some() {
+    if let Work::Consumer(consumer) = work
+        && consumer.is_transactional()
+    {
+        if runtime.parts.router.is_some() {
             let message = "it writes in the store's transactions, and a cluster has none; make it a `Projection<()>`";
             return Err(ErrorKind::Configuration.because(message));
         }
         let never_committed = Lease::default().next_checkpoint(&format!("trial/{name}"));
-        if let Some(mut transaction) = log.begin_checkpoint(&never_committed).await? {
-            consumer
-                .check(transaction.connection())
-                .map_err(|error| ErrorKind::Configuration.because(error.to_string()))?;
+        if let Some(mut transaction) = checkpoints.begin_checkpoint(&never_committed).await? {
+            let checked = consumer.check(transaction.connection());
+            checked.map_err(|error| ErrorKind::Configuration.because(error.to_string()))?;
         }
     }
     Ok(())
 }
 
-impl Followers {
-    pub(super) fn named(&self, name: &str) -> Result<&Follower> {
-        self.all.iter().map(|follower| &**follower).find(|follower| follower.name == name).ok_or_else(|| {
-            let advice = suggest(name, self.all.iter().map(|follower| follower.name.as_str()));
-            ErrorKind::UnknownProjection.because(format!("unknown projection `{}`{advice}", excerpt(name)))
-        })
+impl Runtime {
+    pub(super) fn followers(&self) -> &[Arc<Follower>] {
+        self.parts.followers.downcast_ref::<Vec<_>>().map_or(&[], Vec::as_slice)
     }
 
-    /// Lets each runner finish its event and give up its lease.
-    pub(crate) async fn stop(&self) {
-        self.stopping.raise();
-        let mut tasks = self.tasks.lock().await;
-        tasks.retain(|task| !task.is_finished());
-        let _in_time = tokio::time::timeout(GRACE, join_all(tasks.iter_mut())).await;
-        tasks.drain(..).for_each(|task| task.abort());
+    pub(super) fn follower(&self, name: &str) -> Result<&Follower> {
+        self.followers().iter().map(|follower| &**follower).find(|follower| follower.name == name).ok_or_else(|| {
+            let advice = suggest(name, self.followers().iter().map(|follower| follower.name.as_str()));
+            ErrorKind::UnknownProjection.because(format!("unknown projection `{}`{advice}", excerpt(name)))
+        })
     }
 }

@@ -8,7 +8,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use super::Failure;
-use crate::adapter::{Checkpoint, EventStore, Position};
+use crate::adapter::{Checkpoint, Checkpoints, Position};
 use crate::base::{ErrorKind, Result};
 use crate::state::Positions;
 
@@ -83,8 +83,8 @@ pub(super) struct Process {
 
 impl Lease {
     /// One that has never been written has revision 0, and starts with a reset.
-    pub(super) async fn read(log: &dyn EventStore, name: &str) -> Result<Self> {
-        let Some(checkpoint) = log.checkpoint(name).await? else {
+    pub(super) async fn read(checkpoints: &Checkpoints, name: &str) -> Result<Self> {
+        let Some(checkpoint) = checkpoints.checkpoint(name).await? else {
             return Ok(Self { must_reset: true, ..Self::default() });
         };
         let unreadable =

@@ -9,11 +9,11 @@ use tokio::time::{Instant, timeout_at};
 
 use super::followers::Follower;
 use super::lease::Lease;
-use crate::base::{Error, ErrorKind};
-use crate::runtime::Core;
+use crate::adapter::Checkpoints;
+use crate::base::{Error, ErrorKind, Signal};
 
 pub(super) struct LeaseHolder {
-    core: Arc<Core>,
+    checkpoints: Checkpoints,
     pub(super) follower: Arc<Follower>,
     /// As this process last read or wrote it.
     pub(super) lease: Lease,
@@ -37,26 +37,26 @@ impl<E: Into<Error>> From<E> for Interrupted {
 }
 
 impl LeaseHolder {
-    pub(super) fn new(core: Arc<Core>, follower: Arc<Follower>) -> Self {
-        Self { core, follower, lease: Lease::default(), changed_at: Instant::now(), sent_at: Instant::now() }
+    pub(super) fn new(checkpoints: Checkpoints, follower: Arc<Follower>) -> Self {
+        Self { checkpoints, follower, lease: Lease::default(), changed_at: Instant::now(), sent_at: Instant::now() }
     }
 
     pub(super) fn renewal_interval(&self) -> Duration {
-        self.core.followers.takeover / 4
+        self.follower.takeover / 4
     }
 
     /// Reads the lease, and takes it if it is free, ours already, or held by a process that has gone silent.
     pub(super) async fn acquire(&mut self) -> Result<bool, Interrupted> {
-        let read = Lease::read(&*self.core.log, &self.follower.name).await?;
+        let read = Lease::read(&self.checkpoints, &self.follower.name).await?;
         if read.revision != self.lease.revision {
             self.changed_at = Instant::now();
         }
         self.lease = read;
-        let is_silent = self.changed_at.elapsed() >= self.core.followers.takeover;
+        let is_silent = self.changed_at.elapsed() >= self.follower.takeover;
         if self.lease.holder.is_some() && !self.is_ours() && !is_silent {
             return Ok(false);
         }
-        self.save(Lease { holder: Some(self.core.followers.holder.clone()), ..self.lease.clone() }).await?;
+        self.save(Lease { holder: Some(self.follower.process.clone()), ..self.lease.clone() }).await?;
         Ok(true)
     }
 
@@ -68,12 +68,12 @@ impl LeaseHolder {
     }
 
     fn is_ours(&self) -> bool {
-        self.lease.holder.as_ref() == Some(&self.core.followers.holder)
+        self.lease.holder.as_ref() == Some(&self.follower.process)
     }
 
     pub(super) async fn save(&mut self, next: Lease) -> Result<(), Interrupted> {
         let sent_at = Instant::now();
-        if !self.core.log.save_checkpoint(&next.next_checkpoint(&self.follower.name)).await? {
+        if !self.checkpoints.save_checkpoint(&next.next_checkpoint(&self.follower.name)).await? {
             return Err(Interrupted::LeaseLost);
         }
         self.saved(next, sent_at);
@@ -91,7 +91,7 @@ impl LeaseHolder {
         if self.changed_at.elapsed() >= self.renewal_interval() {
             self.save(self.lease.clone()).await?;
         }
-        let takeover = self.core.followers.takeover;
+        let takeover = self.follower.takeover;
         if self.sent_at.elapsed() >= takeover {
             let message = format!("writing its checkpoint took so long that another may take over, after {takeover:?}");
             return Err(ErrorKind::Busy.because(message).into());
@@ -116,11 +116,11 @@ impl LeaseHolder {
     }
 
     /// Waits with the lease alive, but not past a rebuild or the start of a shutdown.
-    pub(super) async fn idle(&mut self, wait: impl Future<Output = ()>) -> Result<(), Interrupted> {
-        let (core, follower) = (Arc::clone(&self.core), Arc::clone(&self.follower));
+    pub(super) async fn idle(&mut self, stopping: &Signal, wait: impl Future<Output = ()>) -> Result<(), Interrupted> {
+        let follower = Arc::clone(&self.follower);
         let is_rebuild_requested =
             async { matches!(select(pin!(follower.rebuild_requested.notified()), pin!(wait)).await, Either::Left(_)) };
-        match self.while_alive(core.followers.stopping.or(is_rebuild_requested)).await? {
+        match self.while_alive(stopping.or(is_rebuild_requested)).await? {
             Some(true) => Err(Interrupted::LeaseLost),
             Some(false) | None => Ok(()),
         }

@@ -22,17 +22,22 @@ mod reaction;
 mod runner;
 mod status;
 mod view;
+#[cfg(feature = "__replica")]
 mod view_by_lamport;
 mod view_in_order;
 mod view_runner;
 
 pub use async_trait::async_trait;
-pub(crate) use followers::{FollowerSetup, Followers};
+pub(crate) use followers::{FollowerSetup, Work};
 pub(crate) use lease::{is_damaged, is_held, portable};
+pub(crate) use outbox::Outbox;
 pub use projection::Projection;
+pub(crate) use projection::ProjectionConsumer;
 pub use reaction::Reaction;
+pub(crate) use reaction::ReactionConsumer;
 pub use status::{Failure, Role, Status};
 pub use view::View;
+pub(crate) use view_runner::SharedView;
 
 /// Whatever goes wrong in a projection, a reaction or a view.
 pub type BoxError = Box<dyn std::error::Error + Send + Sync>;

@@ -6,9 +6,8 @@ use std::sync::Arc;
 
 use async_trait::async_trait;
 
-use super::{BoxError, Role};
+use super::BoxError;
 use crate::adapter::Bus;
-use crate::builder::Builder;
 use crate::read::Events;
 use crate::runtime::Runtime;
 use crate::state::Recorded;
@@ -33,19 +32,11 @@ pub trait Projection<C: Send + 'static = ()>: Send + 'static {
     async fn apply(&mut self, connection: &mut C, event: &Recorded) -> Result<(), BoxError>;
 }
 
-impl Builder {
-    /// Runs a projection from the start of the log. Its checkpoint is kept under `name`, so a new name starts anew.
-    pub fn projection<C: Send + 'static>(mut self, name: &str, projection: impl Projection<C>) -> Self {
-        self.followers.add(name, Role::Projection, Box::new(Typed(projection, PhantomData)));
-        self
-    }
-}
-
 pub(super) type Connection<'a> = &'a mut (dyn Any + Send);
 
 /// A projection or a reaction, as its runner sees it.
 #[async_trait]
-pub(super) trait Consumer: Send {
+pub(crate) trait Consumer: Send {
     fn events(&self, all: Events) -> Events;
 
     fn is_transactional(&self) -> bool {
@@ -69,10 +60,10 @@ pub(super) trait Consumer: Send {
     async fn apply(&mut self, runtime: &Runtime, connection: Connection<'_>, event: &Recorded) -> Result<(), BoxError>;
 }
 
-struct Typed<P, C>(P, PhantomData<fn(C)>);
+pub(crate) struct ProjectionConsumer<P, C>(pub(crate) P, pub(crate) PhantomData<fn(C)>);
 
 #[async_trait]
-impl<C: Send + 'static, P: Projection<C>> Consumer for Typed<P, C> {
+impl<C: Send + 'static, P: Projection<C>> Consumer for ProjectionConsumer<P, C> {
     fn events(&self, all: Events) -> Events {
         self.0.events(all)
     }

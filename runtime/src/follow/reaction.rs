@@ -6,32 +6,15 @@ use std::sync::{Arc, Mutex};
 
 use async_trait::async_trait;
 
+use super::BoxError;
 use super::projection::{Connection, Consumer};
-use super::{BoxError, Role};
 use crate::actor::{Command, Event};
 use crate::base::lock;
-use crate::builder::Builder;
 use crate::read::Events;
 use crate::runtime::{Runtime, Sending};
 use crate::state::Recorded;
 
-impl Builder {
-    /// Calls `react` for each `E` that is committed from now on, by any process. It never sees the events from before
-    /// its `name` was first used with the store, and a rebuild never runs it again. On a replica it sees only the
-    /// events that were written there.
-    ///
-    /// After a crash it may be called again for an event. What it sends through its [`Reaction`] then applies once; any
-    /// other side effect must tolerate the repeat.
-    pub fn reaction<E: Event, F>(mut self, name: &str, react: impl Fn(E, Reaction) -> F + Send + 'static) -> Self
-    where
-        F: Future<Output = Result<(), BoxError>> + Send + 'static,
-    {
-        self.followers.add(name, Role::Reaction, Box::new(Reactor { name: name.into(), react, event: PhantomData }));
-        self
-    }
-}
-
-/// One event's occasion to send commands. See [`Builder::reaction`].
+/// One event's occasion to send commands. See [`Builder::reaction`](crate::Builder::reaction).
 #[derive(Debug)]
 pub struct Reaction {
     runtime: Runtime,
@@ -68,14 +51,14 @@ impl Reaction {
     }
 }
 
-struct Reactor<E, R> {
-    name: Arc<str>,
-    react: R,
-    event: PhantomData<fn(E)>,
+pub(crate) struct ReactionConsumer<E, R> {
+    pub(crate) name: Arc<str>,
+    pub(crate) react: R,
+    pub(crate) event: PhantomData<fn(E)>,
 }
 
 #[async_trait]
-impl<E: Event, R, F> Consumer for Reactor<E, R>
+impl<E: Event, R, F> Consumer for ReactionConsumer<E, R>
 where
     R: Fn(E, Reaction) -> F + Send,
     F: Future<Output = Result<(), BoxError>> + Send,

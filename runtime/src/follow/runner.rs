@@ -15,8 +15,7 @@ use super::projection::{Connection, Consumer};
 use super::{BoxError, Failure};
 use crate::adapter::{Bus, Position};
 use crate::base::{Error, guard, telemetry};
-use crate::cluster::wait_for_events;
-use crate::runtime::Runtime;
+use crate::runtime::{Runtime, wait_for_events};
 use crate::state::{Positions, Recorded};
 
 /// The positions that one step looks at, in each partition.
@@ -49,39 +48,39 @@ type Stopped = Option<(usize, String)>;
 
 impl Runner {
     pub(super) fn new(runtime: Runtime, follower: Arc<Follower>, consumer: Box<dyn Consumer>) -> Self {
-        Self { holder: LeaseHolder::new(Arc::clone(&runtime.core), follower), runtime, consumer, pace: 1 }
+        Self { holder: LeaseHolder::new(runtime.parts.checkpoints.clone(), follower), runtime, consumer, pace: 1 }
     }
 
     pub(super) async fn run(mut self) {
-        let core = Arc::clone(&self.runtime.core);
-        while !core.followers.stopping.is_raised() {
+        let stopping = Arc::clone(self.runtime.stopping());
+        while !stopping.is_raised() {
             if let Err(Interrupted::Store(error)) = self.lead_or_watch().await {
                 tracing::warn!(%error, "a projection cannot use the store, and will try again");
-                core.followers.stopping.or(sleep(RETRY)).await;
+                stopping.or(sleep(RETRY)).await;
             }
         }
         self.holder.release().await;
     }
 
     async fn lead_or_watch(&mut self) -> Result<(), Interrupted> {
-        let core = Arc::clone(&self.runtime.core);
+        let stopping = Arc::clone(self.runtime.stopping());
         let leads = self.holder.acquire().await?;
-        while !core.followers.stopping.is_raised() {
+        while !stopping.is_raised() {
             let (after, end) = (self.holder.lease.position.clone(), self.runtime.log_ends().await?);
             let lag = after.events_until(&end);
             telemetry::set_projection_lag(&self.holder.follower.name, lag);
             if !leads {
-                core.followers.stopping.or(sleep(self.holder.renewal_interval().min(RETRY))).await;
+                stopping.or(sleep(self.holder.renewal_interval().min(RETRY))).await;
                 break;
             }
             if lag == 0 && !self.holder.lease.must_reset {
-                self.holder.idle(wait_for_events(self.runtime.cores(), &after)).await?;
+                self.holder.idle(&stopping, wait_for_events(self.runtime.partitions(), &after)).await?;
                 continue;
             }
             self.step(&end).await?;
             let lease = &self.holder.lease;
             match lease.failure.as_ref().map(Failure::pause).or((lease.position == end).then_some(GATHER)) {
-                Some(pause) => self.holder.idle(sleep(pause)).await?,
+                Some(pause) => self.holder.idle(&stopping, sleep(pause)).await?,
                 None => tokio::task::yield_now().await,
             }
         }
@@ -114,7 +113,7 @@ impl Runner {
         self.fail(None, &error.to_string()).await?;
         self.holder.release().await;
         let pause = self.holder.lease.failure.as_ref().map_or(RETRY, Failure::pause).max(RETRY * 2);
-        self.runtime.core.followers.stopping.or(sleep(pause)).await;
+        self.runtime.stopping().or(sleep(pause)).await;
         Err(Interrupted::LeaseLost)
     }
 
@@ -156,7 +155,7 @@ impl Runner {
                 stopped = Some((done, problem));
                 break;
             }
-            if self.runtime.core.followers.stopping.is_raised() && done + 1 < step.calls.len() {
+            if self.runtime.stopping().is_raised() && done + 1 < step.calls.len() {
                 stopped = Some((done + 1, String::new()));
                 break;
             }
@@ -177,7 +176,7 @@ impl Runner {
         let next = Lease { in_database: true, ..self.holder.lease.moved_to(step.until.clone()) };
         let checkpoint = next.next_checkpoint(&self.holder.follower.name);
         let mut transaction =
-            self.runtime.core.log.begin_checkpoint(&checkpoint).await?.ok_or(Interrupted::LeaseLost)?;
+            self.runtime.parts.checkpoints.begin_checkpoint(&checkpoint).await?.ok_or(Interrupted::LeaseLost)?;
         let started = Instant::now();
         for (done, event) in step.calls.iter().enumerate() {
             let calling = pin!(call(&mut *self.consumer, &self.runtime, transaction.connection(), event.as_ref()));
@@ -202,7 +201,7 @@ impl Runner {
     }
 
     async fn fail(&mut self, event: Option<&Recorded>, problem: &str) -> Result<(), Interrupted> {
-        if self.runtime.core.followers.stopping.is_raised() {
+        if self.runtime.stopping().is_raised() {
             return Ok(());
         }
         let lease = &self.holder.lease;

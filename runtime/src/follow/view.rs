@@ -1,12 +1,11 @@
 //! The trait for read models that live in memory.
 
 use std::any::{Any, type_name};
-use std::sync::{Arc, PoisonError};
+use std::sync::PoisonError;
 
 use super::BoxError;
-use super::view_runner::Held;
+use super::view_runner::SharedView;
 use crate::base::{ErrorKind, Result};
-use crate::builder::Builder;
 use crate::read::Events;
 use crate::runtime::Runtime;
 use crate::state::Recorded;
@@ -42,23 +41,15 @@ pub trait View: Default + Send + Sync + 'static {
     }
 }
 
-impl Builder {
-    /// Keeps a view in memory. Its snapshot is kept under `name`.
-    pub fn view<V: View>(mut self, name: &str) -> Self {
-        self.followers.add_view(name, Arc::new(Held::<V>::default()));
-        self
-    }
-}
-
 impl Runtime {
     /// Reads a view as far as it has come, which [`Runtime::wait_for`] can make sure of. It cannot move on meanwhile.
     pub fn read_view<V: View, T>(&self, read: impl FnOnce(&V) -> T) -> Result<T> {
         let name = type_name::<V>().rsplit("::").next().unwrap_or_default();
-        let mut views = self.core.followers.all.iter().filter_map(|follower| follower.view.as_deref());
-        let held = views.find_map(|view| (view as &dyn Any).downcast_ref::<Held<V>>()).ok_or_else(|| {
+        let mut views = self.followers().iter().filter_map(|follower| follower.view.as_deref());
+        let shared = views.find_map(|view| (view as &dyn Any).downcast_ref::<SharedView<V>>()).ok_or_else(|| {
             ErrorKind::UnknownProjection.because(format!("`{name}` is not in this runtime; add `.view::<{name}>(…)`"))
         })?;
-        let view = held.view.read().unwrap_or_else(PoisonError::into_inner);
+        let view = shared.view.read().unwrap_or_else(PoisonError::into_inner);
         view.as_ref().map(read).ok_or_else(|| {
             ErrorKind::Unavailable.because(format!("the view `{name}` is being built; `wait_for` it first"))
         })

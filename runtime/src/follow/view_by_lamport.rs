@@ -15,7 +15,7 @@ const PAGE: usize = 1000;
 type Stopped = (Option<Recorded>, String);
 
 impl<V: View> ViewRunner<'_, V> {
-    pub(super) async fn step_by_rank(&mut self) -> Result<()> {
+    pub(super) async fn step_by_lamport(&mut self) -> Result<()> {
         let is_unbuilt = self.view().is_none();
         let Some((end, earlier)) = self.next_task(is_unbuilt).await? else { return Ok(()) };
         let failure = self.merge_to(&end, earlier.as_ref()).await?;
@@ -63,7 +63,7 @@ impl<V: View> ViewRunner<'_, V> {
     }
 
     async fn build_beside(&mut self, end: &Positions) -> Result<Option<Stopped>> {
-        self.runtime.core.check_whole().await?;
+        self.runtime.partitions()[0].loader.check_log_whole().await?;
         let mut start = None;
         if let Some((view, position, through)) = self.stored(end).await? {
             start = self.following(&position, through, end).await?.map(|pages| (Some(view), position, through, pages));

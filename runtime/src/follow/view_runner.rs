@@ -17,9 +17,8 @@ use super::{BoxError, Failure, View};
 use crate::adapter::StoreErrorKind;
 use crate::adapter::replica::Rank;
 use crate::base::{Result, guard, lock, telemetry};
-use crate::cluster::wait_for_events;
 use crate::read::Events;
-use crate::runtime::Runtime;
+use crate::runtime::{Runtime, wait_for_events};
 use crate::state::{Positions, Recorded};
 
 /// The events between snapshots.
@@ -29,7 +28,7 @@ pub(super) const START: Positions = Positions::START;
 
 /// A view of any type.
 #[async_trait]
-pub(super) trait AnyView: Any + Send + Sync {
+pub(crate) trait AnyView: Any + Send + Sync {
     fn events(&self, all: Events) -> Events;
     fn status(&self) -> ViewStatus;
     /// Makes the runner start from the log's beginning.
@@ -38,14 +37,14 @@ pub(super) trait AnyView: Any + Send + Sync {
 }
 
 #[derive(Clone, Default)]
-pub(super) struct ViewStatus {
+pub(crate) struct ViewStatus {
     /// `None` while it cannot be read.
     pub(super) position: Option<Positions>,
     pub(super) failure: Option<Failure>,
 }
 
 #[derive(Default)]
-pub(super) struct Held<V> {
+pub(crate) struct SharedView<V> {
     /// `None` at the start, and after a failure that may have left half of an event in it.
     pub(super) view: RwLock<Option<V>>,
     status: Mutex<ViewStatus>,
@@ -61,7 +60,7 @@ struct Saved {
 }
 
 #[async_trait]
-impl<V: View> AnyView for Held<V> {
+impl<V: View> AnyView for SharedView<V> {
     fn events(&self, all: Events) -> Events {
         V::events(all)
     }
@@ -78,14 +77,14 @@ impl<V: View> AnyView for Held<V> {
 
     async fn run(self: Arc<Self>, runtime: Runtime, follower: Arc<Follower>) {
         let mut runner = ViewRunner {
-            held: &self,
+            shared: &self,
             runtime: &runtime,
             follower: &follower,
             position: START,
             saved: None,
             through: None,
         };
-        let stopping = &runtime.core.followers.stopping;
+        let stopping = runtime.stopping();
         while !stopping.is_raised() {
             if let Some(Err(error)) = stopping.or(runner.step()).await {
                 tracing::warn!(%error, "a view cannot use the store, and will try again");
@@ -97,7 +96,7 @@ impl<V: View> AnyView for Held<V> {
 }
 
 pub(super) struct ViewRunner<'a, V> {
-    held: &'a Held<V>,
+    shared: &'a SharedView<V>,
     pub(super) runtime: &'a Runtime,
     pub(super) follower: &'a Follower,
     pub(super) position: Positions,
@@ -109,14 +108,18 @@ pub(super) struct ViewRunner<'a, V> {
 
 impl<V: View> ViewRunner<'_, V> {
     pub(super) fn view(&self) -> RwLockWriteGuard<'_, Option<V>> {
-        self.held.view.write().unwrap_or_else(PoisonError::into_inner)
+        self.shared.view.write().unwrap_or_else(PoisonError::into_inner)
     }
 
     async fn step(&mut self) -> Result<()> {
-        if self.held.is_discarded.swap(false, Ordering::SeqCst) {
+        if self.shared.is_discarded.swap(false, Ordering::SeqCst) {
             (*self.view(), self.position, self.saved) = (None, START, Some(START));
         }
-        if self.runtime.core.replication.is_some() { self.step_by_rank().await } else { self.step_in_order().await }
+        #[cfg(feature = "__replica")]
+        if self.runtime.partitions()[0].loader.replica.is_some() {
+            return self.step_by_lamport().await;
+        }
+        self.step_in_order().await
     }
 
     /// The log's end, and the failure to try again after. `None` after a wait for events, when there was nothing to do.
@@ -124,11 +127,11 @@ impl<V: View> ViewRunner<'_, V> {
         let end = self.runtime.log_ends().await?;
         let lag = self.position.events_until(&end);
         telemetry::set_projection_lag(&self.follower.name, lag);
-        let failure = self.held.status().failure;
+        let failure = self.shared.status().failure;
         if let Some(failure) = &failure {
             self.pause(sleep(failure.pause())).await;
         } else if lag == 0 && !is_due_anyway {
-            self.pause(wait_for_events(self.runtime.cores(), &self.position)).await;
+            self.pause(wait_for_events(self.runtime.partitions(), &self.position)).await;
             return Ok(None);
         }
         Ok(Some((end, failure)))
@@ -149,8 +152,8 @@ impl<V: View> ViewRunner<'_, V> {
 
     pub(super) fn publish(&self, update: impl FnOnce(&mut ViewStatus)) {
         let position = self.view().as_ref().map(|_| self.position.clone());
-        let mut status = lock(&self.held.status);
-        if !self.held.is_discarded.load(Ordering::SeqCst) {
+        let mut status = lock(&self.shared.status);
+        if !self.shared.is_discarded.load(Ordering::SeqCst) {
             status.position = position;
             update(&mut status);
         }
@@ -159,7 +162,7 @@ impl<V: View> ViewRunner<'_, V> {
 
     /// The stored snapshot, if it is trusted and holds nothing after `latest`.
     pub(super) async fn stored(&self, latest: &Positions) -> Result<Option<(V, Positions, Option<Rank>)>> {
-        let stored = self.runtime.core.log.checkpoint(&self.checkpoint_name()).await?;
+        let stored = self.runtime.parts.checkpoints.checkpoint(&self.checkpoint_name()).await?;
         Ok(stored.filter(|_| self.saved != Some(START)).and_then(|stored| {
             let (position, saved) = Body::<Saved>::read(&stored).ok()?;
             let is_usable = saved.revision == V::REVISION && latest.events_until(&position) == 0;
@@ -169,13 +172,13 @@ impl<V: View> ViewRunner<'_, V> {
 
     /// A process that saves at the same moment wins, which is as good.
     async fn save(&mut self) -> Result<()> {
-        let snapshot = || self.held.view.read().unwrap_or_else(PoisonError::into_inner).as_ref()?.snapshot();
+        let snapshot = || self.shared.view.read().unwrap_or_else(PoisonError::into_inner).as_ref()?.snapshot();
         let is_new = self.saved.as_ref() != Some(&self.position) && self.position != START;
         if let Some(state) = guard::catch(|| is_new.then(snapshot)).ok().flatten().flatten() {
-            let (log, name) = (&self.runtime.core.log, self.checkpoint_name());
-            let revision = log.checkpoint(&name).await?.map_or(0, |stored| stored.revision) + 1;
+            let (checkpoints, name) = (&self.runtime.parts.checkpoints, self.checkpoint_name());
+            let revision = checkpoints.checkpoint(&name).await?.map_or(0, |stored| stored.revision) + 1;
             let saved = Saved { revision: V::REVISION, state, through: self.through };
-            match log.save_checkpoint(&Body::write(name, revision, &self.position, saved)).await {
+            match checkpoints.save_checkpoint(&Body::write(name, revision, &self.position, saved)).await {
                 // It may be too large for the store, and trying again after each page would only slow the view.
                 Err(error) if error.kind() == StoreErrorKind::Refused => {
                     tracing::warn!(%error, "a view's snapshot is not kept, so the next start reads more of the log");

@@ -10,13 +10,13 @@ use serde_json::value::RawValue;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use super::criteria::Shape;
-use super::{Subject, criteria};
+use super::indexes::Subject;
+use super::{Indexes, criteria};
 use crate::actor::{ActorType, Registry};
 use crate::adapter::replica::is_hidden;
-use crate::adapter::{Condition, EXISTS, Entry, Envelope, Logged, Order, Position, Range, Search, Test};
+use crate::adapter::{Condition, EXISTS, Entry, Envelope, Logged, Order, Position, Search, Test};
 use crate::base::{ErrorKind, Result, excerpt, limits, suggest};
 use crate::model::{Field, Json, Key, Scalar, Searchable, Type};
-use crate::runtime::Core;
 
 /// The hidden field that holds an event's position, to page by.
 const POSITION: &str = "$position";
@@ -30,7 +30,7 @@ pub(crate) struct EventCriteria {
 
 impl EventCriteria {
     pub(crate) fn parse(actor_type: Arc<ActorType>, event: usize, criteria: &str) -> Result<Self> {
-        let model = &actor_type.table.model.events[event];
+        let model = &actor_type.model().events[event];
         let conditions = criteria::parse_criteria(criteria, |path| {
             shape(&model.fields, path).map_err(|problem| {
                 ErrorKind::InvalidQuery.because(format!(
@@ -44,7 +44,7 @@ impl EventCriteria {
     }
 
     fn fields(&self) -> &[Field] {
-        &self.actor_type.table.model.events[self.event].fields
+        &self.actor_type.model().events[self.event].fields
     }
 
     fn indexed_fields(&self) -> impl Iterator<Item = &Field> {
@@ -106,15 +106,20 @@ impl IndexedEvents {
         Self { criteria, after, until, descending, found: VecDeque::new() }
     }
 
-    pub(crate) async fn next(&mut self, core: &Core) -> Result<Option<Logged>> {
-        if self.found.is_empty() && self.after < self.until {
-            self.find_more(core).await?;
+    pub(crate) async fn next(&mut self, indexes: &Indexes) -> Result<Option<Logged>> {
+        loop {
+            if self.found.is_empty() && self.after < self.until {
+                self.find_more(indexes).await?;
+            }
+            let Some(position) = self.found.pop_front() else { return Ok(None) };
+            // A replica's retention may have deleted it since it was indexed.
+            if let Some(logged) = indexes.loader().log.event_at(position).await? {
+                return Ok(Some(logged));
+            }
         }
-        let Some(position) = self.found.pop_front() else { return Ok(None) };
-        Ok(core.log.read(&Range::after(position.saturating_sub(1), 1)).await?.pop())
     }
 
-    async fn find_more(&mut self, core: &Core) -> Result<()> {
+    async fn find_more(&mut self, indexes: &Indexes) -> Result<()> {
         let subject = Subject::Events(&self.criteria);
         let test = Test::Between(Excluded(self.after.key()), Included(self.until.key()));
         let window = Condition { field: POSITION.into(), test, or_missing: false, negated: false };
@@ -122,7 +127,7 @@ impl IndexedEvents {
         let order = Some(Order { field: POSITION.into(), descending: self.descending });
         let search =
             Search { index: subject.index(), conditions: conditions.collect(), order, offset: 0, limit: Some(PAGE) };
-        let ids = core.read_index(subject, || core.indexes.store.search(&search)).await?;
+        let ids = indexes.read_index(subject, || indexes.store.search(&search)).await?;
         self.found = ids.iter().filter_map(|id| id.parse().ok()).collect();
         match self.found.back().filter(|_| ids.len() as u64 == PAGE) {
             Some(last) if self.descending => self.until = last.saturating_sub(1),

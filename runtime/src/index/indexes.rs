@@ -8,15 +8,16 @@ use futures_util::{StreamExt, TryStreamExt, stream};
 use hashlink::LinkedHashMap;
 
 use super::EventCriteria;
+use super::entries::{all_entries, is_link_field, link_field};
 use crate::actor::ActorType;
 use crate::adapter::{
-    Condition, Entry, Head, IndexState, IndexUpdate, Logged, Name, Position, Range, Search, SearchIndex, StoreError,
-    Test,
+    Condition, Entry, IndexState, IndexUpdate, Logged, Name, Position, Range, Search, SearchIndex, StoreError, Test,
 };
-use crate::base::{ErrorKind, Result, lock};
+use crate::base::{Error, ErrorKind, Result, lock};
+use crate::command::Dispatcher;
+use crate::load::Loader;
 use crate::model::Key;
-use crate::runtime::Core;
-use crate::state::{Instance, all_entries, is_link_field, link_field};
+use crate::state::Instance;
 
 /// The events behind one update of an index.
 const PAGE: usize = 2000;
@@ -26,23 +27,19 @@ const MOST_REMEMBERED: usize = 200_000;
 /// How often a search starts over when another version of the model rebuilds the index under it.
 const ATTEMPTS: usize = 5;
 
+/// The search indexes of one partition.
 pub(crate) struct Indexes {
-    pub(crate) store: Arc<dyn SearchIndex>,
+    pub(super) store: Arc<dyn SearchIndex>,
     /// Whether they live in the event store, so that commits write them.
-    pub(crate) are_in_commits: bool,
+    are_in_commits: bool,
+    dispatcher: Arc<Dispatcher>,
     /// One catch-up at a time for each index, in this process.
     catching_up: Mutex<HashMap<Arc<str>, Arc<tokio::sync::Mutex<()>>>>,
 }
 
-impl Indexes {
-    pub(crate) fn new(store: Arc<dyn SearchIndex>, are_in_commits: bool) -> Self {
-        Self { store, are_in_commits, catching_up: Mutex::default() }
-    }
-}
-
 /// What an index is of.
 #[derive(Clone, Copy)]
-pub(crate) enum Subject<'a> {
+pub(super) enum Subject<'a> {
     Actors(&'a Arc<ActorType>),
     Events(&'a EventCriteria),
 }
@@ -55,7 +52,7 @@ impl Subject<'_> {
         }
     }
 
-    pub(crate) fn index(&self) -> Arc<str> {
+    pub(super) fn index(&self) -> Arc<str> {
         match self {
             Self::Actors(actor_type) => Arc::clone(&actor_type.name),
             Self::Events(criteria) => criteria.index(),
@@ -70,16 +67,28 @@ impl Subject<'_> {
     }
 }
 
-impl Core {
+impl Indexes {
+    pub(crate) fn new(store: Arc<dyn SearchIndex>, dispatcher: Arc<Dispatcher>) -> Self {
+        Self { store, are_in_commits: dispatcher.proposer.writes_indexes, dispatcher, catching_up: Mutex::default() }
+    }
+
+    pub(super) fn loader(&self) -> &Loader {
+        &self.dispatcher.actors.loader
+    }
+
+    pub(crate) async fn search(&self, actor_type: &Arc<ActorType>, search: &Search) -> Result<Vec<String>> {
+        self.read_index(Subject::Actors(actor_type), || self.store.search(search)).await
+    }
+
+    pub(crate) async fn count(&self, actor_type: &Arc<ActorType>, search: &Search) -> Result<u64> {
+        self.read_index(Subject::Actors(actor_type), || self.store.count(search)).await
+    }
+
     /// In a new store, commits write the indexes from the first. Otherwise the first search builds them.
     pub(crate) async fn create_indexes(&self) -> Result<()> {
-        if self.indexes.are_in_commits && self.log_end().await? == 0 {
-            for actor_type in self
-                .registry
-                .types
-                .iter()
-                .filter(|actor_type| !actor_type.search_paths.is_empty() && !actor_type.aggregates())
-            {
+        if self.are_in_commits && self.loader().log.end().await? == 0 {
+            let types = self.loader().registry.types.iter().filter(|actor_type| !actor_type.aggregates());
+            for actor_type in types.filter(|actor_type| !actor_type.model().searchable.is_empty()) {
                 self.catch_up_index(Subject::Actors(actor_type), 0).await?;
             }
         }
@@ -87,11 +96,11 @@ impl Core {
     }
 
     /// Reads from an index that reflects every command acknowledged before the call.
-    pub(crate) async fn read_index<T, F>(&self, subject: Subject<'_>, read: impl Fn() -> F) -> Result<T>
+    pub(super) async fn read_index<T, F>(&self, subject: Subject<'_>, read: impl Fn() -> F) -> Result<T>
     where
         F: Future<Output = Result<(Option<IndexState>, T), StoreError>>,
     {
-        self.lifecycle.check_open()?;
+        self.dispatcher.queue.check_open()?;
         let is_ours = |state: &IndexState| state.fingerprint == subject.fingerprint();
         if self.can_be_live(subject) {
             let (state, found) = read().await?;
@@ -99,7 +108,7 @@ impl Core {
                 return Ok(found);
             }
         }
-        let end = self.log_end().await?;
+        let end = self.loader().log.end().await?;
         for _ in 0..ATTEMPTS {
             Box::pin(self.catch_up_index(subject, end)).await?;
             let (state, found) = read().await?;
@@ -111,21 +120,21 @@ impl Core {
     }
 
     fn can_be_live(&self, subject: Subject<'_>) -> bool {
-        self.indexes.are_in_commits && matches!(subject, Subject::Actors(actor_type) if !actor_type.aggregates())
+        self.are_in_commits && matches!(subject, Subject::Actors(actor_type) if !actor_type.aggregates())
     }
 
     async fn catch_up_index(&self, subject: Subject<'_>, end: Position) -> Result<()> {
         let (index, fingerprint, actor_type) = (subject.index(), subject.fingerprint(), subject.actor_type());
-        let turn = Arc::clone(lock(&self.indexes.catching_up).entry(Arc::clone(&index)).or_default());
+        let turn = Arc::clone(lock(&self.catching_up).entry(Arc::clone(&index)).or_default());
         let _turn = turn.lock().await;
         let (mut indexed, mut rebuilds) = (HashSet::new(), 0);
         loop {
-            let expected = self.indexes.store.index_state(&index).await?;
+            let expected = self.store.index_state(&index).await?;
             let mut usable = expected.filter(|state| state.fingerprint == fingerprint);
             // A live index stands still when it is used apart from its store, and one that is ahead of the log has
             // outlived a restore.
             if let Some(state) = usable
-                && ((state.live && !self.indexes.are_in_commits) || state.position > self.log_end().await?)
+                && ((state.live && !self.are_in_commits) || state.position > self.loader().log.end().await?)
             {
                 usable = None;
             }
@@ -143,17 +152,17 @@ impl Core {
             let mut actors = vec![Arc::clone(&actor_type.name)];
             actors.extend(actor_type.source_names.iter().filter(|_| matches!(subject, Subject::Actors(_))).cloned());
             let after = usable.map_or(0, |state| state.position);
-            let page = self.log.read(&Range { actors, until: end, ..Range::after(after, PAGE) }).await?;
+            let page = self.loader().log.read(&Range { actors, until: end, ..Range::after(after, PAGE) }).await?;
             let position = page.last().filter(|_| page.len() == PAGE).map_or(end, |last| last.position);
             let entries = match subject {
                 Subject::Actors(actor_type) => {
                     self.actor_entries(actor_type, &page, usable.is_some(), &mut indexed).await?
                 }
-                Subject::Events(criteria) => criteria.entries(&self.registry, page)?,
+                Subject::Events(criteria) => criteria.entries(&self.loader().registry, page)?,
             };
             let next = IndexState { fingerprint, position, live: position == end && self.can_be_live(subject) };
             let update = IndexUpdate { index: Arc::clone(&index), expected, next, clear: usable.is_none(), entries };
-            if !self.indexes.store.update_index(&update).await? || indexed.len() > MOST_REMEMBERED {
+            if !self.store.update_index(&update).await? || indexed.len() > MOST_REMEMBERED {
                 indexed.clear();
             }
         }
@@ -166,20 +175,20 @@ impl Core {
         &self,
         actor_type: &Arc<ActorType>,
         page: &[Logged],
-        has_documents: bool,
+        has_entries: bool,
         indexed: &mut HashSet<Arc<str>>,
     ) -> Result<Vec<Entry>> {
         let own = || page.iter().map(|logged| &logged.event).filter(|event| event.name.actor == actor_type.name);
         let mut changed: BTreeSet<Arc<str>> = own().map(|event| Arc::clone(&event.name.id)).collect();
-        changed.extend(self.followers(actor_type, page, has_documents).await?);
+        changed.extend(self.aggregators(actor_type, page, has_entries).await?);
 
         // An actor that no longer has the id on its event was renamed, and belongs under its later ids.
         let streams: LinkedHashMap<_, _> = own().map(|event| (event.system_id, event.name.clone())).collect();
         let (streams, names): (Vec<_>, Vec<_>) = streams.into_iter().unzip();
         let mut entries = self.load_entries(actor_type, changed, indexed).await?;
-        let (_, heads) = self.log.heads(&names).await?;
+        let (_, heads) = self.loader().log.heads(&names).await?;
         for (stream, _) in streams.into_iter().zip(heads).filter(|(stream, head)| head.system_id != Some(*stream)) {
-            let ids = self.log.names(stream).await?.into_iter().map(|tenure| tenure.name.id).collect();
+            let ids = self.loader().log.names(stream).await?.into_iter().map(|held| held.name.id).collect();
             entries.extend(self.load_entries(actor_type, ids, indexed).await?);
         }
         Ok(entries)
@@ -196,12 +205,12 @@ impl Core {
             let name = Name { actor: Arc::clone(&actor_type.name), id };
             // A view may have no snapshot, so it is kept hot. A backfill of other actors would only flush the cache.
             let loaded = match actor_type.aggregates() {
-                true => self.fetch(actor_type, &name).await,
-                false => self.load(actor_type, &name, None).await.map(|(instance, _)| instance),
+                true => self.dispatcher.fetch(actor_type, &name).await,
+                false => self.loader().load(actor_type, &name, None).await,
             };
             match loaded {
                 // What a peer wrote blocks only its own actor. The model that can read it rebuilds the index.
-                Err(error) if self.replication.is_some() && is_about_one_actor(&error) => {
+                Err(error) if self.loader().replica.is_some() && is_about_one_actor(&error) => {
                     tracing::warn!(%error, "searches leave out an actor that cannot be read");
                     // Its links stay, so that it is indexed again if a source's event turns void.
                     Ok(all_entries(actor_type, &name, None)
@@ -209,46 +218,43 @@ impl Core {
                         .filter(|entry| !is_link_field(&entry.field))
                         .collect())
                 }
-                loaded => Ok(all_entries(actor_type, &name, Some(&*loaded?).filter(|instance| instance.exists()))),
+                loaded => Ok(all_entries(actor_type, &name, Some(&*loaded?))),
             }
         });
         loads.buffer_unordered(CONCURRENT_LOADS).try_concat().await
     }
 
     /// The ids of the actors that name the source of any of these events.
-    async fn followers(
+    async fn aggregators(
         &self,
         actor_type: &Arc<ActorType>,
         page: &[Logged],
-        has_documents: bool,
+        has_entries: bool,
     ) -> Result<Vec<Arc<str>>> {
-        let mut followers = Vec::new();
+        let mut aggregators = Vec::new();
         for source in &actor_type.source_names {
             let names = page.iter().map(|logged| &logged.event.name).filter(|name| name.actor == *source);
             let names: BTreeSet<&Name> = names.collect();
-            // One with no document yet names what its initial state does.
-            let follows_its_namesake = |source: &&&Name| {
-                let name = Name { actor: Arc::clone(&actor_type.name), id: Arc::clone(&source.id) };
-                Instance::initial(actor_type, name, Head::default()).is_ok_and(|initial| initial.link(source).is_some())
-            };
-            followers.extend(names.iter().filter(follows_its_namesake).map(|name| Arc::clone(&name.id)));
-            if has_documents && !names.is_empty() {
+            // An actor that is not in the index yet has the links of its initial state.
+            let followed = names.iter().filter(|source| Instance::follows_from_the_start(actor_type, source));
+            aggregators.extend(followed.map(|name| Arc::clone(&name.id)));
+            if has_entries && !names.is_empty() {
                 let test = Test::OneOf(names.iter().map(|name| Key::text(&name.id)).collect());
                 let conditions = vec![Condition { field: link_field(source), test, or_missing: false, negated: false }];
                 let search =
                     Search { index: Arc::clone(&actor_type.name), conditions, order: None, offset: 0, limit: None };
-                followers.extend(self.indexes.store.search(&search).await?.1.into_iter().map(Arc::from));
+                aggregators.extend(self.store.search(&search).await?.1.into_iter().map(Arc::from));
             }
         }
-        Ok(followers)
+        Ok(aggregators)
     }
 }
 
-fn is_about_one_actor(error: &crate::Error) -> bool {
+fn is_about_one_actor(error: &Error) -> bool {
     matches!(error.kind(), ErrorKind::UnreadableEvent | ErrorKind::InvalidId)
 }
 
-fn rebuilt_by_another(subject: Subject<'_>) -> crate::Error {
+fn rebuilt_by_another(subject: Subject<'_>) -> Error {
     let index = subject.index();
     ErrorKind::Busy.because(format!("another version of the model keeps rebuilding the index of `{index}`; try again once all processes run the same"))
 }

@@ -4,7 +4,9 @@ use std::cmp::Reverse;
 use std::collections::{BinaryHeap, VecDeque};
 use std::sync::Arc;
 
-use crate::adapter::{EventStore, Logged, Position, Range, Tenure};
+use futures_util::stream::BoxStream;
+
+use crate::adapter::{LogReader, Logged, Position, Range, Tenure};
 use crate::base::{Result, SystemId};
 
 /// Events buffered by all the readers of a merge together.
@@ -28,7 +30,7 @@ impl Reader {
 
     /// One actor's events.
     pub(crate) fn of_stream(stream: SystemId, after: Position, until: Position) -> Self {
-        Self::new([Range { stream: Some(stream), until, ..Range::after(after, 0) }])
+        Self::new([Range::of_stream(stream, after, until, 0)])
     }
 
     /// The events of some actor types, or of all when there is none.
@@ -38,14 +40,13 @@ impl Reader {
 
     /// The events written under a name, whoever held it.
     pub(crate) fn of_name(holders: &[Tenure], after: Position, until: Position) -> Self {
-        Self::new(holders.iter().map(|tenure| Range {
-            stream: Some(tenure.system_id),
-            until: tenure.released.map_or(until, |(released, _)| released.min(until)),
-            ..Range::after(after.max(tenure.after), 0)
+        Self::new(holders.iter().map(|holder| {
+            let until = holder.released.map_or(until, |(released, _)| released.min(until));
+            Range::of_stream(holder.system_id, after.max(holder.after), until, 0)
         }))
     }
 
-    async fn refill(&mut self, log: &dyn EventStore, largest_page: usize, backwards: bool) -> Result<()> {
+    async fn refill(&mut self, log: &LogReader, largest_page: usize, backwards: bool) -> Result<()> {
         while self.page.is_empty() {
             let Some(range) = self.ranges.front_mut() else { break };
             (range.limit, range.backwards) = (self.page_size.min(largest_page), backwards);
@@ -92,7 +93,13 @@ impl Merge {
         }
     }
 
-    pub(crate) async fn next(&mut self, log: &dyn EventStore) -> Result<Option<Logged>> {
+    pub(crate) fn into_stream(self, log: &LogReader) -> BoxStream<'_, Result<Logged>> {
+        Box::pin(futures_util::stream::try_unfold(self, |mut merge| async {
+            Ok(merge.next(log).await?.zip(Some(merge)))
+        }))
+    }
+
+    pub(crate) async fn next(&mut self, log: &LogReader) -> Result<Option<Logged>> {
         loop {
             let largest_page = (BUFFERED / (self.ready.len() + self.unranked.len()).max(1)).max(SMALLEST_PAGE);
             while let Some(index) = self.unranked.pop() {

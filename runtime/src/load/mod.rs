@@ -1,16 +1,19 @@
-//! State is a fold: an actor's events, and those of the sources that it names, applied in log order.
+//! Loads an actor: from its latest snapshot, it applies the actor's events and those of its sources in log order.
 
 mod loader;
 mod merge;
 mod own_events;
 mod replay;
+mod replica;
 mod shared_caches;
 mod snapshot;
 mod timeline;
 
-pub(crate) use loader::{Cut, Start};
+pub(crate) use loader::{Loader, Start, Wanted};
 pub(crate) use merge::{Merge, Reader};
-pub(crate) use shared_caches::{EventRun, SharedCaches};
-pub(crate) use snapshot::codec::{decode, is_of_another_version};
+pub use replica::{Ranked, Span};
+pub(crate) use replica::{ReplicaFold, pruned};
+pub(crate) use shared_caches::SharedCaches;
+pub(crate) use snapshot::codec::{decode_snapshot, is_of_another_version};
 pub(crate) use snapshot::writer::Snapshots;
-pub(crate) use timeline::Timeline;
+pub(crate) use timeline::{Cut, Timeline};

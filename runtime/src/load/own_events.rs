@@ -3,25 +3,23 @@
 //! A long stream is skimmed: only payloads are read, the next page while this one is applied. Whatever goes wrong in
 //! a skim, the same events are then read whole, which either works or gives the precise error.
 
-use std::sync::Arc;
-
 use tokio::task::JoinSet;
 
-use super::{EventRun, Start};
+use super::loader::{Loader, Start};
+use super::shared_caches::EventRun;
 use crate::adapter::{Position, Range};
 use crate::base::{Result, SystemId};
-use crate::runtime::Core;
 
 /// The events read whole in one call. A stream with more than this after its snapshot is skimmed.
 const PAGE: usize = 128;
 const SKIMMED_PAGE: usize = 8192;
 
-impl Core {
+impl Loader {
     pub(crate) async fn read_own_events(&self, start: &mut Start, end: Position, run: &mut EventRun) -> Result<()> {
         let Some(stream) = start.instance.system_id() else { return Ok(()) };
         let mut may_skim = true;
         loop {
-            let page = self.log.read(&range(stream, start.position, end, PAGE)).await?;
+            let page = self.log.read(&Range::of_stream(stream, start.position, end, PAGE)).await?;
             let is_last = page.len() < PAGE;
             for logged in page {
                 start.instance.replay_own(&logged.event)?;
@@ -44,8 +42,8 @@ impl Core {
         // A set, so that the read ahead ends if this future is dropped.
         let mut reading = JoinSet::new();
         let read = |after| {
-            let log = Arc::clone(&self.log);
-            async move { log.payloads(&range(stream, after, end, SKIMMED_PAGE)).await }
+            let log = self.log.clone();
+            async move { log.payloads(&Range::of_stream(stream, after, end, SKIMMED_PAGE)).await }
         };
         let (mut instance, mut position) = (start.instance.clone(), start.position);
         reading.spawn(read(position));
@@ -56,12 +54,8 @@ impl Core {
             tokio::task::yield_now().await;
             instance.replay_payloads(&page)?;
         }
-        let last = self.log.read(&range(stream, position - 1, position, 1)).await.ok()?.pop()?;
+        let last = self.log.read(&Range::of_stream(stream, position - 1, position, 1)).await.ok()?.pop()?;
         (last.event.version == instance.progress.version).then(|| instance.note_own(&last.event))?;
         Some(Start { instance, position })
     }
-}
-
-fn range(stream: SystemId, after: Position, until: Position, limit: usize) -> Range {
-    Range { stream: Some(stream), until, ..Range::after(after, limit) }
 }

@@ -1,15 +1,18 @@
-//! Folds a stretch of the log into an instance, one event at a time, following its links as they change.
+//! Folds a part of the log into an instance, one event at a time, following its links as they change.
 
 use std::collections::{HashMap, HashSet};
 
-use super::{Merge, Reader, Start};
+use async_trait::async_trait;
+
+use super::loader::{Loader, Start};
+use super::merge::{Merge, Reader};
+use super::timeline::{Cut, Timeline};
 use crate::adapter::{Logged, Name, Position, Tenure};
 use crate::base::Result;
-use crate::runtime::Core;
-use crate::state::Instance;
+use crate::state::{Instance, NewSources};
 
-pub(crate) struct Replay {
-    pub(crate) instance: Instance,
+pub(super) struct Replay {
+    pub(super) instance: Instance,
     merge: Merge,
     position: Position,
     until: Position,
@@ -21,7 +24,7 @@ pub(crate) struct Replay {
 
 impl Replay {
     /// Prepares to fold up to `until`. The names in `unchanged` are known to have nothing new.
-    pub(crate) async fn open(core: &Core, start: Start, until: Position, unchanged: HashSet<Name>) -> Result<Self> {
+    pub(super) async fn open(loader: &Loader, start: Start, until: Position, unchanged: HashSet<Name>) -> Result<Self> {
         let Start { mut instance, position, .. } = start;
         let mut merge = Merge::default();
         if let Some(stream) = instance.system_id().filter(|_| !unchanged.contains(&instance.name)) {
@@ -34,17 +37,17 @@ impl Replay {
         let mut replay = Self { instance, merge, position, until, covered, peeked: None };
         for name in links {
             if !replay.covered.contains(&name) {
-                let holders = core.log.holders(&name).await?;
+                let holders = loader.log.holders(&name).await?;
                 replay.cover(name, &holders);
             }
         }
         Ok(replay)
     }
 
-    /// The next event that counts for this actor.
-    pub(crate) async fn peek(&mut self, core: &Core) -> Result<Option<&Logged>> {
+    /// See [`Timeline::step`].
+    pub(super) async fn fold_next(&mut self, loader: &Loader, cut: Cut) -> Result<Option<Logged>> {
         while self.peeked.is_none() {
-            let Some(next) = self.merge.next(&*core.log).await? else { break };
+            let Some(next) = self.merge.next(&loader.log).await? else { break };
             if self.is_own(&next) || self.instance.link(&next.event.name).is_some() {
                 self.peeked = Some(next);
             } else {
@@ -52,21 +55,15 @@ impl Replay {
                 self.covered.remove(&next.event.name);
             }
         }
-        Ok(self.peeked.as_ref())
-    }
-
-    /// Folds the next event and returns it.
-    pub(crate) async fn step(&mut self, core: &Core) -> Result<Option<Logged>> {
-        self.peek(core).await?;
-        let Some(next) = self.peeked.take() else { return Ok(None) };
+        let Some(next) = self.peeked.take_if(|next| cut.is_after(next)) else { return Ok(None) };
         self.position = next.position;
         if self.is_own(&next) {
             self.instance.replay_own(&next.event)?;
         } else {
-            self.instance.follow_source(&core.registry, &next.event)?;
+            self.instance.follow_source(&loader.registry, &next.event)?;
         }
         if self.instance.actor_type.aggregates() {
-            Box::pin(self.follow_new_links(core)).await?;
+            Box::pin(self.follow_new_links(loader)).await?;
         }
         Ok(Some(next))
     }
@@ -76,7 +73,7 @@ impl Replay {
     }
 
     /// History can itself make links, so this runs until there is no new one.
-    async fn follow_new_links(&mut self, core: &Core) -> Result<()> {
+    async fn follow_new_links(&mut self, loader: &Loader) -> Result<()> {
         loop {
             let links = self.instance.take_new_links();
             if links.is_empty() {
@@ -88,8 +85,8 @@ impl Replay {
                 if is_covered && !link.with_history {
                     continue;
                 }
-                let holders = core.log.holders(&link.name).await?;
-                let holder = holders.iter().find(|tenure| tenure.holds_at(self.position));
+                let holders = loader.log.holders(&link.name).await?;
+                let holder = holders.iter().find(|holder| holder.holds_at(self.position));
                 if let Some(holder) = holder.filter(|_| link.with_history) {
                     histories.insert(holder.system_id, link.name.clone());
                 }
@@ -97,12 +94,45 @@ impl Replay {
                     self.cover(link.name, &holders);
                 }
             }
-            self.instance.read_history(core, &histories, self.position, &[]).await?;
+            let sources = NewSources { names: &[], holders: &histories, uncommitted: &[] };
+            loader.read_history(&mut self.instance, sources, self.position).await?;
         }
     }
 
     fn cover(&mut self, source: Name, holders: &[Tenure]) {
         self.merge.add(Reader::of_name(holders, self.position, self.until));
         self.covered.insert(source);
+    }
+}
+
+#[async_trait]
+impl Timeline for Replay {
+    fn instance(&self) -> &Instance {
+        &self.instance
+    }
+
+    async fn step(&mut self, loader: &Loader, cut: Cut) -> Result<Option<Logged>> {
+        self.fold_next(loader, cut).await
+    }
+}
+
+impl Loader {
+    /// Applies what newly linked sources did before the link and `instance` has not read yet: first the log up to
+    /// `until`, and then the uncommitted events.
+    pub(crate) async fn read_history(
+        &self,
+        instance: &mut Instance,
+        sources: NewSources<'_>,
+        until: Position,
+    ) -> Result<()> {
+        if let Some(replica) = &self.replica {
+            return replica.read_history(self, instance, sources, until).await;
+        }
+        let (NewSources { holders, uncommitted, .. }, mut merge) = (sources, Merge::default());
+        holders.keys().for_each(|source| merge.add(Reader::of_stream(*source, 0, until)));
+        while let Some(logged) = merge.next(&self.log).await? {
+            instance.read_past_event(&self.registry, holders, &logged.event)?;
+        }
+        uncommitted.iter().try_for_each(|stored| instance.read_past_event(&self.registry, holders, stored))
     }
 }

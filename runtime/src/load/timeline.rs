@@ -1,46 +1,98 @@
-//! An actor's past, a step at a time, in the order of whichever kind of store it is on.
+//! Loads an actor as it was, and steps through its past.
+
+use std::collections::{HashMap, HashSet};
+use std::sync::Arc;
+
+use async_trait::async_trait;
+use jiff::Timestamp;
 
 use super::replay::Replay;
-use crate::adapter::Logged;
-use crate::base::Result;
-use crate::replica::Merger;
-use crate::runtime::Core;
+use super::{Loader, Wanted, pruned};
+use crate::actor::ActorType;
+use crate::adapter::{Logged, Name, Position, Tenure};
+use crate::base::{Result, SystemId};
 use crate::state::Instance;
 
-pub(crate) enum Timeline {
-    Log(Box<Replay>),
-    Merged(Box<Merger>),
+/// A point in an actor's past.
+#[derive(Clone, Copy)]
+pub(crate) enum Cut {
+    /// Just after this position.
+    Position(Position),
+    /// Just before the actor's first event that is later than this.
+    Time(Timestamp),
 }
 
-impl Timeline {
+impl Cut {
+    /// After every event.
+    pub(crate) const END: Self = Self::Position(Position::MAX);
+
+    pub(crate) fn is_after(self, logged: &Logged) -> bool {
+        match self {
+            Self::Position(position) => logged.position <= position,
+            Self::Time(time) => logged.event.created_at <= time,
+        }
+    }
+
+    /// Which of the holders of a name, or of the names of an actor, applied at this point.
+    pub(crate) fn tenure(self, tenures: &[Tenure]) -> Option<&Tenure> {
+        match self {
+            Self::Position(position) => tenures.iter().find(|tenure| tenure.holds_at(position)),
+            Self::Time(time) => (tenures.iter().take_while(|tenure| tenure.taken_at <= time).last())
+                .filter(|tenure| tenure.released.is_none_or(|(_, released)| time < released)),
+        }
+    }
+}
+
+/// An actor's past, one event at a time.
+#[async_trait]
+pub(crate) trait Timeline: Send + Sync {
     /// The actor as folded so far.
-    pub(crate) fn instance(&self) -> &Instance {
-        match self {
-            Self::Log(replay) => &replay.instance,
-            Self::Merged(merger) => &merger.instance,
+    fn instance(&self) -> &Instance;
+
+    /// Folds the next event that counts for the actor and returns it, unless that comes after `cut`.
+    async fn step(&mut self, loader: &Loader, cut: Cut) -> Result<Option<Logged>>;
+}
+
+impl Loader {
+    /// Folds the actor with `system_id` as far as `cut`. The timeline can then go on to `until`.
+    pub(crate) async fn replay_to(
+        &self,
+        actor_type: &Arc<ActorType>,
+        name: &Name,
+        system_id: Option<SystemId>,
+        cut: Cut,
+        until: Position,
+    ) -> Result<Box<dyn Timeline>> {
+        if let Some(replica) = &self.replica {
+            let wanted = Wanted { actor_type, name, system_id, until, heads: &HashMap::new() };
+            return replica.replay_to(self, &wanted, cut).await;
         }
+        let start = match self.start_before(actor_type, system_id, cut, until).await? {
+            Some(start) => start,
+            None => self.first_start(actor_type, name, system_id).await?,
+        };
+        let mut replay = Box::new(Replay::open(self, start, until, HashSet::new()).await?);
+        while replay.fold_next(self, cut).await?.is_some() {}
+        Ok(replay)
     }
 
-    pub(crate) fn into_instance(self) -> Instance {
-        match self {
-            Self::Log(replay) => replay.instance,
-            Self::Merged(merger) => merger.instance,
+    /// The actor with `system_id`, as it was at `cut`.
+    pub(crate) async fn load_at(
+        &self,
+        actor_type: &Arc<ActorType>,
+        name: &Name,
+        system_id: Option<SystemId>,
+        cut: Cut,
+    ) -> Result<Arc<Instance>> {
+        let until = match cut {
+            Cut::Position(position) => position,
+            Cut::Time(_) => self.log.end().await?,
+        };
+        let instance = self.replay_to(actor_type, name, system_id, cut, until).await?.instance().clone();
+        // Without sources, a later event can only have come from a state that stands in for deleted events.
+        if matches!(cut, Cut::Time(time) if instance.progress.latest_time > Some(time)) && !actor_type.aggregates() {
+            return Err(pruned(name));
         }
-    }
-
-    /// The next event that counts for this actor.
-    pub(crate) async fn peek(&mut self, core: &Core) -> Result<Option<&Logged>> {
-        match self {
-            Self::Log(replay) => replay.peek(core).await,
-            Self::Merged(merger) => Ok(merger.peek()),
-        }
-    }
-
-    /// Folds the next event and returns it.
-    pub(crate) async fn step(&mut self, core: &Core) -> Result<Option<Logged>> {
-        match self {
-            Self::Log(replay) => replay.step(core).await,
-            Self::Merged(merger) => merger.step(core).await,
-        }
+        Ok(Arc::new(instance))
     }
 }

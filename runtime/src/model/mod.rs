@@ -8,6 +8,7 @@ mod shape;
 pub(crate) use describe::Definitions;
 pub use describe::Describe;
 pub(crate) use json::Json;
+pub(crate) use json::members::Members;
 pub(crate) use json::scalar::Scalar;
 pub(crate) use key::{Key, Ordered, Searchable};
 

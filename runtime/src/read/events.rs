@@ -1,19 +1,19 @@
 //! The event stream: stored events in commit order, across types and ids.
 
+use super::window::window_options;
 use std::sync::{Arc, OnceLock};
 
 use futures_util::future::try_join_all;
 use futures_util::stream::{self, BoxStream, StreamExt};
 
 use super::scan::{PartitionScan, Scan, Source};
-use super::window::{Bounds, Points, Window, window_options};
+use super::window::{Bounds, Points, Window};
 use crate::actor::{Actor, ActorType, Event};
 use crate::adapter::Name;
 use crate::base::{ErrorKind, Result, SystemId, run_to_end};
 use crate::index::{EventCriteria, IndexedEvents};
 use crate::load::{Merge, Reader};
-use crate::replica::Ranked;
-use crate::runtime::{Core, Runtime};
+use crate::runtime::{Partition, Runtime};
 use crate::state::Recorded;
 
 impl Runtime {
@@ -54,25 +54,25 @@ pub struct Events {
 impl Events {
     /// Yields the events of every actor of type `A`.
     pub fn of<A: Actor>(self) -> Self {
-        let actor_type = self.runtime.core.registry.type_of::<A>().cloned();
+        let actor_type = self.runtime.registry().type_of::<A>().cloned();
         self.add(actor_type, None)
     }
 
     /// Yields the events of the `A` that has business id `id`, or had it last, under all its names.
     pub fn of_id<A: Actor>(self, id: impl AsRef<str>) -> Self {
-        let actor_type = self.runtime.core.registry.type_of::<A>().cloned();
+        let actor_type = self.runtime.registry().type_of::<A>().cloned();
         self.add(actor_type, Some(id.as_ref()))
     }
 
     /// [`Events::of`] by the name of the actor type.
     pub fn of_named(self, actor: &str) -> Self {
-        let actor_type = self.runtime.core.registry.type_named(actor).cloned();
+        let actor_type = self.runtime.registry().type_named(actor).cloned();
         self.add(actor_type, None)
     }
 
     /// [`Events::of_id`] by the name of the actor type.
     pub fn of_id_named(self, actor: &str, id: impl AsRef<str>) -> Self {
-        let actor_type = self.runtime.core.registry.type_named(actor).cloned();
+        let actor_type = self.runtime.registry().type_named(actor).cloned();
         self.add(actor_type, Some(id.as_ref()))
     }
 
@@ -83,13 +83,13 @@ impl Events {
     /// Any field can be tested. A condition on an `indexed` one is answered from an index; without one, the events of
     /// that actor type are scanned.
     pub fn matching<E: Event>(self, criteria: &str) -> Self {
-        let found = self.runtime.core.registry.event_of::<E>();
+        let found = self.runtime.registry().event_of::<E>();
         self.set_criteria(found, criteria)
     }
 
     /// [`Events::matching`] by the name of the event type.
     pub fn matching_named(self, event_type: &str, criteria: &str) -> Self {
-        let found = self.runtime.core.registry.event_named(event_type);
+        let found = self.runtime.registry().event_named(event_type);
         self.set_criteria(found, criteria)
     }
 
@@ -140,20 +140,21 @@ impl Events {
 
     pub(super) async fn open(&self) -> Result<Scan> {
         let points = self.window.points(&self.runtime).await?;
-        Ok(Scan(try_join_all(self.cores().iter().map(|core| self.open_partition(&points, core))).await?))
+        Ok(Scan(try_join_all(self.partitions().iter().map(|partition| self.open_partition(&points, partition))).await?))
     }
 
     /// The partitions to read: all, unless one has every event that is asked for.
-    pub(super) fn cores(&self) -> &[Arc<Core>] {
+    pub(super) fn partitions(&self) -> &[Arc<Partition>] {
         let runtime = &self.runtime;
-        let mut homes: Vec<&[Arc<Core>]> = self.actor_types.iter().map(|actor| runtime.cores_of(actor)).collect();
-        homes.extend(self.actors.iter().map(|(name, _)| std::slice::from_ref(runtime.core_of(name))));
+        let mut homes: Vec<&[Arc<Partition>]> =
+            self.actor_types.iter().map(|actor| runtime.partitions_of(actor)).collect();
+        homes.extend(self.actors.iter().map(|(name, _)| std::slice::from_ref(runtime.partition_of(name))));
         if homes.is_empty() {
-            homes.extend(self.actors_of_wanted_events().map(|actor| runtime.cores_of(actor)));
+            homes.extend(self.actors_of_wanted_events().map(|actor| runtime.partitions_of(actor)));
         }
         let is_shared =
-            |home: &&[Arc<Core>]| homes.iter().all(|other| other.len() == 1 && other[0].partition == home[0].partition);
-        homes.first().copied().filter(is_shared).unwrap_or(runtime.cores())
+            |home: &&[Arc<Partition>]| homes.iter().all(|other| other.len() == 1 && other[0].number == home[0].number);
+        homes.first().copied().filter(is_shared).unwrap_or(runtime.partitions())
     }
 
     fn actors_of_wanted_events(&self) -> impl Iterator<Item = &Arc<str>> {
@@ -161,15 +162,15 @@ impl Events {
         of_types.chain(self.criteria.iter().map(|criteria| &criteria.actor_type.name))
     }
 
-    async fn open_partition(&self, points: &Points, core: &Arc<Core>) -> Result<PartitionScan> {
-        let bounds = self.window.bounds(points, core).await?;
+    async fn open_partition(&self, points: &Points, partition: &Arc<Partition>) -> Result<PartitionScan> {
+        let bounds = self.window.bounds(points, partition).await?;
         let Bounds { after, until, .. } = bounds;
         let is_whole_log = self.actor_types.is_empty() && self.actors.is_empty();
         // Whatever follows the log reads each event once anyway.
         let may_use_index = is_whole_log && self.window.range.is_none() && self.by_lamport.is_none();
         if let Some(criteria) = self.criteria.as_ref().filter(|criteria| may_use_index && criteria.uses_index()) {
             let source = Source::Index(IndexedEvents::new(Arc::clone(criteria), after, until, self.newest_first));
-            return Ok(PartitionScan::new(core, bounds, source));
+            return Ok(PartitionScan::new(partition, bounds, source));
         }
 
         let mut merge =
@@ -179,18 +180,24 @@ impl Events {
         } else if !self.actor_types.is_empty() {
             merge.add(Reader::of_actors(self.actor_types.clone(), after, until));
         }
-        for (name, holder) in self.actors.iter().filter(|(name, _)| Arc::ptr_eq(self.runtime.core_of(name), core)) {
+        for (name, holder) in
+            self.actors.iter().filter(|(name, _)| Arc::ptr_eq(self.runtime.partition_of(name), partition))
+        {
             if holder.get().is_none()
-                && let Some(last) = core.log.holders(name).await?.last()
+                && let Some(last) = partition.log().holders(name).await?.last()
             {
                 holder.get_or_init(|| last.system_id);
             }
             holder.get().into_iter().for_each(|holder| merge.add(Reader::of_stream(*holder, after, until)));
         }
         let source = match self.by_lamport {
-            Some(since) => Source::Ranked(Ranked::gather(core, merge, since, self.newest_first).await?),
+            Some(since) => {
+                let plain = || ErrorKind::InvalidQuery.because("only the events of a replica have a Lamport time");
+                let replica = partition.loader.replica.as_ref().ok_or_else(plain)?;
+                Source::Ranked(replica.by_lamport(merge.into_stream(partition.log()), since, self.newest_first).await?)
+            }
             None => Source::Log(merge),
         };
-        Ok(PartitionScan::new(core, bounds, source))
+        Ok(PartitionScan::new(partition, bounds, source))
     }
 }

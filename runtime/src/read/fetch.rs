@@ -1,6 +1,5 @@
 //! Fetching an actor's state, now or in the past.
 
-use std::any::Any;
 use std::sync::Arc;
 
 use futures_util::future::BoxFuture;
@@ -9,10 +8,9 @@ use serde::Serialize;
 use serde_json::value::RawValue;
 
 use super::Point;
-use crate::actor::{Actor, ActorType};
-use crate::adapter::Name;
+use crate::actor::{Actor, ActorType, Registry};
 use crate::base::{ErrorKind, Result};
-use crate::runtime::{Core, Runtime};
+use crate::runtime::Runtime;
 use crate::state::{Instance, Meta, Recorded};
 
 /// The loads that one call keeps in flight.
@@ -43,18 +41,18 @@ pub(crate) struct Form<S: ?Sized> {
 }
 
 impl<A: Actor> Form<A> {
-    pub(crate) fn typed(core: &Core) -> Result<Self> {
-        Ok(Self { actor_type: Arc::clone(core.registry.type_of::<A>()?), convert: typed_state })
+    pub(crate) fn typed(registry: &Registry) -> Result<Self> {
+        Ok(Self { actor_type: Arc::clone(registry.type_of::<A>()?), convert: Instance::typed_state })
     }
 }
 
 impl Form<RawValue> {
-    pub(crate) fn json(core: &Core, actor: &str) -> Result<Self> {
+    pub(crate) fn json(registry: &Registry, actor: &str) -> Result<Self> {
         let convert = |instance: &Instance| {
             let json = instance.state.json().and_then(RawValue::from_string).map(Arc::from);
             json.map_err(|error| ErrorKind::Unstorable.because(format!("{} has no JSON form: {error}", instance.name)))
         };
-        Ok(Self { actor_type: Arc::clone(core.registry.type_named(actor)?), convert })
+        Ok(Self { actor_type: Arc::clone(registry.type_named(actor)?), convert })
     }
 }
 
@@ -66,51 +64,40 @@ impl<S: ?Sized> Form<S> {
     pub(crate) async fn fetch_all(&self, runtime: &Runtime, ids: Vec<String>) -> Result<Vec<Fetched<S>>> {
         let fetches = stream::iter(ids).map(|id| async move {
             let name = self.actor_type.address(&id)?;
-            runtime.core_of(&name).fetch(&self.actor_type, &name).await
+            runtime.partition_of(&name).dispatcher.fetch(&self.actor_type, &name).await
         });
         let instances: Vec<Arc<Instance>> = fetches.buffered(CONCURRENT_LOADS).try_collect().await?;
         instances.into_iter().map(|instance| self.present(instance)).collect()
     }
 }
 
-pub(crate) fn typed_state<A: Actor>(instance: &Instance) -> Result<Arc<A>> {
-    let state: Arc<dyn Any + Send + Sync> = Arc::clone(&instance.state) as _;
-    state.downcast().map_err(|_| ErrorKind::UnknownActor.because(format!("{} is no `{}`", instance.name, A::NAME)))
-}
-
-impl Core {
-    pub(crate) async fn fetch(&self, actor_type: &Arc<ActorType>, name: &Name) -> Result<Arc<Instance>> {
-        self.lifecycle.check_open()?;
-        let (instance, _) = self.refresh(actor_type, name, &self.hot.slot(name)).await?;
-        if actor_type.table.model.snapshot_on_read && instance.is_due_for_snapshot() {
-            return Ok(Box::pin(self.snapshot_on_read(&instance)).await.unwrap_or(instance));
-        }
-        Ok(instance)
-    }
-}
-
 impl Runtime {
     /// The state of the actor with business id `id`, when awaited.
     pub fn fetch<A: Actor>(&self, id: impl AsRef<str>) -> Fetching<A> {
-        Fetching { runtime: self.clone(), form: Form::typed(&self.core), id: id.as_ref().to_owned(), as_of: None }
+        Fetching { runtime: self.clone(), form: Form::typed(self.registry()), id: id.as_ref().to_owned(), as_of: None }
     }
 
     /// [`Runtime::fetch`] by the name of the actor type.
     pub fn fetch_json(&self, actor: &str, id: impl AsRef<str>) -> Fetching<RawValue> {
-        Fetching { runtime: self.clone(), form: Form::json(&self.core, actor), id: id.as_ref().to_owned(), as_of: None }
+        Fetching {
+            runtime: self.clone(),
+            form: Form::json(self.registry(), actor),
+            id: id.as_ref().to_owned(),
+            as_of: None,
+        }
     }
 
     /// The states of several actors, in the order given. Each is current by itself; they are not one cut of the log.
     pub async fn fetch_all<A: Actor>(&self, ids: impl IntoIterator<Item: AsRef<str>>) -> Result<Vec<Fetched<A>>> {
         let ids = ids.into_iter().map(|id| id.as_ref().to_owned()).collect();
-        Form::typed(&self.core)?.fetch_all(self, ids).await
+        Form::typed(self.registry())?.fetch_all(self, ids).await
     }
 
     /// The state that follows from applying an event to `state`, with nothing stored.
     ///
     /// An event that the type has no handler for changes nothing. Whose event it is goes unchecked.
     pub fn apply<A: Actor>(&self, state: &A, event: &Recorded) -> Result<A> {
-        let (registry, stored) = (&self.core.registry, &event.0.event);
+        let (registry, stored) = (self.registry(), &event.0.event);
         let actor_type = registry.type_of::<A>()?;
         let handler = match stored.name.actor == actor_type.name {
             true => actor_type.decode(stored).map(|(entry, event)| Some((entry.apply, event)))?,
@@ -150,11 +137,13 @@ impl<S: ?Sized + Send + Sync + 'static> IntoFuture for Fetching<S> {
         Box::pin(async move {
             let form = self.form?;
             let name = form.actor_type.address(&self.id)?;
-            let core = self.runtime.core_of(&name);
-            let Some(point) = self.as_of else { return form.present(core.fetch(&form.actor_type, &name).await?) };
-            let cut = self.runtime.locate(&point).await?.cut(core);
-            let holder = cut.tenure(&core.log.holders(&name).await?).map(|tenure| tenure.system_id);
-            form.present(core.load_at(&form.actor_type, &name, holder, cut).await?)
+            let partition = self.runtime.partition_of(&name);
+            let Some(point) = self.as_of else {
+                return form.present(partition.dispatcher.fetch(&form.actor_type, &name).await?);
+            };
+            let cut = self.runtime.locate(&point).await?.cut(partition);
+            let holder = cut.tenure(&partition.log().holders(&name).await?).map(|tenure| tenure.system_id);
+            form.present(partition.loader.load_at(&form.actor_type, &name, holder, cut).await?)
         })
     }
 }

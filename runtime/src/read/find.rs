@@ -20,13 +20,13 @@ impl Runtime {
     ///
     /// The first search after a change of the model rebuilds the index from the log.
     pub fn find<A: Actor>(&self, query: Query<A>) -> Finding<A> {
-        let form = Form::typed(&self.core);
+        let form = Form::typed(self.registry());
         Finding::new(self, form.and_then(|form| Ok((form, query.conditions.into_iter().collect::<Result<_>>()?))))
     }
 
     /// [`Runtime::find`] by the name of the actor type, with criteria such as `{"balance": {"gt": 100}}`.
     pub fn find_json(&self, actor: &str, criteria: &str) -> Finding<RawValue> {
-        let prepared = Form::json(&self.core, actor).and_then(|form| {
+        let prepared = Form::json(self.registry(), actor).and_then(|form| {
             let shape_of = |path: &str| searchable(&form.actor_type, path).map(|field| (&field.value_type, field.many));
             let conditions = crate::index::parse_criteria(criteria, shape_of)?;
             Ok((form, conditions))
@@ -36,7 +36,7 @@ impl Runtime {
 }
 
 fn searchable<'a>(actor_type: &'a ActorType, path: &str) -> Result<&'a SearchableField> {
-    let fields = &actor_type.table.model.searchable;
+    let fields = &actor_type.model().searchable;
     fields.iter().find(|field| field.path == path).ok_or_else(|| {
         let (actor, advice) = (actor_type.short_name(), suggest(path, fields.iter().map(|field| field.path)));
         ErrorKind::InvalidQuery.because(format!("`{}` is not a searchable field of `{actor}`{advice}", excerpt(path)))

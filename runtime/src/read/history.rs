@@ -1,5 +1,6 @@
 //! The actor stream: one actor's state after each of its events.
 
+use super::window::window_options;
 use std::sync::Arc;
 
 use futures_util::stream::{self, BoxStream, StreamExt, TryStreamExt};
@@ -8,11 +9,11 @@ use serde::Serialize;
 use serde_json::value::RawValue;
 
 use super::fetch::Form;
-use super::window::{Bounds, Window, window_options};
+use super::window::{Bounds, Window};
 use crate::actor::Actor;
 use crate::base::{Result, run_to_end};
 use crate::load::{Cut, Timeline};
-use crate::runtime::{Core, Runtime};
+use crate::runtime::{Partition, Runtime};
 use crate::state::{Meta, Recorded};
 
 /// A state in an actor's history. It serializes as `{"event": …, "state": …, "meta": …}`.
@@ -36,12 +37,12 @@ impl<S: ?Sized> Clone for Step<S> {
 impl Runtime {
     /// The history of the actor that has business id `id`, or had it last, under all its names.
     pub fn history<A: Actor>(&self, id: impl AsRef<str>) -> History<A> {
-        History::new(self, Form::typed(&self.core), id.as_ref())
+        History::new(self, Form::typed(self.registry()), id.as_ref())
     }
 
     /// [`Runtime::history`] by the name of the actor type.
     pub fn history_json(&self, actor: &str, id: impl AsRef<str>) -> History<RawValue> {
-        History::new(self, Form::json(&self.core, actor), id.as_ref())
+        History::new(self, Form::json(self.registry(), actor), id.as_ref())
     }
 }
 
@@ -57,11 +58,11 @@ pub struct History<S: ?Sized> {
 }
 
 struct Steps<S: ?Sized> {
-    core: Arc<Core>,
+    partition: Arc<Partition>,
     form: Form<S>,
     window: Window,
     bounds: Bounds,
-    replay: Timeline,
+    replay: Box<dyn Timeline>,
 }
 
 impl<S: ?Sized + Send + Sync + 'static> History<S> {
@@ -84,13 +85,13 @@ impl<S: ?Sized + Send + Sync + 'static> History<S> {
         let Self { runtime, form, id, window } = self;
         let form = form?;
         let name = form.actor_type.address(&id)?;
-        let core = Arc::clone(runtime.core_of(&name));
-        let bounds = window.bounds(&window.points(&runtime).await?, &core).await?;
-        let holder = core.log.holders(&name).await?.last().map(|tenure| tenure.system_id);
+        let partition = Arc::clone(runtime.partition_of(&name));
+        let bounds = window.bounds(&window.points(&runtime).await?, &partition).await?;
+        let holder = partition.log().holders(&name).await?.last().map(|tenure| tenure.system_id);
         let just_before = bounds.since_time.and_then(|time| time.checked_sub(SignedDuration::from_nanos(1)).ok());
         let cut = just_before.map_or(Cut::Position(bounds.after), Cut::Time);
-        let replay = core.replay_to(&form.actor_type, &name, holder, cut, bounds.until).await?;
-        Ok(Steps { core, form, window, bounds, replay })
+        let replay = partition.loader.replay_to(&form.actor_type, &name, holder, cut, bounds.until).await?;
+        Ok(Steps { partition, form, window, bounds, replay })
     }
 }
 
@@ -101,20 +102,15 @@ impl<S: ?Sized> Steps<S> {
     }
 
     async fn advance(mut self) -> Result<Option<(Step<S>, Self)>> {
-        let core = Arc::clone(&self.core);
-        let until_time = self.bounds.until_time;
-        while self
-            .replay
-            .peek(&core)
-            .await?
-            .is_some_and(|next| until_time.is_none_or(|time| next.event.created_at <= time))
-        {
+        let cut = self.bounds.until_time.map_or(Cut::END, Cut::Time);
+        loop {
             let applied = self.replay.instance().progress.applied;
-            let logged = self.replay.step(&core).await?.filter(|_| self.replay.instance().progress.applied > applied);
-            if let Some(event) = logged.map(|logged| self.window.admit(&core, logged)).transpose()?.flatten() {
+            let Some(logged) = self.replay.step(&self.partition.loader, cut).await? else { return Ok(None) };
+            if self.replay.instance().progress.applied > applied
+                && let Some(event) = self.window.admit(&self.partition, logged)?
+            {
                 return Ok(Some((self.step(Some(event))?, self)));
             }
         }
-        Ok(None)
     }
 }

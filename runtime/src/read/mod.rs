@@ -12,7 +12,6 @@ mod subscribe;
 mod window;
 
 pub use events::Events;
-pub(crate) use fetch::typed_state;
 pub use fetch::{Fetched, Fetching};
 pub use find::Finding;
 pub use history::{History, Step};

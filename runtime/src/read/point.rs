@@ -5,10 +5,10 @@ use std::str::FromStr;
 use futures_util::future::try_join_all;
 use jiff::{SignedDuration, Timestamp};
 
-use crate::adapter::{Position, Range};
+use crate::adapter::Position;
 use crate::base::{ErrorKind, EventId, ParseError, Result, excerpt};
 use crate::load::Cut;
-use crate::runtime::{Core, Runtime};
+use crate::runtime::{Partition, Runtime};
 use crate::state::{Cursor, Place, Positions};
 
 /// A point in the past: an event, a cursor or a time.
@@ -58,22 +58,22 @@ impl FromStr for Point {
 pub(crate) enum Located {
     Time(Timestamp),
     Everywhere(Positions),
-    Event { partition: usize, position: Position, time: Timestamp },
+    Event { number: usize, position: Position, time: Timestamp },
 }
 
 impl Located {
     /// What a partition had at the point.
-    pub(crate) fn cut(&self, core: &Core) -> Cut {
+    pub(crate) fn cut(&self, partition: &Partition) -> Cut {
         match *self {
-            Self::Everywhere(ref positions) => Cut::Position(positions.get(core.partition)),
-            Self::Event { partition, position, .. } if partition == core.partition => Cut::Position(position),
+            Self::Everywhere(ref positions) => Cut::Position(positions.get(partition.number)),
+            Self::Event { number, position, .. } if number == partition.number => Cut::Position(position),
             Self::Time(time) | Self::Event { time, .. } => Cut::Time(time),
         }
     }
 
     /// Where a stream that starts at the point begins. Its time is included, and an event is not.
-    pub(super) fn start(&self, core: &Core) -> Cut {
-        match (self, self.cut(core)) {
+    pub(super) fn start(&self, partition: &Partition) -> Cut {
+        match (self, self.cut(partition)) {
             (Self::Event { .. }, Cut::Time(time)) => {
                 Cut::Time(time.checked_add(SignedDuration::from_nanos(1)).unwrap_or(time))
             }
@@ -82,8 +82,8 @@ impl Located {
     }
 
     /// Whether nothing more can come before the point, once a partition has been read this far.
-    pub(super) fn is_reached(&self, core: &Core, read: Position) -> bool {
-        match self.cut(core) {
+    pub(super) fn is_reached(&self, partition: &Partition, read: Position) -> bool {
+        match self.cut(partition) {
             Cut::Position(last) => last <= read,
             Cut::Time(_) => matches!(self, Self::Event { .. }),
         }
@@ -92,28 +92,28 @@ impl Located {
 
 impl Runtime {
     pub(crate) async fn locate(&self, point: &Point) -> Result<Located> {
-        self.core.lifecycle.check_open()?;
+        self.check_open()?;
         let (partition, position) = match point {
             Point::Time(time) => return Ok(Located::Time(*time)),
             Point::Event(event) => self.place_of(*event).await?,
-            Point::Cursor(cursor) if cursor.positions().partitions() > self.cores().len() => {
+            Point::Cursor(cursor) if cursor.positions().partitions() > self.partitions().len() => {
                 let message = format!("the cursor `{}` is of a log with more partitions", excerpt(&cursor.to_string()));
                 return Err(ErrorKind::InvalidQuery.because(message));
             }
             Point::Cursor(Cursor(Place::Everywhere(positions))) => return Ok(Located::Everywhere(positions.clone())),
             Point::Cursor(Cursor(Place::Event { partition, position })) => (*partition, *position),
         };
-        if !self.core.has_siblings() {
+        if self.partitions().len() == 1 {
             return Ok(Located::Everywhere(Positions::join(position, &[])));
         }
-        let event = self.cores()[partition].log.read(&Range::after(position - 1, 1)).await?.pop();
+        let event = self.partitions()[partition].log().event_at(position).await?;
         let unknown = || format!("the log has not reached the cursor `{partition}-{position}`");
         let time = event.ok_or_else(|| ErrorKind::UnknownEvent.because(unknown()))?.event.created_at;
-        Ok(Located::Event { partition, position, time })
+        Ok(Located::Event { number: partition, position, time })
     }
 
     async fn place_of(&self, event: EventId) -> Result<(usize, Position)> {
-        let found = try_join_all(self.cores().iter().map(|core| core.log.position_of(event))).await?;
+        let found = try_join_all(self.partitions().iter().map(|partition| partition.log().position_of(event))).await?;
         let place = found.into_iter().enumerate().find_map(|(partition, position)| Some((partition, position?)));
         place.ok_or_else(|| ErrorKind::UnknownEvent.because(format!("the log has no event {event}")))
     }

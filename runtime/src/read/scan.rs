@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use futures_util::TryStreamExt;
 use futures_util::future::try_join_all;
 
 use super::Events;
@@ -10,9 +11,8 @@ use crate::adapter::Position;
 use crate::adapter::replica::is_hidden;
 use crate::base::Result;
 use crate::index::IndexedEvents;
-use crate::load::Merge;
-use crate::replica::{Ranked, Span};
-use crate::runtime::Core;
+use crate::load::{Merge, Ranked, Span};
+use crate::runtime::Partition;
 use crate::state::{Positions, Recorded};
 
 pub(super) enum Source {
@@ -23,7 +23,7 @@ pub(super) enum Source {
 
 /// The pass over one partition.
 pub(super) struct PartitionScan {
-    core: Arc<Core>,
+    partition: Arc<Partition>,
     /// The end that it starts from closes in on what is left to yield.
     bounds: Bounds,
     /// `None` once it is spent.
@@ -40,17 +40,16 @@ impl Scan {
             only.look_ahead(options).await?;
             return Ok(only.take(options.newest_first));
         }
-        let behind = self.0.iter_mut().filter(|partition| partition.ahead.is_none() && partition.source.is_some());
-        try_join_all(behind.map(|partition| partition.look_ahead(options))).await?;
+        let behind = self.0.iter_mut().filter(|scan| scan.ahead.is_none() && scan.source.is_some());
+        try_join_all(behind.map(|scan| scan.look_ahead(options))).await?;
 
-        let rank = |(place, partition): (usize, &PartitionScan)| {
-            partition.ahead.as_ref().map(|it| (it.created_on(), it.id(), place))
-        };
+        let rank =
+            |(place, scan): (usize, &PartitionScan)| scan.ahead.as_ref().map(|it| (it.created_on(), it.id(), place));
         let ranks = self.0.iter().enumerate().filter_map(rank);
         let Some((.., place)) = (if options.newest_first { ranks.max() } else { ranks.min() }) else { return Ok(None) };
         let Some(event) = self.0[place].take(options.newest_first) else { return Ok(None) };
-        let edge = |partition: &PartitionScan| {
-            if options.newest_first { partition.bounds.until } else { partition.bounds.after }
+        let edge = |scan: &PartitionScan| {
+            if options.newest_first { scan.bounds.until } else { scan.bounds.after }
         };
         let positions = self.0.iter().map(edge).collect::<Positions>().with(place, event.0.position);
         Ok(Some(event.streamed_at(positions)))
@@ -58,7 +57,7 @@ impl Scan {
 
     /// The ranks that a walk by Lamport time bears on.
     pub(super) fn span(&self) -> Span {
-        match self.0.first().and_then(|partition| partition.source.as_ref()) {
+        match self.0.first().and_then(|scan| scan.source.as_ref()) {
             Some(Source::Ranked(ranked)) => ranked.span,
             _ => Span::default(),
         }
@@ -66,17 +65,17 @@ impl Scan {
 
     /// Moves a place past all that an oldest-first walk has yielded or, once it has ended, passed over.
     pub(super) fn advance(&self, place: Positions, has_ended: bool) -> Positions {
-        self.0.iter().fold(place, |place, PartitionScan { core, bounds, .. }| {
+        self.0.iter().fold(place, |place, PartitionScan { partition, bounds, .. }| {
             let reached: Position = if has_ended { bounds.until } else { bounds.after.min(bounds.until) };
-            let reached = reached.max(place.get(core.partition));
-            place.with(core.partition, reached)
+            let reached = reached.max(place.get(partition.number));
+            place.with(partition.number, reached)
         })
     }
 }
 
 impl PartitionScan {
-    pub(super) fn new(core: &Arc<Core>, bounds: Bounds, source: Source) -> Self {
-        Self { core: Arc::clone(core), bounds, source: Some(source), ahead: None }
+    pub(super) fn new(partition: &Arc<Partition>, bounds: Bounds, source: Source) -> Self {
+        Self { partition: Arc::clone(partition), bounds, source: Some(source), ahead: None }
     }
 
     fn take(&mut self, backwards: bool) -> Option<Recorded> {
@@ -96,9 +95,9 @@ impl PartitionScan {
         let Events { window, criteria, newest_first, .. } = options;
         while self.ahead.is_none() {
             let next = match &mut self.source {
-                Some(Source::Log(merge)) => merge.next(&*self.core.log).await?,
-                Some(Source::Index(indexed)) => indexed.next(&self.core).await?,
-                Some(Source::Ranked(ranked)) => ranked.next(&self.core).await?,
+                Some(Source::Log(merge)) => merge.next(self.partition.log()).await?,
+                Some(Source::Index(indexed)) => indexed.next(&self.partition.indexes).await?,
+                Some(Source::Ranked(ranked)) => ranked.events.try_next().await?,
                 None => None,
             };
             let Some(logged) = next else {
@@ -120,10 +119,10 @@ impl PartitionScan {
             if options.refuses_unknown
                 || criteria.as_ref().is_some_and(|criteria| criteria.actor_type.name == logged.event.name.actor)
             {
-                self.core.registry.check_known(&logged.event)?;
+                options.runtime.registry().check_known(&logged.event)?;
             }
             if criteria.as_ref().is_none_or(|criteria| criteria.is_about(&logged.event)) {
-                let event = window.admit(&self.core, logged)?;
+                let event = window.admit(&self.partition, logged)?;
                 self.ahead = event.filter(|event| criteria.iter().all(|criteria| criteria.hold_for(event.data())));
             }
         }

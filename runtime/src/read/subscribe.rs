@@ -9,8 +9,8 @@ use super::Events;
 use super::scan::Scan;
 use crate::actor::Event;
 use crate::base::{Error, ErrorKind, Result, run_to_end};
-use crate::cluster::wait_for_events;
-use crate::replica::Span;
+use crate::load::Span;
+use crate::runtime::wait_for_events;
 use crate::state::{Positions, Recorded};
 
 /// The pause before a store that failed is tried again.
@@ -100,16 +100,16 @@ impl RankedPages {
 
 impl Subscription {
     async fn advance(mut self) -> Result<Option<(Recorded, Self)>> {
-        let core = self.options.runtime.core.clone();
+        let runtime = self.options.runtime.clone();
         loop {
-            match core.lifecycle.closing.or(self.next()).await {
+            match runtime.closing().or(self.next()).await {
                 Some(Ok(Some(event))) => return Ok(Some((event, self))),
                 Some(Err(error)) if error.is_retryable() => {
                     tracing::warn!(%error, "a subscription cannot read the log, and will try again");
                     self.end_scan(false);
-                    core.lifecycle.closing.or(tokio::time::sleep(RETRY)).await;
+                    runtime.closing().or(tokio::time::sleep(RETRY)).await;
                 }
-                Some(Err(error)) if !core.lifecycle.closing.is_raised() => return Err(error),
+                Some(Err(error)) if !runtime.closing().is_raised() => return Err(error),
                 _ => return Ok(None),
             }
         }
@@ -129,15 +129,15 @@ impl Subscription {
             }
             self.end_scan(true);
 
-            let mut cores = self.options.cores().to_vec();
+            let mut partitions = self.options.partitions().to_vec();
             if let Some(until) = &self.options.window.until {
                 let until = self.options.runtime.locate(until).await?;
-                cores.retain(|core| !until.is_reached(core, self.after.get(core.partition)));
+                partitions.retain(|partition| !until.is_reached(partition, self.after.get(partition.number)));
             }
-            if cores.is_empty() {
+            if partitions.is_empty() {
                 return Ok(None);
             }
-            wait_for_events(&cores, &self.after).await;
+            wait_for_events(&partitions, &self.after).await;
         }
     }
 

@@ -10,8 +10,8 @@ use crate::actor::ActorType;
 use crate::adapter::{Logged, Position};
 use crate::base::{Error, Result};
 use crate::load::Cut;
-use crate::runtime::{Core, Runtime};
-use crate::state::{Location, Positions, Recorded};
+use crate::runtime::{Partition, Runtime};
+use crate::state::{Positions, Recorded};
 
 type Filter = Box<dyn Fn(&Recorded) -> bool + Send + Sync>;
 
@@ -58,7 +58,7 @@ impl Window {
 
     pub(super) async fn points(&self, runtime: &Runtime) -> Result<Points> {
         self.error.clone().map_or(Ok(()), Err)?;
-        runtime.core.lifecycle.check_open()?;
+        runtime.check_open()?;
         let mut points = Points { since: None, until: None };
         for (point, located) in [(&self.since, &mut points.since), (&self.until, &mut points.until)] {
             if let Some(point) = point {
@@ -68,19 +68,19 @@ impl Window {
         Ok(points)
     }
 
-    pub(super) async fn bounds(&self, points: &Points, core: &Core) -> Result<Bounds> {
+    pub(super) async fn bounds(&self, points: &Points, partition: &Partition) -> Result<Bounds> {
         let until = match &self.range {
-            Some((_, Some(until))) => until.get(core.partition),
-            _ => core.log_end().await?,
+            Some((_, Some(until))) => until.get(partition.number),
+            _ => partition.log().end().await?,
         };
-        let after = self.range.as_ref().map_or(0, |(after, _)| after.get(core.partition));
+        let after = self.range.as_ref().map_or(0, |(after, _)| after.get(partition.number));
         let mut bounds = Bounds { after, until, since_time: None, until_time: None };
-        match points.since.as_ref().map(|since| since.start(core)) {
+        match points.since.as_ref().map(|since| since.start(partition)) {
             Some(Cut::Position(position)) => bounds.after = after.max(position),
             Some(Cut::Time(time)) => bounds.since_time = Some(time),
             None => {}
         }
-        match points.until.as_ref().map(|until| until.cut(core)) {
+        match points.until.as_ref().map(|until| until.cut(partition)) {
             Some(Cut::Position(position)) => bounds.until = until.min(position),
             Some(Cut::Time(time)) => bounds.until_time = Some(time),
             None => {}
@@ -89,12 +89,12 @@ impl Window {
     }
 
     /// The event in its present form, if its type and the filters let it through.
-    pub(super) fn admit(&self, core: &Core, mut logged: Logged) -> Result<Option<Recorded>> {
+    pub(super) fn admit(&self, partition: &Partition, mut logged: Logged) -> Result<Option<Recorded>> {
         let stored = &logged.event;
         if self.types.iter().any(|(actor, _)| *actor == stored.name.actor) {
-            core.registry.check_known(stored)?;
+            partition.loader.registry.check_known(stored)?;
         }
-        let present_type = (core.registry.type_stored_as(&stored.name.actor)).and_then(|actor_type| {
+        let present_type = (partition.loader.registry.type_stored_as(&stored.name.actor)).and_then(|actor_type| {
             Some(&actor_type.table.events[actor_type.event_index(&stored.event_type)?].event_type)
         });
         let is_listed = |(actor, event_type): &(Arc<str>, Arc<str>)| {
@@ -103,8 +103,9 @@ impl Window {
         if !self.types.is_empty() && !self.types.iter().any(is_listed) {
             return Ok(None);
         }
-        logged.event = core.registry.present_form(logged.event)?;
-        Ok(Some(Recorded(logged, Location::of(core))).filter(|event| self.filters.iter().all(|filter| filter(event))))
+        logged.event = partition.loader.registry.present_form(logged.event)?;
+        Ok(Some(Recorded(logged, partition.location.clone()))
+            .filter(|event| self.filters.iter().all(|filter| filter(event))))
     }
 }
 
@@ -125,14 +126,14 @@ macro_rules! window_options {
 
         /// Yields events of type `E`. Each call adds a type, and with none, all are yielded.
         pub fn of_type<E: $crate::Event>(mut self) -> Self {
-            let found = self.runtime.core.registry.event_of::<E>();
+            let found = self.runtime.registry().event_of::<E>();
             self.window.add_type(found);
             self
         }
 
         /// Yields events of a type by its name, such as `account.deposited`.
         pub fn of_type_named(mut self, event_type: &str) -> Self {
-            let found = self.runtime.core.registry.event_named(event_type);
+            let found = self.runtime.registry().event_named(event_type);
             self.window.add_type(found);
             self
         }

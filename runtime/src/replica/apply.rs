@@ -8,11 +8,10 @@ use std::sync::Arc;
 
 use serde_json::value::RawValue;
 
-use super::arrange::branches;
 use super::segment::RankedEvent;
-use crate::actor::{AnyBranch, AnyMessage, AnyState, Apply, Fault, unreadable};
+use crate::actor::{AnyBranch, AnyMessage, AnyState, Apply, unreadable};
 use crate::adapter::replica::Rank;
-use crate::base::{ErrorKind, Result, guard};
+use crate::base::{ErrorKind, Fault, Result, guard};
 use crate::state::{Instance, run_handler};
 
 /// The events between copies of the state. A failure applies up to this many again.
@@ -126,11 +125,28 @@ fn under_its_name(instance: &Instance) -> Result<Arc<dyn AnyState>> {
     let fields = |state: &dyn AnyState| serde_json::from_str::<BTreeMap<String, Box<RawValue>>>(&state.json()?);
     let rewrite = || {
         let mut all = fields(&*instance.state)?;
-        all.extend(fields(&*named)?.remove_entry(actor_type.table.model.identified_by));
+        all.extend(fields(&*named)?.remove_entry(actor_type.model().identified_by));
         (actor_type.table.decode_state)(&serde_json::to_string(&all)?)
     };
     let rewritten = guard::catch(rewrite).map_err(|panic| panic.to_string());
     rewritten.and_then(|state| state.map_err(|error| error.to_string())).map_err(|problem| {
         ErrorKind::UnreadableEvent.because(format!("{} cannot be given its id after a merge: {problem}", instance.name))
     })
+}
+
+/// Splits a fork into lines of descent. An event that continues several joins the first.
+fn branches(fork: &[RankedEvent]) -> Vec<Vec<&RankedEvent>> {
+    let mut branches: Vec<Vec<&RankedEvent>> = Vec::new();
+    for ranked in fork {
+        let continues = |line: &&mut Vec<&RankedEvent>| {
+            line.last().is_some_and(|last| ranked.stamp.parents.contains(&last.rank.id))
+        };
+        match branches.iter_mut().find(continues) {
+            Some(line) => line.push(ranked),
+            None => branches.push(vec![ranked]),
+        }
+    }
+    branches.iter_mut().for_each(|line| line.retain(|ranked| ranked.counts()));
+    branches.retain(|line| !line.is_empty());
+    branches
 }

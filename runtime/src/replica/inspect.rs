@@ -1,30 +1,41 @@
 //! What a replicated store may ask of the fold, to report on a merge or to put a state in place of events.
 
+use std::any::Any;
 use std::collections::HashMap;
+use std::sync::Arc;
 
-use super::Wanted;
-use crate::adapter::replica::Base;
+use super::{Base, Replica, Replication};
+use crate::actor::Registry;
 use crate::adapter::{Name, Position};
 use crate::base::{EventId, Result, SystemId, guard};
-use crate::load::Cut;
+use crate::load::{Cut, Wanted, pruned};
 use crate::runtime::Runtime;
 use crate::state::Instance;
 
 /// An actor as a replica had it at one position. See [`inspect`].
 pub struct Inspection {
-    runtime: Runtime,
+    replica: Replica,
+    registry: Arc<Registry>,
     instance: Instance,
     stream: SystemId,
     until: Position,
 }
 
-/// Folds an actor from what had arrived up to a position. `None` when the runtime lacks its type.
+/// The replicated store of a runtime that is a replica.
+pub fn of(runtime: &Runtime) -> Option<Arc<dyn Replication>> {
+    let fold: &dyn Any = runtime.partitions()[0].loader.replica.as_deref()?;
+    fold.downcast_ref().map(|Replica(replication)| Arc::clone(replication))
+}
+
+/// Folds an actor from what had arrived up to a position. `None` when the runtime lacks its type, or is no replica.
 pub async fn inspect(runtime: &Runtime, name: &Name, stream: SystemId, until: Position) -> Result<Option<Inspection>> {
-    let core = &runtime.core;
-    let Some(actor_type) = core.registry.type_stored_as(&name.actor) else { return Ok(None) };
-    let wanted = Wanted { actor_type, name, stream: Some(stream), until, heads: &HashMap::new() };
-    let instance = core.open_merger(&wanted, None, Cut::Position(until)).await?.finish(core).await?;
-    Ok(Some(Inspection { runtime: runtime.clone(), instance, stream, until }))
+    let (loader, registry) = (&runtime.partitions()[0].loader, &runtime.parts.registry);
+    let Some((replica, actor_type)) = of(runtime).map(Replica).zip(registry.type_stored_as(&name.actor)) else {
+        return Ok(None);
+    };
+    let wanted = Wanted { actor_type, name, system_id: Some(stream), until, heads: &HashMap::new() };
+    let instance = replica.open_merger(loader, &wanted, None, Cut::Position(until)).await?.finish(loader).await?;
+    Ok(Some(Inspection { replica, registry: Arc::clone(registry), instance, stream, until }))
 }
 
 impl Inspection {
@@ -42,14 +53,15 @@ impl Inspection {
     /// The state as a stand-in for its events, with `covers` at 0. `None` when its type aggregates or is aggregated,
     /// since those folds need the events themselves, or when the state would not read back equal.
     pub async fn base(&self) -> Result<Option<Base>> {
-        let (core, Instance { actor_type, state, progress, name, .. }) = (&self.runtime.core, &self.instance);
-        if core.registry.types.iter().any(|other| other.source_names.contains(&actor_type.name))
+        let Instance { actor_type, state, progress, name, .. } = &self.instance;
+        if self.registry.types.iter().any(|other| other.source_names.contains(&actor_type.name))
             || actor_type.aggregates()
         {
             return Ok(None);
         }
         let Ok(state) = actor_type.encode_state(&**state) else { return Ok(None) };
-        let whole = core.whole_segment(actor_type, name, self.stream, self.until).await?;
+        let whole = self.replica.0.whole_segment(actor_type.model(), self.stream, self.until).await?;
+        let whole = whole.ok_or_else(|| pruned(name))?;
         Ok(Some(Base {
             state,
             fingerprint: actor_type.fingerprint_text(),
@@ -65,7 +77,7 @@ impl Inspection {
 impl Base {
     /// Whether a runtime can start from it, as the state of an actor of this type.
     pub fn suits(&self, runtime: &Runtime, actor: &str) -> bool {
-        let actor_type = runtime.core.registry.type_stored_as(actor);
+        let actor_type = runtime.registry().type_stored_as(actor);
         actor_type.is_none_or(|actor_type| self.fingerprint == actor_type.fingerprint_text())
     }
 }

@@ -2,19 +2,21 @@
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
-use super::NewSources;
+use async_trait::async_trait;
+
 use super::apply::Applier;
-use super::arrange::{Part, Scheduled, arrange};
 use super::segment::{RankedEvent, Segment};
-use crate::adapter::replica::{Rank, echo};
+use super::{Part, Replica, Scheduled, echo};
+use crate::actor::Registry;
+use crate::adapter::replica::Rank;
 use crate::adapter::{Head, Logged, Name, Position};
 use crate::base::Result;
-use crate::load::Start;
-use crate::runtime::Core;
-use crate::state::Instance;
+use crate::load::{Cut, Loader, Start, Timeline};
+use crate::state::{Instance, NewSources};
 
-pub(crate) struct Merger {
-    pub(crate) instance: Instance,
+pub(super) struct Merger {
+    replica: Replica,
+    pub(super) instance: Instance,
     until: Position,
     queue: BTreeMap<Rank, Scheduled>,
     /// The sources whose events are in the queue.
@@ -32,7 +34,8 @@ impl Merger {
     /// `None` when something that arrived after `start` belongs before what it has read. The names in `unchanged` are
     /// known to have nothing new.
     pub(super) async fn open(
-        core: &Core,
+        replica: &Replica,
+        registry: &Registry,
         start: Start,
         own: Segment,
         until: Position,
@@ -45,15 +48,15 @@ impl Merger {
         }
         instance.take_new_links();
         let sources: Vec<Name> = instance.progress.links.iter().map(|link| link.name.clone()).collect();
+        let greatest = own.greatest_rank();
+        let queue = replica.0.arrange(instance.actor_type.model().merge, own.events);
         let mut merger = Self {
-            through: through.max(own.greatest_rank()),
+            replica: replica.clone(),
+            through: through.max(greatest),
             last: own.last.clone(),
             last_own: own.last,
             settled_at: own.settled_at,
-            queue: arrange(instance.actor_type.table.model.merge, own.events)
-                .into_iter()
-                .map(|scheduled| (scheduled.at, scheduled))
-                .collect(),
+            queue: queue.into_iter().map(|scheduled| (scheduled.at, scheduled)).collect(),
             covered: sources.iter().cloned().collect(),
             applier: Applier::default(),
             fork: Vec::new(),
@@ -61,7 +64,7 @@ impl Merger {
             until,
         };
         for source in sources.iter().filter(|source| !unchanged.contains(source) && **source != echo()) {
-            for segment in merger.read_source(core, source, position).await? {
+            for segment in merger.read_source(registry, source, position).await? {
                 if position > 0 && !segment.follows(through) {
                     return Ok(None);
                 }
@@ -71,11 +74,11 @@ impl Merger {
         Ok(Some(merger))
     }
 
-    async fn read_source(&self, core: &Core, source: &Name, after: Position) -> Result<Vec<Segment>> {
+    async fn read_source(&self, registry: &Registry, source: &Name, after: Position) -> Result<Vec<Segment>> {
         let mut segments = Vec::new();
-        for stream in core.streams_under(source).await? {
+        for stream in self.replica.0.streams_under(source).await? {
             if Some(stream) != self.instance.system_id() {
-                segments.push(Segment::of_source(core, source, stream, after, self.until).await?);
+                segments.push(self.replica.source_segment(registry, source, stream, after, self.until).await?);
             }
         }
         Ok(segments)
@@ -92,7 +95,7 @@ impl Merger {
     }
 
     /// The next event that counts for this actor.
-    pub(crate) fn peek(&mut self) -> Option<&Logged> {
+    fn peek(&mut self) -> Option<&Logged> {
         let is_unlinked = |scheduled: &Scheduled| {
             scheduled.part == Part::Source && self.instance.link(&scheduled.ranked.logged.event.name).is_none()
         };
@@ -102,29 +105,8 @@ impl Merger {
         self.queue.first_key_value().map(|(_, scheduled)| &scheduled.ranked.logged)
     }
 
-    /// Folds the next event and returns it.
-    pub(crate) async fn step(&mut self, core: &Core) -> Result<Option<Logged>> {
-        self.peek();
-        let Some((at, Scheduled { ranked, part, .. })) = self.queue.pop_first() else { return Ok(None) };
-        let logged = ranked.logged.clone();
-        match part {
-            Part::Source => self.instance.follow_source(&core.registry, &logged.event)?,
-            Part::Own => self.applier.apply(&mut self.instance, &ranked)?,
-            Part::InFork => self.fork.push(ranked),
-            Part::EndsFork => {
-                self.fork.push(ranked);
-                self.applier.resolve(&mut self.instance, &std::mem::take(&mut self.fork))?;
-            }
-        }
-        if self.instance.actor_type.aggregates() {
-            self.applier.forget();
-            Box::pin(self.follow_new_links(core, at)).await?;
-        }
-        Ok(Some(logged))
-    }
-
     /// History can itself make links, so this runs until there is no new one.
-    async fn follow_new_links(&mut self, core: &Core, at: Rank) -> Result<()> {
+    async fn follow_new_links(&mut self, registry: &Registry, at: Rank) -> Result<()> {
         loop {
             let links = self.instance.take_new_links();
             if links.is_empty() {
@@ -132,14 +114,14 @@ impl Merger {
             }
             for link in &links {
                 if self.covered.insert(link.name.clone()) {
-                    for segment in self.read_source(core, &link.name, 0).await? {
+                    for segment in self.read_source(registry, &link.name, 0).await? {
                         self.enqueue(&link.name, segment, Some(at));
                     }
                 }
             }
             let names: Vec<Name> = links.into_iter().filter(|link| link.with_history).map(|link| link.name).collect();
             let sources = NewSources { names: &names, holders: &HashMap::new(), uncommitted: &[] };
-            self.instance.read_merged_history(core, sources, Some(at), self.until).await?;
+            self.replica.read_history_to(registry, &mut self.instance, sources, Some(at), self.until).await?;
         }
     }
 
@@ -176,11 +158,40 @@ impl Merger {
     }
 
     /// Folds all that is left.
-    pub(super) async fn finish(mut self, core: &Core) -> Result<Instance> {
-        while self.step(core).await?.is_some() {}
+    pub(super) async fn finish(mut self, loader: &Loader) -> Result<Instance> {
+        while self.step(loader, Cut::END).await?.is_some() {}
         self.instance.merged().through = self.through;
         set_progress(&mut self.instance, self.last_own.as_ref(), self.last.as_ref());
         Ok(self.instance)
+    }
+}
+
+#[async_trait]
+impl Timeline for Merger {
+    fn instance(&self) -> &Instance {
+        &self.instance
+    }
+
+    async fn step(&mut self, loader: &Loader, cut: Cut) -> Result<Option<Logged>> {
+        if !self.peek().is_some_and(|next| cut.is_after(next)) {
+            return Ok(None);
+        }
+        let Some((at, Scheduled { ranked, part, .. })) = self.queue.pop_first() else { return Ok(None) };
+        let logged = ranked.logged.clone();
+        match part {
+            Part::Source => self.instance.follow_source(&loader.registry, &logged.event)?,
+            Part::Own => self.applier.apply(&mut self.instance, &ranked)?,
+            Part::InFork => self.fork.push(ranked),
+            Part::EndsFork => {
+                self.fork.push(ranked);
+                self.applier.resolve(&mut self.instance, &std::mem::take(&mut self.fork))?;
+            }
+        }
+        if self.instance.actor_type.aggregates() {
+            self.applier.forget();
+            Box::pin(self.follow_new_links(&loader.registry, at)).await?;
+        }
+        Ok(Some(logged))
     }
 }
 

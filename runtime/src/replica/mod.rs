@@ -2,41 +2,67 @@
 //! share, and start from an earlier state when some of it belongs before what was already applied.
 
 mod apply;
-#[path = "../../../extensions/sync/src/order/arrange.rs"]
-mod arrange;
-mod base;
 mod history;
 mod inspect;
 mod load;
 mod merger;
-#[path = "../../../extensions/sync/src/order/by_lamport.rs"]
-mod ranked;
-#[path = "../../../extensions/sync/src/order/segment.rs"]
 mod segment;
+mod store;
 
-use std::collections::BTreeMap;
+use std::sync::Arc;
 
-use serde::{Deserialize, Serialize};
+use async_trait::async_trait;
+use futures_util::stream::BoxStream;
 
-use crate::adapter::replica::Rank;
-use crate::base::{EventId, SystemId};
-pub(crate) use base::pruned;
-pub(crate) use history::NewSources;
-pub use inspect::{Inspection, inspect};
-pub(crate) use load::Wanted;
-pub(crate) use merger::Merger;
-pub(crate) use ranked::{Ranked, Span};
+use crate::adapter::{Logged, Position};
+use crate::base::Result;
+use crate::load::{Cut, Loader, Ranked, ReplicaFold, Timeline, Wanted};
+use crate::state::{Instance, NewSources};
+pub use inspect::{Inspection, inspect, of};
+pub use segment::{Part, RankedEvent, Scheduled, Segment};
+pub use store::{Base, Replication, echo};
 
-/// What [`Progress`](super::Progress) needs besides on a replica.
-#[derive(Clone, Default, Serialize, Deserialize)]
-pub(crate) struct Merged {
-    /// The greatest rank read, unless the anchor's is greater: a command learns no rank for its events.
-    through: Option<Rank>,
-    /// For each source that is read with its history, the last event read.
-    pub(crate) read_to: BTreeMap<SystemId, EventId>,
-    /// The latest of its own events that count and yet had no effect.
-    left_out: Vec<EventId>,
-    /// The system id that it will have, while it has none.
-    #[serde(skip)]
-    pub(crate) next_stream: Option<SystemId>,
+/// Folds in the order that a replicated store gives.
+#[derive(Clone)]
+pub(crate) struct Replica(pub(crate) Arc<dyn Replication>);
+
+#[async_trait]
+impl ReplicaFold for Replica {
+    async fn load(
+        &self,
+        loader: &Loader,
+        wanted: &Wanted<'_>,
+        earlier: Option<Arc<Instance>>,
+    ) -> Result<Arc<Instance>> {
+        // The next holder of a released name depends on what has arrived, which the name's head does not show.
+        let is_released = wanted.head().system_id.is_none() && wanted.head().last_event.is_some();
+        match earlier {
+            Some(instance) if wanted.is_met_by(&instance) && !is_released => Ok(instance),
+            earlier => self.load_merged(loader, wanted, earlier).await.map(Arc::new),
+        }
+    }
+
+    async fn replay_to(&self, loader: &Loader, wanted: &Wanted<'_>, cut: Cut) -> Result<Box<dyn Timeline>> {
+        let mut merger = Box::new(self.open_merger(loader, wanted, None, cut).await?);
+        while merger.step(loader, cut).await?.is_some() {}
+        Ok(merger)
+    }
+
+    async fn read_history(
+        &self,
+        loader: &Loader,
+        instance: &mut Instance,
+        sources: NewSources<'_>,
+        until: Position,
+    ) -> Result<()> {
+        self.read_history_to(&loader.registry, instance, sources, None, until).await
+    }
+
+    async fn by_lamport(&self, events: BoxStream<'_, Result<Logged>>, since: u64, backwards: bool) -> Result<Ranked> {
+        self.0.by_lamport(events, since, backwards).await
+    }
+
+    async fn is_whole(&self) -> Result<bool> {
+        Ok(self.0.is_whole().await?)
+    }
 }

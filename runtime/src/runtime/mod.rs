@@ -1,20 +1,30 @@
 //! The handle through which an application does everything.
 
+mod json_command;
 mod partition;
+mod router;
 mod send;
 
+use std::any::Any;
 use std::fmt;
 use std::sync::Arc;
+use std::time::Duration;
 
 use futures_util::future::join_all;
 
-use crate::base::Result;
-use crate::builder::Builder;
-use crate::cluster::Partitions;
+use crate::actor::Registry;
+use crate::adapter::Checkpoints;
+use crate::base::{Result, Signal, Tasks};
 use crate::model::ActorModel;
 use crate::state::Cursor;
-pub(crate) use partition::Core;
+pub use json_command::JsonCommand;
+pub(crate) use partition::{Partition, wait_for_events};
+pub(crate) use router::Router;
+pub use router::{ClusterStatus, NodeStatus, PartitionStatus};
 pub use send::Sending;
+
+/// How long a shutdown waits for the background tasks.
+const GRACE: Duration = Duration::from_secs(5);
 
 /// Runs actors against a store, or as one node of a cluster. Clones share one runtime.
 ///
@@ -25,44 +35,66 @@ pub use send::Sending;
 /// place of a type.
 #[derive(Clone)]
 pub struct Runtime {
-    /// The first partition, whose store also keeps the checkpoints.
-    pub(crate) core: Arc<Core>,
-    /// All of them, on a cluster.
-    pub(crate) partitions: Option<Arc<Partitions>>,
+    pub(crate) parts: Arc<Parts>,
     /// The runtime's own tasks hold none, so that they end with the application's last handle.
     _owner: Option<Arc<Owner>>,
 }
 
-struct Owner(Arc<Core>);
+pub(crate) struct Parts {
+    pub(crate) registry: Arc<Registry>,
+    pub(crate) partitions: Vec<Arc<Partition>>,
+    pub(crate) router: Option<Arc<dyn Router>>,
+    /// They are kept in the first partition.
+    pub(crate) checkpoints: Checkpoints,
+    /// The list of projections, reactions and views. They hold a `Runtime`, so their type cannot be named here.
+    pub(crate) followers: Box<dyn Any + Send + Sync>,
+    pub(crate) background: Tasks,
+}
+
+struct Owner(Arc<Signal>);
 
 impl Drop for Owner {
     fn drop(&mut self) {
-        self.0.followers.stopping.raise();
+        self.0.raise();
     }
 }
 
 impl Runtime {
-    pub(crate) fn owning(core: Arc<Core>, partitions: Option<Arc<Partitions>>) -> Self {
-        Self { _owner: Some(Arc::new(Owner(Arc::clone(&core)))), core, partitions }
+    pub(crate) fn new(parts: Parts) -> Self {
+        Self { _owner: Some(Arc::new(Owner(Arc::clone(&parts.background.stopping)))), parts: Arc::new(parts) }
     }
 
+    /// A handle that does not keep the background tasks running.
     pub(crate) fn for_a_task(&self) -> Self {
-        Self { core: Arc::clone(&self.core), partitions: self.partitions.clone(), _owner: None }
+        Self { parts: Arc::clone(&self.parts), _owner: None }
     }
 
-    /// Begins to set one up.
-    pub fn builder() -> Builder {
-        Builder::new()
+    pub(crate) fn registry(&self) -> &Registry {
+        &self.parts.registry
+    }
+
+    /// Raised when the background tasks should end, which is before calls are refused.
+    pub(crate) fn stopping(&self) -> &Arc<Signal> {
+        &self.parts.background.stopping
+    }
+
+    /// Raised once calls are refused.
+    pub(crate) fn closing(&self) -> &Signal {
+        &self.partitions()[0].dispatcher.queue.closing
+    }
+
+    pub(crate) fn check_open(&self) -> Result<()> {
+        self.partitions()[0].dispatcher.queue.check_open()
     }
 
     /// Its actor types, in order of name.
     pub fn model(&self) -> impl Iterator<Item = &ActorModel> {
-        self.core.registry.types.iter().map(|actor_type| &actor_type.table.model)
+        self.registry().types.iter().map(|actor_type| actor_type.model())
     }
 
     /// The place of the last committed event, of each partition on a cluster.
     pub async fn cursor(&self) -> Result<Cursor> {
-        self.core.lifecycle.check_open()?;
+        self.check_open()?;
         Ok(self.log_ends().await?.into_cursor())
     }
 
@@ -71,11 +103,11 @@ impl Runtime {
     ///
     /// Every acknowledged command is durable without this.
     pub async fn shutdown(&self) {
-        self.core.followers.stop().await;
-        if let Some(partitions) = &self.partitions {
-            partitions.leave().await;
+        self.parts.background.stop(GRACE).await;
+        if let Some(router) = &self.parts.router {
+            router.leave().await;
         }
-        join_all(self.cores().iter().map(|core| core.lifecycle.shut_down())).await;
+        join_all(self.partitions().iter().map(|partition| partition.dispatcher.queue.shut_down())).await;
     }
 }
 

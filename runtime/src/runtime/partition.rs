@@ -1,66 +1,74 @@
-//! One partition of a runtime, with what all its partitions share. A single store is one partition.
+//! The partitions of a runtime, and which of them has an actor. A single store is one partition.
 
-use std::any::TypeId;
-use std::collections::HashMap;
 use std::sync::Arc;
-use std::time::Duration;
 
-use tokio::sync::Semaphore;
+use futures_util::future::{select_all, try_join_all};
 
-use crate::actor::{Dependencies, Migrate, Registry};
-use crate::adapter::replica::Replication;
-use crate::adapter::{EventStore, Locks, Position, replica};
-use crate::base::{Clock, ErrorKind, Result};
-use crate::cluster::Placement;
-use crate::command::{ActorCache, Queue};
-use crate::follow::Followers;
+use super::Runtime;
+use crate::actor::{Actor, ActorType};
+use crate::adapter::{LogReader, Name};
+use crate::base::Result;
+use crate::command::Dispatcher;
 use crate::index::Indexes;
-use crate::load::{SharedCaches, Snapshots};
+use crate::load::Loader;
+use crate::state::{Location, Positions};
 
-pub(crate) struct Core {
-    /// Its number, from 0.
-    pub(crate) partition: usize,
-    /// `None` on a single store.
-    pub(crate) placement: Option<Arc<Placement>>,
-    pub(crate) registry: Arc<Registry>,
-    pub(crate) dependencies: Arc<Dependencies>,
-    pub(crate) clock: Arc<Clock>,
-    pub(crate) hot: Arc<ActorCache>,
-    pub(crate) log: Arc<dyn EventStore>,
-    /// Set when the store is a replica.
-    pub(crate) replication: Option<Arc<dyn Replication>>,
-    pub(crate) migrations: HashMap<TypeId, Migrate>,
-    pub(crate) snapshots: Arc<Snapshots>,
-    pub(crate) caches: Arc<SharedCaches>,
+/// One log, with what loads, changes and finds its actors.
+pub(crate) struct Partition {
+    /// From 0.
+    pub(crate) number: usize,
+    /// What the cursors of its events must say.
+    pub(crate) location: Location,
+    pub(crate) loader: Arc<Loader>,
+    pub(crate) dispatcher: Arc<Dispatcher>,
     pub(crate) indexes: Indexes,
-    pub(crate) locks: Option<Arc<dyn Locks>>,
-    pub(crate) command_timeout: Duration,
-    /// Bounds the handlers that run at once.
-    pub(crate) handlers: Arc<Semaphore>,
-    pub(crate) followers: Arc<Followers>,
-    pub(crate) lifecycle: Queue,
 }
 
-impl Core {
-    /// A plain runtime would fold a replica's log in the wrong order, and write events that nobody has signed.
-    pub(crate) async fn refuse_a_replicas_store(&self) -> Result<()> {
-        if self.replication.is_some() || self.log.holders(&replica::mark()).await?.is_empty() {
-            return Ok(());
-        }
-        Err(ErrorKind::Configuration.because("this store is a replica; open it through `ensue-sync`, with its key"))
+impl Partition {
+    pub(crate) fn log(&self) -> &LogReader {
+        &self.loader.log
+    }
+}
+
+/// Returns when any of these partitions may have grown past a place.
+pub(crate) async fn wait_for_events(partitions: &[Arc<Partition>], after: &Positions) {
+    select_all(partitions.iter().map(|it| Box::pin(it.log().wait_for_events(after.get(it.number))))).await;
+}
+
+impl Runtime {
+    /// The count of events in the partition that has, or would have, the actor with business id `id`. A single store is
+    /// one partition. See [`Sending::expect_partition_sequence`](crate::Sending::expect_partition_sequence).
+    pub async fn partition_sequence<A: Actor>(&self, id: impl AsRef<str>) -> Result<u64> {
+        self.sequence_of(self.registry().type_of::<A>()?, id.as_ref()).await
     }
 
-    /// Refuses to build something from a log that would make it come out wrong.
-    pub(crate) async fn check_whole(&self) -> Result<()> {
-        match &self.replication {
-            Some(replication) if !replication.is_whole().await? => Err(ErrorKind::UnreadableEvent
-                .because("this replica lacks its first events, until its backfill ends or, after retention, for good")),
-            _ => Ok(()),
-        }
+    /// [`Runtime::partition_sequence`] by the name of the actor type.
+    pub async fn partition_sequence_named(&self, actor: &str, id: impl AsRef<str>) -> Result<u64> {
+        self.sequence_of(self.registry().type_named(actor)?, id.as_ref()).await
     }
 
-    /// The position of the last committed event.
-    pub(crate) async fn log_end(&self) -> Result<Position> {
-        Ok(self.log.heads(&[]).await?.0)
+    async fn sequence_of(&self, actor_type: &ActorType, id: &str) -> Result<u64> {
+        self.check_open()?;
+        Ok(self.partition_of(&actor_type.address(id)?).log().end().await?)
+    }
+
+    /// In order of number. There is at least one.
+    pub(crate) fn partitions(&self) -> &[Arc<Partition>] {
+        &self.parts.partitions
+    }
+
+    pub(crate) fn partition_of(&self, name: &Name) -> &Arc<Partition> {
+        &self.partitions()[self.parts.router.as_ref().map_or(0, |router| router.partition_of(name))]
+    }
+
+    /// Those that may have actors of a type, by its stored name: one, or all.
+    pub(crate) fn partitions_of(&self, actor_type: &str) -> &[Arc<Partition>] {
+        let home = self.parts.router.as_ref().and_then(|router| router.home(actor_type));
+        home.map_or(self.partitions(), |home| &self.partitions()[home..=home])
+    }
+
+    /// Each partition's end. They are not read at one instant.
+    pub(crate) async fn log_ends(&self) -> Result<Positions> {
+        Ok(try_join_all(self.partitions().iter().map(|partition| partition.log().end())).await?.into_iter().collect())
     }
 }

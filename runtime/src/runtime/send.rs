@@ -6,9 +6,9 @@ use std::sync::Arc;
 use futures_util::future::BoxFuture;
 
 use super::Runtime;
-use crate::actor::{AnyMessage, Command, Route};
+use crate::actor::{AnyMessage, Command, Reply, Route};
 use crate::base::{ErrorKind, Result};
-use crate::decide::{Options, Outcomes, Reply, Request};
+use crate::decide::{Options, Outcomes, Request};
 
 impl Runtime {
     /// Sends a command to the actor with business id `id`. Awaiting it gives the outcome once that is durable.
@@ -16,14 +16,14 @@ impl Runtime {
     /// Commands are serializable, across processes too, and each is stored whole or not at all, even when its future
     /// is dropped. After a conflict the command is decided again, so its handler may run more than once.
     pub fn send<C: Command>(&self, id: impl AsRef<str>, command: C) -> Sending<C::Reply> {
-        let route = self.core.registry.route::<C>();
+        let route = self.registry().route::<C>();
         self.sending(route.and_then(|route| request(route, id.as_ref(), Box::new(command))))
     }
 
     /// Sends a command by its topic, such as `account.deposit`, with its fields as JSON text.
     #[doc(alias = "send_json")]
     pub fn handle(&self, id: impl AsRef<str>, topic: &str, command: &str) -> Sending<Outcomes> {
-        let route = self.core.registry.route_named(topic);
+        let route = self.registry().route_named(topic);
         self.sending(route.and_then(|route| request(route, id.as_ref(), route.decode(command)?)))
     }
 
@@ -98,11 +98,11 @@ impl<R: Reply> IntoFuture for Sending<R> {
     fn into_future(self) -> Self::IntoFuture {
         let (runtime, request) = (self.runtime, self.request.map(Arc::new));
         Box::pin(async move {
-            let outcomes = match &runtime.partitions {
-                None => runtime.core.run(request?).await?,
-                Some(partitions) => Box::pin(partitions.run(request?)).await?,
+            let outcomes = match &runtime.parts.router {
+                None => runtime.partitions()[0].dispatcher.run(request?).await?,
+                Some(router) => router.run(request?).await?,
             };
-            R::from_outcomes(outcomes)
+            R::take_from(&mut Some(outcomes))
                 .ok_or_else(|| ErrorKind::Store.because("the record of the command id has no result for this actor"))
         })
     }

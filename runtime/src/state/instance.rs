@@ -1,5 +1,7 @@
-//! One actor as folded so far. Commands, loads and streams all change it through this file, so they cannot disagree.
+//! One actor, with the events that have been applied to it so far. Commands, loads, streams and scenarios all apply
+//! events through this file, so they cannot disagree.
 
+use std::any::Any;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
@@ -7,10 +9,10 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use super::Link;
-use crate::actor::{ActorType, AnyMessage, AnyState, Apply, Fault, Registry, unreadable};
+use crate::actor::{Actor, ActorType, AnyMessage, AnyState, Apply, Registry, unreadable};
+use crate::adapter::replica::Rank;
 use crate::adapter::{Envelope, Head, Name, Payloads};
-use crate::base::{EventId, Result, SystemId, VectorClock, guard};
-use crate::replica::Merged;
+use crate::base::{ErrorKind, EventId, Fault, Result, SystemId, VectorClock, guard};
 
 #[derive(Clone)]
 pub(crate) struct Instance {
@@ -51,6 +53,21 @@ pub(crate) struct Progress {
     pub(crate) merged: Option<Box<Merged>>,
 }
 
+/// What [`Progress`] also needs on a replica, where events are not applied in the order of the log.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub(crate) struct Merged {
+    /// The greatest rank read. That of [`Progress::last_read`] may be greater, since a command's events get their
+    /// ranks only as they are stored.
+    pub(crate) through: Option<Rank>,
+    /// For each source that is read with its history, the last event read.
+    pub(crate) read_to: BTreeMap<SystemId, EventId>,
+    /// The latest of its own events that were not void and yet had no effect.
+    pub(crate) left_out: Vec<EventId>,
+    /// The system id that every replica would give it, while it has none.
+    #[serde(skip)]
+    pub(crate) next_system_id: Option<SystemId>,
+}
+
 /// The last snapshot that the state went through.
 #[derive(Default)]
 pub(crate) struct Lineage {
@@ -63,19 +80,32 @@ pub(crate) struct Lineage {
 }
 
 impl Instance {
+    /// The actor before any event.
     pub(crate) fn initial(actor_type: &Arc<ActorType>, name: Name, head: Head) -> Result<Self> {
-        let state = actor_type.initial(&name.id)?;
-        let progress = Progress { head, ..Progress::default() };
-        let mut instance = Self {
-            actor_type: Arc::clone(actor_type),
-            name,
-            state,
-            progress,
-            lineage: Arc::default(),
-            since_snapshot: 0,
-        };
+        Ok(Self::starting_from(actor_type.initial(&name.id)?, actor_type, name, head))
+    }
+
+    pub(crate) fn starting_from(state: Arc<dyn AnyState>, actor_type: &Arc<ActorType>, name: Name, head: Head) -> Self {
+        let (actor_type, progress) = (Arc::clone(actor_type), Progress { head, ..Progress::default() });
+        let mut instance = Self { actor_type, name, state, progress, lineage: Arc::default(), since_snapshot: 0 };
         instance.relink();
-        Ok(instance)
+        instance
+    }
+
+    pub(crate) fn typed_state<A: Actor>(&self) -> Result<Arc<A>> {
+        let state: Arc<dyn Any + Send + Sync> = Arc::clone(&self.state) as _;
+        state.downcast().map_err(|_| ErrorKind::UnknownActor.because(format!("{} is no `{}`", self.name, A::NAME)))
+    }
+
+    /// The system id that its first event must get. `None` leaves the choice to the command.
+    pub(crate) fn reserved_system_id(&self) -> Option<SystemId> {
+        self.progress.merged.as_ref()?.next_system_id
+    }
+
+    /// The id that its next event's id must exceed. Replicas order events by Lamport time instead, and a peer whose
+    /// clock runs ahead must not raise their ids.
+    pub(crate) fn event_id_floor(&self) -> Option<EventId> {
+        self.progress.head.last_event.filter(|_| self.progress.merged.is_none())
     }
 
     pub(crate) fn system_id(&self) -> Option<SystemId> {
@@ -88,7 +118,7 @@ impl Instance {
     }
 
     pub(crate) fn is_due_for_snapshot(&self) -> bool {
-        self.since_snapshot >= self.actor_type.table.model.event_threshold
+        self.since_snapshot >= self.actor_type.model().event_threshold
     }
 
     /// Applies one of its own events, which may rename it. After a fault the instance must be dropped.
@@ -149,7 +179,7 @@ impl Instance {
 
     /// Reads an event of the source that it names as `source`.
     ///
-    /// It never got to refuse that event, so one that fails is left out and reported, and the actor stays usable.
+    /// The actor had no chance to refuse that event, so one that fails is left out and reported, and the actor stays usable.
     pub(crate) fn read_source(&mut self, registry: &Registry, source: &Name, stored: &Envelope) -> Result<()> {
         if self.link(source).is_some_and(|link| link.with_history) {
             match &mut self.progress.merged {

@@ -6,12 +6,11 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::Instance;
-use crate::adapter::replica::echo;
-use crate::adapter::{Envelope, Head, Name, Position};
+use crate::actor::{ActorType, Registry};
+use crate::adapter::{Envelope, Head, Name};
 use crate::base::{Result, SystemId, limits};
-use crate::load::{Merge, Reader};
-use crate::runtime::Core;
 
+/// A source that the state names.
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Link {
     pub(crate) name: Name,
@@ -24,6 +23,23 @@ pub(crate) struct Link {
     /// The state has only just come to name it.
     #[serde(skip)]
     is_new: bool,
+}
+
+/// The sources that an actor has just linked with their history.
+pub(crate) struct NewSources<'a> {
+    /// The names that it links.
+    pub(crate) names: &'a [Name],
+    /// The actors that are known to hold those names.
+    pub(crate) holders: &'a HashMap<SystemId, Name>,
+    /// The events so far of the command that made the links, which come after those in the log.
+    pub(crate) uncommitted: &'a [Arc<Envelope>],
+}
+
+impl Link {
+    /// A link whose head is watched, though none of its events is applied.
+    pub(crate) fn watching(name: Name) -> Self {
+        Self { name, with_history: false, head: None, is_former: true, is_new: false }
+    }
 }
 
 impl Instance {
@@ -66,20 +82,6 @@ impl Instance {
         self.progress.links = links;
     }
 
-    /// Makes an actor on a replica notice what arrives for a source under a name that it has given up.
-    pub(crate) fn watch_echo(&mut self) {
-        if self.actor_type.aggregates() {
-            self.progress.links.push(Link {
-                name: echo(),
-                with_history: false,
-                head: None,
-                is_former: true,
-                is_new: false,
-            });
-            self.progress.links.sort_by(|a, b| a.name.cmp(&b.name));
-        }
-    }
-
     /// The links made since the last call.
     pub(crate) fn take_new_links(&mut self) -> Vec<Link> {
         let new =
@@ -87,28 +89,23 @@ impl Instance {
         new.collect()
     }
 
-    /// Reads, in log order, what newly linked sources did before the link and this actor has not read yet: the log up
-    /// to `until`, then `uncommitted`.
-    pub(crate) async fn read_history(
+    /// Reads an event from before a link was made, if it is the next one of a source among `holders`.
+    pub(crate) fn read_past_event(
         &mut self,
-        core: &Core,
-        sources: &HashMap<SystemId, Name>,
-        until: Position,
-        uncommitted: &[Arc<Envelope>],
+        registry: &Registry,
+        holders: &HashMap<SystemId, Name>,
+        stored: &Envelope,
     ) -> Result<()> {
-        let mut merge = Merge::default();
-        sources.keys().for_each(|source| merge.add(Reader::of_stream(*source, 0, until)));
-        while let Some(logged) = merge.next(&*core.log).await? {
-            self.read_past_event(core, sources, &logged.event)?;
-        }
-        uncommitted.iter().try_for_each(|stored| self.read_past_event(core, sources, stored))
-    }
-
-    fn read_past_event(&mut self, core: &Core, sources: &HashMap<SystemId, Name>, stored: &Envelope) -> Result<()> {
         let is_next = stored.version == self.progress.cursors.get(&stored.system_id).unwrap_or(&0) + 1;
-        match sources.get(&stored.system_id) {
-            Some(source) if is_next && self.link(source).is_some() => self.read_source(&core.registry, source, stored),
+        match holders.get(&stored.system_id) {
+            Some(source) if is_next && self.link(source).is_some() => self.read_source(registry, source, stored),
             _ => Ok(()),
         }
+    }
+
+    /// Whether an actor of this type that has no event yet follows the source that has the same id.
+    pub(crate) fn follows_from_the_start(actor_type: &Arc<ActorType>, source: &Name) -> bool {
+        let name = Name { actor: Arc::clone(&actor_type.name), id: Arc::clone(&source.id) };
+        Self::initial(actor_type, name, Head::default()).is_ok_and(|initial| initial.link(source).is_some())
     }
 }

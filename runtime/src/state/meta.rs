@@ -9,8 +9,8 @@ use serde::ser::SerializeMap;
 use serde::{Serialize, Serializer};
 
 use super::Instance;
+use super::origin::Origin;
 use crate::base::{EventId, SystemId, VectorClock};
-use crate::decide::Origin;
 
 /// What the system knows of a state.
 ///

@@ -10,13 +10,12 @@ use serde::ser::{Error as _, SerializeMap};
 use serde::{Serialize, Serializer};
 use serde_json::value::RawValue;
 
+use super::origin::Origin;
 use super::{Cursor, Place, Positions};
 use crate::actor::{Actor, Event, State};
 use crate::adapter::replica::Stamp;
 use crate::adapter::{Envelope, Logged};
 use crate::base::{EventId, SystemId, VectorClock};
-use crate::decide::Origin;
-use crate::runtime::Core;
 
 /// A durable event with its metadata, in the form that the model gives it now: renamed, upcast and with defaults.
 ///
@@ -29,14 +28,8 @@ pub struct Recorded(pub(crate) Logged, pub(crate) Location);
 pub(crate) enum Location {
     OnlyPartition,
     Partition(usize),
-    /// With where a stream over all partitions stood at the event.
+    /// Its partition, and how far the stream that yielded it had read every partition.
     Stream(usize, Arc<Positions>),
-}
-
-impl Location {
-    pub(crate) fn of(core: &Core) -> Self {
-        if core.has_siblings() { Self::Partition(core.partition) } else { Self::OnlyPartition }
-    }
 }
 
 /// The same event is equal to itself, whichever stream it came from.

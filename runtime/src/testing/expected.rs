@@ -1,8 +1,11 @@
 //! The events that a test expects, of whatever types.
 
 use std::fmt::{self, Display};
+use std::sync::Arc;
 
+use super::world::World;
 use crate::actor::{Emitted, Event};
+use crate::adapter::Envelope;
 
 /// An event, and the actor that it should go to.
 pub struct Expected(pub(super) Emitted);
@@ -30,6 +33,27 @@ impl Display for Expected {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{:#?}", self.0.event)?;
         self.0.to.iter().try_for_each(|id| write!(f, " to {id:?}"))
+    }
+}
+
+/// An event that a command has emitted.
+pub(super) struct Emission {
+    pub(super) shown: Expected,
+    actor_id: Arc<str>,
+}
+
+impl Emission {
+    pub(super) fn of(world: &World, stored: &Envelope) -> Option<Self> {
+        let (_, event) = world.registry.type_stored_as(&stored.name.actor)?.decode(stored).ok()?;
+        let to = (Some(stored.system_id) != world.subject.system_id()).then(|| stored.name.id.to_string());
+        Some(Self { shown: Expected(Emitted { event, to }), actor_id: Arc::clone(&stored.name.id) })
+    }
+}
+
+/// An event for the actor under test may be expected with its id or without.
+impl PartialEq<Expected> for Emission {
+    fn eq(&self, Expected(Emitted { event, to }): &Expected) -> bool {
+        self.shown.0.event.equals(&**event) && (*to == self.shown.0.to || to.as_deref() == Some(&self.actor_id))
     }
 }
 

@@ -1,29 +1,34 @@
-//! Given, when, then: tests of one actor's decisions, with no store and no executor.
+//! Given, when, then: tests of one actor's decisions, with no store and no async runtime.
 //!
 //! A [`Scenario`] is given events and sent a command. That yields a [`Decided`], whose `then_` methods state what
 //! should have happened. An expectation that is not met panics with a diff.
 
-#[path = "world.rs"]
-mod decide;
+mod block_on;
 mod diff;
 mod expected;
+mod world;
 
-use std::any::TypeId;
+use std::any::Any;
+use std::fmt::{self, Display};
+use std::marker::PhantomData;
 use std::sync::Arc;
 
-use decide::Verdict;
-pub use expected::{Expected, ExpectedEvents, to};
 use jiff::Timestamp;
 
-use crate::actor::{Actor, Applies, Command, Context, Dependencies, DispatchTable, Event, Handles, State};
+use self::block_on::block_on;
+use self::expected::Emission;
+use self::world::World;
+use crate::actor::{Actor, AnyRejection, Applies, Command, Dependencies, Event, Handles, State};
+use crate::decide::AnyOutcome;
+pub use expected::{Expected, ExpectedEvents, to};
 
 /// 2026-01-01T00:00:00Z.
 const START: Timestamp = Timestamp::constant(1_767_225_600, 0);
 
 /// One actor, with the events that it has been given and the commands that it has accepted.
 pub struct Scenario<A> {
-    state: A,
-    table: DispatchTable,
+    world: World,
+    actor: PhantomData<A>,
     now: Timestamp,
     dependencies: Dependencies,
     /// The line of a `.actor` file that the current step comes from.
@@ -47,14 +52,8 @@ impl<A: Actor> Scenario<A> {
     #[track_caller]
     pub fn with_id(id: impl ToString) -> Self {
         let id = id.to_string();
-        match A::initial(&id) {
-            Ok(state) => Self {
-                state,
-                table: DispatchTable::of::<A>(),
-                now: START,
-                dependencies: Dependencies::default(),
-                written_at: None,
-            },
+        match A::initial(&id).and_then(|state| Ok(World::new(state)?)) {
+            Ok(world) => Self { world, actor: PhantomData, now: START, dependencies: <_>::default(), written_at: None },
             Err(fault) => fail(None, &format!("`{id}` is no id of `{}`: {fault}", A::NAME)),
         }
     }
@@ -75,28 +74,30 @@ impl<A: Actor> Scenario<A> {
     /// Applies an event: one of the actor's own, or one of a source that it follows.
     #[must_use]
     #[track_caller]
-    pub fn given<E: Event>(mut self, event: E) -> Self
+    pub fn given<E: Event>(self, event: E) -> Self
     where
         A: Applies<E>,
     {
-        if let Err(fault) = self.state.apply(&event) {
-            self.fail(&format!("the given {event:?} does not apply: {fault}"));
-        }
-        self
+        self.add(None, &event)
     }
 
-    /// Applies an event of the source with business id `id`, if the state names that source.
+    /// Applies an event of the source with business id `id`, if the state names that source. As in a runtime,
+    /// one that fails is left out, and a source that is read with its history may be named later.
     #[must_use]
     #[track_caller]
     pub fn given_from<E: Event>(self, id: impl ToString, event: E) -> Self
     where
         A: Applies<E>,
     {
-        if decide::hears(&self.table, &self.state, TypeId::of::<E::Actor>(), &id.to_string()) {
-            self.given(event)
-        } else {
-            self
+        self.add(Some(id.to_string()), &event)
+    }
+
+    #[track_caller]
+    fn add(mut self, from: Option<String>, event: &impl Event) -> Self {
+        if let Err(fault) = self.world.add(from, event, self.now) {
+            self.fail(&format!("the given {event:?} does not apply: {fault}"));
         }
+        self
     }
 
     /// Sends a command. An `async` handler is waited for on this thread; one that needs an executor, for its timers
@@ -105,7 +106,7 @@ impl<A: Actor> Scenario<A> {
     where
         A: Handles<C>,
     {
-        decide::block_on(self.when_async(command))
+        block_on(self.when_async(command))
     }
 
     /// Sends a command from an `async` test.
@@ -113,21 +114,30 @@ impl<A: Actor> Scenario<A> {
     where
         A: Handles<C>,
     {
-        let context = Context::new(self.now, Arc::new(self.dependencies.clone()));
-        let verdict = decide::decide(&self.table, &mut self.state, &command, context).await;
-        Decided { scenario: self, verdict }
+        let outcome = match self.world.send(command, self.now, self.dependencies.clone()).await {
+            Ok((AnyOutcome::Accepted, events)) => {
+                Observed::Accepted(events.iter().filter_map(|event| Emission::of(&self.world, event)).collect())
+            }
+            Ok((AnyOutcome::Rejected(reason), _)) => Observed::Rejected(reason),
+            Ok((AnyOutcome::IdTaken(id), _)) => Observed::IdTaken(id),
+            Ok((AnyOutcome::Unhandled, _)) => Observed::Unhandled,
+            Err(error) => Observed::Failed(error.to_string()),
+        };
+        Decided { scenario: self, outcome }
     }
 
     /// The state as it stands.
     pub fn state(&self) -> &A {
-        &self.state
+        (&*self.world.subject.state as &dyn Any)
+            .downcast_ref()
+            .unwrap_or_else(|| self.fail("the state has another type"))
     }
 
     /// Expects the state to equal `expected`.
     #[track_caller]
     pub fn then_state(self, expected: &A) -> Self {
-        if !State::same(&self.state, expected) {
-            self.fail(&format!("the state differs\n{}", diff::diff(&show_state(expected), &show_state(&self.state))));
+        if !State::same(self.state(), expected) {
+            self.fail(&format!("the state differs\n{}", diff::diff(&show_state(expected), &show_state(self.state()))));
         }
         self
     }
@@ -142,7 +152,7 @@ impl<A: Actor> Scenario<A> {
     #[track_caller]
     pub fn expect(&self, holds: bool, text: &str) {
         if !holds {
-            self.fail(&format!("`{text}` does not hold of\n{}", show_state(&self.state)));
+            self.fail(&format!("`{text}` does not hold of\n{}", show_state(self.state())));
         }
     }
 
@@ -156,15 +166,15 @@ impl<A: Actor> Scenario<A> {
 #[must_use = "a command's outcome is checked only by a `then_` method"]
 pub struct Decided<A: Actor> {
     scenario: Scenario<A>,
-    verdict: Verdict<A::Rejection>,
+    outcome: Observed,
 }
 
 impl<A: Actor> Decided<A> {
     /// Expects that the command was accepted, with any events.
     #[track_caller]
     pub fn then_accepted(self) -> Scenario<A> {
-        let met = matches!(self.verdict, Verdict::Accepted(_));
-        self.judge(met, "accepted")
+        let met = matches!(self.outcome, Observed::Accepted(_));
+        self.check(met, "accepted")
     }
 
     /// Expects exactly these events, in order: one event, a tuple of them, or `()` for none. An event for another
@@ -172,8 +182,8 @@ impl<A: Actor> Decided<A> {
     #[track_caller]
     pub fn then_emitted<E: ExpectedEvents>(self, events: E) -> Scenario<A> {
         let expected = events.into_list();
-        let met = matches!(&self.verdict, Verdict::Accepted(emitted) if *emitted == expected);
-        self.judge(met, &Verdict::<A::Rejection>::Accepted(expected).to_string())
+        let met = matches!(&self.outcome, Observed::Accepted(emitted) if *emitted == expected);
+        self.check(met, &show_events(&expected))
     }
 
     /// Expects this rejection.
@@ -182,30 +192,35 @@ impl<A: Actor> Decided<A> {
     where
         A::Rejection: PartialEq,
     {
-        let met = matches!(&self.verdict, Verdict::Rejected(reason) if *reason == expected);
-        self.judge(met, &Verdict::Rejected(expected).to_string())
+        let met = matches!(&self.outcome, Observed::Rejected(reason) if (&**reason as &dyn Any).downcast_ref() == Some(&expected));
+        self.check(met, &Observed::Rejected(Arc::new(expected)).to_string())
     }
 
     /// Expects a rejection whose JSON form has this `code`, with any data.
     #[track_caller]
     pub fn then_rejected_as(self, code: &str) -> Scenario<A> {
-        let has_code = |reason| serde_json::to_value(reason).is_ok_and(|json| json["code"] == code || json == code);
-        let met = matches!(&self.verdict, Verdict::Rejected(reason) if has_code(reason));
-        self.judge(met, &format!("rejected as `{code}`"))
+        let has_code = |json: String| {
+            serde_json::from_str::<serde_json::Value>(&json).is_ok_and(|json| json["code"] == code || json == code)
+        };
+        let met = match &self.outcome {
+            Observed::Rejected(reason) => reason.json().is_ok_and(has_code),
+            other => matches!(other, Observed::IdTaken(_)) && code == "id_taken",
+        };
+        self.check(met, &format!("rejected as `{code}`"))
     }
 
     /// Expects that no guard passed.
     #[track_caller]
     pub fn then_unhandled(self) -> Scenario<A> {
-        let met = matches!(self.verdict, Verdict::Unhandled);
-        self.judge(met, &Verdict::<()>::Unhandled.to_string())
+        let met = matches!(self.outcome, Observed::Unhandled);
+        self.check(met, &Observed::Unhandled.to_string())
     }
 
     /// Expects a failure, such as an overflow or a broken invariant, whose message contains `text`.
     #[track_caller]
     pub fn then_failed(self, text: &str) -> Scenario<A> {
-        let met = matches!(&self.verdict, Verdict::Failed(fault) if fault.to_string().contains(text));
-        self.judge(met, &format!("failed with a message that contains `{text}`"))
+        let met = matches!(&self.outcome, Observed::Failed(message) if message.contains(text));
+        self.check(met, &format!("failed with a message that contains `{text}`"))
     }
 
     #[doc(hidden)]
@@ -214,12 +229,38 @@ impl<A: Actor> Decided<A> {
     }
 
     #[track_caller]
-    fn judge(self, met: bool, expected: &str) -> Scenario<A> {
+    fn check(self, met: bool, expected: &str) -> Scenario<A> {
         if !met {
-            self.scenario.fail(&format!("the outcome differs\n{}", diff::diff(expected, &self.verdict.to_string())));
+            self.scenario.fail(&format!("the outcome differs\n{}", diff::diff(expected, &self.outcome.to_string())));
         }
         self.scenario
     }
+}
+
+/// What became of a command.
+enum Observed {
+    Accepted(Vec<Emission>),
+    Rejected(Arc<dyn AnyRejection>),
+    IdTaken(String),
+    Unhandled,
+    Failed(String),
+}
+
+impl Display for Observed {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Accepted(events) => f.write_str(&show_events(events.iter().map(|event| &event.shown))),
+            Self::Rejected(reason) => write!(f, "rejected {reason:#?}"),
+            Self::IdTaken(id) => write!(f, "rejected, as the id `{id}` is taken"),
+            Self::Unhandled => f.write_str("unhandled, as no guard passed"),
+            Self::Failed(message) => write!(f, "failed: {message}"),
+        }
+    }
+}
+
+fn show_events<'a>(events: impl IntoIterator<Item = &'a Expected>) -> String {
+    let lines: String = events.into_iter().map(|event| format!("emitted {event}\n")).collect();
+    if lines.is_empty() { "accepted, with no events".to_owned() } else { lines }
 }
 
 fn show_state(state: &impl State) -> String {

@@ -1,110 +1,138 @@
-//! Runs one command as the runtime would, without a store or any other actor.
+//! What a scenario has in place of a store: the state of the actor under test, and the events of all others.
 
-use std::any::{Any, TypeId};
-use std::fmt::{self, Debug, Display};
+use std::any::TypeId;
 use std::sync::Arc;
-use std::task::{Poll, Wake};
 
-use super::Expected;
-use crate::actor::{Actor, Arms, Command, Context, DispatchTable, Emitted, Fault, Handles, State, Stop};
+use jiff::Timestamp;
 
-pub(super) enum Verdict<R> {
-    Accepted(Vec<Expected>),
-    Rejected(R),
-    Unhandled,
-    Failed(Fault),
+use crate::actor::{
+    Actor, ActorType, AnyMessage, Command, Dependencies, DispatchTable, Event, Recipient, Registry, Route, assemble,
+    with_companions,
+};
+use crate::adapter::{Envelope, Head, Name, Position};
+use crate::base::{Clock, Error, Fault, Few, Result};
+use crate::decide::{ActorReader, AnyOutcome, Effects, Executor, Options, Request, Response};
+use crate::state::{Instance, NewSources};
+
+pub(super) struct World {
+    pub(super) registry: Arc<Registry>,
+    pub(super) subject: Arc<Instance>,
+    /// Every event so far, for the sources that are read with their history.
+    log: Vec<Arc<Envelope>>,
 }
 
-impl<R: Debug> Display for Verdict<R> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Accepted(events) if events.is_empty() => f.write_str("accepted, with no events"),
-            Self::Accepted(events) => events.iter().try_for_each(|event| writeln!(f, "emitted {event}")),
-            Self::Rejected(reason) => write!(f, "rejected {reason:#?}"),
-            Self::Unhandled => f.write_str("unhandled, as no guard passed"),
-            Self::Failed(fault) => write!(f, "failed: {fault}"),
-        }
+impl World {
+    pub(super) fn new<A: Actor>(state: A) -> Result<Self> {
+        // What would stop a start, such as a missing upcaster, does not matter here.
+        let (registry, _) = assemble(with_companions(&[DispatchTable::of::<A>]), Vec::new(), &Dependencies::default());
+        let actor_type = registry.type_of::<A>()?;
+        let name = Name { actor: Arc::clone(&actor_type.name), id: state.id().as_ref().into() };
+        let mut subject = Instance::starting_from(Arc::new(state), actor_type, name, Head::default());
+        subject.take_new_links();
+        Ok(Self { registry: Arc::new(registry), subject: Arc::new(subject), log: Vec::new() })
     }
-}
 
-/// Changes `state` only when the command is accepted.
-pub(super) async fn decide<A: Handles<C>, C: Command>(
-    table: &DispatchTable,
-    state: &mut A,
-    command: &C,
-    mut context: Context,
-) -> Verdict<A::Rejection> {
-    let arms = match state.select(command, &context) {
-        Ok(0) => return Verdict::Unhandled,
-        Ok(arms) => arms,
-        Err(fault) => return Verdict::Failed(fault),
-    };
-    let (mut next, mut events) = (state.clone(), Vec::new());
-    let run = async {
-        for arm in (0..Arms::BITS).filter(|arm| arms >> arm & 1 == 1) {
-            next.run(arm, command, &mut context).await?;
-            for emitted in context.emitted.drain(..) {
-                apply(table, &mut next, &emitted)?;
-                events.push(Expected(emitted));
+    /// Adds an event of the actor with business id `from`. Without an id, it is the subject's own event or, if it is of
+    /// another type, that of the first such source.
+    pub(super) fn add<E: Event>(&mut self, from: Option<String>, event: &E, now: Timestamp) -> Result<(), Fault> {
+        let (actor_type, index) = self.registry.event_of::<E>()?;
+        let (entry, progress) = (&actor_type.table.events[index], &self.subject.progress);
+        let mut known = std::iter::once(&self.subject.name).chain(progress.links.iter().map(|link| &link.name));
+        let implied = known.find(|name| name.actor == actor_type.name).map_or("", |name| &name.id);
+        let name = Name { actor: Arc::clone(&actor_type.name), id: from.as_deref().unwrap_or(implied).into() };
+        let ((head, version), number) = (self.progress_of(&name), self.log.len() as u128 + 1);
+        let stored = Arc::new(Envelope {
+            id: number.into(),
+            system_id: head.system_id.unwrap_or(number.into()),
+            version: version + 1,
+            name,
+            event_type: Arc::clone(&entry.event_type),
+            revision: entry.revision,
+            data: event.json()?.into(),
+            created_at: now,
+            meta: "{}".into(),
+        });
+        self.log.push(Arc::clone(&stored));
+        let subject = Arc::make_mut(&mut self.subject);
+        match from {
+            _ if stored.name == subject.name => subject.apply_own(&stored, entry.apply, event)?,
+            Some(_) => subject.follow_source(&self.registry, &stored)?,
+            None => subject.read_source(&self.registry, &stored.name, &stored)?,
+        }
+        Ok(self.follow_new_links()?)
+    }
+
+    /// History can itself make links, so this runs until there is no new one.
+    fn follow_new_links(&mut self) -> Result<()> {
+        loop {
+            let links = Arc::make_mut(&mut self.subject).take_new_links();
+            if links.is_empty() {
+                return Ok(());
             }
+            let names = links.into_iter().filter(|link| link.with_history).map(|link| link.name);
+            let holders = names.filter_map(|name| Some((self.progress_of(&name).0.system_id?, name))).collect();
+            let subject = Arc::make_mut(&mut self.subject);
+            self.log.iter().try_for_each(|stored| subject.read_past_event(&self.registry, &holders, stored))?;
         }
-        match if events.is_empty() { None } else { next.broken_invariant()? } {
-            Some(name) => Err(Stop::Fault(Fault::new(format!("it would break the invariant `{name}`")))),
-            None => Ok(()),
+    }
+
+    /// Decides a command for the subject alone, whoever else takes its topic. Its events are kept and returned.
+    pub(super) async fn send<C: Command>(
+        &mut self,
+        command: C,
+        now: Timestamp,
+        dependencies: Dependencies,
+    ) -> Result<(AnyOutcome, Few<Arc<Envelope>>)> {
+        let actor_type = Arc::clone(&self.subject.actor_type);
+        let found = actor_type.table.commands.iter().position(|entry| entry.type_id == TypeId::of::<C>());
+        let Some(index) = found else { return Ok((AnyOutcome::Unhandled, Few::new())) };
+        let route = Arc::new(Route::new(Recipient { actor_type, command: index }, Vec::new()));
+        let request =
+            Request { route, name: self.subject.name.clone(), message: Box::new(command), options: Options::default() };
+        let (registry, clock) = (Arc::clone(&self.registry), Clock::new(Arc::new(move || now)));
+        let executor = Executor { registry, dependencies: Arc::new(dependencies), clock, handler_limit: None };
+        let mut effects = Effects::default();
+        let Response { participant, outcome, .. } = executor.decide(&request, now, self, &mut effects).await?.remove(0);
+        self.subject = Arc::new(effects.participants.swap_remove(participant).now);
+        self.log.extend(effects.events.iter().cloned());
+        Ok((outcome, effects.events))
+    }
+
+    /// The head of a name, and the count of its holder's events.
+    fn progress_of(&self, name: &Name) -> (Head, u64) {
+        if *name == self.subject.name {
+            return (self.subject.progress.head, self.subject.progress.version);
         }
-    };
-    match run.await {
-        Ok(()) => {
-            *state = next;
-            Verdict::Accepted(events)
-        }
-        Err(Stop::Reject(reason)) => Verdict::Rejected(reason),
-        Err(Stop::Fault(fault)) => Verdict::Failed(fault),
+        let last =
+            self.log.iter().rfind(|event| event.name == *name && Some(event.system_id) != self.subject.system_id());
+        last.map_or_else(<_>::default, |last| {
+            (Head { system_id: Some(last.system_id), last_event: Some(last.id) }, last.version)
+        })
     }
 }
 
-/// An event applies to its emitter when it is for the emitter, or for one of the emitter's sources.
-fn apply<A: Actor>(table: &DispatchTable, state: &mut A, emitted: &Emitted) -> Result<(), Fault> {
-    let event = &*emitted.event;
-    let type_id = (event as &dyn Any).type_id();
-    if let Some(own) = table.events.iter().find(|entry| entry.type_id == type_id) {
-        if !event.json().and_then(|json| (own.decode)(&json)).is_ok_and(|read| read.equals(event)) {
-            return Err(Fault::new(format!("{event:?} would not read back as it was written")));
-        }
-        if emitted.to.as_deref().is_none_or(|id| id == State::id(state)) {
-            return (own.apply)(state, event);
-        }
-    }
-    match (table.source_events.iter().find(|(handled, ..)| *handled == type_id), &emitted.to) {
-        (Some(&(_, source, apply)), Some(id)) if hears(table, state, source, id) => apply(state, event),
-        _ => Ok(()),
-    }
-}
+impl ActorReader for World {
+    type Error = Error;
 
-/// Whether the events of the actor of type `actor` with this id reach the state.
-pub(super) fn hears<A: Actor>(table: &DispatchTable, state: &A, actor: TypeId, id: &str) -> bool {
-    let mut named = Vec::new();
-    table.sources.iter().filter(|source| source.actor == actor).for_each(|source| (source.ids)(state, &mut named));
-    named.extend((actor == table.type_id).then(|| State::id(state).into_owned()));
-    !id.is_empty() && named.iter().any(|name| name == id)
-}
-
-/// Needs no executor, so it also works inside one.
-pub(super) fn block_on<T>(future: impl Future<Output = T>) -> T {
-    struct Unpark(std::thread::Thread);
-
-    impl Wake for Unpark {
-        fn wake(self: Arc<Self>) {
-            self.0.unpark();
+    async fn read(&mut self, actor_type: &Arc<ActorType>, name: &Name) -> Result<Arc<Instance>> {
+        if self.knows(name) {
+            return Ok(Arc::clone(&self.subject));
         }
+        let mut other = Instance::initial(actor_type, name.clone(), Head::default())?;
+        (other.progress.head, other.progress.version) = self.progress_of(name);
+        Ok(Arc::new(other))
     }
 
-    let waker = Arc::new(Unpark(std::thread::current())).into();
-    let mut future = std::pin::pin!(future);
-    loop {
-        match future.as_mut().poll(&mut std::task::Context::from_waker(&waker)) {
-            Poll::Ready(output) => return output,
-            Poll::Pending => std::thread::park(),
-        }
+    fn knows(&self, name: &Name) -> bool {
+        *name == self.subject.name
+    }
+
+    async fn heads(&self, names: &[Name]) -> Result<(Position, Vec<Head>)> {
+        Ok((self.log.len() as Position, names.iter().map(|name| self.progress_of(name).0).collect()))
+    }
+
+    async fn read_history(&self, instance: &mut Instance, sources: NewSources<'_>, _: Position) -> Result<()> {
+        let mut events = self.log.iter().chain(sources.uncommitted);
+        events.try_for_each(|stored| instance.read_past_event(&self.registry, sources.holders, stored))
     }
 }

@@ -1,6 +1,5 @@
 //! The parts of the batch protocol.
 
-mod keys;
 mod progress;
 mod request;
 

@@ -1,14 +1,13 @@
 //! One line of a batch: what it asks, and its answer.
 
-use std::collections::BTreeMap;
-
+use ensue::__private::extension::{JsonCommand, Members};
 use ensue::Runtime;
+use serde_json::error::Category;
 
-use super::keys::{Keys, invalid};
 use crate::Failure;
 use crate::lines::{Line, refusal};
 use crate::output::to_json;
-use crate::subcommands::{Envelope, Fetch, Search};
+use crate::subcommands::{Fetch, Search};
 use crate::text::excerpt;
 
 /// The JSON of the reply to a line.
@@ -23,7 +22,7 @@ struct Request<'a>(Operation<'a>);
 /// Payloads and criteria stay the text that was written, so no number in them is ever rounded.
 #[derive(Debug)]
 enum Operation<'a> {
-    Handle(Envelope, &'a str),
+    Handle(JsonCommand<'a>),
     Fetch(Fetch),
     Find(Search, &'a str),
 }
@@ -31,74 +30,70 @@ enum Operation<'a> {
 impl<'a> Request<'a> {
     /// A pure function of the line.
     fn parse(line: &'a str) -> Result<Self, Failure> {
-        let keys = Keys::parse(line)?;
-        Ok(Self(match keys.required("op")?.as_str() {
-            "handle" => Operation::Handle(handle(&keys)?, keys.object("command")),
-            "fetch" => Operation::Fetch(fetch(&keys)?),
-            "find" => Operation::Find(find(&keys)?, keys.object("criteria")),
+        let keys = members(line)?;
+        let operation = match keys.required("op").map_err(invalid)?.as_str() {
+            "handle" => JsonCommand::read(&keys).map(Operation::Handle),
+            "fetch" => fetch(&keys).map(Operation::Fetch),
+            "find" => find(&keys).map(|search| Operation::Find(search, keys.object("criteria"))),
             other => {
                 let message = format!("unknown op `{}`; expected `handle`, `fetch` or `find`", excerpt(other));
                 return Err(Failure::bad_input("unknown_op", message));
             }
-        }))
+        };
+        operation.map(Self).map_err(invalid)
     }
 
     async fn answer(self, runtime: &Runtime) -> Result<String, Failure> {
         match self.0 {
-            Operation::Handle(envelope, payload) => to_json(&envelope.send(runtime, payload).await?),
+            Operation::Handle(command) => to_json(&command.send(runtime).await?),
             Operation::Fetch(fetch) => to_json(&fetch.fetch(runtime).await?),
             Operation::Find(search, criteria) => to_json(&search.find(runtime, criteria).await?),
         }
     }
 }
 
-fn handle(keys: &Keys<'_>) -> Result<Envelope, Failure> {
-    keys.allow(
-        "handle",
-        &[
-            "id",
-            "topic",
-            "command",
-            "commandId",
-            "correlationId",
-            "causationId",
-            "metadata",
-            "expectedPartitionSequence",
-        ],
-    )?;
-    let metadata: Option<BTreeMap<String, String>> = keys.optional("metadata", "an object of strings")?;
-    Ok(Envelope {
-        id: keys.required("id")?,
-        topic: keys.required("topic")?,
-        command_id: keys.text("commandId")?,
-        correlation_id: keys.text("correlationId")?,
-        causation_id: keys.text("causationId")?,
-        metadata: metadata.into_iter().flatten().collect(),
-        expected_partition_sequence: keys.count("expectedPartitionSequence")?,
+fn members(line: &str) -> Result<Members<'_>, Failure> {
+    serde_json::from_str(line).map_err(|error| {
+        if error.classify() == Category::Data {
+            return invalid(format!("a request is a JSON object, found `{}`", excerpt(line)));
+        }
+        let problem = error.to_string().replace(" at line 1 column ", " at column ");
+        let advice = match error.classify() {
+            Category::Eof => "; a request must be on one line",
+            _ if line.contains('\r') => "; lines must end with LF or CRLF",
+            _ if line.contains('\0') => "; the input must be UTF-8 or UTF-16",
+            _ => "",
+        };
+        Failure::bad_input("invalid_json", format!("the line is not JSON: {problem}{advice}"))
     })
 }
 
-fn fetch(keys: &Keys<'_>) -> Result<Fetch, Failure> {
+fn invalid(message: String) -> Failure {
+    Failure::bad_input("invalid_request", message)
+}
+
+fn fetch(keys: &Members<'_>) -> Result<Fetch, String> {
     keys.allow("fetch", &["actor", "id", "asOf"])?;
     let as_of = keys.text("asOf")?.map(|point| point.parse()).transpose();
-    let as_of = as_of.map_err(|error| invalid(format!("the key `asOf`: {error}")))?;
+    let as_of = as_of.map_err(|error| format!("the key `asOf`: {error}"))?;
     Ok(Fetch { actor: keys.required("actor")?, id: keys.required("id")?, as_of })
 }
 
-fn find(keys: &Keys<'_>) -> Result<Search, Failure> {
+fn find(keys: &Members<'_>) -> Result<Search, String> {
     keys.allow("find", &["actor", "criteria", "orderBy", "descending", "offset", "limit", "count", "states"])?;
+    let flag = |key| keys.optional(key, "`true` or `false`").map(Option::unwrap_or_default);
     let search = Search {
         actor: keys.required("actor")?,
         order_by: keys.text("orderBy")?,
-        descending: keys.flag("descending")?,
+        descending: flag("descending")?,
         offset: keys.count("offset")?,
         limit: keys.count("limit")?,
-        count: keys.flag("count")?,
-        states: keys.flag("states")?,
+        count: flag("count")?,
+        states: flag("states")?,
     };
     match search {
-        Search { descending: true, order_by: None, .. } => Err(invalid("`descending` needs `orderBy`")),
-        Search { count: true, states: true, .. } => Err(invalid("`count` and `states` cannot go together")),
+        Search { descending: true, order_by: None, .. } => Err("`descending` needs `orderBy`".to_owned()),
+        Search { count: true, states: true, .. } => Err("`count` and `states` cannot go together".to_owned()),
         search => Ok(search),
     }
 }
@@ -111,8 +106,8 @@ mod tests {
 
     #[test]
     fn a_payload_stays_as_written() {
-        let Request(Operation::Handle(_, payload)) = Request::parse(HANDLE).unwrap() else { panic!("not a command") };
-        assert_eq!(payload, r#"{"n": 0.10000000000000000001e400}"#);
+        let Request(Operation::Handle(command)) = Request::parse(HANDLE).unwrap() else { panic!("not a command") };
+        assert_eq!(command.payload, r#"{"n": 0.10000000000000000001e400}"#);
     }
 
     #[test]

@@ -2,7 +2,7 @@
 
 use std::sync::Mutex;
 
-use ensue::__private::lock;
+use ensue::__private::extension::lock;
 use ensue::storage::{Difference, Verified};
 use serde_json::json;
 

@@ -35,7 +35,7 @@ pub(crate) struct Node {
     pub roster: Roster,
     pub seats: Vec<Seat>,
     /// Each forwarded command holds this for reading while it runs.
-    pub runtime: RwLock<Option<Arc<dyn ensue::__private::Node>>>,
+    pub runtime: RwLock<Option<Arc<dyn ensue::__private::cluster::Node>>>,
     in_hand: Arc<Semaphore>,
     at_work: Arc<Semaphore>,
     outbox: mpsc::Sender<outbox::Letter>,
@@ -64,7 +64,7 @@ impl Running {
         for partition in 0..partitions {
             seats.push(Seat::new(Log::start(Arc::clone(&link), Arc::clone(&shortcuts), partition, &mut tasks).await?));
         }
-        let id = options.node.clone().unwrap_or_else(ensue::__private::host_name);
+        let id = options.node.clone().unwrap_or_else(ensue::__private::extension::host_name);
         let (token, started, has_folder) = (crate::token(), Timestamp::now(), options.data.is_some());
         let me = Member { token, id: id.clone(), started, has_folder, ..Member::default() };
         let roster = Roster::new(me, partitions, options.hosts);

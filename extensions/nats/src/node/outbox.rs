@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use bytes::Bytes;
-use ensue::__private::gather;
+use ensue::__private::extension::gather;
 use tokio::sync::{mpsc, oneshot};
 use tokio::task::JoinSet;
 

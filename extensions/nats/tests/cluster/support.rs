@@ -7,7 +7,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use async_nats::{Client, ConnectOptions};
-use ensue::__private::Cluster;
+use ensue::__private::cluster::Cluster;
 use ensue::adapter::contract::Author;
 use ensue::adapter::{Batch, Commit, Name, Range, Store, StoreError};
 use ensue::{Builder, Runtime};

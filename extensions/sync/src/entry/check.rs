@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::ops::RangeInclusive;
 use std::sync::Arc;
 
-use ensue::__private::is_id;
+use ensue::__private::extension::is_id;
 use ensue::__private::replica::RESERVED;
 use ensue::adapter::Name;
 use ensue::limits::{EVENTS_PER_COMMAND, PAYLOAD_BYTES};

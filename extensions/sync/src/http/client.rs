@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use axum::body::{Body, Bytes};
 use axum::http::{Method, StatusCode, header};
-use ensue::__private::excerpt;
+use ensue::__private::extension::excerpt;
 use ensue::adapter::async_trait;
 use reqwest::{Client, RequestBuilder, Url};
 use serde::de::DeserializeOwned;

@@ -10,7 +10,7 @@ mod tickets;
 mod transport;
 
 pub use client::HttpPeer;
-use ensue::__private::excerpt;
+use ensue::__private::extension::excerpt;
 pub use join::Joined;
 pub use listen::Listening;
 use serde::de::{DeserializeOwned, IgnoredAny};

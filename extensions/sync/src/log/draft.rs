@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use ensue::__private::replica::{self, Note};
+use ensue::__private::replica;
 use ensue::adapter::{Batch, CommandKey, Envelope, Head, IndexWrite, Name, NameChange};
 use ensue::{EventId, SystemId, Timestamp};
 use foldhash::{HashMap, HashSet};
@@ -17,6 +17,7 @@ use crate::conflict::{Finding, Report};
 use crate::entry::Entry;
 use crate::ledger::rows::{self, ENTRY, Fact, Holder, ROW, Shelf, Stamped, Tail, json};
 use crate::ledger::{Arrival, EntryMeta, Ledger, State};
+use crate::order::Note;
 use crate::pages::last_row_of;
 
 /// A start reads at most about this many entries, and a snapshot or a cut can lie this close to any point.
@@ -51,7 +52,7 @@ type Sealed = (Batch, Ledger, HashMap<SystemId, Tail>);
 
 /// The time in whole microseconds.
 pub(crate) fn now() -> Timestamp {
-    ensue::__private::whole_microseconds(Timestamp::now())
+    ensue::__private::extension::whole_microseconds(Timestamp::now())
 }
 
 /// A ULID.

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use ensue::__private::replica::{Note, Rank};
+use ensue::__private::replica::Rank;
 use ensue::adapter::{Batch, CommandKey, Commit};
 use foldhash::HashMap;
 
@@ -15,6 +15,7 @@ use crate::error::corrupt;
 use crate::ledger::roster::{Roster, removal};
 use crate::ledger::rows::{Fact, Holder, Verdict};
 use crate::ledger::{Ledger, Run, stored_entry};
+use crate::order::Note;
 use crate::{NodeId, Result};
 
 /// What a command id stands for.

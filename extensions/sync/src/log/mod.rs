@@ -17,7 +17,7 @@ use std::sync::{Arc, Mutex};
 
 pub(crate) use delta::{Pull, Resume};
 pub(crate) use draft::{Draft, now};
-pub(crate) use ensue::__private::lock;
+pub(crate) use ensue::__private::extension::lock;
 use ensue::__private::replica;
 use ensue::SystemId;
 use ensue::adapter::{Commit, Store};

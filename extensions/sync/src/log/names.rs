@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use ensue::__private::replica::{Note, Rank};
+use ensue::__private::replica::Rank;
 use ensue::SystemId;
 use ensue::adapter::Name;
 
@@ -13,6 +13,7 @@ use crate::entry::{Entry, SignedEvent};
 use crate::ledger::Arrival;
 use crate::ledger::naming::{Claim, Means, Outcome, stream_of};
 use crate::ledger::rows::{Fact, Shelf, Tail};
+use crate::order::Note;
 
 impl Draft {
     /// Reads the heads of names, and makes the draft conditional on them.

@@ -2,16 +2,19 @@
 
 use std::sync::Arc;
 
-use ensue::__private::replica::Replication;
+use ensue::__private::replica::{Ranked, RankedEvent, Replication, Scheduled, Segment};
 use ensue::adapter::{
     Batch, Checkpoint, CheckpointTransaction, CommandKey, Commit, EventStore, Head, Logged, Name, Position, Range,
     StoreError, Tenure, async_trait,
 };
+use ensue::model::{ActorModel, MergePolicy};
+use ensue::stream::BoxStream;
 use ensue::{EventId, SystemId};
 
 use super::SignedLog;
 use super::judge::Standing;
 use crate::ledger::naming::stream_of;
+use crate::order::{arrange, by_lamport, segment};
 
 type Result<T> = std::result::Result<T, StoreError>;
 
@@ -35,6 +38,38 @@ impl Replication for SignedLog {
         let mut streams = self.current().await?.naming.by_name.get(name).cloned().unwrap_or_default();
         streams.insert(stream_of(name, 0));
         Ok(streams.into_iter().collect())
+    }
+
+    async fn segment(
+        &self,
+        model: &ActorModel,
+        stream: SystemId,
+        after: Position,
+        until: Position,
+    ) -> ensue::Result<Segment> {
+        segment::read(&*self.store, model, stream, after, until, None).await
+    }
+
+    async fn whole_segment(
+        &self,
+        model: &ActorModel,
+        stream: SystemId,
+        until: Position,
+    ) -> ensue::Result<Option<Segment>> {
+        segment::read_whole(&*self.store, model, stream, until).await
+    }
+
+    fn arrange(&self, policy: MergePolicy, events: Vec<RankedEvent>) -> Vec<Scheduled> {
+        arrange::arrange(policy, events)
+    }
+
+    async fn by_lamport(
+        &self,
+        events: BoxStream<'_, ensue::Result<Logged>>,
+        since: u64,
+        backwards: bool,
+    ) -> ensue::Result<Ranked> {
+        by_lamport::sort(Arc::clone(&self.store), events, since, backwards).await
     }
 }
 

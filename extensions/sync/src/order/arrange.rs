@@ -3,47 +3,24 @@
 use std::collections::BTreeSet;
 use std::ops::Range;
 
+use ensue::__private::replica::{Part, Rank, RankedEvent, Scheduled};
+use ensue::EventId;
+use ensue::model::MergePolicy;
 use foldhash::HashMap;
 
-use super::segment::RankedEvent;
-use crate::adapter::replica::Rank;
-use crate::base::EventId;
-use crate::model::MergePolicy;
-
-/// An event, at the rank where the fold takes it.
-pub(super) struct Scheduled {
-    pub(super) at: Rank,
-    pub(super) ranked: RankedEvent,
-    pub(super) part: Part,
-}
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Part {
-    /// An event of a source.
-    Source,
-    /// One of its own, applied by itself.
-    Own,
-    /// One of its own, which waits for the rest of its fork.
-    InFork,
-    /// The last of a fork, which then goes to the resolver.
-    EndsFork,
-}
-
 /// The events come in order of rank, and all descend from whatever the actor has read before them.
-pub(super) fn arrange(policy: MergePolicy, mut events: Vec<RankedEvent>) -> Vec<Scheduled> {
+pub(crate) fn arrange(policy: MergePolicy, mut events: Vec<RankedEvent>) -> Vec<Scheduled> {
     if policy == MergePolicy::Resolver {
         events = without_void(events);
     }
     let ranks: Vec<Rank> = events.iter().map(|ranked| ranked.rank).collect();
     let mut parts = vec![Part::Own; events.len()];
-    match policy {
-        MergePolicy::Replay => {}
-        MergePolicy::LastWriterWins => events.sort_by_key(|ranked| (ranked.stamp.depth, ranked.rank.id)),
-        MergePolicy::Resolver => {
-            for fork in forks(&events) {
-                parts[fork.clone()].fill(Part::InFork);
-                parts[fork.end - 1] = Part::EndsFork;
-            }
+    if policy == MergePolicy::LastWriterWins {
+        events.sort_by_key(|ranked| (ranked.stamp.depth, ranked.rank.id));
+    } else if policy == MergePolicy::Resolver {
+        for fork in forks(&events) {
+            parts[fork.clone()].fill(Part::InFork);
+            parts[fork.end - 1] = Part::EndsFork;
         }
     }
     ranks.into_iter().zip(events).zip(parts).map(|((at, ranked), part)| Scheduled { at, ranked, part }).collect()
@@ -91,21 +68,4 @@ fn forks(events: &[RankedEvent]) -> Vec<Range<usize>> {
         }
     }
     forks
-}
-
-/// Splits a fork into lines of descent. An event that continues several joins the first.
-pub(super) fn branches(fork: &[RankedEvent]) -> Vec<Vec<&RankedEvent>> {
-    let mut branches: Vec<Vec<&RankedEvent>> = Vec::new();
-    for ranked in fork {
-        let continues = |line: &&mut Vec<&RankedEvent>| {
-            line.last().is_some_and(|last| ranked.stamp.parents.contains(&last.rank.id))
-        };
-        match branches.iter_mut().find(continues) {
-            Some(line) => line.push(ranked),
-            None => branches.push(vec![ranked]),
-        }
-    }
-    branches.iter_mut().for_each(|line| line.retain(|ranked| ranked.counts()));
-    branches.retain(|line| !line.is_empty());
-    branches
 }

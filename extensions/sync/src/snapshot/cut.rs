@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use ensue::__private::replica::{Base, Note, Stamp, inspect, is_bookkeeping};
+use ensue::__private::replica::{Base, Stamp, inspect, is_bookkeeping};
 use ensue::adapter::{Logged, Position};
 use ensue::{EventId, SystemId};
 use foldhash::HashSet;
@@ -10,6 +10,7 @@ use foldhash::HashSet;
 use super::file::LINE_BYTES;
 use crate::ledger::rows::{Shelf, Stamped, Tail, parse};
 use crate::ledger::{Chains, Ledger, State};
+use crate::order::Note;
 use crate::pages::Pages;
 use crate::{Replica, Result};
 

@@ -218,8 +218,9 @@ impl Reader {
     }
 
     fn parse<T: DeserializeOwned>(&self, line: &[u8]) -> Result<T> {
-        let malformed =
-            |error: serde_json::Error| format!("is damaged: {}", ensue::__private::excerpt(&error.to_string()));
+        let malformed = |error: serde_json::Error| {
+            format!("is damaged: {}", ensue::__private::extension::excerpt(&error.to_string()))
+        };
         serde_json::from_slice(line).map_err(|error| self.refusal(ErrorKind::Malformed, &malformed(error)))
     }
 

@@ -3,7 +3,6 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use ensue::__private::replica::Note;
 use ensue::adapter::Envelope;
 
 use super::file::{Header, Item, Reader, Row};
@@ -15,6 +14,7 @@ use crate::ledger::roster::Roster;
 use crate::ledger::rows::{self, Fact, Shelf, Stamped, Tail};
 use crate::ledger::{Chains, Ledger};
 use crate::log::{Draft, now};
+use crate::order::Note;
 use crate::{ErrorKind, NodeId, Replica, Result, Role};
 
 impl Replica {

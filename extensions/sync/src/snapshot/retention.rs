@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::path::Path;
 use std::time::Duration;
 
-use ensue::__private::replica::{Note, is_bookkeeping};
+use ensue::__private::replica::is_bookkeeping;
 use ensue::SystemId;
 use ensue::adapter::{Logged, Position};
 use serde::Serialize;
@@ -17,6 +17,7 @@ use crate::entry::Change;
 use crate::ledger::rows::{Shelf, parse};
 use crate::ledger::{Chains, Ledger, reaches};
 use crate::log::now;
+use crate::order::Note;
 use crate::pages::Pages;
 use crate::{Error, ErrorKind, NodeId, Replica, Result, Role};
 

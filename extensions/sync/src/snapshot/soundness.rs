@@ -1,7 +1,6 @@
 //! Whether a snapshot's parts fit together. Its states are taken on trust, but a store filled from parts that
 //! contradict each other could take no command.
 
-use ensue::__private::replica::Note;
 use ensue::adapter::Name;
 use ensue::{EventId, SystemId};
 use foldhash::HashSet;
@@ -12,6 +11,7 @@ use super::file::Item;
 use crate::entry::{LARGEST_COUNT, is_storable};
 use crate::ledger::naming::{Naming, stream_of};
 use crate::ledger::rows::Fact;
+use crate::order::Note;
 
 #[derive(Default)]
 pub(super) struct Soundness {

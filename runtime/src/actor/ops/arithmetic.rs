@@ -5,7 +5,7 @@ use jiff::{SignedDuration, Timestamp};
 use rust_decimal::Decimal;
 
 use super::{Checked, OVERFLOW, locate};
-use crate::actor::Fault;
+use crate::base::Fault;
 
 macro_rules! operator {
     (

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::arithmetic::Add;
 use super::locate;
-use crate::actor::Fault;
+use crate::base::Fault;
 
 /// A list or a set.
 pub trait Items: FromIterator<Self::Item> + Extend<Self::Item> + IntoIterator<Item: Clone> {

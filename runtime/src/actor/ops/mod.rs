@@ -12,7 +12,7 @@ pub(crate) mod support;
 pub(crate) mod text;
 pub(crate) mod time;
 
-use super::Fault;
+use crate::base::Fault;
 
 /// A result, or what went wrong as a phrase.
 type Checked<T> = Result<T, &'static str>;

@@ -4,7 +4,7 @@ use rust_decimal::{Decimal, RoundingStrategy};
 
 use super::arithmetic::{finite, unsigned_zero};
 use super::{Checked, OVERFLOW, locate};
-use crate::actor::Fault;
+use crate::base::Fault;
 
 /// A literal, whose range the compiler has checked.
 pub fn decimal(digits: i128, scale: u32) -> Decimal {

@@ -5,7 +5,7 @@ use jiff::tz::Offset;
 use jiff::{SignedDuration, Span, Timestamp};
 
 use super::{OVERFLOW, locate};
-use crate::actor::Fault;
+use crate::base::Fault;
 
 pub fn to_date(time: &Timestamp) -> Date {
     Offset::UTC.to_datetime(*time).date()

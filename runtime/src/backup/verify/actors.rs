@@ -8,7 +8,7 @@ use futures_util::future::try_join_all;
 use super::indexes::IndexPage;
 use super::{Part, RESTORE, Verifier};
 use crate::actor::ActorType;
-use crate::adapter::{Head, Name, Position};
+use crate::adapter::{Name, Position};
 use crate::base::{Error, Result, SystemId};
 use crate::load::Cut;
 use crate::state::Instance;
@@ -30,7 +30,7 @@ impl Verifier<'_> {
         loop {
             let index = self.read_index(actor_type, &after).await?;
             let (ids, bound) = self.ids_after(actor_type, &after, &index).await?;
-            let at = self.core.log_end().await?;
+            let at = self.loader.log.end().await?;
             let names: Vec<Name> = ids.into_iter().map(|id| Name { actor: Arc::clone(&actor_type.name), id }).collect();
             let holders = try_join_all(names.iter().map(|name| self.check_actor(actor_type, name, at, &index))).await?;
             // One actor at a time, since its packs may hold all its events.
@@ -57,10 +57,7 @@ impl Verifier<'_> {
             tenures.retain(|tenure| tenure.name.actor == *actor);
             bounds.extend(tenures.get(PAGE - 1).map(|last| Arc::clone(&last.name.id)));
             // A view exists with no mapping of its own, once the source that shares its id has an event.
-            let is_followed = |source: &Name| {
-                let name = Name { actor: Arc::clone(&actor_type.name), id: Arc::clone(&source.id) };
-                Instance::initial(actor_type, name, Head::default()).is_ok_and(|initial| initial.link(source).is_some())
-            };
+            let is_followed = |source: &Name| Instance::follows_from_the_start(actor_type, source);
             let names = tenures.into_iter().map(|tenure| tenure.name);
             ids.extend(names.filter(|name| name.actor == actor_type.name || is_followed(name)).map(|name| name.id));
         }
@@ -77,7 +74,7 @@ impl Verifier<'_> {
         at: Position,
         index: &IndexPage,
     ) -> Result<Option<SystemId>> {
-        let holder = Cut::Position(at).tenure(&self.core.log.holders(name).await?).map(|tenure| tenure.system_id);
+        let holder = Cut::Position(at).tenure(&self.store.log.holders(name).await?).map(|tenure| tenure.system_id);
         if holder.is_none() && (!actor_type.aggregates() || actor_type.initial(&name.id).is_err()) {
             return self.check_entries(actor_type, name, None, index).await.map(|()| None);
         }

@@ -12,8 +12,8 @@ use crate::actor::ActorType;
 use crate::adapter::{EXISTS, Entry, IndexState, Name, Position, Range};
 use crate::backup::pages;
 use crate::base::{Result, excerpt};
-use crate::index::EventCriteria;
-use crate::state::{Instance, all_entries, is_link_field};
+use crate::index::{EventCriteria, all_entries, is_link_field};
+use crate::state::Instance;
 
 /// Some ids of an actor type's index.
 #[derive(Default)]
@@ -31,17 +31,17 @@ fn rebuild(index: &str) -> String {
 
 impl Verifier<'_> {
     async fn state_of(&self, index: &str, fingerprint: u64) -> Result<Option<IndexState>> {
-        let indexes = &self.core.indexes;
-        let is_used = |state: &IndexState| state.fingerprint == fingerprint && (indexes.are_in_commits || !state.live);
-        Ok(indexes.store.index_state(index).await?.filter(is_used))
+        let is_used =
+            |state: &IndexState| state.fingerprint == fingerprint && (self.store.is_index_in_commits || !state.live);
+        Ok(self.store.index.index_state(index).await?.filter(is_used))
     }
 
     pub(super) async fn read_index(&self, actor_type: &ActorType, after: &str) -> Result<IndexPage> {
-        let length = self.core.log_end().await?;
+        let length = self.loader.log.end().await?;
         let Some(first) = self.state_of(&actor_type.name, actor_type.fingerprint).await? else {
             return Ok(IndexPage::default());
         };
-        let Some(listed) = self.core.indexes.store.list_entries(&actor_type.name, after, PAGE).await? else {
+        let Some(listed) = self.store.index.list_entries(&actor_type.name, after, PAGE).await? else {
             return Ok(IndexPage::default());
         };
         // It may have fallen behind, or been emptied for a rebuild, while it was read.
@@ -80,7 +80,7 @@ impl Verifier<'_> {
 
     /// On a replica an actor keeps former sources too, and which ones depends on where its fold began.
     fn keys<'e>(&self, entries: &'e [Entry]) -> BTreeSet<(&'e str, &'e [u8])> {
-        let compared = entries.iter().filter(|entry| self.core.replication.is_none() || !is_link_field(&entry.field));
+        let compared = entries.iter().filter(|entry| self.store.replica.is_none() || !is_link_field(&entry.field));
         compared.flat_map(|entry| entry.keys.iter().map(|key| (&*entry.field, key.as_bytes()))).collect()
     }
 
@@ -88,11 +88,11 @@ impl Verifier<'_> {
     async fn has_moved(&self, name: &Name, instance: Option<&Instance>, settled: Position) -> Result<bool> {
         let mut names = vec![name.clone()];
         names.extend(instance.iter().flat_map(|it| &it.progress.links).map(|link| link.name.clone()));
-        let (_, heads) = self.core.log.heads(&names).await?;
+        let (_, heads) = self.store.log.heads(&names).await?;
         let mut latest: Vec<_> = heads.iter().filter_map(|head| head.last_event).collect();
         latest.extend(instance.and_then(|instance| instance.progress.last_read));
         for event in latest {
-            if self.core.log.position_of(event).await? > Some(settled) {
+            if self.store.log.position_of(event).await? > Some(settled) {
                 return Ok(true);
             }
         }
@@ -101,7 +101,7 @@ impl Verifier<'_> {
 
     /// Such an index is in order of its ids' text, not of the log, so the two are compared by a sum of their entries.
     pub(super) async fn check_event_indexes(&self, actor_type: &Arc<ActorType>) -> Result<()> {
-        for event in 0..actor_type.table.model.events.len() {
+        for event in 0..actor_type.model().events.len() {
             let criteria = EventCriteria::parse(Arc::clone(actor_type), event, "{}")?;
             let (index, fingerprint) = (criteria.index(), criteria.fingerprint());
             let Some(IndexState { position: until, .. }) = self.state_of(&index, fingerprint).await? else { continue };
@@ -112,7 +112,7 @@ impl Verifier<'_> {
             };
             let is_intact = self.state_of(&index, fingerprint).await?.is_some_and(|state| state.position >= until);
             self.count(|verified| verified.indexed += held.events);
-            if held != due && is_intact && self.is_whole().await? {
+            if held != due && is_intact && self.loader.is_log_whole().await? {
                 let (held, due) = (held.events, due.events);
                 let message = format!("the {held} events in the index `{index}` are not the {due} of the log");
                 self.report(Part::Index, message, rebuild(&index));
@@ -123,7 +123,7 @@ impl Verifier<'_> {
 
     async fn sum_of_index(&self, index: &str, until: Position) -> Result<Option<Sum>> {
         let (mut sum, mut after) = (Sum::default(), Arc::from(""));
-        while let Some(page) = self.core.indexes.store.list_entries(index, &after, pages::ROWS).await? {
+        while let Some(page) = self.store.index.list_entries(index, &after, pages::ROWS).await? {
             let Some(last) = page.last() else { return Ok(Some(sum)) };
             after = Arc::clone(&last.id);
             sum.add(page.iter().filter(|entry| !entry.id.parse().is_ok_and(|position: Position| position > until)));
@@ -136,10 +136,10 @@ impl Verifier<'_> {
         let mut range = Range { actors: vec![Arc::clone(&criteria.actor_type.name)], until, ..Range::after(0, PAGE) };
         let mut sum = Sum::default();
         loop {
-            let page = self.core.log.read(&range).await?;
+            let page = self.store.log.read(&range).await?;
             let Some(last) = page.last() else { return Ok(Some(sum)) };
             range.after = last.position;
-            let Ok(entries) = criteria.entries(&self.core.registry, page) else { return Ok(None) };
+            let Ok(entries) = criteria.entries(&self.store.registry, page) else { return Ok(None) };
             sum.add(entries.iter());
         }
     }

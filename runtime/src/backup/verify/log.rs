@@ -7,11 +7,11 @@ use super::{Part, RESTORE, Verifier};
 use crate::adapter::{CommandKey, Logged};
 use crate::backup::pages::{self, PageSize};
 use crate::base::{Error, Result, excerpt};
-use crate::decide::Origin;
+use crate::state::Origin;
 
 impl Verifier<'_> {
     pub(super) async fn check_log(&self) -> Result<()> {
-        let (log, end) = (&*self.core.log, self.core.log_end().await?);
+        let (log, end) = (&*self.store.log, self.loader.log.end().await?);
         let mut streams = self.check_names(end).await?;
         let (mut after, mut size, mut is_whole) = (0, PageSize::new(), true);
         loop {
@@ -27,7 +27,7 @@ impl Verifier<'_> {
             let duplicates = try_join_all(page.iter().map(|logged| log.position_of(logged.event.id))).await?;
             for (logged @ Logged { position, event }, duplicate) in page.iter().zip(duplicates) {
                 if *position > after + 1 {
-                    is_whole = is_whole && self.is_whole().await?;
+                    is_whole = is_whole && self.loader.is_log_whole().await?;
                     if is_whole {
                         self.report(Part::Log, format!("the log has no event between {after} and {position}"), RESTORE);
                     }
@@ -37,7 +37,7 @@ impl Verifier<'_> {
                     self.report_event(Part::Log, logged, &format!("has the id of the event at {other}"));
                 }
                 // A replica's versions, names and metadata go by rules of its own, which `ensue-sync` checks.
-                if self.core.replication.is_none() {
+                if self.store.replica.is_none() {
                     self.check_event(logged, streams.entry(event.system_id).or_default());
                 }
             }
@@ -65,7 +65,7 @@ impl Verifier<'_> {
 
     pub(super) async fn check_commands(&self) -> Result<()> {
         let (mut after, mut size) = (CommandKey::least(), PageSize::new());
-        while self.is_whole().await? {
+        while self.loader.is_log_whole().await? {
             let mut page = self.archive.list_commands(&after, size.0).await?;
             let Some(last) = page.last() else { break };
             after = last.key.clone();
@@ -73,8 +73,8 @@ impl Verifier<'_> {
             // A cluster's copy keeps receipts of its own, under no actor.
             page.retain(|record| !record.key.name.actor.is_empty());
             let ends =
-                try_join_all(page.iter().map(|record| pages::end_of_command(&*self.core.log, &record.body))).await?;
-            let length = self.core.log_end().await?;
+                try_join_all(page.iter().map(|record| pages::end_of_command(&*self.store.log, &record.body))).await?;
+            let length = self.loader.log.end().await?;
             for (record, _) in page.iter().zip(ends).filter(|(_, end)| end.is_none_or(|end| end > length)) {
                 let (name, id) = (&record.key.name, excerpt(&record.key.command_id));
                 let message = format!("the command id `{id}` of {name} does not lead to all its events");
@@ -86,7 +86,7 @@ impl Verifier<'_> {
 
     pub(super) async fn check_checkpoints(&self) -> Result<()> {
         let checkpoints = self.archive.list_checkpoints().await?;
-        let end = self.core.log_end().await?;
+        let end = self.loader.log.end().await?;
         for checkpoint in checkpoints {
             let (name, position) = (excerpt(&checkpoint.name), checkpoint.position);
             if crate::follow::is_damaged(&checkpoint) {

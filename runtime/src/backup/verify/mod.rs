@@ -15,10 +15,10 @@ use serde::Serialize;
 
 use self::snapshots::ChosenSnapshots;
 use super::archive;
-use crate::adapter::{Archive, EventStore, SnapshotStore, Store};
+use crate::actor::Registry;
+use crate::adapter::{Archive, EventStore, SearchIndex, SnapshotStore};
 use crate::base::{ErrorKind, Result, lock};
-use crate::builder::Builder;
-use crate::runtime::Core;
+use crate::load::{Loader, ReplicaFold, SharedCaches};
 
 const RESTORE: &str = "restore the store from a backup, since this cannot be worked out again";
 
@@ -63,7 +63,7 @@ impl Display for Part {
     }
 }
 
-/// What [`Storage::verify`](super::Storage::verify) has looked at.
+/// What [`Storage::verify`](crate::storage::Storage::verify) has looked at.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "camelCase")]
 #[non_exhaustive]
@@ -88,38 +88,44 @@ struct Findings<'a> {
     progress: &'a mut (dyn FnMut(&Verified) + Send),
 }
 
+/// A store to verify, and the model to replay it with.
+pub(crate) struct StoreParts {
+    pub(crate) registry: Arc<Registry>,
+    pub(crate) log: Arc<dyn EventStore>,
+    pub(crate) replica: Option<Arc<dyn ReplicaFold>>,
+    pub(crate) snapshots: Arc<dyn SnapshotStore>,
+    pub(crate) index: Arc<dyn SearchIndex>,
+    pub(crate) is_index_in_commits: bool,
+}
+
 struct Verifier<'a> {
-    /// It folds from no snapshot but those that are put in `chosen`.
-    core: &'a Core,
-    chosen: &'a ChosenSnapshots,
-    stored: &'a dyn SnapshotStore,
+    store: &'a StoreParts,
     archive: &'a dyn Archive,
+    /// It has no cache, and no snapshot but those that are put in `chosen`.
+    loader: Loader,
+    chosen: Arc<ChosenSnapshots>,
     findings: Mutex<Findings<'a>>,
 }
 
-pub(super) async fn verify(
-    builder: Builder,
-    store: Arc<dyn Store>,
-    log: &dyn EventStore,
+pub(crate) async fn verify(
+    store: StoreParts,
     found: &mut (dyn FnMut(Difference) + Send),
     progress: &mut (dyn FnMut(&Verified) + Send),
 ) -> Result<Verified> {
-    let (archive, chosen) = (archive(log)?, Arc::new(ChosenSnapshots::default()));
-    let (core, stored) = builder.core_with_snapshots(store, Arc::clone(&chosen) as _).await?;
+    let (chosen, no_caches) = (Arc::new(ChosenSnapshots::default()), SharedCaches::new(None, None));
+    let loader =
+        Loader::new(&store.registry, &store.log, Arc::clone(&chosen) as _, no_caches, "", store.replica.clone());
     let findings = Mutex::new(Findings { verified: Verified::default(), found, progress });
-    let verifier = Verifier { core: &core, chosen: &chosen, stored: &*stored, archive, findings };
-    let checked = verifier.check_all().await;
-    core.lifecycle.shut_down().await;
-    checked.map(|()| lock(&verifier.findings).verified)
+    let verifier = Verifier { store: &store, archive: archive(&*store.log)?, loader, chosen, findings };
+    verifier.check_all().await.map(|()| lock(&verifier.findings).verified)
 }
 
 impl Verifier<'_> {
     async fn check_all(&self) -> Result<()> {
-        self.core.refuse_a_replicas_store().await?;
         self.check_log().await?;
         self.check_commands().await?;
         self.check_checkpoints().await?;
-        for actor_type in &self.core.registry.types {
+        for actor_type in &self.store.registry.types {
             self.check_actors(actor_type).await?;
             match self.check_event_indexes(actor_type).await {
                 // The rows that do not decode have been named.
@@ -140,13 +146,5 @@ impl Verifier<'_> {
         let Findings { verified, found, .. } = &mut *lock(&self.findings);
         verified.differences += 1;
         found(Difference { part, message, remedy: remedy.into() });
-    }
-
-    /// False on a replica that lacks its first events, as it may.
-    async fn is_whole(&self) -> Result<bool> {
-        match &self.core.replication {
-            Some(replication) => Ok(replication.is_whole().await?),
-            None => Ok(true),
-        }
     }
 }

@@ -58,12 +58,12 @@ impl Verifier<'_> {
             let page = self.archive.list_tenures(after, pages::ROWS).await?;
             let Some(last) = page.last().cloned() else { break };
             let is_unknown =
-                |actor: &str| !actor.starts_with(RESERVED) && self.core.registry.type_stored_as(actor).is_none();
+                |actor: &str| !actor.starts_with(RESERVED) && self.store.registry.type_stored_as(actor).is_none();
             let unknown = page.iter().filter(|tenure| tenure.released.is_none() && is_unknown(&tenure.name.actor));
             self.count(|verified| verified.unknown_actors += unknown.count() as u64);
 
-            let length = self.core.log_end().await?;
-            for tenure in page.into_iter().filter(|_| self.core.replication.is_none()) {
+            let length = self.loader.log.end().await?;
+            for tenure in page.into_iter().filter(|_| self.store.replica.is_none()) {
                 let (name, after) = (&tenure.name, tenure.after);
                 let last_change = tenure.released.map_or(after, |(position, _)| position);
                 if last_change > length {
@@ -96,10 +96,10 @@ impl Verifier<'_> {
 
     /// Of a tenure that begins where the log ends. Only a view or a rename leaves no event after that point.
     async fn lacks_its_events(&self, Tenure { name, system_id, after, .. }: &Tenure) -> Result<bool> {
-        if self.core.registry.type_stored_as(&name.actor).is_none_or(|actor_type| actor_type.aggregates()) {
+        if self.store.registry.type_stored_as(&name.actor).is_none_or(|actor_type| actor_type.aggregates()) {
             return Ok(false);
         }
-        let last = pages::events(&*self.core.log, after.saturating_sub(1), *after, &mut PageSize::new()).await?;
+        let last = pages::events(&*self.store.log, after.saturating_sub(1), *after, &mut PageSize::new()).await?;
         Ok(last.is_ok_and(|last| last.iter().all(|last| last.event.system_id != *system_id)))
     }
 }

@@ -11,7 +11,7 @@ use super::actors::Subject;
 use super::{Part, RESTORE, Verifier};
 use crate::adapter::{Logged, Position, Range, Snapshot, SnapshotStore, StoreError};
 use crate::base::{ErrorKind, Result, SystemId, excerpt, lock};
-use crate::load::Cut;
+use crate::load::{Cut, decode_snapshot, is_of_another_version};
 use crate::state::Instance;
 
 /// The one snapshot of each actor that a fold may start from. It keeps nothing that it is given.
@@ -51,7 +51,7 @@ impl Verifier<'_> {
         at: Position,
     ) -> Result<Result<Arc<Instance>>> {
         lock(&self.chosen.0).extend(holder.zip(from));
-        let replayed = self.core.load_at(actor_type, name, holder, Cut::Position(at)).await;
+        let replayed = self.loader.load_at(actor_type, name, holder, Cut::Position(at)).await;
         lock(&self.chosen.0).retain(|chosen, _| Some(*chosen) != holder);
         match replayed {
             Err(error) if error.is_from_store() && error.kind() != ErrorKind::Store => Err(error),
@@ -62,8 +62,8 @@ impl Verifier<'_> {
     /// Returns the latest that is sound. Each is compared with a fold from the sound one before, so the log is read once.
     pub(super) async fn check_snapshots(&self, subject: Subject<'_>) -> Result<Option<Snapshot>> {
         let Subject { actor_type, name, holder: Some(holder) } = subject else { return Ok(None) };
-        let (mut snapshots, mut sound) = (self.stored.snapshots(&actor_type.name, holder).await?, None);
-        snapshots.retain(|snapshot| !crate::load::is_of_another_version(actor_type, snapshot));
+        let (mut snapshots, mut sound) = (self.store.snapshots.snapshots(&actor_type.name, holder).await?, None);
+        snapshots.retain(|snapshot| !is_of_another_version(actor_type, snapshot));
         snapshots.sort_by_key(|snapshot| snapshot.position);
         for snapshot in snapshots {
             self.count(|verified| verified.snapshots += 1);
@@ -96,16 +96,16 @@ impl Verifier<'_> {
         snapshot: &Snapshot,
         sound: &Option<Snapshot>,
     ) -> Result<SnapshotCheck> {
-        let held = match crate::load::decode(subject.actor_type, holder, snapshot) {
+        let held = match decode_snapshot(subject.actor_type, holder, snapshot) {
             Ok(instance) => instance,
             Err(problem) => return Ok(SnapshotCheck::Damaged(problem)),
         };
         let Some(last_read) = held.progress.last_read else { return Ok(SnapshotCheck::Unchecked) };
-        let Some(last_read) = self.core.log.position_of(last_read).await? else {
+        let Some(last_read) = self.store.log.position_of(last_read).await? else {
             let lost = SnapshotCheck::Disagrees("it holds an event that the log lacks".to_owned());
-            return Ok(if self.is_whole().await? { lost } else { SnapshotCheck::Unchecked });
+            return Ok(if self.loader.is_log_whole().await? { lost } else { SnapshotCheck::Unchecked });
         };
-        let at = snapshot.position.min(self.core.log_end().await?).max(last_read);
+        let at = snapshot.position.min(self.loader.log.end().await?).max(last_read);
         let Ok(replayed) = self.replay(subject, sound.clone(), at).await? else { return Ok(SnapshotCheck::Unchecked) };
         Ok(match self.replay(subject, Some(Snapshot { position: at, ..snapshot.clone() }), at).await? {
             Ok(loaded) => difference(&loaded, &replayed).map_or(SnapshotCheck::Sound, SnapshotCheck::Disagrees),
@@ -114,13 +114,13 @@ impl Verifier<'_> {
     }
 
     pub(super) async fn check_packs(&self, Subject { actor_type, name, holder }: Subject<'_>) -> Result<()> {
-        let Some(holder) = holder.filter(|_| actor_type.table.model.store_event_pack) else { return Ok(()) };
-        for pack in self.stored.packs(holder, 0).await? {
+        let Some(holder) = holder.filter(|_| actor_type.model().store_event_pack) else { return Ok(()) };
+        for pack in self.store.snapshots.packs(holder, 0).await? {
             // One that does not decode is never used.
             let packed: Vec<Logged> = serde_json::from_str(&pack.events).unwrap_or_default();
             let Some(first) = packed.first() else { continue };
             let range = Range { stream: Some(holder), ..Range::after(first.position.saturating_sub(1), packed.len()) };
-            if self.core.log.read(&range).await? != packed {
+            if self.store.log.read(&range).await? != packed {
                 let message =
                     format!("the events of {name} in its pack up to version {} are not the log's", pack.last_version);
                 self.report(

@@ -6,18 +6,19 @@ use std::sync::Arc;
 use foldhash::{HashMap, HashMapExt, HashSet, HashSetExt};
 use hashlink::LinkedHashMap;
 
-use super::proposal::{CommitResult, Proposal};
-use crate::adapter::{Batch, CommandKey, CommandRecord, Entry, Extent, Head, IndexWrite, Name, NameChange};
+use super::proposal::{CommitResult, Proposal, RowWrite};
+use crate::actor::RowKind;
+use crate::adapter::{Batch, CommandKey, CommandRecord, Entry, Head, IndexWrite, Name, NameChange};
 
-/// Keeps the order, and gives each proposal that expects a length a batch to itself.
-pub(super) fn rounds(mut proposals: Vec<Proposal>) -> VecDeque<Vec<Proposal>> {
-    let mut rounds = VecDeque::new();
+/// Divides proposals among batches, in order. One that expects the log to have a length gets a batch to itself.
+pub(super) fn groups(mut proposals: Vec<Proposal>) -> VecDeque<Vec<Proposal>> {
+    let mut groups = VecDeque::new();
     while let Some(place) = proposals.iter().rposition(|proposal| proposal.length.is_some()) {
-        rounds.push_front(proposals.split_off(place + 1));
-        rounds.push_front(proposals.split_off(place));
+        groups.push_front(proposals.split_off(place + 1));
+        groups.push_front(proposals.split_off(place));
     }
-    rounds.push_front(proposals);
-    rounds
+    groups.push_front(proposals);
+    groups
 }
 
 /// Builds the batch. A proposal that contradicts an earlier one cannot hold, and is sent back at once.
@@ -58,38 +59,44 @@ pub(super) fn join(proposals: Vec<Proposal>) -> (Batch, Vec<Proposal>) {
         let offset = batch.events.len() as u64;
         let shifted = |change: &NameChange| NameChange { offset: offset + change.offset, ..change.clone() };
         batch.name_changes.extend(proposal.name_changes.iter().map(shifted));
-        let extent = Extent { events: proposal.events.len(), has_record: proposal.record.is_some() };
-        batch.extents.extend(Some(extent).filter(|extent| extent.events > 0));
+        #[cfg(feature = "__replica")]
+        batch.add_extent(proposal.events.len(), proposal.record.is_some());
         batch.events.extend(proposal.events.iter().cloned());
         joined.push(proposal);
     }
     let keys: HashSet<&CommandKey> = joined.iter().filter_map(|proposal| proposal.key.as_ref()).collect();
     batch.length = joined.iter().find_map(|proposal| proposal.length);
     batch.unused_commands = keys.into_iter().cloned().collect();
-    batch.indexes = join_indexes(joined.iter().flat_map(|proposal| &proposal.indexes));
+    for RowWrite { kind, actor_type, fingerprint, entries } in join_rows(&joined) {
+        match kind {
+            RowKind::Index => batch.indexes.push(IndexWrite { index: actor_type, fingerprint, entries }),
+        }
+    }
     (batch, joined)
 }
 
-/// One write for each index, with the last entry for each id and field.
-fn join_indexes<'a>(writes: impl Iterator<Item = &'a IndexWrite>) -> Vec<IndexWrite> {
+/// One write for each kind of row and actor type, with the last entry for each id and field.
+fn join_rows(proposals: &[Proposal]) -> Vec<RowWrite> {
     type Entries<'a> = LinkedHashMap<(&'a str, &'a str), &'a Entry>;
-    let mut indexes: Vec<(&IndexWrite, Entries<'_>)> = Vec::new();
-    for write in writes {
-        let place = indexes.iter().position(|(first, _)| first.index == write.index).unwrap_or_else(|| {
-            indexes.push((write, LinkedHashMap::new()));
-            indexes.len() - 1
+    let mut writes: Vec<(&RowWrite, Entries<'_>)> = Vec::new();
+    for write in proposals.iter().flat_map(|proposal| &proposal.rows) {
+        let place =
+            writes.iter().position(|(first, _)| first.kind == write.kind && first.actor_type == write.actor_type);
+        let place = place.unwrap_or_else(|| {
+            writes.push((write, LinkedHashMap::new()));
+            writes.len() - 1
         });
-        indexes[place].1.extend(write.entries.iter().map(|entry| ((&*entry.id, &*entry.field), entry)));
+        writes[place].1.extend(write.entries.iter().map(|entry| ((&*entry.id, &*entry.field), entry)));
     }
-    let joined = indexes.into_iter().map(|(first, entries)| IndexWrite {
-        index: Arc::clone(&first.index),
-        fingerprint: first.fingerprint,
+    let joined = writes.into_iter().map(|(first, entries)| RowWrite {
+        actor_type: Arc::clone(&first.actor_type),
         entries: entries.values().copied().cloned().collect(),
+        ..*first
     });
     joined.collect()
 }
 
-/// Splits off the proposals that read a stale name, reuse a command id, or ran ahead on one that did.
+/// Splits off the proposals that read a stale name, reuse a command id, or were decided on the events of one that did.
 pub(super) fn split_stale(
     proposals: Vec<Proposal>,
     names: Vec<Name>,
@@ -107,7 +114,7 @@ pub(super) fn split_stale(
     })
 }
 
-/// Splits off the proposals that ran ahead on an earlier one's events.
+/// Splits off the proposals that were decided on an earlier one's events.
 pub(super) fn split_dependent(proposals: Vec<Proposal>) -> (Vec<Proposal>, Vec<Proposal>) {
     let mut written: HashSet<Name> = HashSet::new();
     proposals.into_iter().partition(|proposal| {

@@ -1,11 +1,12 @@
 //! Group commit: everything that is waiting goes to the store as one batch, with no timer.
 //!
-//! A command that ran ahead expects the id of an event that is not durable yet. If that event is never stored the
-//! expectation fails by itself, so nothing has to track who depends on whom across batches.
+//! A command may decide on a state that is not committed yet. It then expects the id of an event that is not durable,
+//! and if that event is never stored the expectation fails by itself. So nothing has to track which command depends on
+//! which across batches.
 
-pub(super) mod batch;
+mod batch;
+pub(super) mod collector;
 pub(super) mod committer;
+mod priority;
 pub(super) mod proposal;
-pub(super) mod verified_heads;
-#[path = "../../../../extensions/nats/src/pacing.rs"]
-pub(super) mod waves;
+mod verified_heads;

@@ -4,11 +4,11 @@ use std::sync::Arc;
 
 use tokio::sync::{OwnedSemaphorePermit, SetOnce};
 
-use crate::adapter::{CommandKey, Envelope, Head, IndexWrite, Name, NameChange, Position};
+use crate::actor::RowKind;
+use crate::adapter::{CommandKey, Entry, Envelope, Head, Name, NameChange, Position};
 use crate::base::{Error, ErrorKind, Few};
-use crate::load::EventRun;
-use crate::state::Instance;
 
+/// Where the result of a commit will appear, for all who wait for it.
 pub(crate) type Ticket = SetOnce<CommitResult>;
 
 #[derive(Clone)]
@@ -22,7 +22,7 @@ pub(crate) enum CommitResult {
     Failed(Error),
 }
 
-/// It changes hands a dozen times, which is cheaper in a box.
+/// A proposal is large and is moved often, so it is boxed.
 pub(crate) type Proposal = Box<Contents>;
 
 #[derive(Default)]
@@ -39,16 +39,25 @@ pub(crate) struct Contents {
     /// The length that the caller expects the log to have.
     pub(crate) length: Option<Position>,
     pub(crate) record: Option<Arc<str>>,
-    pub(crate) indexes: Few<IndexWrite>,
-    /// To save after the commit, each with the count of own events at the snapshot before it.
-    pub(crate) snapshots: Vec<(Arc<Instance>, u64)>,
-    pub(crate) event_runs: Vec<EventRun>,
+    pub(crate) rows: Few<RowWrite>,
+    /// Each is called with the position of the last event, once that is durable and before the caller is answered.
+    pub(crate) after_commit: Vec<Box<dyn FnOnce(Position) + Send + Sync>>,
     pub(crate) bytes: usize,
     /// It has lost a conflict before.
     pub(crate) is_retry: bool,
     /// Keeps its place in the bounded queue, even when the caller stops waiting.
     pub(crate) _admission: Option<Arc<OwnedSemaphorePermit>>,
     pub(crate) ticket: Arc<Ticket>,
+}
+
+/// What a commit changes among one actor type's computed rows of one kind.
+pub(crate) struct RowWrite {
+    pub(crate) kind: RowKind,
+    pub(crate) actor_type: Arc<str>,
+    /// The fingerprint of the model that computed the entries. `None` when this commit cannot write such rows, and the
+    /// store must note that they have fallen behind.
+    pub(crate) fingerprint: Option<u64>,
+    pub(crate) entries: Vec<Entry>,
 }
 
 impl Contents {
@@ -58,6 +67,14 @@ impl Contents {
 
     pub(crate) fn fail(self: Box<Self>, error: Error) {
         self.settle(CommitResult::Failed(error));
+    }
+
+    /// Reports that its events are durable after a position, and returns the position of the last.
+    pub(super) fn committed(mut self: Box<Self>, after: Position) -> Position {
+        let last = after + self.events.len() as Position;
+        self.after_commit.drain(..).for_each(|work| work(last));
+        self.settle(CommitResult::Committed { after });
+        last
     }
 
     pub(super) fn settle(self: Box<Self>, result: CommitResult) {

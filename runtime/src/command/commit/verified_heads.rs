@@ -1,7 +1,7 @@
-//! The heads that this runtime has seen hold, for as long as nobody else has written since.
+//! Lets the store skip its version checks when no other process has written since this one's last commit.
 //!
-//! The head of a name that has a holder changes only with an event. So while the log has the length that this
-//! runtime's last commit left, such a head needs no second look, which spares the store two index searches a command.
+//! An actor's head changes only with an event. So while the log has the length that the last commit left, the heads
+//! that earlier commits checked or wrote still hold. That spares the store two index searches for each command.
 
 use foldhash::HashMap;
 
@@ -54,7 +54,7 @@ impl VerifiedHeads {
         }
     }
 
-    /// After a conflict or a failure, nothing is taken for granted.
+    /// After a conflict or a failure, every head must be checked again.
     pub(super) fn forget(&mut self) {
         self.is_alone = false;
         self.heads.clear();

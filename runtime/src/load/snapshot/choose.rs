@@ -8,11 +8,11 @@ use super::{ancestry, codec, packs};
 use crate::actor::ActorType;
 use crate::adapter::{Head, Name, Position, Snapshot};
 use crate::base::{Result, SystemId};
-use crate::load::{Cut, Start};
-use crate::runtime::Core;
+use crate::load::Cut;
+use crate::load::loader::{Loader, Start};
 use crate::state::Instance;
 
-impl Core {
+impl Loader {
     /// The latest snapshot that can be trusted, or the common ancestor of siblings, or the initial state. What is wrong
     /// with the stored snapshots goes into `repair`.
     pub(crate) async fn latest_start(
@@ -82,10 +82,7 @@ impl Core {
     ) -> Result<Option<Start>> {
         let Some(system_id) = holder else { return Ok(None) };
         let until = if let Cut::Position(position) = cut { position.min(until) } else { until };
-        let mut snapshots = self.stored_snapshots(actor_type, system_id).await;
-        snapshots.retain(|snapshot| snapshot.position <= until);
-        snapshots.sort_by_key(|snapshot| snapshot.position);
-        for snapshot in snapshots.iter().rev() {
+        for snapshot in &self.stored_newest_first(actor_type, system_id, until).await {
             let Ok(start) = self.check(actor_type, system_id, snapshot).await? else { continue };
             let is_too_late = matches!(cut, Cut::Time(time) if start.instance.progress.latest_time > Some(time));
             if start.position <= until && !is_too_late {
@@ -102,10 +99,16 @@ impl Core {
         system_id: SystemId,
         until: Position,
     ) -> impl Iterator<Item = Instance> {
+        let snapshots = self.stored_newest_first(actor_type, system_id, until).await;
+        snapshots.into_iter().filter_map(move |snapshot| codec::decode_snapshot(actor_type, system_id, &snapshot).ok())
+    }
+
+    async fn stored_newest_first(&self, actor_type: &ActorType, system_id: SystemId, until: Position) -> Vec<Snapshot> {
         let mut snapshots = self.stored_snapshots(actor_type, system_id).await;
         snapshots.retain(|snapshot| snapshot.position <= until);
         snapshots.sort_by_key(|snapshot| snapshot.position);
-        snapshots.into_iter().rev().filter_map(move |snapshot| codec::decode(actor_type, system_id, &snapshot).ok())
+        snapshots.reverse();
+        snapshots
     }
 
     async fn stored_snapshots(&self, actor_type: &ActorType, system_id: SystemId) -> Vec<Snapshot> {
@@ -124,7 +127,7 @@ impl Core {
         system_id: SystemId,
         snapshot: &Snapshot,
     ) -> Result<Result<Start, String>> {
-        Ok(match codec::decode(actor_type, system_id, snapshot) {
+        Ok(match codec::decode_snapshot(actor_type, system_id, snapshot) {
             Ok(instance) => self.resume(Some(Arc::new(instance))).await?.ok_or("it is ahead of the log".to_owned()),
             Err(reason) => Err(reason),
         })

@@ -65,7 +65,7 @@ pub(crate) fn is_of_another_version(actor_type: &ActorType, snapshot: &Snapshot)
 }
 
 /// The error says why the snapshot cannot be used.
-pub(crate) fn decode(
+pub(crate) fn decode_snapshot(
     actor_type: &Arc<ActorType>,
     system_id: SystemId,
     snapshot: &Snapshot,

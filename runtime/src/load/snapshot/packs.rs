@@ -2,10 +2,9 @@
 
 use std::collections::BTreeMap;
 
-use crate::adapter::{EventPack, EventStore, Logged, Position, Range};
+use crate::adapter::{EventPack, LogReader, Logged, Position, Range};
 use crate::base::{ErrorKind, Result, SystemId};
-use crate::load::Start;
-use crate::runtime::Core;
+use crate::load::loader::{Loader, Start};
 use crate::state::Instance;
 
 /// A longer stretch is packed from its end, and the log supplies the rest.
@@ -13,7 +12,7 @@ const MOST_EVENTS: u64 = 10_000;
 
 /// Packs the events of `instance`, which is exact at `position`, that follow `after_version`.
 pub(super) async fn pack(
-    log: &dyn EventStore,
+    log: &LogReader,
     instance: &Instance,
     system_id: SystemId,
     position: Position,
@@ -21,7 +20,7 @@ pub(super) async fn pack(
 ) -> Result<EventPack> {
     let last_version = instance.progress.version;
     let limit = last_version.saturating_sub(after_version).clamp(1, MOST_EVENTS) as usize;
-    let range = Range { stream: Some(system_id), until: position, backwards: true, ..Range::after(0, limit) };
+    let range = Range { backwards: true, ..Range::of_stream(system_id, 0, position, limit) };
     let mut events = log.read(&range).await?;
     events.retain(|logged| logged.event.version > after_version);
     events.reverse();
@@ -32,20 +31,20 @@ pub(super) async fn pack(
 /// Carries `start` through the packs of every branch, as far as they join up and the log bears them out.
 ///
 /// An aggregating actor is left to the log, where its sources' events lie between its own.
-pub(super) async fn replay(core: &Core, start: Start) -> Result<Start> {
+pub(super) async fn replay(loader: &Loader, start: Start) -> Result<Start> {
     let actor_type = &start.instance.actor_type;
     let Some(system_id) =
-        start.instance.system_id().filter(|_| actor_type.table.model.store_event_pack && !actor_type.aggregates())
+        start.instance.system_id().filter(|_| actor_type.model().store_event_pack && !actor_type.aggregates())
     else {
         return Ok(start);
     };
-    let packs = core.snapshots.store.packs(system_id, start.instance.progress.version).await.unwrap_or_default();
+    let packs = loader.snapshots.store.packs(system_id, start.instance.progress.version).await.unwrap_or_default();
     let mut events: BTreeMap<u64, Logged> = BTreeMap::new();
     for pack in packs {
         let packed: Vec<Logged> = serde_json::from_str(&pack.events).unwrap_or_default();
         // A pack is one run of the stream, so if the log has its last event it has them all.
         let Some(last) = packed.last() else { continue };
-        if core.log.position_of(last.event.id).await? == Some(last.position) {
+        if loader.log.position_of(last.event.id).await? == Some(last.position) {
             events.extend(packed.into_iter().map(|logged| (logged.event.version, logged)));
         }
     }

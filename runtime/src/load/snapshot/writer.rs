@@ -9,7 +9,7 @@ use hashlink::LinkedHashMap;
 use tokio::sync::Notify;
 
 use super::{codec, packs};
-use crate::adapter::{EventStore, Name, Position, SnapshotStore};
+use crate::adapter::{LogReader, Name, Position, SnapshotStore};
 use crate::base::{Result, SystemId, VectorClock, lock, telemetry};
 use crate::load::SharedCaches;
 use crate::state::{Instance, Lineage};
@@ -21,7 +21,7 @@ const MOST_UNWRITTEN: usize = 10_000;
 
 pub(crate) struct Snapshots {
     pub(super) store: Arc<dyn SnapshotStore>,
-    log: Arc<dyn EventStore>,
+    log: LogReader,
     caches: Arc<SharedCaches>,
     node: String,
     unwritten: Mutex<LinkedHashMap<SystemId, Unwritten>>,
@@ -61,12 +61,7 @@ impl Repair {
 }
 
 impl Snapshots {
-    pub(crate) fn new(
-        store: Arc<dyn SnapshotStore>,
-        log: Arc<dyn EventStore>,
-        caches: Arc<SharedCaches>,
-        node: String,
-    ) -> Self {
+    pub(crate) fn new(store: Arc<dyn SnapshotStore>, log: LogReader, caches: Arc<SharedCaches>, node: String) -> Self {
         Self { store, log, caches, node, unwritten: Mutex::default(), added: Notify::new(), writing: <_>::default() }
     }
 
@@ -156,8 +151,8 @@ impl Snapshots {
                 Ok(snapshot) => snapshots.push(snapshot),
                 Err(reason) => tracing::warn!(actor = %instance.name, reason, "cannot take a snapshot"),
             }
-            if instance.actor_type.table.model.store_event_pack && instance.progress.merged.is_none() {
-                let pack = packs::pack(&*self.log, instance, system_id, *position, *after_version).await?;
+            if instance.actor_type.model().store_event_pack && instance.progress.merged.is_none() {
+                let pack = packs::pack(&self.log, instance, system_id, *position, *after_version).await?;
                 self.store.save_pack(&pack).await?;
             }
         }

@@ -1,15 +1,16 @@
 //! Callers' JSON, read against the model's types. Numbers stay text until their type is known, so none is rounded.
 
+pub(crate) mod members;
 mod payload;
 pub(super) mod scalar;
 
 use std::fmt;
 
-pub(crate) use payload::check_payload;
-use serde::de::{Deserializer, MapAccess, Visitor};
 use serde_json::value::RawValue;
 
+use super::json::members::Members;
 use crate::base::excerpt;
+pub(crate) use payload::check_payload;
 
 /// One level of a JSON value.
 pub(crate) enum Json<'a> {
@@ -37,7 +38,7 @@ impl<'a> Json<'a> {
             Some(b'f') => Ok(Self::Bool(false)),
             Some(b'"') => serde_json::from_str(text).map(Self::Text),
             Some(b'[') => serde_json::from_str(text).map(Self::Array),
-            Some(b'{') => serde_json::Deserializer::from_str(text).deserialize_map(Members).map(Self::Object),
+            Some(b'{') => serde_json::from_str(text).map(|Members(members)| Self::Object(members)),
             _ => Ok(Self::Number(text)),
         };
         opened.map_err(not_json)
@@ -59,19 +60,5 @@ impl fmt::Display for Json<'_> {
             Self::Array(_) => f.write_str("an array"),
             Self::Object(_) => f.write_str("an object"),
         }
-    }
-}
-
-struct Members;
-
-impl<'a> Visitor<'a> for Members {
-    type Value = Vec<(String, &'a RawValue)>;
-
-    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("an object")
-    }
-
-    fn visit_map<M: MapAccess<'a>>(self, mut map: M) -> Result<Self::Value, M::Error> {
-        std::iter::from_fn(|| map.next_entry().transpose()).collect()
     }
 }

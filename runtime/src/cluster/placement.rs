@@ -1,0 +1,61 @@
+//! What a cluster is told about the model, and its answer: the partition of each actor.
+
+use std::any::TypeId;
+use std::sync::Arc;
+
+use async_trait::async_trait;
+
+use crate::actor::{ActorType, DispatchTable};
+use crate::adapter::Name;
+use crate::base::Result;
+
+/// What ties one actor type to others, which are given by their places in the same list.
+pub struct Reach {
+    /// Its name in the model.
+    pub name: &'static str,
+    /// Its name in the log.
+    pub stored_name: Arc<str>,
+    /// The types that declare the commands that it takes.
+    pub takes_commands_of: Vec<usize>,
+    /// The types of its sources.
+    pub aggregates: Vec<usize>,
+    /// The types that it may address an event to.
+    pub emits_to: Vec<usize>,
+    /// See [`Builder::keep_together`](crate::Builder::keep_together).
+    pub kept_with: Vec<usize>,
+    /// See [`Builder::spread`](crate::Builder::spread).
+    pub is_spread: bool,
+    /// Whether an event may change its id.
+    pub may_rename: bool,
+}
+
+/// Where each actor lives. Types are given by their names in the log.
+#[async_trait]
+pub trait Placement: Send + Sync + 'static {
+    /// The partition that has all the actors of a type. `None` when they are spread by id.
+    fn home(&self, actor_type: &str) -> Option<usize>;
+
+    /// The partition of one actor.
+    fn partition_of(&self, name: &Name) -> usize;
+
+    /// Makes sure that no other model has moved the type or ever will. It is called before every command.
+    async fn fix(&self, actor_type: &str) -> Result<()>;
+}
+
+pub(crate) fn reach_of(types: &[Arc<ActorType>]) -> Vec<Reach> {
+    let place = |id: &TypeId| types.iter().position(|actor_type| actor_type.table.type_id == *id);
+    let describe = |actor_type: &Arc<ActorType>| {
+        let DispatchTable { commands, sources, reach, model, .. } = &actor_type.table;
+        Reach {
+            name: model.name,
+            stored_name: Arc::clone(&actor_type.name),
+            takes_commands_of: commands.iter().filter_map(|command| place(&command.owner)).collect(),
+            aggregates: sources.iter().filter_map(|source| place(&source.actor)).collect(),
+            emits_to: reach.emits_to.iter().filter_map(place).collect(),
+            kept_with: reach.kept_with.iter().filter_map(place).collect(),
+            is_spread: reach.is_spread,
+            may_rename: reach.may_rename(),
+        }
+    };
+    types.iter().map(describe).collect()
+}

@@ -1,0 +1,100 @@
+//! Where a cluster plugs in: it spreads actors over partitions, and may run a command on another node.
+
+use std::sync::Arc;
+
+use async_trait::async_trait;
+use jiff::Timestamp;
+use serde::Serialize;
+
+use super::Runtime;
+use crate::adapter::Name;
+use crate::base::Result;
+use crate::decide::{Outcomes, Request};
+
+/// A runtime on a single store has none.
+#[async_trait]
+pub(crate) trait Router: Send + Sync {
+    /// The partition that has all the actors of a type, by its stored name. `None` when they are spread by id.
+    fn home(&self, actor_type: &str) -> Option<usize>;
+
+    fn partition_of(&self, name: &Name) -> usize;
+
+    /// Runs a command, on whichever node should.
+    async fn run(&self, request: Arc<Request>) -> Result<Outcomes>;
+
+    /// Starts to take commands from other nodes.
+    async fn serve(self: Arc<Self>) -> Result<()>;
+
+    async fn status(&self) -> Result<ClusterStatus>;
+
+    /// Stops taking commands from other nodes. It may be called more than once.
+    async fn leave(&self);
+}
+
+impl Runtime {
+    /// The nodes and partitions of its cluster, as this node sees them. `None` on a single store.
+    pub async fn cluster(&self) -> Result<Option<ClusterStatus>> {
+        self.check_open()?;
+        let Some(router) = &self.parts.router else { return Ok(None) };
+        router.status().await.map(Some)
+    }
+}
+
+/// A cluster as one node sees it. See [`Runtime::cluster`](crate::Runtime::cluster).
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct ClusterStatus {
+    /// The node that reports.
+    pub node: String,
+    /// The nodes that it knows of, itself included.
+    pub nodes: Vec<NodeStatus>,
+    /// Every partition, in order.
+    pub partitions: Vec<PartitionStatus>,
+}
+
+/// One node of a [`ClusterStatus`].
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct NodeStatus {
+    /// Its id.
+    pub id: String,
+    /// When it started. The oldest healthy host of a partition coordinates it.
+    pub started: Timestamp,
+    /// Whether it has been heard from lately.
+    pub healthy: bool,
+}
+
+/// One partition of a [`ClusterStatus`].
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct PartitionStatus {
+    /// The nodes that keep a copy to read from.
+    pub hosts: Vec<String>,
+    /// The host that runs its commands, if any is healthy.
+    pub coordinator: Option<String>,
+    /// Whether a majority of its log's replicas is up.
+    pub quorum: bool,
+    /// The count of its events, if that could be read.
+    pub sequence: Option<u64>,
+}
+
+impl ClusterStatus {
+    #[doc(hidden)]
+    pub fn new(node: String, nodes: Vec<NodeStatus>, partitions: Vec<PartitionStatus>) -> Self {
+        Self { node, nodes, partitions }
+    }
+}
+
+impl NodeStatus {
+    #[doc(hidden)]
+    pub fn new(id: String, started: Timestamp, healthy: bool) -> Self {
+        Self { id, started, healthy }
+    }
+}
+
+impl PartitionStatus {
+    #[doc(hidden)]
+    pub fn new(hosts: Vec<String>, coordinator: Option<String>, quorum: bool, sequence: Option<u64>) -> Self {
+        Self { hosts, coordinator, quorum, sequence }
+    }
+}
