@@ -10,7 +10,7 @@ use crate::adapter::{
 };
 use crate::model::Key;
 
-type Whole = Arc<dyn Store>;
+type WholeStore = Arc<dyn Store>;
 
 fn checkpoint(name: &str, revision: u64) -> Checkpoint {
     Checkpoint { name: name.to_owned(), revision, position: 7, body: format!("{{\"a\" :\n\"\\u0000{revision}\"}}") }
@@ -50,7 +50,7 @@ async fn assert_lists(archive: &dyn Archive, (tenures, commands): &(Vec<Tenure>,
     }
 }
 
-pub async fn lists_are_in_order_of_bytes(store: Whole, other: Whole) {
+pub async fn lists_are_in_order_of_bytes(store: WholeStore, other: WholeStore) {
     let mut author = history();
     let expected = listed(&author);
     author.commit(&*store).await;
@@ -64,7 +64,7 @@ pub async fn lists_are_in_order_of_bytes(store: Whole, other: Whole) {
     assert_eq!(other.archive().unwrap().list_checkpoints().await.unwrap(), checkpoints);
 }
 
-pub async fn restored_rows_are_as_committed_ones(store: Whole, other: Whole) {
+pub async fn restored_rows_are_as_committed_ones(store: WholeStore, other: WholeStore) {
     let (mut author, archive) = (history(), store.archive().unwrap());
     let (expected, mut events) = (listed(&author), author.log.clone());
     let length = events.len() as u64;
@@ -90,7 +90,7 @@ pub async fn restored_rows_are_as_committed_ones(store: Whole, other: Whole) {
     assert_eq!(other.commit(&next).await.unwrap(), Commit::Done { after: length });
 }
 
-pub async fn a_restore_needs_its_length_and_revision(store: Whole, other: Whole) {
+pub async fn a_restore_needs_its_length_and_revision(store: WholeStore, other: WholeStore) {
     let events = history().log;
     for (length, revision) in [(1, 1), (0, 2)] {
         let rows = Rows { events: events[1..].to_vec(), ..Rows::new(length, checkpoint("progress", revision)) };
@@ -104,7 +104,7 @@ pub async fn a_restore_needs_its_length_and_revision(store: Whole, other: Whole)
     assert_eq!(written.into_iter().filter(|is_written| *is_written).count(), 1);
 }
 
-pub async fn entries_are_listed_by_id(store: Whole, other: Whole) {
+pub async fn entries_are_listed_by_id(store: WholeStore, other: WholeStore) {
     let mut ids = AWKWARD;
     ids.sort_unstable();
     let keys = [vec![], vec![0, 255], vec![7; 256], vec![7; 300]].map(Key::from_bytes).to_vec();

@@ -25,7 +25,7 @@ pub struct Author {
 }
 
 /// Ids ascend within a process, and differ between processes.
-fn mint<Id: From<u128>>() -> Id {
+fn new_id<Id: From<u128>>() -> Id {
     static PROCESS: LazyLock<u64> = LazyLock::new(|| fastrand::u64(..));
     static COUNT: AtomicU64 = AtomicU64::new(0);
     (u128::from(*PROCESS) << 64 | u128::from(COUNT.fetch_add(1, Ordering::Relaxed))).into()
@@ -86,7 +86,7 @@ impl Author {
         let version = self.versions.entry(system_id).or_default();
         *version += 1;
         let mut event = Envelope {
-            id: mint(),
+            id: new_id(),
             name: name.clone(),
             system_id,
             version: *version,
@@ -106,7 +106,7 @@ impl Author {
 
     /// Gives a free name to a new actor.
     pub(super) fn take(&mut self, name: &Name) -> SystemId {
-        let system_id = mint();
+        let system_id = new_id();
         self.read(name).change(name, system_id, true);
         self.heads.insert(name.clone(), Head { system_id: Some(system_id), last_event: None });
         system_id

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{AWKWARD, noise};
+use super::{AWKWARD, random_text};
 use crate::adapter::{CachedEvent, EventCache, SnapshotCache};
 
 fn event(version: u64, text: &str) -> CachedEvent {
@@ -12,7 +12,7 @@ fn event(version: u64, text: &str) -> CachedEvent {
 pub async fn the_last_snapshot_put_is_returned(cache: Arc<dyn SnapshotCache>, other: Arc<dyn SnapshotCache>) {
     assert_eq!(cache.cached_snapshot(1.into()).await.unwrap(), None);
     cache.cache_snapshot(2.into(), "another's").await.unwrap();
-    for text in AWKWARD.into_iter().chain(["", "a\0b", &noise(1, 100_000)]) {
+    for text in AWKWARD.into_iter().chain(["", "a\0b", &random_text(1, 100_000)]) {
         cache.cache_snapshot(1.into(), text).await.unwrap();
         assert_eq!(other.cached_snapshot(1.into()).await.unwrap().as_deref(), Some(text));
     }

@@ -4,13 +4,13 @@ use std::sync::Arc;
 
 use futures_util::future::try_join_all;
 
-use super::{AWKWARD, noise, poll_times};
+use super::{AWKWARD, poll_times, random_text};
 use crate::adapter::{Checkpoint, EventStore};
 
 type Log = Arc<dyn EventStore>;
 
 fn checkpoint(name: &str, revision: u64) -> Checkpoint {
-    let body = serde_json::json!({ "text": format!("\0{}", noise(revision, 10_000)) }).to_string();
+    let body = serde_json::json!({ "text": format!("\0{}", random_text(revision, 10_000)) }).to_string();
     Checkpoint { name: name.to_owned(), revision, position: revision * 10, body }
 }
 

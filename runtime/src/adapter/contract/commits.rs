@@ -6,8 +6,8 @@ use futures_util::future::try_join_all;
 use jiff::Timestamp;
 
 use super::author::account;
-use super::reads::assert_holds;
-use super::{AWKWARD, Author, noise};
+use super::reads::assert_stored;
+use super::{AWKWARD, Author, random_text};
 use crate::adapter::{Batch, CommandKey, Commit, EventStore, Head, Name, Range, StoreErrorKind, Vouched};
 
 type Store = Arc<dyn EventStore>;
@@ -38,7 +38,7 @@ pub async fn an_empty_store_holds_nothing(store: Store, _: Store) {
 
 pub async fn events_read_back_exactly(store: Store, other: Store) {
     let mut author = Author::default();
-    let large = format!("\"{}\"", noise(1, 1 << 20));
+    let large = format!("\"{}\"", random_text(1, 1 << 20));
     let payloads = [
         r#"{"a\u0000":"\u0000","b":"\ud83e\udd80\/"}"#,
         "{ \"z\" : 1,\n\t\"a\": 2, \"z\": 3 }",
@@ -50,7 +50,7 @@ pub async fn events_read_back_exactly(store: Store, other: Store) {
     for text in payloads {
         author.edited_event(&account("A"), |event| (event.data, event.meta) = (text.into(), text.into()));
     }
-    for text in AWKWARD.into_iter().chain([&*noise(2, 512)]) {
+    for text in AWKWARD.into_iter().chain([&*random_text(2, 512)]) {
         author.edited_event(&Author::name(text, text), |event| event.event_type = text.into());
     }
     let times =
@@ -62,7 +62,7 @@ pub async fn events_read_back_exactly(store: Store, other: Store) {
     author.edited_event(&account("B"), |event| (event.id, event.revision) = (u128::MAX.into(), u32::MAX));
     author.edited_event(&account("C"), |event| (event.id, event.revision) = (0.into(), 0));
     author.commit(&*store).await;
-    assert_holds(&*other, &author).await;
+    assert_stored(&*other, &author).await;
 }
 
 pub async fn batches_of_any_size_are_numbered_without_a_gap(store: Store, other: Store) {
@@ -89,7 +89,7 @@ pub async fn a_conflict_lists_every_cause_and_writes_nothing(store: Store, other
     rival.command(&c, "x", "3").command(&c, "new", "3").command(&c, "y", "3");
     assert_conflict(&other, rival.batch(), &[&a, &b], &[key(&c, "x"), key(&c, "y")]).await;
 
-    assert_holds(&*store, &author).await;
+    assert_stored(&*store, &author).await;
     assert_eq!(store.holders(&d).await.unwrap(), []);
     assert_eq!(store.command(&key(&c, "new")).await.unwrap(), None);
     assert_eq!(store.command(&key(&c, "x")).await.unwrap().as_deref(), Some("1"));
@@ -132,7 +132,7 @@ pub async fn a_vouched_head_is_checked_once_the_log_has_moved(store: Store, othe
     for length in [5, 1000] {
         assert_conflict(&store, vouched(plain.clone(), length, 1), &[&a], &[]).await;
     }
-    assert_holds(&*store, &author).await;
+    assert_stored(&*store, &author).await;
 }
 
 pub async fn a_read_only_batch_is_checked_too(store: Store, other: Store) {
@@ -159,15 +159,15 @@ pub async fn an_expected_length_is_a_condition(store: Store, other: Store) {
     assert_conflict(&store, at(2, &Author::default().event(&a, "3").batch()), &[&a], &[]).await;
     assert_eq!(store.commit(&at(2, &reading)).await.unwrap(), Commit::Done { after: 2 });
     assert_eq!(store.commit(&at(2, &writing)).await.unwrap(), Commit::Done { after: 2 });
-    assert_holds(&*other, &author).await;
+    assert_stored(&*other, &author).await;
 }
 
 pub async fn a_command_id_is_unique_for_its_name(store: Store, other: Store) {
-    let long = noise(1, 512);
+    let long = random_text(1, 512);
     let mut keys = vec![key(&account("A"), "c"), key(&account("a"), "c"), key(&Author::name("bank.card", "A"), "c")];
-    keys.extend([key(&account("A:b"), "c"), key(&account("A"), "b:c"), key(&account(noise(2, 512)), &long)]);
+    keys.extend([key(&account("A:b"), "c"), key(&account("A"), "b:c"), key(&account(random_text(2, 512)), &long)]);
     keys.extend(AWKWARD.map(|text| key(&account("A"), text)));
-    let body = |n: usize| format!("{{ \"n\": {n}.0, \"nul\": \"\\u0000\", \"long\": \"{}\" }}", noise(3, 10_000));
+    let body = |n: usize| format!("{{ \"n\": {n}.0, \"nul\": \"\\u0000\", \"long\": \"{}\" }}", random_text(3, 10_000));
 
     let mut author = Author::default();
     for (n, key) in keys.iter().enumerate() {
@@ -194,7 +194,7 @@ pub async fn a_rename_moves_the_head_and_keeps_the_stream(store: Store, other: S
     // A released name is not the same as one that was never held.
     assert_conflict(&other, Author::default().event(&old, "4").batch(), &[&old], &[]).await;
     author.event(&old, "4").commit(&*other).await;
-    assert_holds(&*store, &author).await;
+    assert_stored(&*store, &author).await;
 }
 
 pub async fn a_name_may_change_hands_within_a_batch(store: Store, other: Store) {
@@ -204,7 +204,7 @@ pub async fn a_name_may_change_hands_within_a_batch(store: Store, other: Store) 
     author.rename(&a, &b).rename(&b, &a).rename(&a, &c).event(&a, "2").rename(&a, &b).rename(&c, &a);
     author.commit(&*store).await;
     assert_eq!(other.holders(&a).await.unwrap().iter().map(|tenure| tenure.after).collect::<Vec<_>>(), [0, 3, 4, 7]);
-    assert_holds(&*other, &author).await;
+    assert_stored(&*other, &author).await;
 }
 
 pub async fn a_name_may_be_taken_without_an_event(store: Store, other: Store) {
@@ -216,7 +216,7 @@ pub async fn a_name_may_be_taken_without_an_event(store: Store, other: Store) {
     let mut rival = Author::default();
     rival.take(&view);
     assert_conflict(&other, rival.batch(), &[&view], &[]).await;
-    assert_holds(&*other, &author).await;
+    assert_stored(&*other, &author).await;
 }
 
 pub async fn rival_writers_take_one_place_each(store: Store, other: Store) {
@@ -249,7 +249,7 @@ pub async fn a_turn_stops_neither_its_holder_nor_reads(store: Store, other: Stor
         store.take_turn().await.unwrap();
         author.event(&name, "1").commit(&*store).await;
         author.event(&name, "2").commit(&*store).await;
-        assert_holds(&*other, &author).await;
+        assert_stored(&*other, &author).await;
         author.read(&name).commit(&*other).await;
         store.end_turn().await;
         author.event(&name, "3").commit(&*other).await;

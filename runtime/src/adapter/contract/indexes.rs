@@ -71,8 +71,8 @@ pub async fn an_update_needs_the_expected_state(index: Index, other: Index) {
     apply(&*index, update(None, state(0), vec![])).await;
     assert_lists(&*other, Some(state(0)), &[]).await;
     apply(&*index, update(Some(state(0)), state(1), vec![exists("A")])).await;
-    let refingered = |flipped: u64| Some(IndexState { fingerprint: state(1).fingerprint ^ flipped, ..state(1) });
-    for expected in [None, Some(state(0)), Some(live(1)), refingered(1), refingered(1 << 63)] {
+    let other_fingerprint = |flipped: u64| Some(IndexState { fingerprint: state(1).fingerprint ^ flipped, ..state(1) });
+    for expected in [None, Some(state(0)), Some(live(1)), other_fingerprint(1), other_fingerprint(1 << 63)] {
         declined(expected).await;
     }
     assert_lists(&*other, Some(state(1)), &["A"]).await;

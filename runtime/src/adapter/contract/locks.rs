@@ -8,7 +8,7 @@ use futures_util::future::{join_all, try_join_all};
 use tokio::time::{sleep, timeout};
 
 use super::author::account;
-use super::{AWKWARD, Author, noise, poll_times};
+use super::{AWKWARD, Author, poll_times, random_text};
 use crate::adapter::Locks;
 
 type Shared = Arc<dyn Locks>;
@@ -36,7 +36,7 @@ pub async fn many_names_are_held_at_once(locks: Shared, other: Shared) {
         Author::name("a", "b:c"),
         Author::name("a:b", "c"),
         Author::name("ab", ":c"),
-        account(noise(1, 512)),
+        account(random_text(1, 512)),
     ]);
     for locks in [locks, other] {
         let held = try_join_all(names.iter().map(|name| locks.lock(name))).await.unwrap();

@@ -94,7 +94,7 @@ async fn poll_times<F: Future>(mut polls: usize, future: F) -> Option<F::Output>
 }
 
 /// Text that does not compress.
-fn noise(seed: u64, bytes: usize) -> String {
+fn random_text(seed: u64, bytes: usize) -> String {
     let mut random = fastrand::Rng::with_seed(seed);
     (0..bytes).map(|_| random.alphanumeric()).collect()
 }

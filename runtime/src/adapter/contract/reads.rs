@@ -12,7 +12,7 @@ use crate::adapter::{EventStore, Head, Logged, Name, Payloads, Position, Range, 
 type Store = Arc<dyn EventStore>;
 
 /// Checks the log, and the heads and tenures of every name, against what an author wrote.
-pub(super) async fn assert_holds(store: &dyn EventStore, author: &Author) {
+pub(super) async fn assert_stored(store: &dyn EventStore, author: &Author) {
     assert_eq!(store.read(&Range::after(0, author.log.len() + 1)).await.unwrap(), author.log);
     for Logged { position, event } in &author.log {
         assert_eq!(store.position_of(event.id).await.unwrap(), Some(*position));
@@ -43,7 +43,7 @@ pub async fn every_read_agrees_with_a_random_history(store: Store, other: Store)
         }
         author.commit(if round % 3 == 0 { &*other } else { &*store }).await;
     }
-    assert_holds(&*store, &author).await;
+    assert_stored(&*store, &author).await;
 
     let length = author.log.len() as Position;
     for _ in 0..300 {
@@ -82,8 +82,8 @@ pub async fn reads_made_at_once_each_get_their_own_answer(store: Store, other: S
 
     let length = author.log.len() as Position;
     let check = async |(n, name): (usize, &Name)| {
-        let (head, asked) = (author.head(name), [name.clone(), account("nobody")]);
-        assert_eq!(other.heads(&asked).await.unwrap(), (length, vec![head, Head::default()]));
+        let (head, wanted) = (author.head(name), [name.clone(), account("nobody")]);
+        assert_eq!(other.heads(&wanted).await.unwrap(), (length, vec![head, Head::default()]));
         let range =
             Range { stream: head.system_id, until: length - n as u64, ..Range::after(n as u64 % 3 * 200, 70 + n % 59) };
         let mut own = author.log.iter().filter(|logged| logged.event.name == *name);
@@ -138,7 +138,7 @@ pub async fn dropped_reads_leave_the_store_usable(store: Store, other: Store) {
         poll_times(polls, store.holders(&names[0])).await;
         author.event(&names[0], "1").commit(&*other).await;
         author.event(&names[0], "2").commit(&*store).await;
-        assert_holds(&*store, &author).await;
+        assert_stored(&*store, &author).await;
     }
 }
 
@@ -162,12 +162,12 @@ pub async fn a_waiter_wakes_when_the_log_grows(store: Store, other: Store) {
 pub async fn closing_loses_nothing(store: Store, other: Store) {
     let mut author = Author::default();
     author.event(&account("A"), "1").commit(&*store).await;
-    assert_holds(&*store, &author).await;
+    assert_stored(&*store, &author).await;
     store.close().await;
     // Nothing is promised of the adapter that was closed.
     if !Arc::ptr_eq(&store, &other) {
         author.event(&account("A"), "2").commit(&*other).await;
-        assert_holds(&*other, &author).await;
+        assert_stored(&*other, &author).await;
     }
 }
 

@@ -8,7 +8,7 @@ use fastrand::Rng;
 use regex::Regex;
 
 use super::indexes::{apply, condition, entry, exists, search, state, update};
-use super::{AWKWARD, noise};
+use super::{AWKWARD, random_text};
 use crate::Decimal;
 use crate::adapter::{Condition, EXISTS, Entry, Order, Search, SearchIndex, Test};
 use crate::model::{Key, Searchable};
@@ -19,12 +19,12 @@ type Index = Arc<dyn SearchIndex>;
 const FIELDS: [&str; 3] = ["a", "b.c", "list"];
 
 /// An index, beside the keys of each id and field that it was given.
-struct Filled {
+struct Fixture {
     index: Index,
     ids: BTreeMap<Arc<str>, BTreeMap<Arc<str>, Vec<Key>>>,
 }
 
-impl Filled {
+impl Fixture {
     async fn new(index: Index, entries: Vec<Entry>) -> Self {
         let mut ids = BTreeMap::<_, BTreeMap<_, _>>::new();
         for Entry { id, field, keys } in entries.clone() {
@@ -111,8 +111,8 @@ fn random_condition(random: &mut Rng, keys: &[Key]) -> Condition {
 
 async fn check_random(index: Index, ids: usize, keys: &[Key], searches: usize) {
     let mut random = Rng::with_seed(ids as u64);
-    let filled = Filled::new(index, random_entries(&mut random, ids, keys)).await;
-    let mut fruitful = 0;
+    let fixture = Fixture::new(index, random_entries(&mut random, ids, keys)).await;
+    let mut nonempty = 0;
     for _ in 0..searches {
         let conditions = (0..random.usize(..4)).map(|_| random_condition(&mut random, keys)).collect();
         let order = Order { field: FIELDS[random.usize(..2)].into(), descending: random.bool() };
@@ -122,9 +122,9 @@ async fn check_random(index: Index, ids: usize, keys: &[Key], searches: usize) {
             limit: random.choice([None, None, Some(0), Some(1), Some(7), Some(20), Some(ids as u64 / 2)]).unwrap(),
             ..search(conditions)
         };
-        fruitful += usize::from(filled.check(&search).await > 0);
+        nonempty += usize::from(fixture.check(&search).await > 0);
     }
-    assert!(fruitful > searches / 4, "too few searches found anything to prove much");
+    assert!(nonempty > searches / 4, "too few searches found anything to prove much");
 }
 
 pub async fn random_searches_agree_with_their_definition(index: Index, _: Index) {
@@ -141,44 +141,44 @@ pub async fn searches_of_a_large_index_agree_too(index: Index, _: Index) {
 }
 
 pub async fn ids_and_keys_sort_by_bytes(index: Index, _: Index) {
-    let longest = noise(1, 512);
+    let longest = random_text(1, 512);
     let texts = AWKWARD.into_iter().chain(["a", "B", "b", "a-2", "a1", "A_1", "z", "10", "9", "\u{ffff}", &longest]);
     let keys: Vec<_> = texts.clone().map(Key::text).collect();
-    let filled = Filled::with_keys(index, texts.map(String::from).zip(keys.iter().rev().cloned())).await;
-    filled.check(&search(vec![])).await;
-    filled.check_comparisons(&keys).await;
+    let fixture = Fixture::with_keys(index, texts.map(String::from).zip(keys.iter().rev().cloned())).await;
+    fixture.check(&search(vec![])).await;
+    fixture.check_comparisons(&keys).await;
 }
 
 pub async fn long_keys_are_told_apart(index: Index, _: Index) {
-    let text = noise(1, 10_000);
+    let text = random_text(1, 10_000);
     let lengths = [127, 128, 255, 256, 257, 512, 1024, 2048, 2705, 10_000];
     let texts = lengths.into_iter().flat_map(|length| ["", "\0", "~"].map(|end| format!("{}{end}", &text[..length])));
     let keys: Vec<_> = texts.map(|text| Key::text(&text)).collect();
-    let filled = Filled::with_keys(index, (1..).map(|seed| noise(seed, 512)).zip(keys.clone())).await;
-    filled.check_comparisons(&keys).await;
+    let fixture = Fixture::with_keys(index, (1..).map(|seed| random_text(seed, 512)).zip(keys.clone())).await;
+    fixture.check_comparisons(&keys).await;
     let ending = Regex::new(&format!("{}~$", &text[9990..])).unwrap();
-    assert_eq!(filled.check(&search(vec![condition("a", Test::Matches(ending))])).await, 1);
+    assert_eq!(fixture.check(&search(vec![condition("a", Test::Matches(ending))])).await, 1);
 }
 
 pub async fn numbers_compare_exactly(index: Index, _: Index) {
     let decimals = ["-0.1", "0.1", "0.1000000000000000000000000001", "9", "10.00"];
     let mut keys = Vec::from(decimals.map(|text| text.parse::<Decimal>().unwrap().key()));
     keys.extend([i128::MIN, -1, 0, 1 << 53, (1 << 53) + 1, u64::MAX.into(), i128::MAX].map(|number| number.key()));
-    let filled = Filled::with_keys(index, (0..).map(|n| format!("N-{n}")).zip(keys.clone())).await;
-    filled.check_comparisons(&keys).await;
+    let fixture = Fixture::with_keys(index, (0..).map(|n| format!("N-{n}")).zip(keys.clone())).await;
+    fixture.check_comparisons(&keys).await;
 }
 
 pub async fn a_search_may_be_as_large_as_the_limits(index: Index, _: Index) {
-    let filled = Filled::with_keys(index, (0..50u32).map(|n| (n.to_string(), (n * 1001).key()))).await;
+    let fixture = Fixture::with_keys(index, (0..50u32).map(|n| (n.to_string(), (n * 1001).key()))).await;
     let many = condition("a", Test::OneOf((0..40_000u32).map(|n| (n * 2).key()).collect()));
-    assert_eq!(filled.check(&search(vec![many.clone()])).await, 25);
-    assert_eq!(filled.check(&search(vec![Condition { negated: true, ..many }])).await, 25);
+    assert_eq!(fixture.check(&search(vec![many.clone()])).await, 25);
+    assert_eq!(fixture.check(&search(vec![Condition { negated: true, ..many }])).await, 25);
 
     let above = (0..32u32).map(|n| condition("a", Test::Between(Excluded((n * 1001).key()), Unbounded)));
     let most = i64::MAX.unsigned_abs();
     for order in [None, Some(Order { field: "a".into(), descending: true })] {
         let page = Search { order, offset: 1, limit: Some(most), ..search(above.clone().collect()) };
-        assert_eq!(filled.check(&page).await, 17);
-        assert_eq!(filled.check(&Search { offset: most, conditions: vec![], ..page }).await, 0);
+        assert_eq!(fixture.check(&page).await, 17);
+        assert_eq!(fixture.check(&Search { offset: most, conditions: vec![], ..page }).await, 0);
     }
 }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{AWKWARD, noise};
+use super::{AWKWARD, random_text};
 use crate::adapter::{EventPack, Snapshot, SnapshotStore};
 
 type Store = Arc<dyn SnapshotStore>;
@@ -30,7 +30,7 @@ pub async fn snapshots_read_back_exactly(store: Store, other: Store) {
     assert_eq!(held(&store, "a", 1).await, []);
     let mut saved: Vec<_> = (0..).zip(AWKWARD).map(|(position, slot)| snapshot("a", 1, slot, position)).collect();
     saved.push(Snapshot { state: "not JSON".into(), ancestor: String::new(), ..snapshot("a", 1, "garbage", 100) });
-    let (state, vector) = (noise(1, 1 << 20), noise(2, 10_000));
+    let (state, vector) = (random_text(1, 1 << 20), random_text(2, 10_000));
     saved.push(Snapshot { state, vector, ..snapshot("a", 1, "large", i64::MAX.unsigned_abs()) });
     store.save_snapshots(&[]).await.unwrap();
     store.save_snapshots(&saved).await.unwrap();
@@ -63,7 +63,7 @@ pub async fn packs_are_kept_by_vector_and_chosen_by_version(store: Store, other:
         last_version,
         events: format!(r#"[ {last_version}.0, "\u0000" ]"#),
     };
-    let kept = [pack(1, "a:1", 10), pack(1, "a:2", 20), pack(1, &noise(1, 10_000), 30)];
+    let kept = [pack(1, "a:1", 10), pack(1, "a:2", 20), pack(1, &random_text(1, 10_000), 30)];
     for pack in [pack(1, "a:2", 99), pack(2, "a:1", 40)].iter().chain(&kept) {
         store.save_pack(pack).await.unwrap();
     }

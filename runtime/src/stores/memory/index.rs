@@ -89,12 +89,12 @@ impl Index {
     /// The ids that pass the most selective condition, ascending. Reading all in step finds it at the least cost.
     fn candidates<'a>(&'a self, conditions: &'a [Condition]) -> Ids<'a> {
         let narrowing = conditions.iter().filter(|condition| !condition.negated && !condition.or_missing);
-        let mut racers: Vec<_> = narrowing.map(|condition| (self.passing(condition), BTreeSet::new())).collect();
-        if racers.is_empty() {
+        let mut scans: Vec<_> = narrowing.map(|condition| (self.passing(condition), BTreeSet::new())).collect();
+        if scans.is_empty() {
             return Box::new(self.fields.get(EXISTS).into_iter().flat_map(|field| field.ids.values().flatten()));
         }
         loop {
-            for (ids, seen) in &mut racers {
+            for (ids, seen) in &mut scans {
                 let Some(id) = ids.next() else { return Box::new(std::mem::take(seen).into_iter()) };
                 seen.insert(id);
             }

@@ -146,7 +146,7 @@ impl Log {
         self.positions.get(&event).copied()
     }
 
-    pub fn erase(&mut self, position: Position) {
+    pub fn delete(&mut self, position: Position) {
         let place = usize::try_from(position).ok().and_then(|position| self.events.get_mut(position.checked_sub(1)?));
         if let Some(event) = place.and_then(Option::take) {
             self.positions.remove(&event.id);

@@ -64,8 +64,8 @@ impl EventStore for MemoryStore {
     async fn commit(&self, batch: &Batch) -> Result<Commit, StoreError> {
         let mut data = self.data_mut();
         batch.check_length(data.log.len())?;
-        let verdict = data.log.check(batch);
-        if let (&Commit::Done { after }, false) = (&verdict, batch.is_read_only()) {
+        let outcome = data.log.check(batch);
+        if let (&Commit::Done { after }, false) = (&outcome, batch.is_read_only()) {
             data.log.append(batch);
             for write in &batch.indexes {
                 if let Some(index) = data.indexes.get_mut(&write.index) {
@@ -75,7 +75,7 @@ impl EventStore for MemoryStore {
             drop(data);
             self.0.grown.notify_waiters();
         }
-        Ok(verdict)
+        Ok(outcome)
     }
 
     async fn heads(&self, names: &[Name]) -> Result<(Position, Vec<Head>), StoreError> {
@@ -105,7 +105,7 @@ impl EventStore for MemoryStore {
 
     async fn erase(&self, positions: &[Position]) -> Result<(), StoreError> {
         let log = &mut self.data_mut().log;
-        positions.iter().for_each(|position| log.erase(*position));
+        positions.iter().for_each(|position| log.delete(*position));
         Ok(())
     }
 

@@ -11,7 +11,7 @@ use sqlx::{AssertSqlSafe, Executor};
 use super::driver::{self, cannot_connect, failure, within};
 use super::{Postgres, Server};
 use crate::adapter::CheckpointTransaction;
-use crate::stores::sql::checkpoints::Begun;
+use crate::stores::sql::checkpoints::MaybeTransaction;
 use crate::stores::sql::{Query, Result};
 
 struct Transaction<'a> {
@@ -22,7 +22,7 @@ struct Transaction<'a> {
 
 impl Postgres {
     /// Runs a statement in a new transaction, and leaves that open if the statement has a row.
-    pub(super) async fn begin_if(&self, query: Query<'_>, is_durable: bool) -> Result<Begun<'_>> {
+    pub(super) async fn begin_if(&self, query: Query<'_>, is_durable: bool) -> Result<MaybeTransaction<'_>> {
         let Server { options, schema, .. } = &*self.server;
         let connection = self.server.pool().acquire().await.map_err(|error| cannot_connect(options, error))?;
         let mut transaction = Transaction { server: &self.server, connection, has_ended: false };

@@ -7,12 +7,12 @@ use super::Postgres;
 use super::dialect::arrays;
 use super::driver::{self, failure};
 use crate::adapter::{Batch, Commit, Position, StoreError, StoreErrorKind};
-use crate::stores::sql::batch::{self, Columns, Verdict};
+use crate::stores::sql::batch::{self, CheckResults, Columns};
 use crate::stores::sql::index::KeyChanges;
 use crate::stores::sql::{Column, Params, Query, Result, Row, Value};
 
 /// The codes with which a server ends a session as it shuts down, or for being idle.
-const DISMISSED: [&str; 2] = ["57P01", "57P05"];
+const TERMINATION_CODES: [&str; 2] = ["57P01", "57P05"];
 
 impl Postgres {
     pub(super) async fn commit(&self, batch: &Batch) -> Result<Commit> {
@@ -22,30 +22,31 @@ impl Postgres {
                 return Ok(Commit::Done { after });
             }
         }
-        let mut verdict = Verdict::default();
-        self.run_commit(self.call_commit(batch)).await?.iter().try_for_each(|row| verdict.note(row))?;
-        verdict.of(batch)
+        let mut results = CheckResults::default();
+        self.run_commit(self.call_commit(batch)).await?.iter().try_for_each(|row| results.add_row(row))?;
+        results.into_commit(batch)
     }
 
     async fn run_commit(&self, call: Query<'_>) -> Result<Vec<PgRow>> {
         let mut may_retry = true;
         loop {
-            let (mut lease, mut rows) = (self.writer.lease(&self.server).await?, Vec::new());
-            let Err(error) = lease.session.fetch(&self.server, &call, &mut rows).await else {
-                lease.finish();
+            let (mut checkout, mut rows) = (self.writer.check_out(&self.server).await?, Vec::new());
+            let Err(error) = checkout.session.fetch(&self.server, &call, &mut rows).await else {
+                checkout.check_in();
                 return Ok(rows);
             };
             if driver::was_rolled_back(&error) {
                 let error = failure(error);
                 // A server that cannot write may have become a standby, and a new connection may find the primary.
                 if error.kind() != StoreErrorKind::Unavailable {
-                    lease.finish();
+                    checkout.check_in();
                 }
                 return Err(error);
             }
             // The server sends the call's rows before it commits, so a dismissal ahead of them undid everything.
-            let dismissed = driver::server_error(&error).is_some_and(|error| DISMISSED.contains(&error.code()));
-            if !dismissed || !rows.is_empty() {
+            let terminated =
+                driver::server_error(&error).is_some_and(|error| TERMINATION_CODES.contains(&error.code()));
+            if !terminated || !rows.is_empty() {
                 let message = format!("a commit may or may not have happened: {}", driver::cause(&error));
                 return Err(StoreError::new(StoreErrorKind::OutcomeUnknown, message).with_source(error));
             }

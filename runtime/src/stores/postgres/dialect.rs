@@ -27,7 +27,7 @@ pub(super) fn arrays<'a, 'n>(
 
 /// An array whose length the planner cannot see. Otherwise it finds a short one worth a new plan each time, and planning
 /// takes several times as long as these statements run.
-fn unseen<'a>(params: &mut Params<'a>, column: Column<'a>) -> String {
+fn opaque_array<'a>(params: &mut Params<'a>, column: Column<'a>) -> String {
     format!("(SELECT {})", params.add(Value::List(column)))
 }
 
@@ -38,7 +38,7 @@ impl Database for Postgres {
 
     fn table<'a>(params: &mut Params<'a>, columns: Vec<(&str, Column<'a>)>) -> String {
         let names = columns.iter().map(|(name, _)| *name).collect::<Vec<_>>().join(", ");
-        let arrays = columns.into_iter().map(|(_, column)| unseen(params, column)).collect::<Vec<_>>().join(", ");
+        let arrays = columns.into_iter().map(|(_, column)| opaque_array(params, column)).collect::<Vec<_>>().join(", ");
         format!("(SELECT place - 1 AS n, {names} FROM unnest({arrays}) WITH ORDINALITY AS given ({names}, place))")
     }
 
@@ -48,7 +48,7 @@ impl Database for Postgres {
 
     /// Given `= ANY`, a planner that expects few rows reads them all and filters.
     fn look_up_each<'a>(params: &mut Params<'a>, rows: &str, list: Column<'a>) -> String {
-        let list = unseen(params, list);
+        let list = opaque_array(params, list);
         format!("unnest({list}) AS listed (wanted), LATERAL (SELECT * FROM {rows} = wanted OFFSET 0) AS looked_up")
     }
 
@@ -68,8 +68,8 @@ impl Database for Postgres {
         format!("string_agg({column}::text, chr(30))")
     }
 
-    fn events_of_each(asked: &str, events: &str) -> String {
-        format!("SELECT page.*, n FROM {asked} AS asked, LATERAL (SELECT {EVENT_COLUMNS} FROM {events}) AS page")
+    fn events_of_each(requests: &str, events: &str) -> String {
+        format!("SELECT page.*, n FROM {requests} AS request, LATERAL (SELECT {EVENT_COLUMNS} FROM {events}) AS page")
     }
 
     fn add_events(row: &PgRow, pages: &mut [Vec<Logged>]) -> Result<()> {
@@ -79,8 +79,8 @@ impl Database for Postgres {
         Ok(())
     }
 
-    fn saw_length(&self, length: Position) {
-        self.magnitude.store(length.checked_ilog(4).unwrap_or_default(), Ordering::Relaxed);
+    fn record_length(&self, length: Position) {
+        self.plan_generation.store(length.checked_ilog(4).unwrap_or_default(), Ordering::Relaxed);
     }
 
     fn hex_list(bytes: &str) -> String {
@@ -98,7 +98,7 @@ impl Database for Postgres {
     ) -> Result<()> {
         // A connection keeps a plan for each text. One made for small tables may read them whole, so it must not
         // outlast their growth.
-        query.sql += &format!(" -- {}", self.magnitude.load(Ordering::Relaxed));
+        query.sql += &format!(" -- {}", self.plan_generation.load(Ordering::Relaxed));
         let (options, pool) = (&self.server.options, self.server.pool());
         // After a restart of the server, every idle connection in the pool is dead.
         let mut retries = pool.size() + 1;
@@ -125,25 +125,26 @@ impl Database for Postgres {
     }
 
     async fn write(&self, mut query: Query<'_>) -> Result<()> {
-        query.sql = format!("WITH written AS ({}) SELECT {SKIP_THE_DISK}", query.sql);
-        self.upkeep.run(&self.server, query).await.map(drop)
+        query.sql = format!("WITH written AS ({}) SELECT {ASYNC_COMMIT}", query.sql);
+        self.background_writer.run(&self.server, query).await.map(drop)
     }
 
     async fn write_if(&self, check: Query<'_>, mut writes: Vec<Query<'_>>) -> Result<bool> {
         let plain = |sql: &str| Params::default().query(sql);
-        let lock = format!("SELECT pg_advisory_xact_lock({}), {SKIP_THE_DISK}", self.server.schema.write_lock);
-        let (lease, rows) = self.writer.lease(&self.server).await?.run(&[plain("BEGIN"), plain(&lock), check]).await?;
+        let lock = format!("SELECT pg_advisory_xact_lock({}), {ASYNC_COMMIT}", self.server.schema.write_lock);
+        let (checkout, rows) =
+            self.writer.check_out(&self.server).await?.run(&[plain("BEGIN"), plain(&lock), check]).await?;
         if rows.is_empty() {
             writes.clear();
         }
         writes.push(plain("COMMIT"));
-        lease.run(&writes).await?.0.finish();
+        checkout.run(&writes).await?.0.check_in();
         Ok(!rows.is_empty())
     }
 }
 
 /// For this transaction only.
-const SKIP_THE_DISK: &str = "set_config('synchronous_commit', 'off', true)";
+const ASYNC_COMMIT: &str = "set_config('synchronous_commit', 'off', true)";
 
 impl Postgres {
     /// The outer error is the driver's, and the inner one is `visit`'s.

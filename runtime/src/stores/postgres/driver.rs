@@ -24,7 +24,7 @@ pub(super) fn start<'c>(
     schema: &Schema,
     query: &Query<'_>,
 ) -> BoxStream<'c, sqlx::Result<PgRow>> {
-    let mut bound = sqlx::query(schema.qualify(&query.sql)).persistent(!query.plan_anew);
+    let mut bound = sqlx::query(schema.qualify(&query.sql)).persistent(!query.replan);
     for value in &query.values {
         bound = match value {
             Value::Int(number) => bound.bind(number),

@@ -16,7 +16,7 @@ use crate::stores::sql::log::LENGTH;
 use crate::stores::sql::{Params, Result, Row};
 
 const POLL_WHILE_LISTENING: Duration = Duration::from_secs(1);
-const POLL_WHILE_DEAF: Duration = Duration::from_millis(100);
+const POLL_WHILE_DISCONNECTED: Duration = Duration::from_millis(100);
 const RECONNECT_PAUSE: Duration = Duration::from_millis(500);
 
 #[derive(Default)]
@@ -41,7 +41,7 @@ impl Listener {
                 }
             }));
         }
-        if self.listening.load(Ordering::Relaxed) { POLL_WHILE_LISTENING } else { POLL_WHILE_DEAF }
+        if self.listening.load(Ordering::Relaxed) { POLL_WHILE_LISTENING } else { POLL_WHILE_DISCONNECTED }
     }
 
     pub fn stop(&self) {
@@ -64,8 +64,8 @@ async fn listen(server: &Server, length: &watch::Sender<Position>, listening: &A
     session.listener().map_err(failure)?.listen(&server.schema.channel).await.map_err(failure)?;
 
     // Commits announce themselves only while somebody holds a share of this lock.
-    let ask = format!("SELECT pg_advisory_lock_shared(~{}::bigint)", server.schema.write_lock);
-    session.fetch(server, &Params::default().query(ask), &mut Vec::new()).await.map_err(failure)?;
+    let subscribe = format!("SELECT pg_advisory_lock_shared(~{}::bigint)", server.schema.write_lock);
+    session.fetch(server, &Params::default().query(subscribe), &mut Vec::new()).await.map_err(failure)?;
 
     // For whatever was committed while nobody listened.
     let mut rows = Vec::new();

@@ -13,7 +13,7 @@ use tokio::sync::{mpsc, oneshot};
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::Server;
-use super::session::Lane;
+use super::session::SessionSlot;
 use crate::adapter::{Lock, Locks, Name, StoreError, StoreErrorKind};
 use crate::stores::sql::{Params, Result};
 
@@ -25,27 +25,27 @@ const LONGEST_PAUSE: Duration = Duration::from_millis(16);
 #[derive(Clone)]
 pub struct PostgresLocks {
     server: Arc<Server>,
-    keeper: Arc<OnceLock<Requests>>,
+    task: Arc<OnceLock<Requests>>,
 }
 
 type Requests = mpsc::UnboundedSender<Request>;
 
 enum Request {
     /// The sender is for the lock to free itself through.
-    TryLock(u64, Requests, oneshot::Sender<Result<Option<Held>>>),
+    TryLock(u64, Requests, oneshot::Sender<Result<Option<HeldLock>>>),
     /// The reply is the dropping of the sender.
     Unlock(u64, Option<oneshot::Sender<()>>),
 }
 
-struct Held {
+struct HeldLock {
     key: u64,
-    keeper: Requests,
+    task: Requests,
     freed: Option<oneshot::Sender<()>>,
 }
 
 impl PostgresLocks {
     pub(super) fn new(server: Arc<Server>) -> Self {
-        Self { server, keeper: Arc::default() }
+        Self { server, task: Arc::default() }
     }
 }
 
@@ -59,15 +59,15 @@ impl Debug for PostgresLocks {
 impl Locks for PostgresLocks {
     async fn lock(&self, name: &Name) -> Result<Box<dyn Lock>> {
         let key = xxh3_64(format!("{}\0{}\0{}", self.server.schema.name, name.actor, name.id).as_bytes());
-        let keeper = self.keeper.get_or_init(|| {
+        let task = self.task.get_or_init(|| {
             let (sender, requests) = mpsc::unbounded_channel();
-            tokio::spawn(keep(self.server.clone(), requests));
+            tokio::spawn(serve_requests(self.server.clone(), requests));
             sender
         });
         let mut pause = Duration::from_millis(1);
         loop {
             let (reply, answer) = oneshot::channel();
-            let _ = keeper.send(Request::TryLock(key, keeper.clone(), reply));
+            let _ = task.send(Request::TryLock(key, task.clone(), reply));
             let stopped = |_| StoreError::new(StoreErrorKind::Unavailable, "the task that holds the locks has stopped");
             if let Some(held) = answer.await.map_err(stopped)?? {
                 return Ok(Box::new(held));
@@ -79,7 +79,7 @@ impl Locks for PostgresLocks {
 }
 
 #[async_trait]
-impl Lock for Held {
+impl Lock for HeldLock {
     async fn release(mut self: Box<Self>) {
         let (freed, done) = oneshot::channel();
         self.freed = Some(freed);
@@ -88,35 +88,35 @@ impl Lock for Held {
     }
 }
 
-impl Drop for Held {
+impl Drop for HeldLock {
     fn drop(&mut self) {
-        let _ = self.keeper.send(Request::Unlock(self.key, self.freed.take()));
+        let _ = self.task.send(Request::Unlock(self.key, self.freed.take()));
     }
 }
 
-async fn keep(server: Arc<Server>, mut requests: mpsc::UnboundedReceiver<Request>) {
-    // A session is granted a lock that it holds already, so rivals within this process are kept apart here.
-    let (lane, mut held) = (Lane::default(), HashSet::new());
+async fn serve_requests(server: Arc<Server>, mut requests: mpsc::UnboundedReceiver<Request>) {
+    // A session is granted a lock that it holds already, so callers within this process are kept apart here.
+    let (slot, mut held) = (SessionSlot::default(), HashSet::new());
     while let Some(request) = requests.recv().await {
         match request {
             Request::TryLock(key, _, reply) if reply.is_closed() || held.contains(&key) => drop(reply.send(Ok(None))),
-            Request::TryLock(key, keeper, reply) => {
-                let granted = call(&lane, &server, "pg_try_advisory_lock", key).await;
+            Request::TryLock(key, task, reply) => {
+                let granted = call(&slot, &server, "pg_try_advisory_lock", key).await;
                 let lock =
-                    granted.map(|granted| (granted && held.insert(key)).then(|| Held { key, keeper, freed: None }));
+                    granted.map(|granted| (granted && held.insert(key)).then(|| HeldLock { key, task, freed: None }));
                 let _ = reply.send(lock);
             }
             Request::Unlock(key, _freed) => {
                 held.remove(&key);
                 // A failure closes the session, which frees the lock just as well.
-                let _ = call(&lane, &server, "pg_advisory_unlock", key).await;
+                let _ = call(&slot, &server, "pg_advisory_unlock", key).await;
             }
         }
     }
 }
 
-async fn call(lane: &Lane, server: &Server, function: &str, key: u64) -> Result<bool> {
+async fn call(slot: &SessionSlot, server: &Server, function: &str, key: u64) -> Result<bool> {
     let mut params = Params::default();
     let sql = format!("SELECT 1 WHERE {function}({})", params.number(key));
-    Ok(!lane.run(server, params.query(sql)).await?.is_empty())
+    Ok(!slot.run(server, params.query(sql)).await?.is_empty())
 }

@@ -25,7 +25,7 @@ use self::listen::Listener;
 pub use self::locks::PostgresLocks;
 pub use self::options::PostgresOptions;
 use self::schema::Schema;
-use self::session::Lane;
+use self::session::SessionSlot;
 use super::sql::coalesce::Queues;
 use super::sql::log::{EVENT_COLUMNS, decode_event, select_events};
 use super::sql::{self, Database, Params, Result};
@@ -40,13 +40,13 @@ pub struct PostgresStore(Arc<Postgres>);
 struct Postgres {
     server: Arc<Server>,
     /// For what takes the write lock.
-    writer: Lane,
+    writer: SessionSlot,
     /// For snapshots and packs, so that they do not hold up commits.
-    upkeep: Lane,
+    background_writer: SessionSlot,
     listener: Listener,
     length: watch::Sender<Position>,
     /// Goes up by one each time that the log grows fourfold.
-    magnitude: AtomicU32,
+    plan_generation: AtomicU32,
     queues: Queues,
 }
 
@@ -68,8 +68,8 @@ impl PostgresStore {
         options.check()?;
         let schema = Schema::prepare(&options).await?;
         let server = Arc::new(Server { pool: Mutex::new(options.pool()), options, schema });
-        let (writer, upkeep, listener, length, magnitude, queues) = Default::default();
-        Ok(Self(Arc::new(Postgres { server, writer, upkeep, listener, length, magnitude, queues })))
+        let (writer, background_writer, listener, length, plan_generation, queues) = Default::default();
+        Ok(Self(Arc::new(Postgres { server, writer, background_writer, listener, length, plan_generation, queues })))
     }
 
     /// The pool that the store reads through. Unless it is the application's, it closes when the runtime shuts down.
@@ -134,7 +134,7 @@ impl Postgres {
     async fn close(&self) {
         self.listener.stop();
         self.writer.close().await;
-        self.upkeep.close().await;
+        self.background_writer.close().await;
         if self.server.options.applications_pool().is_none() {
             let unopened = self.server.options.pool();
             let pool = std::mem::replace(&mut *lock(&self.server.pool), unopened);

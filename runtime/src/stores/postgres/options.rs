@@ -166,9 +166,9 @@ fn check_shape(url: &str, place: &str, others: &[(&str, &str)]) -> Result<(), St
         return Err(misconfigured("the URL of a PostgreSQL store starts with `postgres://`"));
     };
     let path = place.split_once('/').map_or("", |(_, path)| path);
-    let strays =
+    let has_stray_at_sign =
         |&(name, value): &(&str, &str)| name.contains('@') || (value.contains('@') && !place.contains(['/', '@']));
-    if url.contains('#') || path.contains('@') || others.iter().any(strays) {
+    if url.contains('#') || path.contains('@') || others.iter().any(has_stray_at_sign) {
         return Err(misconfigured(format!("the PostgreSQL URL is not valid; {ESCAPING}")));
     }
     for (name, _) in others {

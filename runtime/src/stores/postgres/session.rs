@@ -1,6 +1,6 @@
 //! Connections of our own, outside any pool.
 //!
-//! Whoever uses one takes it out of its lane, and puts it back only once it is idle. If a future is dropped halfway,
+//! Whoever uses one takes it out of its slot, and puts it back only once it is idle. If a future is dropped halfway,
 //! the connection closes, which rolls back and frees its locks, and the next user opens another.
 
 use futures_util::{FutureExt, TryStreamExt};
@@ -83,16 +83,16 @@ impl Drop for Session {
 
 /// A session that is opened when needed, and used by one caller at a time.
 #[derive(Default)]
-pub(super) struct Lane(Mutex<Option<Session>>);
+pub(super) struct SessionSlot(Mutex<Option<Session>>);
 
-pub(super) struct Lease<'a> {
+pub(super) struct Checkout<'a> {
     slot: MutexGuard<'a, Option<Session>>,
     server: &'a Server,
     pub session: Session,
 }
 
-impl Lane {
-    pub async fn lease<'a>(&'a self, server: &'a Server) -> Result<Lease<'a>> {
+impl SessionSlot {
+    pub async fn check_out<'a>(&'a self, server: &'a Server) -> Result<Checkout<'a>> {
         let mut slot = self.0.lock().await;
         let session = match slot.take_if(|session| !session.has_ended()) {
             Some(session) => session,
@@ -101,13 +101,13 @@ impl Lane {
                 Session::open(server).await?
             }
         };
-        Ok(Lease { slot, server, session })
+        Ok(Checkout { slot, server, session })
     }
 
     /// Runs a statement as a transaction of its own.
     pub async fn run(&self, server: &Server, query: Query<'_>) -> Result<Vec<PgRow>> {
-        let (lease, rows) = self.lease(server).await?.run(&[query]).await?;
-        lease.finish();
+        let (checkout, rows) = self.check_out(server).await?.run(&[query]).await?;
+        checkout.check_in();
         Ok(rows)
     }
 
@@ -124,7 +124,7 @@ impl Lane {
     }
 }
 
-impl Lease<'_> {
+impl Checkout<'_> {
     /// Returns the rows of the last statement. After a failure, the session closes.
     pub async fn run(mut self, queries: &[Query<'_>]) -> Result<(Self, Vec<PgRow>)> {
         let mut rows = Vec::new();
@@ -136,7 +136,7 @@ impl Lease<'_> {
     }
 
     /// Gives back a session that is idle.
-    pub fn finish(mut self) {
+    pub fn check_in(mut self) {
         *self.slot = Some(self.session);
     }
 }

@@ -80,8 +80,8 @@ pub(crate) fn name_changes(batch: &Batch, taken: bool) -> Columns<'_> {
     columns
 }
 
-/// A query of a batch's command ids and some of its expected heads, whose rows go to [`Verdict::note`].
-pub(crate) fn select_verdict<'a, D: Database>(
+/// A query of a batch's command ids and some of its expected heads, whose rows go to [`CheckResults::add_row`].
+pub(crate) fn select_checks<'a, D: Database>(
     params: &mut Params<'a>,
     batch: &'a Batch,
     heads: &'a [(Name, Head)],
@@ -89,12 +89,12 @@ pub(crate) fn select_verdict<'a, D: Database>(
     let mut sql = format!("SELECT 'length', {LENGTH}");
     if !heads.is_empty() {
         let expected = D::table(params, expected(heads));
-        sql += &format!(" UNION ALL SELECT 'name', n FROM {expected} AS asked WHERE head <> {}", head::<D>());
+        sql += &format!(" UNION ALL SELECT 'name', n FROM {expected} AS request WHERE head <> {}", head::<D>());
     }
     if !batch.unused_commands.is_empty() {
         sql += &format!(
-            " UNION ALL SELECT 'command', n FROM {} AS asked WHERE (SELECT 1 FROM ensue_commands AS c WHERE \
-             c.actor = asked.actor AND c.actor_id = asked.actor_id AND c.command_id = asked.command_id) IS NOT NULL",
+            " UNION ALL SELECT 'command', n FROM {} AS request WHERE (SELECT 1 FROM ensue_commands AS c WHERE \
+             c.actor = request.actor AND c.actor_id = request.actor_id AND c.command_id = request.command_id) IS NOT NULL",
             D::table(params, unused_commands(batch))
         );
     }
@@ -103,14 +103,14 @@ pub(crate) fn select_verdict<'a, D: Database>(
 
 /// The log's length, and the places in a batch of the conditions that failed.
 #[derive(Default)]
-pub(crate) struct Verdict {
+pub(crate) struct CheckResults {
     length: Position,
     names: Vec<usize>,
     commands: Vec<usize>,
 }
 
-impl Verdict {
-    pub fn note(&mut self, row: &impl Row) -> Result<()> {
+impl CheckResults {
+    pub fn add_row(&mut self, row: &impl Row) -> Result<()> {
         let number = row.number(1)?;
         match row.text(0)? {
             "name" => self.names.push(number as usize),
@@ -120,7 +120,7 @@ impl Verdict {
         Ok(())
     }
 
-    pub fn of(self, batch: &Batch) -> Result<Commit> {
+    pub fn into_commit(self, batch: &Batch) -> Result<Commit> {
         batch.check_length(self.length)?;
         if self.names.is_empty() && self.commands.is_empty() {
             return Ok(Commit::Done { after: self.length });
@@ -134,8 +134,8 @@ impl Verdict {
 
 /// Answers a batch that writes nothing.
 pub(crate) async fn check<D: Database>(db: &D, batch: &Batch) -> Result<Commit> {
-    let (mut params, mut verdict) = (Params::default(), Verdict::default());
-    let sql = select_verdict::<D>(&mut params, batch, &batch.expected);
-    select_all(db, params.query(sql), |row| verdict.note(row)).await?;
-    verdict.of(batch)
+    let (mut params, mut results) = (Params::default(), CheckResults::default());
+    let sql = select_checks::<D>(&mut params, batch, &batch.expected);
+    select_all(db, params.query(sql), |row| results.add_row(row)).await?;
+    results.into_commit(batch)
 }

@@ -4,7 +4,7 @@ use super::{Database, Params, Query, Result, Row, select_all};
 use crate::adapter::{Checkpoint, CheckpointTransaction};
 
 /// `None` when the checkpoint had another revision.
-pub(crate) type Begun<'a> = Option<Box<dyn CheckpointTransaction + 'a>>;
+pub(crate) type MaybeTransaction<'a> = Option<Box<dyn CheckpointTransaction + 'a>>;
 
 pub(crate) async fn load(db: &impl Database, name: &str) -> Result<Option<Checkpoint>> {
     let mut params = Params::default();

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
-use super::coalesce::Question;
+use super::coalesce::GroupedRead;
 use super::{Column, Database, Params, Result, Row, damaged, id_from_hex, select_all};
 use crate::adapter::{CommandKey, Envelope, Head, Logged, Name, Payloads, Position, Range, Tenure};
 use crate::base::{EventId, SystemId};
@@ -21,7 +21,7 @@ pub(crate) const EVENT_FIELDS: usize = 11;
 pub(super) fn head<D: Database>() -> String {
     format!(
         "coalesce((SELECT concat({}, ':', {}) FROM ensue_heads AS h \
-         WHERE h.actor = asked.actor AND h.actor_id = asked.actor_id ORDER BY taken_after DESC LIMIT 1), ':')",
+         WHERE h.actor = request.actor AND h.actor_id = request.actor_id ORDER BY taken_after DESC LIMIT 1), ':')",
         D::hex_id("holder"),
         D::hex_id("last_event")
     )
@@ -50,14 +50,14 @@ pub(crate) fn name_columns<'a>(names: impl Iterator<Item = &'a Name> + Clone) ->
 /// Asks for the log's length and the heads of some names.
 pub(crate) struct HeadsOf(pub Vec<Name>);
 
-impl Question for HeadsOf {
-    type Answer = (Position, Vec<Head>);
+impl GroupedRead for HeadsOf {
+    type Output = (Position, Vec<Head>);
 
-    async fn answer<D: Database>(db: &D, questions: &[Self]) -> Result<Vec<Self::Answer>> {
-        let (mut params, names) = (Params::default(), questions.iter().flat_map(|asked| &asked.0));
+    async fn run_all<D: Database>(db: &D, reads: &[Self]) -> Result<Vec<Self::Output>> {
+        let (mut params, names) = (Params::default(), reads.iter().flat_map(|read| &read.0));
         let (mut length, mut heads) = (0, vec![Head::default(); names.clone().count()]);
-        let asked = D::table(&mut params, name_columns(names));
-        let sql = format!("SELECT {LENGTH}, NULL UNION ALL SELECT n, {} FROM {asked} AS asked", head::<D>());
+        let requests = D::table(&mut params, name_columns(names));
+        let sql = format!("SELECT {LENGTH}, NULL UNION ALL SELECT n, {} FROM {requests} AS request", head::<D>());
         select_all(db, params.query(sql), |row| {
             if row.is_null(1) {
                 length = row.number(0)?;
@@ -67,9 +67,9 @@ impl Question for HeadsOf {
             Ok(())
         })
         .await?;
-        db.saw_length(length);
+        db.record_length(length);
         let mut heads = heads.into_iter();
-        Ok(questions.iter().map(|asked| (length, heads.by_ref().take(asked.0.len()).collect())).collect())
+        Ok(reads.iter().map(|read| (length, heads.by_ref().take(read.0.len()).collect())).collect())
     }
 }
 
@@ -94,22 +94,23 @@ impl ShortRead {
     }
 }
 
-impl Question for ShortRead {
-    type Answer = Vec<Logged>;
+impl GroupedRead for ShortRead {
+    type Output = Vec<Logged>;
 
-    async fn answer<D: Database>(db: &D, questions: &[Self]) -> Result<Vec<Self::Answer>> {
+    async fn run_all<D: Database>(db: &D, reads: &[Self]) -> Result<Vec<Self::Output>> {
         let mut params = Params::default();
         let columns = vec![
-            ("stream", Column::ids(questions.iter().map(|read| read.stream))),
-            ("past", Column::numbers(questions.iter().map(|read| read.after))),
-            ("until", Column::numbers(questions.iter().map(|read| read.until))),
+            ("stream", Column::ids(reads.iter().map(|read| read.stream))),
+            ("past", Column::numbers(reads.iter().map(|read| read.after))),
+            ("until", Column::numbers(reads.iter().map(|read| read.until))),
         ];
-        let (asked, filter) =
-            (D::table(&mut params, columns), D::in_stream("asked.stream", "asked.past", "asked.until"));
+        let (requests, filter) =
+            (D::table(&mut params, columns), D::in_stream("request.stream", "request.past", "request.until"));
         let events = format!("ensue_events WHERE {filter} ORDER BY system_id, position LIMIT {}", Self::MOST);
-        let mut pages = vec![Vec::new(); questions.len()];
-        select_all(db, params.query(D::events_of_each(&asked, &events)), |row| D::add_events(row, &mut pages)).await?;
-        for (page, read) in pages.iter_mut().zip(questions) {
+        let mut pages = vec![Vec::new(); reads.len()];
+        select_all(db, params.query(D::events_of_each(&requests, &events)), |row| D::add_events(row, &mut pages))
+            .await?;
+        for (page, read) in pages.iter_mut().zip(reads) {
             page.sort_unstable_by_key(|event| event.position);
             page.truncate(read.limit);
         }
@@ -182,20 +183,20 @@ pub(crate) async fn payloads<D: Database>(db: &D, range: &Range) -> Result<Optio
 /// Asks where an event is.
 pub(crate) struct PositionOf(pub EventId);
 
-impl Question for PositionOf {
-    type Answer = Option<Position>;
+impl GroupedRead for PositionOf {
+    type Output = Option<Position>;
 
-    async fn answer<D: Database>(db: &D, questions: &[Self]) -> Result<Vec<Self::Answer>> {
+    async fn run_all<D: Database>(db: &D, reads: &[Self]) -> Result<Vec<Self::Output>> {
         let mut params = Params::default();
-        let rows = D::look_up_each(&mut params, "ensue_events WHERE id", Column::ids(questions.iter().map(|id| id.0)));
+        let rows = D::look_up_each(&mut params, "ensue_events WHERE id", Column::ids(reads.iter().map(|id| id.0)));
         let query = params.query(format!("SELECT id, position FROM {rows}"));
         let found = select_all(db, query, |row| Ok((row.id(0)?, row.number(1)?))).await?;
         let found: HashMap<EventId, Position> = found.into_iter().collect();
-        Ok(questions.iter().map(|asked| found.get(&asked.0).copied()).collect())
+        Ok(reads.iter().map(|read| found.get(&read.0).copied()).collect())
     }
 }
 
-pub(crate) async fn erase<D: Database>(db: &D, positions: &[Position]) -> Result<()> {
+pub(crate) async fn delete_events<D: Database>(db: &D, positions: &[Position]) -> Result<()> {
     let mut params = Params::default();
     let is_listed = D::is_in(&mut params, Column::numbers(positions.iter().copied()));
     db.write(params.query(format!("DELETE FROM ensue_events WHERE position {is_listed}"))).await

@@ -51,13 +51,13 @@ pub(super) trait Database: Sync {
     fn list(column: &str) -> String;
 
     /// A query that runs `events`, the rest of a `SELECT` after its `FROM`, for each row of the table `asked`.
-    fn events_of_each(asked: &str, events: &str) -> String;
+    fn events_of_each(requests: &str, events: &str) -> String;
 
     /// Adds the events in a row of that query to the page of the row that asked for them.
     fn add_events(row: &Self::Row, pages: &mut [Vec<Logged>]) -> Result<()>;
 
     /// Takes note of how long the log has become.
-    fn saw_length(&self, _length: Position) {}
+    fn record_length(&self, _length: Position) {}
 
     /// Completes a `FROM` and `WHERE` clause that ends with an indexed column, so that each of a list is looked up.
     fn look_up_each<'a>(params: &mut Params<'a>, rows: &str, list: Column<'a>) -> String {
@@ -144,22 +144,22 @@ macro_rules! implement_store {
                         return batch::check(&*self.0, batch).await;
                     }
                     batch::refuse_unstorable(batch)?;
-                    let verdict = self.0.commit(batch).await?;
-                    if let Commit::Done { after } = verdict {
+                    let outcome = self.0.commit(batch).await?;
+                    if let Commit::Done { after } = outcome {
                         let length = after + batch.events.len() as Position;
                         self.0.length.send_replace(length);
-                        self.0.saw_length(length);
+                        self.0.record_length(length);
                     }
-                    Ok(verdict)
+                    Ok(outcome)
                 }
 
                 async fn heads(&self, names: &[Name]) -> Result<(Position, Vec<Head>)> {
-                    self.0.queues.heads.ask(&self.0, log::HeadsOf(names.to_vec())).await
+                    self.0.queues.heads.run(&self.0, log::HeadsOf(names.to_vec())).await
                 }
 
                 async fn read(&self, range: &Range) -> Result<Vec<Logged>> {
                     match log::ShortRead::of(range) {
-                        Some(short) => self.0.queues.events.ask(&self.0, short).await,
+                        Some(short) => self.0.queues.events.run(&self.0, short).await,
                         None => self.0.read(range).await,
                     }
                 }
@@ -169,7 +169,7 @@ macro_rules! implement_store {
                 }
 
                 async fn position_of(&self, event: EventId) -> Result<Option<Position>> {
-                    self.0.queues.positions.ask(&self.0, log::PositionOf(event)).await
+                    self.0.queues.positions.run(&self.0, log::PositionOf(event)).await
                 }
 
                 async fn holders(&self, name: &Name) -> Result<Vec<Tenure>> {
@@ -197,7 +197,7 @@ macro_rules! implement_store {
                 }
 
                 async fn erase(&self, positions: &[Position]) -> Result<()> {
-                    log::erase(&*self.0, positions).await
+                    log::delete_events(&*self.0, positions).await
                 }
 
                 async fn checkpoint(&self, name: &str) -> Result<Option<Checkpoint>> {
@@ -211,7 +211,7 @@ macro_rules! implement_store {
                     }
                 }
 
-                async fn begin_checkpoint(&self, checkpoint: &Checkpoint) -> Result<checkpoints::Begun<'_>> {
+                async fn begin_checkpoint(&self, checkpoint: &Checkpoint) -> Result<checkpoints::MaybeTransaction<'_>> {
                     self.0.begin_if(checkpoints::swap(checkpoint), false).await
                 }
 
@@ -246,8 +246,8 @@ macro_rules! implement_store {
             #[async_trait]
             impl SnapshotStore for $store {
                 async fn snapshots(&self, actor: &str, system_id: SystemId) -> Result<Vec<Snapshot>> {
-                    let question = snapshots::SnapshotsOf { actor: actor.into(), system_id };
-                    self.0.queues.snapshots.ask(&self.0, question).await
+                    let read = snapshots::SnapshotsOf { actor: actor.into(), system_id };
+                    self.0.queues.snapshots.run(&self.0, read).await
                 }
 
                 async fn save_snapshots(&self, snapshots: &[Snapshot]) -> Result<()> {

@@ -12,7 +12,7 @@ pub(crate) struct Query<'a> {
     pub values: Vec<Value<'a>>,
     /// Whether the best plan depends on the values, so that a plan kept from other values could be slow.
     #[cfg_attr(not(feature = "postgres"), expect(dead_code, reason = "SQLite plans without looking at values"))]
-    pub plan_anew: bool,
+    pub replan: bool,
 }
 
 pub(crate) enum Value<'a> {
@@ -90,7 +90,7 @@ impl<'a> Params<'a> {
     }
 
     pub fn query(self, sql: impl Into<String>) -> Query<'a> {
-        Query { sql: sql.into(), values: self.0, plan_anew: false }
+        Query { sql: sql.into(), values: self.0, replan: false }
     }
 }
 

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
-use super::coalesce::Question;
+use super::coalesce::GroupedRead;
 use super::{Column, Database, Params, Result, Row, select_all};
 use crate::adapter::{EventPack, Snapshot};
 use crate::base::SystemId;
@@ -15,11 +15,11 @@ pub(crate) struct SnapshotsOf {
     pub system_id: SystemId,
 }
 
-impl Question for SnapshotsOf {
-    type Answer = Vec<Snapshot>;
+impl GroupedRead for SnapshotsOf {
+    type Output = Vec<Snapshot>;
 
-    async fn answer<D: Database>(db: &D, questions: &[Self]) -> Result<Vec<Self::Answer>> {
-        let mut found: HashMap<_, _> = questions.iter().map(|asked| (asked.system_id, Vec::new())).collect();
+    async fn run_all<D: Database>(db: &D, reads: &[Self]) -> Result<Vec<Self::Output>> {
+        let mut found: HashMap<_, _> = reads.iter().map(|read| (read.system_id, Vec::new())).collect();
         let mut params = Params::default();
         let rows = D::look_up_each(&mut params, "ensue_snapshots WHERE system_id", Column::ids(found.keys().copied()));
         let sql = format!("SELECT actor, system_id, slot, vector, ancestor, position, state, meta FROM {rows}");
@@ -38,11 +38,11 @@ impl Question for SnapshotsOf {
             Ok(())
         })
         .await?;
-        let answer = |asked: &Self| {
-            let held = found.get(&asked.system_id).into_iter().flatten();
-            held.filter(|snapshot| snapshot.actor == asked.actor).cloned().collect()
+        let of_actor = |read: &Self| {
+            let held = found.get(&read.system_id).into_iter().flatten();
+            held.filter(|snapshot| snapshot.actor == read.actor).cloned().collect()
         };
-        Ok(questions.iter().map(answer).collect())
+        Ok(reads.iter().map(of_actor).collect())
     }
 }
 

@@ -7,12 +7,12 @@ use async_trait::async_trait;
 use super::Sqlite;
 use super::writer::{Durability, Transaction};
 use crate::adapter::CheckpointTransaction;
-use crate::stores::sql::checkpoints::Begun;
+use crate::stores::sql::checkpoints::MaybeTransaction;
 use crate::stores::sql::{Query, Result};
 
 impl Sqlite {
     /// Runs a statement in a new transaction, and leaves that open if the statement has a row.
-    pub(super) async fn begin_if(&self, query: Query<'_>, is_durable: bool) -> Result<Begun<'_>> {
+    pub(super) async fn begin_if(&self, query: Query<'_>, is_durable: bool) -> Result<MaybeTransaction<'_>> {
         let durability = if is_durable { Durability::Acknowledged } else { Durability::Rebuildable };
         let (transaction, rows) = self.writer.begin(durability, query).await?;
         if rows.is_empty() {

@@ -9,7 +9,7 @@ use super::Sqlite;
 use super::writer::Durability;
 use crate::adapter::{Batch, Commit, Envelope, Position, StoreErrorKind, Vouched};
 use crate::base::lock;
-use crate::stores::sql::batch::{self, Verdict};
+use crate::stores::sql::batch::{self, CheckResults};
 use crate::stores::sql::index::KeyChanges;
 use crate::stores::sql::log::{EVENT_COLUMNS, EVENT_FIELDS, LENGTH};
 use crate::stores::sql::{Column, Database, Params, Query, Result, Row, Value};
@@ -30,18 +30,18 @@ impl Sqlite {
             }
         }
         let mut params = Params::default();
-        let verdict = batch::select_verdict::<Self>(&mut params, batch, &batch.expected);
+        let checks = batch::select_checks::<Self>(&mut params, batch, &batch.expected);
         let check =
-            params.query(verdict + " UNION ALL SELECT 'index ' || actor, fingerprint FROM ensue_indexes WHERE live");
+            params.query(checks + " UNION ALL SELECT 'index ' || actor, fingerprint FROM ensue_indexes WHERE live");
 
         let (transaction, rows) = self.writer.begin(Durability::Acknowledged, check).await?;
-        let (verdict, live) = decode_check(&rows, batch)?;
+        let (outcome, live) = decode_check(&rows, batch)?;
         lock(&self.live).clone_from(&live);
-        match verdict {
+        match outcome {
             Commit::Done { after } => transaction.commit(writes(batch, after, &live, |_| None)).await?,
             Commit::Conflict { .. } => transaction.roll_back().await,
         }
-        Ok(verdict)
+        Ok(outcome)
     }
 
     /// The writes, behind a statement that breaks a constraint unless the log and the indexes are as the last commit
@@ -50,13 +50,13 @@ impl Sqlite {
         let live = lock(&self.live);
         writes(batch, vouched.length, &live, |params| {
             let unchecked = batch.expected.get(vouched.count..).unwrap_or_default();
-            let findings = batch::select_verdict::<Self>(params, batch, unchecked);
+            let checks = batch::select_checks::<Self>(params, batch, unchecked);
             let listed: Vec<String> =
-                live.iter().map(|(index, print)| format!("{index} {}", print.cast_signed())).collect();
+                live.iter().map(|(index, fingerprint)| format!("{index} {}", fingerprint.cast_signed())).collect();
             let (length, listed) = (params.number(vouched.length), params.text(listed.join(",")));
             Some(format!(
                 "INSERT INTO ensue_format SELECT NULL WHERE {LENGTH} <> {length} \
-                 OR (SELECT count(*) FROM ({findings})) > 1 OR {listed} <> \
+                 OR (SELECT count(*) FROM ({checks})) > 1 OR {listed} <> \
                  (SELECT coalesce(group_concat(actor || ' ' || fingerprint), '') FROM ensue_indexes WHERE live)"
             ))
         })
@@ -64,14 +64,14 @@ impl Sqlite {
 }
 
 fn decode_check(rows: &[SqliteRow], batch: &Batch) -> Result<(Commit, LiveIndexes)> {
-    let (mut verdict, mut live) = (Verdict::default(), Vec::new());
+    let (mut results, mut live) = (CheckResults::default(), Vec::new());
     for row in rows {
         match row.text(0)?.strip_prefix("index ") {
             Some(index) => live.push((index.to_owned(), row.number(1)?)),
-            None => verdict.note(row)?,
+            None => results.add_row(row)?,
         }
     }
-    Ok((verdict.of(batch)?, live))
+    Ok((results.into_commit(batch)?, live))
 }
 
 /// One query, unless there are many events. The statement that `guard` gives comes first.

@@ -43,9 +43,9 @@ impl Database for Sqlite {
         format!("group_concat({column}, char(30))")
     }
 
-    fn events_of_each(asked: &str, events: &str) -> String {
+    fn events_of_each(requests: &str, events: &str) -> String {
         let page = format!("SELECT group_concat(event, char(0)) FROM (SELECT {PACKED_EVENT} FROM {events})");
-        format!("SELECT n, ({page}) FROM {asked} AS asked")
+        format!("SELECT n, ({page}) FROM {requests} AS request")
     }
 
     fn add_events(row: &SqliteRow, pages: &mut [Vec<Logged>]) -> Result<()> {

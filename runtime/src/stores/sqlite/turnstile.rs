@@ -14,7 +14,7 @@ use tokio::time::{Instant, sleep};
 pub(super) struct Turnstile(Arc<File>);
 
 /// Keeps other writers back until it is dropped.
-pub(super) struct Pass(Arc<File>);
+pub(super) struct TurnstileGuard(Arc<File>);
 
 impl Turnstile {
     pub fn beside(database: &Path) -> io::Result<Self> {
@@ -26,18 +26,18 @@ impl Turnstile {
     }
 
     /// Gives up at the deadline. A file system with no such locks lets everyone through, which costs only fairness.
-    pub async fn enter(&self, deadline: Instant) -> Option<Pass> {
+    pub async fn enter(&self, deadline: Instant) -> Option<TurnstileGuard> {
         while let Err(TryLockError::WouldBlock) = self.0.try_lock() {
             if Instant::now() >= deadline {
                 return None;
             }
             sleep(Duration::from_micros(500)).await;
         }
-        Some(Pass(self.0.clone()))
+        Some(TurnstileGuard(self.0.clone()))
     }
 }
 
-impl Drop for Pass {
+impl Drop for TurnstileGuard {
     fn drop(&mut self) {
         let _ = self.0.unlock();
     }

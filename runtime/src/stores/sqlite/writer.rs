@@ -11,13 +11,13 @@ use sqlx::{ConnectOptions, Connection, Either, Executor, SqliteConnection};
 use tokio::sync::{Mutex, MutexGuard};
 use tokio::time::{Instant, timeout_at};
 
-use super::turnstile::{Pass, Turnstile};
+use super::turnstile::{Turnstile, TurnstileGuard};
 use super::{SqliteOptions, driver};
 use crate::adapter::{StoreError, StoreErrorKind};
 use crate::stores::sql::{self, Params, Query, Result};
 
 /// How long SQLite itself waits for a lock. Its pauses grow, so starting again often keeps them short.
-const ONE_WAIT: Duration = Duration::from_millis(8);
+const BUSY_TIMEOUT: Duration = Duration::from_millis(8);
 
 pub(super) struct Writer {
     options: SqliteOptions,
@@ -28,12 +28,12 @@ pub(super) struct Writer {
 
 #[derive(Default)]
 struct Slot {
-    link: Option<Link>,
-    turn: Option<Pass>,
+    connection: Option<WriteConnection>,
+    turn: Option<TurnstileGuard>,
 }
 
-struct Link {
-    connection: SqliteConnection,
+struct WriteConnection {
+    inner: SqliteConnection,
     /// What the connection is now set for.
     durability: Option<Durability>,
 }
@@ -47,7 +47,7 @@ pub(super) enum Durability {
 
 pub(super) struct Transaction<'a> {
     slot: MutexGuard<'a, Slot>,
-    link: Link,
+    connection: WriteConnection,
 }
 
 /// Opens a connection to write through.
@@ -57,7 +57,7 @@ pub(super) async fn connect(options: &SqliteOptions, create: bool) -> Result<Sql
     let connection = options
         .connection()
         .create_if_missing(create)
-        .busy_timeout(ONE_WAIT)
+        .busy_timeout(BUSY_TIMEOUT)
         .pragma("cache_size", "-16000")
         .pragma("wal_autocheckpoint", pages_between_checkpoints)
         .pragma("journal_size_limit", "67108864");
@@ -68,29 +68,29 @@ impl Writer {
     pub fn new(connection: SqliteConnection, options: SqliteOptions) -> Result<Self> {
         let turnstile = (!options.only_reads).then(|| Turnstile::beside(&options.path));
         let turnstile = turnstile.transpose().map_err(|error| options.cannot_open(error))?;
-        let slot = Slot { link: Some(Link { connection, durability: None }), turn: None };
+        let slot = Slot { connection: Some(WriteConnection { inner: connection, durability: None }), turn: None };
         Ok(Self { options, turnstile, slot: Mutex::new(slot) })
     }
 
     /// Takes the write lock, and returns the rows that a query has under it.
     pub async fn begin(&self, durability: Durability, query: Query<'_>) -> Result<(Transaction<'_>, Vec<SqliteRow>)> {
-        let (transaction, rows, _pass) = self.begin_with_pass(durability, query).await?;
+        let (transaction, rows, _guard) = self.begin_with_guard(durability, query).await?;
         Ok((transaction, rows))
     }
 
-    async fn begin_with_pass(
+    async fn begin_with_guard(
         &self,
         durability: Durability,
         mut query: Query<'_>,
-    ) -> Result<(Transaction<'_>, Vec<SqliteRow>, Option<Pass>)> {
+    ) -> Result<(Transaction<'_>, Vec<SqliteRow>, Option<TurnstileGuard>)> {
         let deadline = Instant::now() + self.options.lock_timeout;
         query.sql.insert_str(0, "BEGIN IMMEDIATE; ");
 
         let mut slot = timeout_at(deadline, self.slot.lock()).await.map_err(|_| busy())?;
-        let pass = if slot.turn.is_some() { None } else { Some(self.enter(deadline).await?) };
+        let guard = if slot.turn.is_some() { None } else { Some(self.enter(deadline).await?) };
         loop {
             match self.try_begin(&mut slot, durability, &query).await {
-                Ok((link, rows)) => return Ok((Transaction { slot, link }, rows, pass)),
+                Ok((connection, rows)) => return Ok((Transaction { slot, connection }, rows, guard)),
                 Err(error) if error.kind() != StoreErrorKind::Busy => return Err(error),
                 Err(_) if Instant::now() >= deadline => return Err(busy()),
                 Err(_) => {}
@@ -100,28 +100,28 @@ impl Writer {
 
     /// Runs statements as one transaction, in one crossing for each query. It does not wait long for the write lock.
     pub async fn commit_at_once(&self, mut queries: Vec<Query<'_>>) -> Result<()> {
-        let deadline = Instant::now() + ONE_WAIT;
+        let deadline = Instant::now() + BUSY_TIMEOUT;
         let mut slot = timeout_at(deadline, self.slot.lock()).await.map_err(|_| busy())?;
         if slot.turn.is_none() {
             drop(self.enter(deadline).await?);
         }
-        let link = self.link(&mut slot, Durability::Acknowledged).await?;
+        let connection = self.take_connection(&mut slot, Durability::Acknowledged).await?;
         queries.iter_mut().take(1).for_each(|first| first.sql.insert_str(0, "BEGIN IMMEDIATE; "));
-        Transaction { slot, link }.commit(queries).await
+        Transaction { slot, connection }.commit(queries).await
     }
 
-    async fn enter(&self, deadline: Instant) -> Result<Pass> {
+    async fn enter(&self, deadline: Instant) -> Result<TurnstileGuard> {
         let turnstile =
             self.turnstile.as_ref().ok_or_else(|| self.options.cannot_open("it is open only for reading"))?;
         turnstile.enter(deadline).await.ok_or_else(busy)
     }
 
-    async fn link(&self, slot: &mut Slot, durability: Durability) -> Result<Link> {
-        let mut link = match slot.link.take() {
-            Some(link) => link,
-            None => Link { connection: connect(&self.options, false).await?, durability: None },
+    async fn take_connection(&self, slot: &mut Slot, durability: Durability) -> Result<WriteConnection> {
+        let mut connection = match slot.connection.take() {
+            Some(connection) => connection,
+            None => WriteConnection { inner: connect(&self.options, false).await?, durability: None },
         };
-        if link.durability != Some(durability) {
+        if connection.durability != Some(durability) {
             // SQLite copies the pages that a statement changes, and past 16 of them to a temporary file, which costs a
             // commit as much as all its other writing. A rebuild may change more pages than memory should hold.
             let settings = match (durability, self.options.sync_commits) {
@@ -129,10 +129,10 @@ impl Writer {
                 (Durability::Acknowledged, false) => "PRAGMA synchronous = NORMAL; PRAGMA temp_store = MEMORY",
                 (Durability::Rebuildable, _) => "PRAGMA synchronous = NORMAL; PRAGMA temp_store = FILE",
             };
-            link.connection.execute(settings).await.map_err(driver::failure)?;
-            link.durability = Some(durability);
+            connection.inner.execute(settings).await.map_err(driver::failure)?;
+            connection.durability = Some(durability);
         }
-        Ok(link)
+        Ok(connection)
     }
 
     async fn try_begin(
@@ -140,13 +140,13 @@ impl Writer {
         slot: &mut Slot,
         durability: Durability,
         query: &Query<'_>,
-    ) -> Result<(Link, Vec<SqliteRow>)> {
-        let mut link = self.link(slot, durability).await?;
-        let rows = driver::start(&mut link.connection, query).try_filter_map(async |step| Ok(step.right()));
+    ) -> Result<(WriteConnection, Vec<SqliteRow>)> {
+        let mut connection = self.take_connection(slot, durability).await?;
+        let rows = driver::start(&mut connection.inner, query).try_filter_map(async |step| Ok(step.right()));
         match rows.try_collect().await {
-            Ok(rows) => Ok((link, rows)),
+            Ok(rows) => Ok((connection, rows)),
             Err(error) => {
-                slot.link = link.rolled_back().await;
+                slot.connection = connection.rolled_back().await;
                 Err(driver::failure(error))
             }
         }
@@ -155,9 +155,10 @@ impl Writer {
     pub async fn take_turn(&self) -> Result<()> {
         // Taking the write lock once waits out a commit that is already past the turnstile.
         let nothing = Params::default().query("SELECT 1");
-        let (Transaction { mut slot, link }, _, pass) = self.begin_with_pass(Durability::Acknowledged, nothing).await?;
-        slot.link = link.rolled_back().await;
-        slot.turn = pass.or(slot.turn.take());
+        let (Transaction { mut slot, connection }, _, guard) =
+            self.begin_with_guard(Durability::Acknowledged, nothing).await?;
+        slot.connection = connection.rolled_back().await;
+        slot.turn = guard.or(slot.turn.take());
         Ok(())
     }
 
@@ -166,17 +167,17 @@ impl Writer {
     }
 
     pub async fn close(&self) {
-        let Slot { link, .. } = std::mem::take(&mut *self.slot.lock().await);
-        if let Some(link) = link {
-            let _ = link.connection.close().await;
+        let Slot { connection, .. } = std::mem::take(&mut *self.slot.lock().await);
+        if let Some(connection) = connection {
+            let _ = connection.inner.close().await;
         }
     }
 }
 
-impl Link {
+impl WriteConnection {
     /// Itself, if it is surely outside a transaction.
     async fn rolled_back(mut self) -> Option<Self> {
-        match self.connection.execute("ROLLBACK").await {
+        match self.inner.execute("ROLLBACK").await {
             // After some errors SQLite has rolled back by itself, and says that there is no transaction.
             Err(error) if driver::code(&error) != Some(driver::SQL_ERROR) => None,
             _ => Some(self),
@@ -186,7 +187,7 @@ impl Link {
 
 impl Transaction<'_> {
     pub fn connection(&mut self) -> &mut SqliteConnection {
-        &mut self.link.connection
+        &mut self.connection.inner
     }
 
     /// Runs some statements and commits, or else rolls back.
@@ -200,21 +201,21 @@ impl Transaction<'_> {
                 return Err(error);
             }
         }
-        self.slot.link = Some(self.link);
+        self.slot.connection = Some(self.connection);
         Ok(())
     }
 
     async fn run(&mut self, query: &Query<'_>) -> Result<()> {
         // Our SQL has no semicolon but between statements, so counting them tells which one failed.
-        let mut still_to_follow = query.sql.matches(';').count();
+        let mut statements_left = query.sql.matches(';').count();
         let commits = query.sql.ends_with("COMMIT");
-        let mut steps = driver::start(&mut self.link.connection, query);
+        let mut steps = driver::start(&mut self.connection.inner, query);
         loop {
             match steps.try_next().await {
-                Ok(Some(Either::Left(_))) if still_to_follow == 0 => return Ok(()),
-                Ok(Some(Either::Left(_))) => still_to_follow -= 1,
+                Ok(Some(Either::Left(_))) if statements_left == 0 => return Ok(()),
+                Ok(Some(Either::Left(_))) => statements_left -= 1,
                 Ok(Some(Either::Right(_))) => {}
-                Err(error) if commits && still_to_follow == 0 => return Err(driver::commit_failure(error)),
+                Err(error) if commits && statements_left == 0 => return Err(driver::commit_failure(error)),
                 Err(error) => return Err(driver::failure(error)),
                 // The stream just ends if the connection's thread dies.
                 Ok(None) if commits => return Err(driver::commit_failure(sqlx::Error::WorkerCrashed)),
@@ -224,7 +225,7 @@ impl Transaction<'_> {
     }
 
     pub async fn roll_back(mut self) {
-        self.slot.link = self.link.rolled_back().await;
+        self.slot.connection = self.connection.rolled_back().await;
     }
 }
 
@@ -242,7 +243,7 @@ mod tests {
 
     async fn pragma(store: &SqliteStore, pragma: &'static str) -> i64 {
         let mut slot = store.0.writer.slot.lock().await;
-        sqlx::query_scalar(pragma).fetch_one(&mut slot.link.as_mut().unwrap().connection).await.unwrap()
+        sqlx::query_scalar(pragma).fetch_one(&mut slot.connection.as_mut().unwrap().inner).await.unwrap()
     }
 
     #[tokio::test]

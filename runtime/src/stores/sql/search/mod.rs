@@ -85,12 +85,12 @@ fn narrows(condition: &Condition) -> bool {
 }
 
 /// Finds the most selective condition by counting each up to a cap, which grows until one stays below it.
-async fn plan<'a, D: Database>(db: &D, search: &'a Search, may_walk: bool) -> Result<Plan<'a>> {
+async fn plan<'a, D: Database>(db: &D, search: &'a Search, may_scan_in_order: bool) -> Result<Plan<'a>> {
     let narrowing: Vec<_> = search.conditions.iter().filter(|condition| narrows(condition)).collect();
     match narrowing[..] {
-        [] if may_walk => return Ok(Plan::Walk),
+        [] if may_scan_in_order => return Ok(Plan::InOrder),
         [] => return Ok(Plan::From(None)),
-        [only] if !may_walk => return Ok(Plan::From(Some(only))),
+        [only] if !may_scan_in_order => return Ok(Plan::From(Some(only))),
         _ => {}
     }
     let mut cap = FEW / 16;
@@ -99,7 +99,7 @@ async fn plan<'a, D: Database>(db: &D, search: &'a Search, may_walk: bool) -> Re
         let sizes = select_all(db, query, |row| Ok((row.number(1)?, row.number(0)?))).await?;
         match sizes.into_iter().min() {
             Some((size, place)) if size < cap => return Ok(Plan::From(narrowing.get(place as usize).copied())),
-            _ if may_walk && cap >= FEW => return Ok(Plan::Walk),
+            _ if may_scan_in_order && cap >= FEW => return Ok(Plan::InOrder),
             _ => cap = cap.saturating_mul(16),
         }
     }

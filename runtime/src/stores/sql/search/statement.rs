@@ -18,7 +18,7 @@ pub(super) enum Plan<'a> {
     /// The ids that pass one condition, or else all ids.
     From(Option<&'a Condition>),
     /// The keys of the field to sort by, in order, until the page is full.
-    Walk,
+    InOrder,
 }
 
 /// In all its parts, `found` is the candidate.
@@ -44,12 +44,12 @@ impl<'a, D: Database> Statement<'a, D> {
             format!("SELECT CAST({place} AS bigint), count(*) FROM (SELECT 1 FROM {keys} LIMIT {cap}) AS passing")
         });
         let sql = counts.collect::<Vec<_>>().join(" UNION ALL ");
-        Query { plan_anew: true, ..self.params.query(sql) }
+        Query { replan: true, ..self.params.query(sql) }
     }
 
     /// All matches in any order, or else one row with their number.
     pub fn all(mut self, plan: Plan<'a>, counted: bool) -> Query<'a> {
-        let matches = self.matches(if let Plan::From(driver) = plan { driver } else { None });
+        let matches = self.matches(if let Plan::From(source) = plan { source } else { None });
         let columns = if counted { "CAST(count(*) AS text), ''".to_owned() } else { self.columns() };
         self.finish(&format!("SELECT {columns} FROM {matches}"))
     }
@@ -58,19 +58,19 @@ impl<'a, D: Database> Statement<'a, D> {
     pub fn page(mut self, plan: Plan<'a>, (offset, limit): (u64, u64)) -> Query<'a> {
         let columns = self.columns();
         let rows = match (plan, &self.search.order) {
-            (Plan::From(driver), None) => {
-                format!("SELECT {columns} FROM {} ORDER BY found.actor_id", self.matches(driver))
+            (Plan::From(source), None) => {
+                format!("SELECT {columns} FROM {} ORDER BY found.actor_id", self.matches(source))
             }
-            (Plan::From(driver), Some(order)) => {
-                let (matches, keys) = (self.matches(driver), self.keys_of_found(&order.field));
+            (Plan::From(source), Some(order)) => {
+                let (matches, keys) = (self.matches(source), self.keys_of_found(&order.field));
                 let direction = if order.descending { "DESC NULLS LAST" } else { "NULLS FIRST" };
                 format!(
                     "SELECT {columns} FROM {matches} \
                      ORDER BY (SELECT {WHOLE_KEY} FROM {keys} LIMIT 1) {direction}, found.actor_id"
                 )
             }
-            (Plan::Walk, Some(order)) => self.walk(order, &columns, offset.saturating_add(limit)),
-            (Plan::Walk, None) => format!("SELECT {columns} FROM {} ORDER BY found.actor_id", self.matches(None)),
+            (Plan::InOrder, Some(order)) => self.scan_in_order(order, &columns, offset.saturating_add(limit)),
+            (Plan::InOrder, None) => format!("SELECT {columns} FROM {} ORDER BY found.actor_id", self.matches(None)),
         };
         let (limit, offset) = (self.params.bound(limit), self.params.bound(offset));
         self.finish(&format!("SELECT * FROM ({rows} LIMIT {limit} OFFSET {offset}) AS page"))
@@ -78,11 +78,11 @@ impl<'a, D: Database> Statement<'a, D> {
 
     fn finish(self, rows: &str) -> Query<'a> {
         let sql = format!("SELECT NULL, {STATE} FROM ensue_indexes WHERE actor = {} UNION ALL {rows}", self.actor);
-        Query { plan_anew: true, ..self.params.query(sql) }
+        Query { replan: true, ..self.params.query(sql) }
     }
 
     /// The ids that have the field, in its order, and on the proper side of them those that lack it.
-    fn walk(&mut self, order: &'a Order, columns: &str, most: u64) -> String {
+    fn scan_in_order(&mut self, order: &'a Order, columns: &str, most: u64) -> String {
         let on_field = || self.search.conditions.iter().filter(|condition| condition.field == order.field);
         let may_be_missing = on_field().all(|condition| condition.holds(&[]));
         let bounding: Vec<_> = on_field().filter(|condition| narrows(condition)).collect();
@@ -115,13 +115,13 @@ impl<'a, D: Database> Statement<'a, D> {
     }
 
     /// A `FROM` and a `WHERE` clause for the ids that pass all but the regexes.
-    fn matches(&mut self, driver: Option<&'a Condition>) -> String {
-        let checks = self.checks(driver);
-        let Some(driver) = driver else {
+    fn matches(&mut self, source: Option<&'a Condition>) -> String {
+        let checks = self.checks(source);
+        let Some(source) = source else {
             let (keys, empty) = (self.keys_of_field(EXISTS), self.params.bytes(&[]));
             return format!("(SELECT actor_id FROM {keys} AND key = {empty}) AS found WHERE TRUE{checks}");
         };
-        let ids = fenced(&format!("SELECT DISTINCT actor_id FROM {} ORDER BY actor_id", self.keys_passing(driver)));
+        let ids = fenced(&format!("SELECT DISTINCT actor_id FROM {} ORDER BY actor_id", self.keys_passing(source)));
         format!("{ids} AS found WHERE {}{checks}", self.exists())
     }
 
@@ -129,12 +129,12 @@ impl<'a, D: Database> Statement<'a, D> {
         any(&self.keys_of_found(EXISTS))
     }
 
-    /// Every condition but the driver and the regexes, each after an `AND`.
-    fn checks(&mut self, driver: Option<&Condition>) -> String {
+    /// Every condition but the source and the regexes, each after an `AND`.
+    fn checks(&mut self, source: Option<&Condition>) -> String {
         let mut sql = String::new();
         for condition in &self.search.conditions {
             if matches!(condition.test, Test::Matches(_))
-                || driver.is_some_and(|driver| std::ptr::eq(driver, condition))
+                || source.is_some_and(|source| std::ptr::eq(source, condition))
             {
                 continue;
             }
