@@ -1,16 +1,12 @@
 //! What an event store does with a batch.
 
-use std::sync::Arc;
-
 use futures_util::future::try_join_all;
 use jiff::Timestamp;
 
 use super::author::account;
-use super::reads::assert_stored;
+use super::reads::{Store, assert_stored};
 use super::{AWKWARD, Author, random_text};
-use crate::adapter::{Batch, CommandKey, Commit, EventStore, Head, Name, Range, StoreErrorKind, Vouched};
-
-type Store = Arc<dyn EventStore>;
+use crate::adapter::{Batch, CommandKey, Commit, Head, Name, Range, StoreErrorKind, Vouched};
 
 fn key(name: &Name, command_id: &str) -> CommandKey {
     CommandKey { name: name.clone(), command_id: command_id.into() }

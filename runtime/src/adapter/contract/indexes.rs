@@ -10,7 +10,7 @@ use crate::adapter::{
 };
 use crate::model::Key;
 
-type Index = Arc<dyn SearchIndex>;
+pub(super) type Index = Arc<dyn SearchIndex>;
 
 pub(super) const INDEX: &str = "bank.account";
 

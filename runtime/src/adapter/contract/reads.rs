@@ -9,7 +9,7 @@ use super::author::account;
 use super::{Author, poll_times};
 use crate::adapter::{EventStore, Head, Logged, Name, Payloads, Position, Range, Tenure};
 
-type Store = Arc<dyn EventStore>;
+pub(super) type Store = Arc<dyn EventStore>;
 
 /// Checks the log, and the heads and tenures of every name, against what an author wrote.
 pub(super) async fn assert_stored(store: &dyn EventStore, author: &Author) {

@@ -7,13 +7,11 @@ use std::sync::Arc;
 use fastrand::Rng;
 use regex::Regex;
 
-use super::indexes::{apply, condition, entry, exists, search, state, update};
+use super::indexes::{Index, apply, condition, entry, exists, search, state, update};
 use super::{AWKWARD, random_text};
 use crate::Decimal;
-use crate::adapter::{Condition, EXISTS, Entry, Order, Search, SearchIndex, Test};
+use crate::adapter::{Condition, EXISTS, Entry, Order, Search, Test};
 use crate::model::{Key, Searchable};
-
-type Index = Arc<dyn SearchIndex>;
 
 /// The last may have many keys, so nothing sorts by it.
 const FIELDS: [&str; 3] = ["a", "b.c", "list"];

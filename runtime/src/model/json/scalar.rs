@@ -20,7 +20,6 @@ pub(crate) enum Scalar {
 impl Scalar {
     /// The error says what was expected and what was found.
     pub(crate) fn read(json: &Json<'_>, expected: &Type) -> Result<Self, String> {
-        let other = |value: &dyn Fn() -> Option<Key>| value().map(Self::Other);
         let scalar = match (expected, json) {
             (Type::Bool, Json::Bool(value)) => Some(Self::Other(value.key())),
             (Type::Int { min, max }, Json::Number(text)) => match whole_number(text) {
@@ -28,14 +27,16 @@ impl Scalar {
                 Some(Self::Natural(value)) if value <= *max => Some(Self::Natural(value)),
                 _ => return Err(format!("expected a whole number from {min} to {max}, found {json}")),
             },
-            (Type::Float, Json::Number(text)) => other(&|| text.parse().ok().filter(finite).as_ref().map(f64::key)),
+            (Type::Float, Json::Number(text)) => {
+                text.parse::<f64>().ok().filter(|value| value.is_finite()).map(|value| Self::Other(value.key()))
+            }
             (Type::Decimal, Json::Number(text)) => exact_decimal(text).map(Self::Decimal),
             (Type::Decimal, Json::Text(text)) => exact_decimal(text).map(Self::Decimal),
             (Type::String, Json::Text(text)) => Some(Self::Other(Key::text(text))),
-            (Type::Timestamp, Json::Text(text)) => other(&|| parsed_key::<Timestamp>(text)),
-            (Type::Date, Json::Text(text)) if !text.contains(['T', 't', ' ']) => other(&|| parsed_key::<Date>(text)),
-            (Type::Duration, Json::Text(text)) => other(&|| parsed_key::<SignedDuration>(text)),
-            (Type::Uuid, Json::Text(text)) => other(&|| parsed_key::<Uuid>(text)),
+            (Type::Timestamp, Json::Text(text)) => parse_as::<Timestamp>(text),
+            (Type::Date, Json::Text(text)) if !text.contains(['T', 't', ' ']) => parse_as::<Date>(text),
+            (Type::Duration, Json::Text(text)) => parse_as::<SignedDuration>(text),
+            (Type::Uuid, Json::Text(text)) => parse_as::<Uuid>(text),
             (Type::Enum { variants, .. }, Json::Text(text)) if variants.contains(&text.as_str()) => {
                 Some(Self::Other(Key::text(text)))
             }
@@ -86,12 +87,8 @@ pub(super) fn is_rounded_as_float(text: &str) -> bool {
         && text.parse::<f64>().is_ok_and(|float| digits(&format!("{float:e}")) != digits(text))
 }
 
-fn finite(value: &f64) -> bool {
-    value.is_finite()
-}
-
-fn parsed_key<T: Searchable + std::str::FromStr>(text: &str) -> Option<Key> {
-    text.parse::<T>().ok().map(|value| value.key())
+fn parse_as<T: Searchable + std::str::FromStr>(text: &str) -> Option<Scalar> {
+    text.parse::<T>().ok().map(|value| Scalar::Other(value.key()))
 }
 
 /// JSON does not tell `5` from `5.0` or `5e0`, so all three are whole.

@@ -165,10 +165,6 @@ impl Log {
         places.into_iter().flatten().map(|&place| self.tenures[place].clone()).collect()
     }
 
-    pub fn command(&self, key: &CommandKey) -> Option<Arc<str>> {
-        self.commands.get(key).cloned()
-    }
-
     /// The position of an actor type's last event, or 0.
     pub fn last_of_type(&self, actor: &str) -> Position {
         self.last_of_types.get(actor).copied().unwrap_or_default()

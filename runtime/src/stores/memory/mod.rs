@@ -15,8 +15,8 @@ use tokio::sync::Notify;
 use self::index::Index;
 use self::log::Log;
 use crate::adapter::{
-    Archive, Batch, Checkpoint, CommandKey, Commit, Entry, EventStore, Head, IndexState, IndexUpdate, Logged, Name,
-    Position, Range, Search, SearchIndex, StoreError, Tenure,
+    Archive, Batch, Checkpoint, CommandKey, Commit, Entry, EventPack, EventStore, Head, IndexState, IndexUpdate,
+    Logged, Name, Position, Range, Search, SearchIndex, Snapshot, StoreError, Tenure,
 };
 use crate::base::{EventId, SystemId, lock};
 
@@ -27,7 +27,8 @@ pub struct MemoryStore(Arc<Shared>);
 #[derive(Default)]
 struct Shared {
     data: RwLock<Data>,
-    snapshots: Mutex<snapshots::Shelf>,
+    snapshots: Mutex<HashMap<SystemId, Vec<Snapshot>>>,
+    packs: Mutex<HashMap<SystemId, HashMap<String, EventPack>>>,
     checkpoints: Mutex<HashMap<String, Checkpoint>>,
     grown: Notify,
 }
@@ -100,7 +101,7 @@ impl EventStore for MemoryStore {
     }
 
     async fn command(&self, key: &CommandKey) -> Result<Option<Arc<str>>, StoreError> {
-        Ok(self.data().log.command(key))
+        Ok(self.data().log.commands.get(key).cloned())
     }
 
     async fn erase(&self, positions: &[Position]) -> Result<(), StoreError> {

@@ -1,7 +1,6 @@
 //! The snapshots and event packs of a memory store.
 
 use std::collections::HashMap;
-use std::sync::MutexGuard;
 
 use async_trait::async_trait;
 
@@ -9,30 +8,18 @@ use super::MemoryStore;
 use crate::adapter::{EventPack, Snapshot, SnapshotStore, StoreError};
 use crate::base::{SystemId, lock};
 
-#[derive(Default)]
-pub(super) struct Shelf {
-    snapshots: HashMap<SystemId, Vec<Snapshot>>,
-    packs: HashMap<SystemId, HashMap<String, EventPack>>,
-}
-
-impl MemoryStore {
-    fn shelf(&self) -> MutexGuard<'_, Shelf> {
-        lock(&self.0.snapshots)
-    }
-}
-
 #[async_trait]
 impl SnapshotStore for MemoryStore {
     async fn snapshots(&self, actor: &str, system_id: SystemId) -> Result<Vec<Snapshot>, StoreError> {
-        let shelf = self.shelf();
-        let held = shelf.snapshots.get(&system_id).into_iter().flatten();
+        let all = lock(&self.0.snapshots);
+        let held = all.get(&system_id).into_iter().flatten();
         Ok(held.filter(|snapshot| &*snapshot.actor == actor).cloned().collect())
     }
 
     async fn save_snapshots(&self, snapshots: &[Snapshot]) -> Result<(), StoreError> {
-        let mut shelf = self.shelf();
+        let mut all = lock(&self.0.snapshots);
         for snapshot in snapshots {
-            let held = shelf.snapshots.entry(snapshot.system_id).or_default();
+            let held = all.entry(snapshot.system_id).or_default();
             held.retain(|old| old.slot != snapshot.slot || old.actor != snapshot.actor);
             held.push(snapshot.clone());
         }
@@ -40,20 +27,20 @@ impl SnapshotStore for MemoryStore {
     }
 
     async fn remove_snapshots(&self, actor: &str, system_id: SystemId, slots: &[String]) -> Result<(), StoreError> {
-        if let Some(held) = self.shelf().snapshots.get_mut(&system_id) {
+        if let Some(held) = lock(&self.0.snapshots).get_mut(&system_id) {
             held.retain(|old| &*old.actor != actor || !slots.contains(&old.slot));
         }
         Ok(())
     }
 
     async fn packs(&self, system_id: SystemId, after_version: u64) -> Result<Vec<EventPack>, StoreError> {
-        let shelf = self.shelf();
-        let held = shelf.packs.get(&system_id).into_iter().flat_map(HashMap::values);
+        let all = lock(&self.0.packs);
+        let held = all.get(&system_id).into_iter().flat_map(HashMap::values);
         Ok(held.filter(|pack| pack.last_version > after_version).cloned().collect())
     }
 
     async fn save_pack(&self, pack: &EventPack) -> Result<(), StoreError> {
-        self.shelf().packs.entry(pack.system_id).or_default().insert(pack.vector.clone(), pack.clone());
+        lock(&self.0.packs).entry(pack.system_id).or_default().insert(pack.vector.clone(), pack.clone());
         Ok(())
     }
 }

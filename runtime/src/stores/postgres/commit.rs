@@ -17,7 +17,8 @@ const TERMINATION_CODES: [&str; 2] = ["57P01", "57P05"];
 impl Postgres {
     pub(super) async fn commit(&self, batch: &Batch) -> Result<Commit> {
         if let Some(after) = appends_after(batch) {
-            let rows = self.run_commit(self.call_append(batch, after)).await?;
+            let columns = indexed(batch).into_iter().chain(events(batch));
+            let rows = self.run_commit(self.call("ensue_append", &[after], columns)).await?;
             if rows.first().is_some_and(|row| !row.is_null(0)) {
                 return Ok(Commit::Done { after });
             }
@@ -56,17 +57,13 @@ impl Postgres {
         }
     }
 
-    fn call_append<'a>(&'a self, batch: &'a Batch, after: Position) -> Query<'a> {
-        self.call("ensue_append", &[after], indexed(batch).into_iter().chain(events(batch)))
-    }
-
     fn call_commit<'a>(&'a self, batch: &'a Batch) -> Query<'a> {
         let writes = |are_indexed| batch.indexes.iter().filter(move |write| write.fingerprint.is_some() == are_indexed);
         let entries = writes(true).flat_map(|write| write.entries.iter().map(|entry| (&*write.index, entry)));
         let keys = KeyChanges::new(&entries.collect::<Vec<_>>());
         let tables = [
             batch::expected(&batch.expected),
-            batch::unused_commands(batch),
+            batch::command_keys(batch.unused_commands.iter()),
             events(batch),
             batch::name_changes(batch, true),
             batch::name_changes(batch, false),

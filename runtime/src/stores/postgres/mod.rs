@@ -65,7 +65,7 @@ impl PostgresStore {
 
     /// Connects, and creates the tables if they are missing.
     pub async fn connect_with(options: PostgresOptions) -> std::result::Result<Self, StoreError> {
-        options.check()?;
+        super::settings::check_pool_size(options.pool_size)?;
         let schema = Schema::prepare(&options).await?;
         let server = Arc::new(Server { pool: Mutex::new(options.pool()), options, schema });
         let (writer, background_writer, listener, length, plan_generation, queues) = Default::default();

@@ -23,7 +23,7 @@ const SETTINGS: [&str; 5] = ["schema", "pool_size", "lock_timeout", "connect_tim
 pub struct PostgresOptions {
     source: Source,
     pub(super) schema: Option<String>,
-    pool_size: u32,
+    pub(super) pool_size: u32,
     pub(super) lock_timeout: Duration,
     pub(super) connect_timeout: Duration,
     pub(super) reply_timeout: Duration,
@@ -75,10 +75,6 @@ impl PostgresOptions {
     /// 60 seconds.
     pub fn reply_timeout(self, timeout: Duration) -> Self {
         Self { reply_timeout: timeout.min(LONGEST_TIMEOUT), ..self }
-    }
-
-    pub(super) fn check(&self) -> Result<(), StoreError> {
-        settings::check_pool_size(self.pool_size)
     }
 
     pub(super) fn applications_pool(&self) -> Option<&PgPool> {

@@ -2,7 +2,7 @@
 
 use super::batch::{self, Columns};
 use super::log::{LENGTH, name_columns, tenures};
-use super::{Column, Database, Params, Query, Result, Row, checkpoints, select_all};
+use super::{Column, Database, Params, Query, Result, Row, checkpoints, insert_rows, select_all};
 use crate::adapter::{Checkpoint, CommandKey, CommandRecord, Name, Position, Rows, Tenure};
 
 pub(crate) async fn list_tenures(db: &impl Database, after: (&Name, Position), limit: usize) -> Result<Vec<Tenure>> {
@@ -83,7 +83,7 @@ fn tenure_columns(all: &[Tenure], ended: bool) -> Columns<'_> {
 }
 
 fn insert<'a, D: Database>(table: &str, columns: Columns<'a>) -> Query<'a> {
-    let (mut params, names) = (Params::default(), columns.iter().map(|(name, _)| *name).collect::<Vec<_>>().join(", "));
-    let rows = D::table(&mut params, columns);
-    params.query(format!("INSERT INTO {table} ({names}) SELECT {names} FROM {rows} AS restored"))
+    let mut params = Params::default();
+    let sql = insert_rows::<D>(&mut params, table, columns);
+    params.query(sql)
 }

@@ -34,10 +34,6 @@ pub(crate) fn expected(heads: &[(Name, Head)]) -> Columns<'_> {
     columns
 }
 
-pub(crate) fn unused_commands(batch: &Batch) -> Columns<'_> {
-    command_keys(batch.unused_commands.iter())
-}
-
 pub(crate) fn events<'a>(events: impl Iterator<Item = &'a Envelope> + Clone) -> Columns<'a> {
     let events = || events.clone();
     let mut columns = name_columns(events().map(|event| &event.name));
@@ -60,7 +56,7 @@ pub(crate) fn commands(records: &[CommandRecord]) -> Columns<'_> {
     columns
 }
 
-fn command_keys<'a>(keys: impl Iterator<Item = &'a CommandKey> + Clone) -> Columns<'a> {
+pub(crate) fn command_keys<'a>(keys: impl Iterator<Item = &'a CommandKey> + Clone) -> Columns<'a> {
     let mut columns = name_columns(keys.clone().map(|key| &key.name));
     columns.push(("command_id", Column::texts(keys.map(|key| &*key.command_id))));
     columns
@@ -94,8 +90,9 @@ pub(crate) fn select_checks<'a, D: Database>(
     if !batch.unused_commands.is_empty() {
         sql += &format!(
             " UNION ALL SELECT 'command', n FROM {} AS request WHERE (SELECT 1 FROM ensue_commands AS c WHERE \
-             c.actor = request.actor AND c.actor_id = request.actor_id AND c.command_id = request.command_id) IS NOT NULL",
-            D::table(params, unused_commands(batch))
+             c.actor = request.actor AND c.actor_id = request.actor_id \
+             AND c.command_id = request.command_id) IS NOT NULL",
+            D::table(params, command_keys(batch.unused_commands.iter()))
         );
     }
     sql

@@ -18,6 +18,7 @@ use std::time::Duration;
 
 use tokio::sync::watch;
 
+use self::batch::Columns;
 pub(super) use self::query::{Column, Params, Query, Row, Value, id_from_bytes, id_from_hex, implement_row};
 use super::url::misconfigured;
 use crate::adapter::{Logged, Position, StoreError, StoreErrorKind};
@@ -97,6 +98,12 @@ async fn select_all<D: Database, T: Send>(
     })
     .await?;
     Ok(all)
+}
+
+/// An `INSERT` of the rows that some columns make up. Each column has the name that it has in the table.
+pub(super) fn insert_rows<'a, D: Database>(params: &mut Params<'a>, table: &str, columns: Columns<'a>) -> String {
+    let names = columns.iter().map(|(name, _)| *name).collect::<Vec<_>>().join(", ");
+    format!("INSERT INTO {table} ({names}) SELECT {names} FROM {} AS new_rows", D::table(params, columns))
 }
 
 /// The migrations that a database of some format version still needs.

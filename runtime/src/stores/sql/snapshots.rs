@@ -5,7 +5,7 @@ use std::sync::Arc;
 use foldhash::HashMap;
 
 use super::coalesce::GroupedRead;
-use super::{Column, Database, Params, Result, Row, select_all};
+use super::{Column, Database, Params, Result, Row, insert_rows, select_all};
 use crate::adapter::{EventPack, Snapshot};
 use crate::base::SystemId;
 
@@ -62,11 +62,10 @@ pub(crate) async fn save<D: Database>(db: &D, snapshots: &[Snapshot]) -> Result<
         ("state", texts(|snapshot| &snapshot.state)),
         ("meta", texts(|snapshot| &snapshot.meta)),
     ];
-    let rows = D::table(&mut params, columns);
+    let insert = insert_rows::<D>(&mut params, "ensue_snapshots", columns);
     // The order keeps two processes from each holding a row that the other wants.
     let sql = format!(
-        "INSERT INTO ensue_snapshots (system_id, actor, slot, vector, ancestor, position, state, meta) \
-         SELECT system_id, actor, slot, vector, ancestor, position, state, meta FROM {rows} AS saved ORDER BY 1, 2, 3 \
+        "{insert} ORDER BY 1, 2, 3 \
          ON CONFLICT (system_id, actor, slot) DO UPDATE SET vector = excluded.vector, ancestor = excluded.ancestor, \
          position = excluded.position, state = excluded.state, meta = excluded.meta"
     );

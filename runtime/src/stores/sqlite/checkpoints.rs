@@ -14,12 +14,7 @@ impl Sqlite {
     /// Runs a statement in a new transaction, and leaves that open if the statement has a row.
     pub(super) async fn begin_if(&self, query: Query<'_>, is_durable: bool) -> Result<MaybeTransaction<'_>> {
         let durability = if is_durable { Durability::Acknowledged } else { Durability::Rebuildable };
-        let (transaction, rows) = self.writer.begin(durability, query).await?;
-        if rows.is_empty() {
-            transaction.roll_back().await;
-            return Ok(None);
-        }
-        Ok(Some(Box::new(transaction)))
+        Ok(self.writer.begin_if(durability, query).await?.map(|transaction| Box::new(transaction) as _))
     }
 }
 

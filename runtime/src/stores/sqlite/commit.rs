@@ -12,7 +12,7 @@ use crate::base::lock;
 use crate::stores::sql::batch::{self, CheckResults};
 use crate::stores::sql::index::KeyChanges;
 use crate::stores::sql::log::{EVENT_COLUMNS, EVENT_FIELDS, LENGTH};
-use crate::stores::sql::{Column, Database, Params, Query, Result, Row, Value};
+use crate::stores::sql::{Column, Database, Params, Query, Result, Row, Value, insert_rows};
 
 /// A power of two.
 const EVENTS_PER_STATEMENT: usize = 256;
@@ -144,11 +144,7 @@ fn other_writes<'a>(params: &mut Params<'a>, batch: &'a Batch, after: Position, 
         ));
     }
     if !batch.commands.is_empty() {
-        let commands = Sqlite::table(params, batch::commands(&batch.commands));
-        script.push(format!(
-            "INSERT INTO ensue_commands (actor, actor_id, command_id, body) \
-             SELECT actor, actor_id, command_id, body FROM {commands}"
-        ));
+        script.push(insert_rows::<Sqlite>(params, "ensue_commands", batch::commands(&batch.commands)));
     }
 
     let (mut entries, mut left_behind) = (Vec::new(), Vec::new());

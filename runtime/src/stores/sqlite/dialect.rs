@@ -3,6 +3,7 @@
 use std::fmt::Write;
 use std::ops::ControlFlow;
 
+use futures_util::TryStreamExt;
 use sqlx::sqlite::SqliteRow;
 
 use super::read::{PACKED_EVENT, unpack};
@@ -10,7 +11,7 @@ use super::writer::Durability;
 use super::{Sqlite, driver};
 use crate::adapter::Logged;
 use crate::stores::sql::index::KeyChanges;
-use crate::stores::sql::{Column, Database, Params, Query, Result, Row, Value};
+use crate::stores::sql::{Column, Database, Params, Query, Result, Row, Value, insert_rows};
 
 impl Database for Sqlite {
     type Row = SqliteRow;
@@ -57,21 +58,27 @@ impl Database for Sqlite {
     }
 
     fn set_keys<'a>(params: &mut Params<'a>, changes: KeyChanges<'a>) -> String {
-        let (cleared, added) = (Self::table(params, changes.cleared), Self::table(params, changes.added));
+        let cleared = Self::table(params, changes.cleared);
+        let insert = insert_rows::<Self>(params, "ensue_keys", changes.added);
         format!(
             "DELETE FROM ensue_keys WHERE (actor_id, actor, field) IN (SELECT actor_id, actor, field FROM {cleared}); \
-             INSERT INTO ensue_keys (actor_id, actor, field, key, long_key) \
-             SELECT actor_id, actor, field, key, long_key FROM {added}"
+             {insert}"
         )
     }
 
     async fn select(
         &self,
         query: Query<'_>,
-        visit: impl FnMut(&SqliteRow) -> Result<ControlFlow<()>> + Send,
+        mut visit: impl FnMut(&SqliteRow) -> Result<ControlFlow<()>> + Send,
     ) -> Result<()> {
         let mut connection = self.readers().acquire().await.map_err(driver::failure)?;
-        driver::select(&mut connection, &query, visit).await
+        let mut rows = driver::rows(&mut connection, &query);
+        while let Some(row) = rows.try_next().await.map_err(driver::failure)? {
+            if visit(&row)?.is_break() {
+                break;
+            }
+        }
+        Ok(())
     }
 
     async fn write(&self, query: Query<'_>) -> Result<()> {
@@ -79,11 +86,7 @@ impl Database for Sqlite {
     }
 
     async fn write_if(&self, check: Query<'_>, writes: Vec<Query<'_>>) -> Result<bool> {
-        let (transaction, rows) = self.writer.begin(Durability::Rebuildable, check).await?;
-        if rows.is_empty() {
-            transaction.roll_back().await;
-            return Ok(false);
-        }
+        let Some(transaction) = self.writer.begin_if(Durability::Rebuildable, check).await? else { return Ok(false) };
         transaction.commit(writes).await.map(|()| true)
     }
 }

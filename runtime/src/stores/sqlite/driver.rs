@@ -1,16 +1,15 @@
 //! Runs statements through sqlx, and says what its errors mean.
 
-use std::ops::ControlFlow;
 use std::sync::Arc;
 
-use futures_util::TryStreamExt;
 use futures_util::stream::BoxStream;
+use futures_util::{Stream, TryStreamExt};
 use sqlx::sqlite::{SqliteQueryResult, SqliteRow};
 use sqlx::{AssertSqlSafe, Either, Executor, SqliteConnection};
 
 use super::dialect::json_list;
 use crate::adapter::{StoreError, StoreErrorKind};
-use crate::stores::sql::{self, Query, Result, Value};
+use crate::stores::sql::{self, Query, Value};
 
 const PERMISSION: i32 = 3;
 const BUSY: i32 = 5;
@@ -47,20 +46,12 @@ pub(super) fn start<'c>(
     connection.fetch_many(bound)
 }
 
-pub(super) async fn select(
-    connection: &mut SqliteConnection,
+/// Only the rows of [`start`].
+pub(super) fn rows<'c>(
+    connection: &'c mut SqliteConnection,
     query: &Query<'_>,
-    mut visit: impl FnMut(&SqliteRow) -> Result<ControlFlow<()>>,
-) -> Result<()> {
-    let mut steps = start(connection, query);
-    while let Some(step) = steps.try_next().await.map_err(failure)? {
-        if let Either::Right(row) = step
-            && visit(&row)?.is_break()
-        {
-            break;
-        }
-    }
-    Ok(())
+) -> impl Stream<Item = sqlx::Result<SqliteRow>> + use<'c> {
+    start(connection, query).try_filter_map(|step| std::future::ready(Ok(step.right())))
 }
 
 /// SQLite's extended result code.

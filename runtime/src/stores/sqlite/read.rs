@@ -25,12 +25,10 @@ impl Sqlite {
                 // The page is longer than one value may be.
                 Err(error) if error.kind() == StoreErrorKind::Refused && page.limit > 1 => page_size = page.limit / 2,
                 Err(error) => return Err(error),
-                Ok(()) => match events.last() {
-                    Some(last) if events.len() - before == page.limit && range.backwards => {
-                        page.until = last.position - 1
-                    }
-                    Some(last) if events.len() - before == page.limit => page.after = last.position,
-                    _ => break,
+                Ok(()) => match events.last().filter(|_| events.len() - before == page.limit) {
+                    Some(last) if range.backwards => page.until = last.position - 1,
+                    Some(last) => page.after = last.position,
+                    None => break,
                 },
             }
         }

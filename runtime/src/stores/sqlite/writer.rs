@@ -78,6 +78,16 @@ impl Writer {
         Ok((transaction, rows))
     }
 
+    /// Like [`Self::begin`], but rolls back and returns `None` if the query has no row.
+    pub async fn begin_if(&self, durability: Durability, query: Query<'_>) -> Result<Option<Transaction<'_>>> {
+        let (transaction, rows) = self.begin(durability, query).await?;
+        if rows.is_empty() {
+            transaction.roll_back().await;
+            return Ok(None);
+        }
+        Ok(Some(transaction))
+    }
+
     async fn begin_with_guard(
         &self,
         durability: Durability,
@@ -142,8 +152,7 @@ impl Writer {
         query: &Query<'_>,
     ) -> Result<(WriteConnection, Vec<SqliteRow>)> {
         let mut connection = self.take_connection(slot, durability).await?;
-        let rows = driver::start(&mut connection.inner, query).try_filter_map(async |step| Ok(step.right()));
-        match rows.try_collect().await {
+        match driver::rows(&mut connection.inner, query).try_collect().await {
             Ok(rows) => Ok((connection, rows)),
             Err(error) => {
                 slot.connection = connection.rolled_back().await;
