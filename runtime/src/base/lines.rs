@@ -1,27 +1,27 @@
-//! Splits input into lines of text, in bounded memory, whichever Unicode form it comes in.
+//! Splits UTF-8 or UTF-16 input into lines of text, in bounded memory.
 //!
-//! It never reads past the end of a line before yielding it, and it refuses bad bytes where a decoding reader would
-//! replace them and so store what nobody wrote.
+//! A line is returned without waiting for the input after it. Invalid bytes are an error, since replacing them with
+//! U+FFFD would store text that nobody wrote.
 
 use std::fmt::{self, Display};
 use std::io::{self, BufRead, Read};
 
 /// One line, trimmed.
 pub struct Line {
-    /// From 1.
+    /// The line's number, from 1.
     pub number: u64,
-    /// The bytes of input up to its end.
+    /// How many bytes of input had been read when the line was returned.
     pub end: u64,
-    /// A bad line spoils no other.
+    /// The text, or why it cannot be read. The lines after a bad one can still be read.
     pub text: Result<String, BadLine>,
 }
 
 /// Why a line has no text.
 #[derive(Debug)]
 pub enum BadLine {
-    /// It has more than so many bytes.
+    /// The line has more than this many bytes.
     TooLong(usize),
-    /// What is wrong with its bytes.
+    /// The line is not valid UTF-8 or UTF-16. The text says what is wrong.
     Undecodable(String),
 }
 
@@ -42,18 +42,18 @@ enum Encoding {
 
 /// The lines of an input.
 pub struct Lines<R> {
-    /// The bytes that told the encoding, then the rest.
+    /// The first two bytes, which were read to detect the encoding, and then the rest of the input.
     input: io::Chain<io::Cursor<Vec<u8>>, R>,
     encoding: Encoding,
     number: u64,
     offset: u64,
     limit: usize,
-    /// The rest of a line that is too long is skipped only if another is asked for, since it may never end.
+    /// Whether the last line was too long. Its rest is skipped only on the next read, since it may never end.
     is_mid_line: bool,
 }
 
 impl<R: BufRead> Lines<R> {
-    /// `limit` is the most bytes in a line, as UTF-8.
+    /// Detects the input's encoding. `limit` is the most bytes that a line may have, as UTF-8.
     pub fn new(mut input: R, limit: usize) -> io::Result<Self> {
         let mut start = Vec::new();
         input.by_ref().take(2).read_to_end(&mut start)?;

@@ -78,7 +78,7 @@ impl VectorClock {
         }
     }
 
-    /// The sum of the counts. Concurrent clocks can have the same.
+    /// The sum of the counts. Concurrent clocks can have the same sum.
     pub fn version(&self) -> u64 {
         self.0.values().fold(0, |sum, count| sum.saturating_add(*count))
     }

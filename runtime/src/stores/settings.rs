@@ -13,7 +13,7 @@ pub(super) const LONGEST_TIMEOUT: Duration = Duration::from_secs(24 * 24 * 3600)
 
 const LARGEST_POOL: u32 = 1000;
 
-/// What comes before the settings, and the name and value of each, still encoded.
+/// Splits a URL into the part before the `?`, and each setting's name and value, still percent-encoded.
 pub(super) fn split(url: &str) -> (&str, impl Iterator<Item = (&str, &str)>) {
     let (place, settings) = url.split_once('?').unwrap_or((url, ""));
     let settings = settings.split('&').filter(|setting| !setting.is_empty());

@@ -11,9 +11,9 @@ const FORMS: &str = "expected `memory:`, `sqlite://PATH` or `postgres://HOST/DAT
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Purpose {
     Running,
-    /// It must outlive the process.
+    /// An import. The store must outlive the process, so `memory:` is refused.
     Filling,
-    /// It must be there already, and is left as it is.
+    /// The store must exist already, and is neither upgraded nor written to.
     Reading,
 }
 

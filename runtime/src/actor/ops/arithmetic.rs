@@ -1,4 +1,4 @@
-//! The five operators, which fail rather than wrap, saturate, lose digits of a sum or leave the finite numbers.
+//! `+`, `-`, `*`, `/` and `%`. They fail rather than wrap, saturate, round a sum, or give an infinity or a NaN.
 
 use jiff::civil::Date;
 use jiff::{SignedDuration, Timestamp};
@@ -101,7 +101,7 @@ pub(super) fn finite(value: f64) -> Checked<f64> {
     }
 }
 
-/// `Decimal` would print a negative zero as `-0`.
+/// Drops the sign of a zero, which `Decimal` would print as `-0`.
 pub(super) fn unsigned_zero(value: Decimal) -> Decimal {
     if value.is_zero() { value.abs() } else { value }
 }
@@ -119,7 +119,7 @@ fn whole_days(duration: SignedDuration) -> Checked<SignedDuration> {
     if duration.as_nanos() % day == 0 { Ok(duration) } else { Err("a date moved by part of a day") }
 }
 
-/// A product or a quotient is rounded to the digits that a decimal has, but never all the way to zero.
+/// Checks a product or a quotient. It may be rounded to fit a decimal, but rounding to zero is an underflow.
 fn significant(result: Option<Decimal>, is_zero: bool) -> Checked<Decimal> {
     match result.ok_or(OVERFLOW)? {
         value if value.is_zero() && !is_zero => Err("underflow"),
@@ -127,7 +127,7 @@ fn significant(result: Option<Decimal>, is_zero: bool) -> Checked<Decimal> {
     }
 }
 
-/// `Decimal::checked_add` rounds when it runs out of digits, which would make or lose money.
+/// Adds exactly or fails. `Decimal::checked_add` rounds when it runs out of digits, which would make or lose money.
 fn exact_sum(a: Decimal, b: Decimal) -> Checked<Decimal> {
     let aligned = |a: Decimal, b: Decimal| {
         let mut scale = a.scale().max(b.scale());

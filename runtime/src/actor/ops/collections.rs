@@ -24,7 +24,7 @@ impl<T: Clone + Ord> Items for BTreeSet<T> {
     }
 }
 
-/// Anything with a length, that can be asked whether it holds a `Part`.
+/// A value that has a length and may contain a `Part`, such as a list and its items.
 pub trait Container: Default {
     type Part;
 
@@ -106,7 +106,7 @@ pub fn last<C: Items>(collection: &C) -> Option<C::Item> {
     collection.items().next_back().cloned()
 }
 
-/// The items that pass a test, lazily, so that a search stops at its answer.
+/// The items that pass a test. It is lazy, so that `any` and `find` stop at the first.
 fn passing<C: Items>(
     collection: &C,
     mut test: impl FnMut(&C::Item) -> Result<bool, Fault>,
@@ -137,7 +137,7 @@ pub fn filter<C: Items>(collection: &C, test: impl FnMut(&C::Item) -> Result<boo
     passing(collection, test).map(|item| item.cloned()).collect()
 }
 
-/// What is left. The caller puts it in the collection's place.
+/// Returns the items that fail the test. The caller assigns them back to the collection.
 pub fn remove_where<C: Items>(
     collection: &C,
     mut test: impl FnMut(&C::Item) -> Result<bool, Fault>,
@@ -153,7 +153,7 @@ pub fn sum<T: Default + Add<T, Output = T>>(collection: &impl Items<Item = T>, a
     locate(collection.items().try_fold(T::default(), |total, item| total.apply(item)), "sum", at)
 }
 
-/// A NaN, which a typed command can carry, sorts last.
+/// Compares two items, with NaN last. JSON has no NaN, but a command sent from Rust can carry one.
 fn order<T: PartialOrd>(a: &T, b: &T) -> Ordering {
     a.partial_cmp(b).unwrap_or_else(|| a.partial_cmp(a).is_none().cmp(&b.partial_cmp(b).is_none()))
 }
@@ -188,7 +188,7 @@ pub fn values<K, V: Clone>(map: &BTreeMap<K, V>) -> Vec<V> {
     map.values().cloned().collect()
 }
 
-/// What `[...]` reads.
+/// A list or a map, which `collection[key]` reads from.
 pub trait Lookup {
     type Key;
     type Value: Clone;
@@ -225,7 +225,7 @@ pub fn item<'a, T>(list: &'a mut [T], index: i64, at: &str) -> Result<&'a mut T,
     found.ok_or_else(|| Fault::new(format!("no index {index} in a list of {length} at {at}")))
 }
 
-/// An entry of a map, to write to. It is made when it is missing.
+/// A map's value, to write to. A missing key is first given the value `zero()`.
 pub fn entry<'a, K: Clone + Ord, V>(map: &'a mut BTreeMap<K, V>, key: &K, zero: impl FnOnce() -> V) -> &'a mut V {
     map.entry(key.clone()).or_insert_with(zero)
 }

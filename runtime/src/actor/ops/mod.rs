@@ -1,4 +1,4 @@
-//! What the bodies of a `.actor` file call. Generated code reaches it through `ensue::__private::ops`.
+//! The built-in operations that code in a `.actor` file calls. Generated code reaches them as `ensue::__private::ops`.
 //!
 //! Every function takes its arguments by reference, so that the generator needs only one way to write a call. Those
 //! that can fail also take `at`, the operation's `file:line:column`.
@@ -14,7 +14,7 @@ pub(crate) mod time;
 
 use crate::base::Fault;
 
-/// A result, or what went wrong as a phrase.
+/// A result whose error is a phrase, such as "overflow". [`locate`] adds the operation and its place in the source.
 type Checked<T> = Result<T, &'static str>;
 
 const OVERFLOW: &str = "overflow";

@@ -6,7 +6,7 @@ use super::arithmetic::{finite, unsigned_zero};
 use super::{Checked, OVERFLOW, locate};
 use crate::base::Fault;
 
-/// A literal, whose range the compiler has checked.
+/// A decimal literal. The `.actor` compiler has checked its range, so the conversion cannot fail.
 pub fn decimal(digits: i128, scale: u32) -> Decimal {
     Decimal::try_from_i128_with_scale(digits, scale).unwrap_or_default()
 }
@@ -15,7 +15,7 @@ pub fn widen(value: &i64) -> Decimal {
     Decimal::from(*value)
 }
 
-/// Conversions go by way of text, so that the float 0.1 becomes the decimal 0.1 and each result is the nearest.
+/// Converts a number through its text, so that the float 0.1 becomes the decimal 0.1 and each result is the nearest.
 fn convert<T: std::str::FromStr>(text: &str) -> Checked<T> {
     text.parse().or(Err(OVERFLOW))
 }
@@ -74,7 +74,7 @@ impl Fractional for f64 {
     }
 
     fn nearest(&self, places: u32) -> Checked<Self> {
-        // What is too large for a decimal has no fraction.
+        // A float that is too large for a decimal has no fraction, so it needs no rounding.
         match convert::<Decimal>(&finite(*self)?.to_string()) {
             Ok(digits) => convert(&digits.nearest(places)?.to_string()),
             Err(_) => Ok(*self),

@@ -1,11 +1,11 @@
-//! What generated declarations need.
+//! Helpers for the code that is generated for actor and message declarations.
 
 use serde::{Deserialize, Serialize};
 
 use crate::actor::{Actor, State, Table};
 
-/// The part of an actor's table that its fields and settings determine. It is apart from `Actor::wire` because a
-/// struct and its handlers are seen by different macros.
+/// Registers what an actor's fields and settings determine. It is separate from `Actor::wire`, which registers the
+/// handlers, because one macro sees the struct and another sees the handlers.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not an actor's state",
     note = "add `#[derive(ensue::Actor)]` to the struct"
@@ -20,7 +20,7 @@ pub trait Settings: State {
 #[derive(Serialize, Deserialize)]
 pub struct NoFields {}
 
-/// Equality of strings, in a constant.
+/// Compares two strings in a `const` context, where `==` cannot.
 pub const fn same_name(a: &str, b: &str) -> bool {
     let (mut a, mut b) = (a.as_bytes(), b.as_bytes());
     while let ([x, a_rest @ ..], [y, b_rest @ ..]) = (a, b) {

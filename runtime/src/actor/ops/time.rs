@@ -1,4 +1,4 @@
-//! Timestamps, dates and durations. A day is always one of UTC, so that a replay gives the same anywhere.
+//! Timestamps, dates and durations. Days are in UTC, so that a replay gives the same result in every time zone.
 
 use jiff::civil::{Date, Time};
 use jiff::tz::Offset;

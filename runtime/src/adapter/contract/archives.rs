@@ -29,7 +29,7 @@ fn history() -> Author {
     author
 }
 
-/// All the tenures and command records that an author has made, in the order of their lists.
+/// An author's records of who held each name, and its command records, in the order in which an archive lists them.
 fn listed(author: &Author) -> (Vec<Tenure>, Vec<CommandRecord>) {
     let (mut tenures, mut commands) = (author.tenures.clone(), author.clone().batch().commands);
     tenures.sort_by_key(|tenure| (tenure.name.clone(), tenure.after));
@@ -68,7 +68,7 @@ pub async fn restored_rows_are_as_committed_ones(store: WholeStore, other: Whole
     let (mut author, archive) = (history(), store.archive().unwrap());
     let (expected, mut events) = (listed(&author), author.log.clone());
     let length = events.len() as u64;
-    // The gap that retention leaves.
+    // Leaves a gap in the log, as a replica does when it deletes old events.
     events.remove(1);
     let live = IndexState { fingerprint: 1, position: 0, live: true };
     assert!(store.update_index(&IndexUpdate::new("bank.account".into(), None, live, true, vec![])).await.unwrap());

@@ -1,4 +1,4 @@
-//! Writes well-formed batches, and remembers what a store must hold once they are committed.
+//! Builds well-formed batches, and remembers what a store must hold once they are committed.
 
 use std::collections::HashMap;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -39,7 +39,7 @@ impl Author {
 
     /// Makes the batch depend on a name's head.
     pub fn read(&mut self, name: &Name) -> &mut Self {
-        // A batch mostly returns to the name that it read last.
+        // Searches from the end, since a name that is read again is usually the last one read.
         if !self.batch.expected.iter().rev().any(|(read, _)| read == name) {
             self.batch.expected.push((name.clone(), self.head(name)));
         }

@@ -96,7 +96,7 @@ pub async fn a_head_is_compared_by_event_id_and_holder(store: Store, other: Stor
     let name = account("A");
     let mut author = Author::default();
     author.event(&name, "1").commit(&*store).await;
-    // The rival runs ahead on an event that never commits, and so reaches the same version.
+    // The rival builds on an event that is never committed, so its head has the right version but the wrong event id.
     let mut rival = author.clone();
     rival.event(&name, "2").batch();
     author.event(&name, "2").commit(&*store).await;

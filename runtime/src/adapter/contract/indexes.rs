@@ -117,7 +117,7 @@ pub async fn one_of_rival_updates_wins(index: Index, other: Index) {
     }
 }
 
-/// The update that takes an index of one id for each position to the next position.
+/// The update from `position` to the next. The index then holds as many ids as its position, so a partial update shows.
 fn step(position: Position) -> IndexUpdate {
     let entries = (0..=position).map(|id| exists(&id.to_string())).collect();
     IndexUpdate { clear: true, ..update((position > 0).then(|| state(position)), state(position + 1), entries) }
@@ -207,7 +207,7 @@ pub async fn another_fingerprint_leaves_an_index_behind(store: Arc<dyn Store>, o
     author.event(&account("C"), "5").commit(&*store).await;
     assert_lists(&*other, Some(state(4)), &["A"]).await;
 
-    // So it is with a batch that has nothing to check and no entry to write.
+    // The fingerprint also counts in a batch with no head to check and no entry to write, which a store may fast-track.
     apply(&*other, update(Some(state(4)), live(5), vec![])).await;
     for (length, fingerprint, then) in [(5, fingerprint, live(5)), (6, fingerprint + 1, state(6))] {
         let mut batch = author.event(&account("C"), "6").index(INDEX, fingerprint, vec![]).batch();
@@ -221,7 +221,7 @@ pub async fn going_live_never_misses_a_commit(store: Arc<dyn Store>, other: Arc<
     let writer = tokio::spawn(async move {
         let mut author = Author::default();
         for n in 0..90 {
-            // Every third batch knocks the index out of step, so that it has to go live again and again.
+            // Every third batch has another fingerprint, so the index stops being live and must catch up again.
             let fingerprint = state(0).fingerprint - u64::from(n % 3 == 0);
             author.event(&account(n), "1").index(INDEX, fingerprint, vec![exists(&n.to_string())]);
             author.commit(&*store).await;

@@ -93,7 +93,7 @@ async fn poll_times<F: Future>(mut polls: usize, future: F) -> Option<F::Output>
     .await
 }
 
-/// Text that does not compress.
+/// Text that does not compress, so that a database cannot shrink it to fit under a size limit.
 fn random_text(seed: u64, bytes: usize) -> String {
     let mut random = fastrand::Rng::with_seed(seed);
     (0..bytes).map(|_| random.alphanumeric()).collect()

@@ -11,7 +11,7 @@ use crate::adapter::{EventStore, Head, Logged, Name, Payloads, Position, Range, 
 
 pub(super) type Store = Arc<dyn EventStore>;
 
-/// Checks the log, and the heads and tenures of every name, against what an author wrote.
+/// Checks that the store's log, and every name's head and past holders, are what an author wrote.
 pub(super) async fn assert_stored(store: &dyn EventStore, author: &Author) {
     assert_eq!(store.read(&Range::after(0, author.log.len() + 1)).await.unwrap(), author.log);
     for Logged { position, event } in &author.log {
@@ -164,7 +164,7 @@ pub async fn closing_loses_nothing(store: Store, other: Store) {
     author.event(&account("A"), "1").commit(&*store).await;
     assert_stored(&*store, &author).await;
     store.close().await;
-    // Nothing is promised of the adapter that was closed.
+    // A closed adapter need not work any more, so this goes on only if `other` is a separate one.
     if !Arc::ptr_eq(&store, &other) {
         author.event(&account("A"), "2").commit(&*other).await;
         assert_stored(&*other, &author).await;

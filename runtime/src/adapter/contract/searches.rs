@@ -1,4 +1,4 @@
-//! What a search finds, against a plain reading of [`Condition::holds`].
+//! Compares what a search finds with the result of testing [`Condition::holds`] on every id.
 
 use std::collections::BTreeMap;
 use std::ops::Bound::{self, Excluded, Included, Unbounded};
@@ -13,10 +13,10 @@ use crate::Decimal;
 use crate::adapter::{Condition, EXISTS, Entry, Order, Search, Test};
 use crate::model::{Key, Searchable};
 
-/// The last may have many keys, so nothing sorts by it.
+/// The field `list` may have several keys for one id, so no search sorts by it.
 const FIELDS: [&str; 3] = ["a", "b.c", "list"];
 
-/// An index, beside the keys of each id and field that it was given.
+/// An index, with a copy of the keys that it was given, from which the expected results are worked out.
 struct Fixture {
     index: Index,
     ids: BTreeMap<Arc<str>, BTreeMap<Arc<str>, Vec<Key>>>,
@@ -38,7 +38,7 @@ impl Fixture {
             .await
     }
 
-    /// Returns how many ids were found.
+    /// Asserts that `search` and `count` return what is expected, and returns how many ids were found.
     async fn check(&self, search: &Search) -> usize {
         let keys = |id: &str, field: &str| self.ids[id].get(field).map_or(&[][..], Vec::as_slice);
         let mut ids: Vec<&str> = self.ids.keys().map(|id| &**id).collect();
@@ -133,7 +133,7 @@ pub async fn random_searches_agree_with_their_definition(index: Index, _: Index)
     check_random(index, 80, &keys, 500).await;
 }
 
-/// An index may well search another way when many ids pass a condition.
+/// An adapter may switch to another query plan when many ids pass a condition.
 pub async fn searches_of_a_large_index_agree_too(index: Index, _: Index) {
     check_random(index, 8000, &(0..20).map(|n| Key::text(&format!("a{n}"))).collect::<Vec<_>>(), 50).await;
 }

@@ -1,5 +1,5 @@
-//! Checks a by-name command against its fields, so that an error names the field, and rewrites its numbers into the
-//! forms that serde reads exactly.
+//! Checks a command's JSON payload against its declared fields, so that an error can name the field. It also rewrites
+//! numbers into forms that serde reads exactly: the decimal `0.1` becomes `"0.1"`.
 
 use std::collections::HashSet;
 use std::fmt::Write;
@@ -11,7 +11,7 @@ use super::scalar::{Scalar, is_rounded_as_float, mismatch};
 use crate::base::{excerpt, suggest};
 use crate::model::{Field, Type};
 
-/// Returns the text for serde, or what is wrong. The caller has bounded the nesting.
+/// Returns the JSON to give to serde, or what is wrong. This recurses, so the caller must limit the nesting first.
 pub(crate) fn check_payload(text: &str, fields: &[Field]) -> Result<String, String> {
     let mut checker = Checker { output: String::with_capacity(text.len()), path: String::new() };
     match Json::parse(text)? {
@@ -21,7 +21,7 @@ pub(crate) fn check_payload(text: &str, fields: &[Field]) -> Result<String, Stri
     Ok(checker.output)
 }
 
-/// The first fraction that a float cannot hold. Serde reads each as a float, even where a decimal is wanted.
+/// The first number that a float would round. Serde reads any fraction as a float, even where a decimal is wanted.
 fn rounded_number(raw: &RawValue) -> Option<&str> {
     match Json::open(raw).ok()? {
         Json::Number(text) => is_rounded_as_float(text).then_some(text),
@@ -31,7 +31,7 @@ fn rounded_number(raw: &RawValue) -> Option<&str> {
     }
 }
 
-/// Serde reads an integer key in this one spelling.
+/// Whether a map's key is an integer in the only spelling that serde accepts: `1`, but not `01`, `+1` or `1.0`.
 fn is_plain_integer(text: &str) -> bool {
     let digits = text.strip_prefix('-').unwrap_or(text);
     text == "0" || (!digits.starts_with('0') && digits.bytes().all(|digit| digit.is_ascii_digit()))

@@ -13,12 +13,12 @@ pub(crate) enum Scalar {
     Negative(i128),
     Natural(u128),
     Decimal(Decimal),
-    /// A value that serde reads as it was written.
+    /// Any other value, as its search key. Serde reads its JSON as it was written, so it needs no rewriting.
     Other(Key),
 }
 
 impl Scalar {
-    /// The error says what was expected and what was found.
+    /// Reads a value as the type `expected`. The error says what was expected and what was found.
     pub(crate) fn read(json: &Json<'_>, expected: &Type) -> Result<Self, String> {
         let scalar = match (expected, json) {
             (Type::Bool, Json::Bool(value)) => Some(Self::Other(value.key())),
@@ -105,14 +105,14 @@ fn whole_number(text: &str) -> Option<Scalar> {
     }
 }
 
-/// `None` when the value would have to be rounded.
+/// Reads a decimal, or returns `None` if it is malformed or would have to be rounded.
 fn exact_decimal(text: &str) -> Option<Decimal> {
     let digits = without_exponent(text)?;
     let trimmed = if digits.contains('.') { digits.trim_end_matches('0').trim_end_matches('.') } else { &digits };
     Decimal::from_str_exact(&digits).or_else(|_| Decimal::from_str_exact(trimmed)).ok()
 }
 
-/// Checks the syntax of a number and moves its point as its exponent says.
+/// Writes a number without its exponent, so that `1.5e3` becomes `1500`. Returns `None` if it is malformed.
 fn without_exponent(text: &str) -> Option<String> {
     let (sign, unsigned) = match text.strip_prefix('-') {
         Some(rest) => ("-", rest),

@@ -8,7 +8,7 @@ use crate::adapter::{
 };
 use crate::base::lock;
 
-/// The least items by a key, in order.
+/// The `limit` items with the smallest keys, in order.
 fn least<T, K: Ord>(items: impl Iterator<Item = T>, limit: usize, key: impl Fn(&T) -> K) -> Vec<T> {
     let mut items: Vec<T> = items.collect();
     if limit < items.len() {

@@ -26,7 +26,8 @@ impl Index {
         Self { state, fields: HashMap::new() }
     }
 
-    /// Takes a batch's changes, or falls behind at the log's length before it.
+    /// Applies a batch's entries to a live index. If the batch has another fingerprint, or none, the index stops being
+    /// live and stays at `after`, the log's length before the batch.
     pub fn follow(&mut self, write: &IndexWrite, after: Position) {
         if !self.state.live {
             return;
@@ -86,7 +87,7 @@ impl Index {
         })
     }
 
-    /// The ids that pass the most selective condition, ascending. Reading all in step finds it at the least cost.
+    /// The ids that pass the most selective condition, ascending. Of scans run in step, its scan ends first.
     fn candidates<'a>(&'a self, conditions: &'a [Condition]) -> Ids<'a> {
         let narrowing = conditions.iter().filter(|condition| !condition.negated && !condition.or_missing);
         let mut scans: Vec<_> = narrowing.map(|condition| (self.passing(condition), BTreeSet::new())).collect();
@@ -106,7 +107,7 @@ impl Index {
         let Some(Field { ids, .. }) = self.fields.get(&condition.field) else { return Box::new(std::iter::empty()) };
         match &condition.test {
             Test::OneOf(keys) => Box::new(keys.iter().filter_map(|key| ids.get(key)).flatten()),
-            // `range` panics on bounds that leave no room, so it gets only the lower one.
+            // `BTreeMap::range` panics if the lower bound is above the upper, so it gets only the lower one.
             Test::Between(lower, upper) => Box::new(
                 ids.range((lower.as_ref(), Bound::Unbounded))
                     .take_while(|(key, _)| (Bound::Unbounded, upper.as_ref()).contains(*key))

@@ -1,4 +1,4 @@
-//! The log, the id mappings and the command records of a memory store.
+//! A memory store's events, which actor has held which name, and its command records.
 
 use std::sync::Arc;
 
@@ -12,15 +12,15 @@ use crate::base::{EventId, SystemId};
 
 #[derive(Default)]
 pub(super) struct Log {
-    /// `None` where one was erased.
+    /// The event at each position, from 1, or `None` where it was deleted.
     events: Vec<Option<Arc<Envelope>>>,
     streams: HashMap<SystemId, Stream>,
     pub tenures: Vec<Tenure>,
-    /// Each name's places in `tenures`.
+    /// For each name, the indices in `tenures` of the periods in which an actor held it, oldest first.
     holders: HashMap<Name, Vec<usize>>,
     pub commands: HashMap<CommandKey, Arc<str>>,
     last_of_types: HashMap<Arc<str>, Position>,
-    /// Filled when first asked for, since few applications look an event up by its id.
+    /// The positions of the first `positions_known` events. Filled on demand, since look-ups by id are rare.
     positions: HashMap<EventId, Position>,
     positions_known: usize,
 }
@@ -102,7 +102,7 @@ impl Log {
 
     fn add_tenure(&mut self, tenure: Tenure) {
         self.holders.entry(tenure.name.clone()).or_default().push(self.tenures.len());
-        // An import brings an actor's names in their own order, not in the log's.
+        // An import lists these by name and not by position, so each is inserted where it belongs.
         let places = &mut self.streams.entry(tenure.system_id).or_default().tenures;
         places.insert(places.partition_point(|&place| self.tenures[place].after <= tenure.after), self.tenures.len());
         self.tenures.push(tenure);

@@ -128,7 +128,7 @@ impl EventStore for MemoryStore {
     }
 
     async fn wait_for_events(&self, after: Position) {
-        // Made before the check, so that a commit between the two still wakes it.
+        // Subscribes before checking the length, so that a commit between the two is not missed.
         let grown = self.0.grown.notified();
         if self.data().log.len() <= after {
             grown.await;

@@ -26,7 +26,7 @@ impl Postgres {
         let Server { options, schema, .. } = &*self.server;
         let connection = self.server.pool().acquire().await.map_err(|error| cannot_connect(options, error))?;
         let mut transaction = Transaction { server: &self.server, connection, has_ended: false };
-        // The idle timeout frees the checkpoint of a process that has stalled.
+        // If this process stalls, the idle timeout ends the transaction and so unlocks the checkpoint's row.
         let begin = format!(
             "BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL lock_timeout = {}; \
              SET LOCAL idle_in_transaction_session_timeout = '1min'; SET LOCAL synchronous_commit = {}",

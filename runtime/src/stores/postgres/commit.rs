@@ -11,7 +11,7 @@ use crate::stores::sql::batch::{self, CheckResults, Columns};
 use crate::stores::sql::index::KeyChanges;
 use crate::stores::sql::{Column, Params, Query, Result, Row, Value};
 
-/// The codes with which a server ends a session as it shuts down, or for being idle.
+/// The error codes with which a server ends a session, because it is shutting down or because the session was idle.
 const TERMINATION_CODES: [&str; 2] = ["57P01", "57P05"];
 
 impl Postgres {
@@ -44,7 +44,7 @@ impl Postgres {
                 }
                 return Err(error);
             }
-            // The server sends the call's rows before it commits, so a dismissal ahead of them undid everything.
+            // The server sends the rows before it commits. If it ended the session before that, nothing was written.
             let terminated =
                 driver::server_error(&error).is_some_and(|error| TERMINATION_CODES.contains(&error.code()));
             if !terminated || !rows.is_empty() {
@@ -74,7 +74,7 @@ impl Postgres {
             keys.added,
         ];
         let (length, count) = batch.vouched.map_or((0, 0), |vouched| (vouched.length, vouched.count as u64));
-        // It arrives as -1.
+        // PostgreSQL receives this as -1, which `ensue_commit` takes to mean any length.
         let any = u64::MAX;
         let expected = batch.length.map_or(any, |length| length.min(i64::MAX.unsigned_abs()));
         self.call("* FROM ensue_commit", &[length, count, expected], tables.into_iter().flatten())
@@ -94,7 +94,8 @@ impl Postgres {
     }
 }
 
-/// The length that the log must have, if that is the batch's only condition and events are all that it writes.
+/// The log length to give `ensue_append`, if the batch writes only events and needs no other check: the runtime knows
+/// that all of its expected heads hold while the log has this length.
 fn appends_after(batch: &Batch) -> Option<Position> {
     let is_plain = batch.name_changes.is_empty()
         && batch.unused_commands.is_empty()

@@ -14,10 +14,10 @@ use crate::stores::sql::index::KeyChanges;
 use crate::stores::sql::log::{EVENT_COLUMNS, EVENT_FIELDS, decode_event};
 use crate::stores::sql::{Column, Database, Params, Query, Result, Row, Value};
 
-/// Reading up to this many unwanted rows is cheaper than a new connection.
+/// When a caller stops early, up to this many more rows are read and dropped. Past that, it is cheaper to reconnect.
 const MOST_DISCARDED: usize = 2000;
 
-/// The placeholders of some columns, with commas between.
+/// Adds each column as an array parameter, and returns their placeholders with commas between.
 pub(super) fn arrays<'a, 'n>(
     params: &mut Params<'a>,
     columns: impl IntoIterator<Item = (&'n str, Column<'a>)>,
@@ -25,8 +25,8 @@ pub(super) fn arrays<'a, 'n>(
     columns.into_iter().map(|(_, column)| params.add(Value::List(column))).collect::<Vec<_>>().join(", ")
 }
 
-/// An array whose length the planner cannot see. Otherwise it finds a short one worth a new plan each time, and planning
-/// takes several times as long as these statements run.
+/// An array parameter whose length is hidden from the planner. If it saw a short array, it would plan the statement
+/// again on every run, and planning takes several times as long as running these statements.
 fn opaque_array<'a>(params: &mut Params<'a>, column: Column<'a>) -> String {
     format!("(SELECT {})", params.add(Value::List(column)))
 }
@@ -46,13 +46,13 @@ impl Database for Postgres {
         format!("= ANY ({})", params.add(Value::List(list)))
     }
 
-    /// Given `= ANY`, a planner that expects few rows reads them all and filters.
+    /// Avoids `= ANY`, for which a planner that expects a small table reads all of it and filters.
     fn look_up_each<'a>(params: &mut Params<'a>, rows: &str, list: Column<'a>) -> String {
         let list = opaque_array(params, list);
         format!("unnest({list}) AS listed (wanted), LATERAL (SELECT * FROM {rows} = wanted OFFSET 0) AS looked_up")
     }
 
-    /// Given `=` and a range, the planner expects a few rows, and may walk the whole log or sort the whole stream.
+    /// Compares pairs. Given `=` and a range, the planner expects few rows, and may scan the log or sort the stream.
     fn in_stream(stream: &str, after: &str, until: &str) -> String {
         format!(
             "system_id IS NOT NULL AND (system_id, position) > ({stream}, {after}) \
@@ -96,8 +96,8 @@ impl Database for Postgres {
         mut query: Query<'_>,
         mut visit: impl FnMut(&PgRow) -> Result<ControlFlow<()>> + Send,
     ) -> Result<()> {
-        // A connection keeps a plan for each text. One made for small tables may read them whole, so it must not
-        // outlast their growth.
+        // A connection caches a plan for each SQL text, and a plan made for small tables may scan them whole. This
+        // suffix changes the text as the log grows, which forces a new plan.
         query.sql += &format!(" -- {}", self.plan_generation.load(Ordering::Relaxed));
         let (options, pool) = (&self.server.options, self.server.pool());
         // After a restart of the server, every idle connection in the pool is dead.
@@ -143,11 +143,11 @@ impl Database for Postgres {
     }
 }
 
-/// For this transaction only.
+/// Lets the current transaction commit without waiting for the disk.
 const ASYNC_COMMIT: &str = "set_config('synchronous_commit', 'off', true)";
 
 impl Postgres {
-    /// The outer error is the driver's, and the inner one is `visit`'s.
+    /// Calls `visit` with each row of a query. The outer error is the driver's, and the inner one is `visit`'s.
     async fn stream(
         &self,
         connection: &mut PoolConnection<sqlx::Postgres>,

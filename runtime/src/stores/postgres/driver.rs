@@ -42,7 +42,7 @@ pub(super) fn start<'c>(
     connection.fetch(bound)
 }
 
-/// Gives up on a server that has gone silent. This cancels nothing there.
+/// Stops waiting for a server that has not answered within `limit`. The statement may still be running there.
 pub(super) async fn within<T>(limit: Duration, work: impl Future<Output = sqlx::Result<T>>) -> sqlx::Result<T> {
     let silence = |_| io::Error::new(io::ErrorKind::TimedOut, format!("no answer within {limit:?}"));
     tokio::time::timeout(limit, work).await.map_err(silence)?
@@ -113,7 +113,7 @@ pub(super) fn cannot_connect(options: &PostgresOptions, error: sqlx::Error) -> S
     StoreError::new(kind(&error), message).with_source(error)
 }
 
-/// Makes a newtype a parameter, given the OIDs of its type and of an array of it, and its bytes on the wire.
+/// Lets a newtype be bound as a parameter, given the OIDs of its SQL type and of an array of it, and its binary form.
 macro_rules! parameter {
     ($name:ident, $oid:literal, $array_oid:literal, |$value:ident| $bytes:expr) => {
         impl Type<Postgres> for $name {

@@ -1,4 +1,4 @@
-//! Hears of other processes' commits through `LISTEN`. It is only a wake-up: waiters poll behind it.
+//! Learns of other processes' commits through `LISTEN`. Waiters also poll, so a lost notification only delays them.
 
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
@@ -26,7 +26,7 @@ pub(super) struct Listener {
 }
 
 impl Listener {
-    /// Sees that `length` is being kept up to date, and returns how long a waiter should rely on it.
+    /// Starts the task that updates `length`, unless it is running. Returns how long a waiter may wait before it polls.
     pub fn start(&self, server: &Arc<Server>, length: &watch::Sender<Position>) -> Duration {
         let mut task = lock(&self.task);
         if task.as_ref().is_none_or(JoinHandle::is_finished) {
@@ -58,7 +58,7 @@ impl Drop for Listener {
     }
 }
 
-/// Returns when the connection is lost.
+/// Copies each announced log length to `length`, until the connection is lost.
 async fn listen(server: &Server, length: &watch::Sender<Position>, listening: &AtomicBool) -> Result<()> {
     let mut session = Session::open(server).await?;
     session.listener().map_err(failure)?.listen(&server.schema.channel).await.map_err(failure)?;
@@ -67,7 +67,7 @@ async fn listen(server: &Server, length: &watch::Sender<Position>, listening: &A
     let subscribe = format!("SELECT pg_advisory_lock_shared(~{}::bigint)", server.schema.write_lock);
     session.fetch(server, &Params::default().query(subscribe), &mut Vec::new()).await.map_err(failure)?;
 
-    // For whatever was committed while nobody listened.
+    // Catches up with the commits that were made while this process was not listening.
     let mut rows = Vec::new();
     session.fetch(server, &Params::default().query(format!("SELECT {LENGTH}")), &mut rows).await.map_err(failure)?;
     for row in rows {

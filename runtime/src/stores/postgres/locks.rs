@@ -1,7 +1,7 @@
-//! Locks between processes, on advisory locks.
+//! Locks on actors that work across processes, built on PostgreSQL's advisory locks.
 //!
-//! One task holds them all on one connection, and never blocks on any. So any number may be held or awaited at once
-//! without taking a connection from the store, and a caller that gives up cannot lose track of one.
+//! One task holds them all on one connection, and never blocks on a lock: callers retry. So any number may be held or
+//! awaited without taking a connection from the store, and a lock granted to a caller that has given up is freed.
 
 use std::collections::HashSet;
 use std::fmt::{self, Debug};
@@ -31,9 +31,9 @@ pub struct PostgresLocks {
 type Requests = mpsc::UnboundedSender<Request>;
 
 enum Request {
-    /// The sender is for the lock to free itself through.
+    /// Carries a sender to the task, which the granted lock keeps so that it can send `Unlock` when it is dropped.
     TryLock(u64, Requests, oneshot::Sender<Result<Option<HeldLock>>>),
-    /// The reply is the dropping of the sender.
+    /// The task drops the sender, if there is one, once the lock is free.
     Unlock(u64, Option<oneshot::Sender<()>>),
 }
 
@@ -95,7 +95,7 @@ impl Drop for HeldLock {
 }
 
 async fn serve_requests(server: Arc<Server>, mut requests: mpsc::UnboundedReceiver<Request>) {
-    // A session is granted a lock that it holds already, so callers within this process are kept apart here.
+    // PostgreSQL grants a session a lock that it already holds, so `held` keeps this process's callers apart.
     let (slot, mut held) = (SessionSlot::default(), HashSet::new());
     while let Some(request) = requests.recv().await {
         match request {

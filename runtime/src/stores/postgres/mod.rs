@@ -39,13 +39,13 @@ pub struct PostgresStore(Arc<Postgres>);
 
 struct Postgres {
     server: Arc<Server>,
-    /// For what takes the write lock.
+    /// The connection for commits, and for anything else that takes the write lock.
     writer: SessionSlot,
-    /// For snapshots and packs, so that they do not hold up commits.
+    /// The connection that writes snapshots and packs and deletes events, so that those do not hold up commits.
     background_writer: SessionSlot,
     listener: Listener,
     length: watch::Sender<Position>,
-    /// Goes up by one each time that the log grows fourfold.
+    /// Goes up by one each time the log grows fourfold. It is added to each read's SQL to renew cached plans.
     plan_generation: AtomicU32,
     queues: Queues,
 }
@@ -114,7 +114,7 @@ impl Postgres {
         Ok(events)
     }
 
-    /// A session that holds the write lock is granted it again, so this one's commits go on.
+    /// Holds the write lock between commits. A session is granted a lock that it holds, so this store can still commit.
     async fn take_turn(&self) -> Result<()> {
         let (key, limit) = (self.server.schema.write_lock, session::idle_limit("5s"));
         let lock = format!("SELECT pg_advisory_lock({key}), {limit}");
@@ -130,7 +130,7 @@ impl Postgres {
         sql::wait_for_growth(&self.length, after, poll).await;
     }
 
-    /// A clone may still be in use, so the connections open again when next needed.
+    /// Closes the connections. A clone of the store may still be in use, so they open again when next needed.
     async fn close(&self) {
         self.listener.stop();
         self.writer.close().await;

@@ -27,7 +27,7 @@ pub struct PostgresOptions {
     pub(super) lock_timeout: Duration,
     pub(super) connect_timeout: Duration,
     pub(super) reply_timeout: Duration,
-    /// Nothing is created or upgraded.
+    /// Whether the store is opened only for reading, so that its tables are neither created nor upgraded.
     pub(in crate::stores) only_reads: bool,
 }
 
@@ -81,7 +81,7 @@ impl PostgresOptions {
         if let Source::Application(pool) = &self.source { Some(pool) } else { None }
     }
 
-    /// Read anew for each connection, since an application may rotate its pool's password.
+    /// The options for a new connection. They are not cached, since an application may rotate its pool's password.
     pub(super) fn connection(&self) -> PgConnectOptions {
         let options = match &self.source {
             Source::Url(options) => options.clone(),
@@ -96,9 +96,9 @@ impl PostgresOptions {
             PgPoolOptions::new()
                 .max_connections(self.pool_size)
                 .acquire_timeout(self.connect_timeout)
-                // A read that meets a dead connection is repeated, which spares every other one a round trip.
+                // A read is retried if its connection is dead, so a ping before every read would waste a round trip.
                 .test_before_acquire(false)
-                // Compiling a search takes longer than running it.
+                // PostgreSQL's JIT takes longer to compile a search than the search takes to run.
                 .after_connect(|connection, _| Box::pin(async { connection.execute("SET jit = off").await.map(drop) }))
                 .connect_lazy_with(self.connection())
         })
@@ -155,7 +155,8 @@ impl FromStr for PostgresOptions {
 
 const ESCAPING: &str = "in a password, write `/`, `?` and `#` as `%2F`, `%3F` and `%23`";
 
-/// Refuses a URL in which part of a password would pass for something that messages quote, or that misspells a setting.
+/// Refuses a misspelt setting, and a URL with an unescaped `/`, `?` or `#` in its password. Part of such a password
+/// would be taken for the host or a setting, which error messages quote.
 fn check_shape(url: &str, place: &str, others: &[(&str, &str)]) -> Result<(), StoreError> {
     let is_postgres = |scheme: &str| ["postgres", "postgresql"].iter().any(|known| scheme.eq_ignore_ascii_case(known));
     let Some((_, place)) = place.split_once("://").filter(|(scheme, _)| is_postgres(scheme)) else {

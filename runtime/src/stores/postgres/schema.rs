@@ -9,7 +9,7 @@ use crate::stores::settings::bad_value;
 use crate::stores::sql::{self, Result};
 use crate::stores::url::misconfigured;
 
-/// The first makes format 1, and each later one makes the next from the one before.
+/// The scripts that upgrade a store: the first creates format 1, and each later one moves it on by one format.
 const MIGRATIONS: &[&str] = &[include_str!("format-1.sql")];
 
 pub(super) struct Schema {
@@ -23,7 +23,7 @@ pub(super) struct Schema {
 
 impl Schema {
     fn new(name: String) -> Result<Self> {
-        // PostgreSQL would cut a longer name short in silence, and a `$` could end the body of a function.
+        // PostgreSQL would silently truncate a longer name, and a `$` could end the `$$`-quoted body of a function.
         if !(1..=63).contains(&name.len()) || name.contains(|c: char| c == '$' || c.is_control()) {
             return Err(bad_value("schema", &name, "a name of 1 to 63 bytes with no `$` or control character"));
         }
@@ -32,7 +32,7 @@ impl Schema {
         Ok(Self { name, quoted, write_lock: (hash >> 1).cast_signed(), channel: format!("ensue_{hash:016x}") })
     }
 
-    /// Puts the schema before each of our tables and functions.
+    /// Qualifies each `ensue_` table and function in a statement with the schema's name.
     pub fn qualify(&self, sql: &str) -> AssertSqlSafe<String> {
         AssertSqlSafe(sql.replace("ensue_", &format!("{}.ensue_", self.quoted)))
     }

@@ -1,7 +1,7 @@
-//! Connections of our own, outside any pool.
+//! The connections that the store opens for itself, outside the pool.
 //!
-//! Whoever uses one takes it out of its slot, and puts it back only once it is idle. If a future is dropped halfway,
-//! the connection closes, which rolls back and frees its locks, and the next user opens another.
+//! A caller takes a connection out of its slot, and puts it back only once it is idle. If the caller's future is
+//! dropped halfway, the connection closes, which rolls back and frees its locks, and the next caller opens another.
 
 use futures_util::{FutureExt, TryStreamExt};
 use sqlx::postgres::{PgListener, PgPoolOptions, PgRow};
@@ -13,18 +13,18 @@ use super::Server;
 use super::driver::{self, cannot_connect, failure, within};
 use crate::stores::sql::{Params, Query, Result};
 
-/// What a commit relies on, whatever the database's defaults.
+/// The session settings that a commit relies on, whatever the database's defaults are.
 ///
-/// Under a stricter isolation it would check its conditions as of before it had the lock. Plans are kept to spare
-/// planning, and so must not be those that suit a table while it is empty.
+/// Under an isolation stricter than `read committed`, a commit would check its conditions against data from before it
+/// got the write lock. Plans are cached, so sequential scans are off: they suit a table only while it is small.
 const SETTINGS: &str = "SET default_transaction_isolation = 'read committed'; \
     SET statement_timeout = 0; SET idle_in_transaction_session_timeout = '1min'; \
     SET plan_cache_mode = force_generic_plan; SET enable_seqscan = off; SET jit = off; \
     SET tcp_keepalives_idle = 10; SET tcp_keepalives_interval = 5; SET tcp_keepalives_count = 4; \
     SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off'";
 
-/// An expression that has the server end this session when it idles that long, so that a process which stalls during
-/// its turn does not keep the write lock. Servers before release 14 lack the setting.
+/// SQL that makes the server end this session once it has been idle for `limit`, so that a process that stalls between
+/// `take_turn` and `end_turn` loses the write lock. Before PostgreSQL 14, it does nothing.
 pub(super) fn idle_limit(limit: &str) -> String {
     format!(
         "CASE WHEN current_setting('idle_session_timeout', true) IS NOT NULL \
@@ -32,7 +32,7 @@ pub(super) fn idle_limit(limit: &str) -> String {
     )
 }
 
-/// A connection. It is a listener since that alone can notice, without a round trip, that the server has hung up.
+/// A connection. It is a `PgListener`, since only that can tell without a round trip that the server has hung up.
 pub(super) struct Session {
     listener: Option<PgListener>,
     runtime: Handle,
@@ -55,7 +55,7 @@ impl Session {
         self.listener.as_mut().ok_or(sqlx::Error::PoolClosed)
     }
 
-    /// Nothing is sent to a session that listens to nothing, so an answer of any kind means that it has ended.
+    /// The server sends nothing to an idle session that listens to no channel, so anything received means it has ended.
     fn has_ended(&mut self) -> bool {
         self.listener.as_mut().is_none_or(|listener| listener.try_recv().now_or_never().is_some())
     }
@@ -125,7 +125,7 @@ impl SessionSlot {
 }
 
 impl Checkout<'_> {
-    /// Returns the rows of the last statement. After a failure, the session closes.
+    /// Runs statements in order, and returns the rows of the last. A failure closes the session.
     pub async fn run(mut self, queries: &[Query<'_>]) -> Result<(Self, Vec<PgRow>)> {
         let mut rows = Vec::new();
         for query in queries {
@@ -135,7 +135,7 @@ impl Checkout<'_> {
         Ok((self, rows))
     }
 
-    /// Gives back a session that is idle.
+    /// Puts the session back in its slot. It must be idle, with no transaction open.
     pub fn check_in(mut self) {
         *self.slot = Some(self.session);
     }

@@ -24,7 +24,7 @@ pub(crate) async fn list_commands(db: &impl Database, after: &CommandKey, limit:
     .await
 }
 
-/// What follows `WHERE` to select the rows after one, in order of a primary key.
+/// What follows `WHERE` to select the next `limit` rows after `start`, in order of the primary key `key`.
 fn page(key: &str, start: [String; 3], limit: String) -> String {
     format!("({key}) > ({}) ORDER BY {key} LIMIT (SELECT {limit})", start.join(", "))
 }
@@ -66,7 +66,7 @@ pub(crate) async fn restore<D: Database>(db: &D, rows: &Rows) -> Result<bool> {
     db.write_if(check, writes).await
 }
 
-/// Those that have ended, or the others, since a column cannot hold a null.
+/// The rows for released names, or for names still held. They are inserted apart, since a [`Column`] has no nulls.
 fn tenure_columns(all: &[Tenure], ended: bool) -> Columns<'_> {
     let tenures = || all.iter().filter(move |tenure| tenure.released.is_some() == ended);
     let mut columns = name_columns(tenures().map(|tenure| &tenure.name));

@@ -1,4 +1,4 @@
-//! A batch as tables of columns, and the check of its conditions.
+//! Turns a batch into columns to send as parameters, and checks its conditions.
 
 use super::log::{LENGTH, head, head_text, name_columns};
 use super::{Column, Database, Params, Result, Row, select_all};
@@ -8,10 +8,10 @@ use crate::adapter::{
 
 pub(crate) type Columns<'a> = Vec<(&'static str, Column<'a>)>;
 
-/// Both databases stop at a gigabyte in one value, and SQLite's form of a batch can be twice its size.
+/// Both databases limit one value to a gigabyte, and a batch can double in size when it is encoded for SQLite.
 const MOST_BYTES: usize = 400 << 20;
 
-/// Refuses what would not read back, before anything is sent.
+/// Refuses a batch that could not be stored and read back exactly, before any of it is sent.
 pub(crate) fn refuse_unstorable(batch: &Batch) -> Result<()> {
     let refused = |message: &str| Err(StoreError::new(StoreErrorKind::Refused, message));
     let of_events = batch
@@ -64,7 +64,8 @@ pub(crate) fn command_keys<'a>(keys: impl Iterator<Item = &'a CommandKey> + Clon
 
 /// The names that a batch takes, or those that it releases.
 ///
-/// A store opens all the tenures first. Each release then ends its actor's latest that began no later than it.
+/// A store inserts the taken names first. A release then ends the last row in which its actor took that name, at or
+/// before the release. So a name can change hands several times in one batch.
 pub(crate) fn name_changes(batch: &Batch, taken: bool) -> Columns<'_> {
     let changes = || batch.name_changes.iter().filter(move |change| change.taken == taken);
     let mut columns = name_columns(changes().map(|change| &change.name));
@@ -76,7 +77,8 @@ pub(crate) fn name_changes(batch: &Batch, taken: bool) -> Columns<'_> {
     columns
 }
 
-/// A query of a batch's command ids and some of its expected heads, whose rows go to [`CheckResults::add_row`].
+/// A query for the log's length, each of `heads` that has changed, and each of the batch's command ids that is already
+/// used. [`CheckResults::add_row`] reads its rows.
 pub(crate) fn select_checks<'a, D: Database>(
     params: &mut Params<'a>,
     batch: &'a Batch,
@@ -98,7 +100,7 @@ pub(crate) fn select_checks<'a, D: Database>(
     sql
 }
 
-/// The log's length, and the places in a batch of the conditions that failed.
+/// The log's length, and which of a batch's `expected` heads and `unused_commands` failed their check.
 #[derive(Default)]
 pub(crate) struct CheckResults {
     length: Position,
@@ -129,7 +131,7 @@ impl CheckResults {
     }
 }
 
-/// Answers a batch that writes nothing.
+/// Checks the conditions of a batch that writes nothing, without taking the write lock.
 pub(crate) async fn check<D: Database>(db: &D, batch: &Batch) -> Result<Commit> {
     let (mut params, mut results) = (Params::default(), CheckResults::default());
     let sql = select_checks::<D>(&mut params, batch, &batch.expected);

@@ -1,4 +1,4 @@
-//! Checkpoints.
+//! Reads and writes checkpoints, which record how far each projection, reaction and view has read the log.
 
 use super::{Database, Params, Query, Result, Row, select_all};
 use crate::adapter::{Checkpoint, CheckpointTransaction};
@@ -21,7 +21,7 @@ pub(super) async fn select(db: &impl Database, params: Params<'_>, clauses: &str
     .await
 }
 
-/// A statement that has a row if it wrote the checkpoint.
+/// A statement that writes the checkpoint if the stored revision is one less, and returns a row if it did.
 pub(crate) fn swap(checkpoint: &Checkpoint) -> Query<'_> {
     let mut params = Params::default();
     let (name, revision) = (params.text(&checkpoint.name), params.number(checkpoint.revision));

@@ -1,7 +1,7 @@
-//! Answers the small reads that are waiting at one moment with one statement, as a batch does for commands.
+//! Groups the small reads that are waiting at the same time, and runs each group as one statement.
 //!
-//! Most of what such a read costs is the statement, not its rows. A read only joins a statement that has not started,
-//! so it sees all that it would have seen alone.
+//! A small read's cost is mostly that of the statement, not of its rows. A read only joins a group whose statement has
+//! not started, so it still sees every commit that came before it.
 
 use std::sync::{Arc, Mutex, Weak};
 use std::time::Duration;
@@ -18,15 +18,15 @@ const LARGEST_GROUP: usize = 256;
 /// How long a group waits for the one before it, which may be held up by the disk or by a dead connection.
 const LONGEST_WAIT: Duration = Duration::from_millis(5);
 
-/// A kind of read of which one statement can do many.
+/// A kind of read, such as that of an actor's snapshots, many of which can share one statement.
 pub(crate) trait GroupedRead: Sized + Send + Sync + 'static {
     type Output: Send + 'static;
 
-    /// One answer for each read, in order.
+    /// Returns one output for each read, in order.
     fn run_all<D: Database>(db: &D, reads: &[Self]) -> impl Future<Output = Result<Vec<Self::Output>>> + Send;
 }
 
-/// The reads that a load makes.
+/// A queue for each kind of read that loading an actor needs.
 #[derive(Default)]
 pub(crate) struct Queues {
     pub heads: Queue<HeadsOf>,
@@ -36,12 +36,12 @@ pub(crate) struct Queues {
 }
 
 pub(crate) struct Queue<Q: GroupedRead> {
-    /// Its task owns it, so that nobody can join a group whose task is gone.
+    /// The group that new reads join. Only its task owns it, so that no read can join a group whose task is gone.
     newest: Mutex<Weak<Group<Q>>>,
     running: Arc<tokio::sync::Mutex<()>>,
 }
 
-/// Empty once its statement has started.
+/// The reads that will share a statement. It is emptied when the statement starts, which closes it to more.
 type Group<Q> = Mutex<Vec<(Q, Reply<Q>)>>;
 type Reply<Q> = oneshot::Sender<Result<<Q as GroupedRead>::Output>>;
 
@@ -55,11 +55,11 @@ impl<Q: GroupedRead> Queue<Q> {
     pub async fn run(&self, db: &Arc<impl Database + Send + 'static>, read: Q) -> Result<Q::Output> {
         let (reply, output) = oneshot::channel();
         if let Some(group) = self.join(read, reply) {
-            // In a task, since a caller may stop polling, and the others must not wait for it.
+            // The group runs in a task, since this caller may stop polling, while the others still wait.
             let (db, running) = (Arc::clone(db), Arc::clone(&self.running));
             tokio::spawn(async move {
                 let _running = tokio::time::timeout(LONGEST_WAIT, running.lock()).await;
-                // Callers that are ready to run get to join.
+                // Lets other tasks that are ready to run add their reads first.
                 tokio::task::yield_now().await;
                 let mut members = std::mem::take(&mut *lock(&group));
                 members.retain(|(_, reply)| !reply.is_closed());
@@ -71,7 +71,7 @@ impl<Q: GroupedRead> Queue<Q> {
         output.await.map_err(ended)?
     }
 
-    /// Returns the group if it is a new one.
+    /// Adds a read to the newest group, or else starts a group and returns it for the caller to run.
     fn join(&self, read: Q, reply: Reply<Q>) -> Option<Arc<Group<Q>>> {
         let mut newest = lock(&self.newest);
         if let Some(group) = newest.upgrade() {
@@ -94,7 +94,7 @@ async fn run_group<Q: GroupedRead>(db: &impl Database, members: Vec<(Q, Reply<Q>
     let (reads, replies): (Vec<_>, Vec<_>) = members.into_iter().unzip();
     match Q::run_all(db, &reads).await {
         Ok(outputs) => replies.into_iter().zip(outputs).for_each(|(reply, output)| drop(reply.send(Ok(output)))),
-        // One actor's damaged or oversized rows must not fail the others.
+        // Runs each read alone, so that one actor's damaged or oversized rows do not fail the others.
         Err(error)
             if replies.len() > 1 && matches!(error.kind(), StoreErrorKind::Unreadable | StoreErrorKind::Refused) =>
         {

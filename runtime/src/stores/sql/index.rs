@@ -10,8 +10,8 @@ use crate::model::Key;
 
 pub(super) const PREFIX: usize = 256;
 
-/// True of every row, and the condition of the index by key. Only a statement that repeats it can use that index, so
-/// no planner takes it for a look-up by id.
+/// The condition of the partial index on `key`, which is true of every row. Only a statement that repeats it can use
+/// that index, so the planner cannot choose it by mistake for a look-up by actor id.
 pub(super) const BY_KEY: &str = "length(key) <= 256";
 
 /// The state of an index as one value, for [`parse_state`].
@@ -32,11 +32,11 @@ pub(super) fn split(key: &Key) -> (&[u8], &[u8]) {
     bytes.get(..PREFIX).map_or((bytes, &[]), |prefix| (prefix, bytes))
 }
 
-/// Entries as two tables.
+/// Search index entries, as the rows to delete from `ensue_keys` and the rows to insert.
 pub(crate) struct KeyChanges<'a> {
-    /// The fields whose keys go: `actor`, `field` and `actor_id`.
+    /// The fields whose old keys are deleted: `actor`, `field` and `actor_id`.
     pub cleared: Columns<'a>,
-    /// The keys that come: the same, with `key` and `long_key`.
+    /// The new keys: the same columns, with `key` and `long_key`.
     pub added: Columns<'a>,
 }
 

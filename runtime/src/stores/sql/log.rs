@@ -9,7 +9,7 @@ use super::{Column, Database, Params, Result, Row, damaged, id_from_hex, select_
 use crate::adapter::{CommandKey, Envelope, Head, Logged, Name, Payloads, Position, Range, Tenure};
 use crate::base::{EventId, SystemId};
 
-/// Not `max`, which a plan made for an empty table finds by reading every row.
+/// The log's length. It avoids `max(position)`, for which a plan cached while the table was empty reads every row.
 pub(crate) const LENGTH: &str = "coalesce((SELECT position FROM ensue_events ORDER BY position DESC LIMIT 1), 0)";
 
 /// In the order that [`decode_event`] reads them.
@@ -17,7 +17,7 @@ pub(crate) const EVENT_COLUMNS: &str =
     "position, id, actor, actor_id, system_id, version, type, revision, data, created_at, meta";
 pub(crate) const EVENT_FIELDS: usize = 11;
 
-/// The head of the name in the row `asked`, in the form of [`head_text`].
+/// SQL for the head of the name in the enclosing query's row `request`, in the form of [`head_text`].
 pub(super) fn head<D: Database>() -> String {
     format!(
         "coalesce((SELECT concat({}, ':', {}) FROM ensue_heads AS h \
@@ -47,7 +47,7 @@ pub(crate) fn name_columns<'a>(names: impl Iterator<Item = &'a Name> + Clone) ->
     ]
 }
 
-/// Asks for the log's length and the heads of some names.
+/// A read of the log's length and the heads of some names.
 pub(crate) struct HeadsOf(pub Vec<Name>);
 
 impl GroupedRead for HeadsOf {
@@ -73,7 +73,7 @@ impl GroupedRead for HeadsOf {
     }
 }
 
-/// Asks for the first few events of a stretch of one stream, as a load does.
+/// A read of the first few events in a range of one stream, as when an actor is loaded.
 pub(crate) struct ShortRead {
     stream: SystemId,
     after: Position,
@@ -82,10 +82,10 @@ pub(crate) struct ShortRead {
 }
 
 impl ShortRead {
-    /// Every such read selects this many, so that the planner sees a small constant.
+    /// Every read has this `LIMIT`, so that the planner sees a small constant. Extra events are dropped afterwards.
     const MOST: usize = 128;
 
-    /// `None` for any other range, and for one that would leave most of what is selected unused.
+    /// `None` unless the range reads one stream forwards, with a limit from half of [`Self::MOST`] to all of it.
     pub fn of(range: &Range) -> Option<Self> {
         let Range { after, until, limit, .. } = *range;
         let fits = (Self::MOST / 2..=Self::MOST).contains(&limit) && after < until;
@@ -120,7 +120,7 @@ impl GroupedRead for ShortRead {
 
 /// The SQL that selects some columns of a range's events.
 ///
-/// With a limit that it can see, PostgreSQL may sort the rest of a stream for each page.
+/// The limit is a subquery to hide it from PostgreSQL, which might otherwise sort the rest of a stream for each page.
 pub(crate) fn select_events<'a, D: Database>(params: &mut Params<'a>, range: &'a Range, columns: &str) -> String {
     let (after, until) = (params.bound(range.after), params.bound(range.until));
     let direction = if range.backwards { "DESC" } else { "ASC" };
@@ -137,7 +137,7 @@ pub(crate) fn select_events<'a, D: Database>(params: &mut Params<'a>, range: &'a
     format!("SELECT {columns} FROM ensue_events WHERE {filter} ORDER BY {order} LIMIT (SELECT {limit})")
 }
 
-/// Decodes an event, sharing with the one before it the texts that they have in common.
+/// Decodes an event. To save allocations, it shares any text that is the same in the event `before` it.
 pub(crate) fn decode_event(row: &impl Row, before: Option<&Logged>) -> Result<Logged> {
     let shared = |column, field: fn(&Envelope) -> &Arc<str>| -> Result<Arc<str>> {
         let text = row.text(column)?;
@@ -158,7 +158,8 @@ pub(crate) fn decode_event(row: &impl Row, before: Option<&Logged>) -> Result<Lo
     Ok(Logged { position: row.number(0)?, event: Arc::new(event) })
 }
 
-/// Neither database promises that an aggregate keeps the order of its rows. Both do, and the runtime checks the versions.
+/// Reads a range's events as one row, with each column joined into a text. Both databases keep the order of the rows in
+/// an aggregate, but neither promises to, so the runtime checks the versions.
 pub(crate) async fn payloads<D: Database>(db: &D, range: &Range) -> Result<Option<Payloads>> {
     let mut params = Params::default();
     let events = select_events::<D>(&mut params, range, "position, version, revision, type, data, created_at");
@@ -180,7 +181,7 @@ pub(crate) async fn payloads<D: Database>(db: &D, range: &Range) -> Result<Optio
     Ok(rows.await?.pop().flatten())
 }
 
-/// Asks where an event is.
+/// A read of one event's position.
 pub(crate) struct PositionOf(pub EventId);
 
 impl GroupedRead for PositionOf {

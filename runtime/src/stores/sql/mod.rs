@@ -31,13 +31,13 @@ pub(super) const BUSY: &str = "another writer kept the database busy past the lo
 pub(super) trait Database: Sync {
     type Row: Row;
 
-    /// A prefix that keeps the planner from searching an index by the column that follows.
+    /// Put before a column's name, this keeps the planner from using an index on that column.
     const UNINDEXED: &str;
 
-    /// A subquery whose rows are the columns side by side, with a column `n` that numbers them from 0.
+    /// A subquery with these columns, and one more, `n`, that numbers its rows from 0.
     fn table<'a>(params: &mut Params<'a>, columns: Vec<(&str, Column<'a>)>) -> String;
 
-    /// What follows an expression to test that it is in a list.
+    /// The SQL that follows an expression to test that it is in a list, such as `= ANY ($1)`.
     fn is_in<'a>(params: &mut Params<'a>, list: Column<'a>) -> String;
 
     /// The condition for one stream's events after a position and up to another.
@@ -45,33 +45,33 @@ pub(super) trait Database: Sync {
         format!("system_id = {stream} AND position > {after} AND position <= {until}")
     }
 
-    /// An id as 32 lowercase hexadecimal digits. A null is null or empty.
+    /// SQL for an id as 32 lowercase hexadecimal digits. A null id gives null or an empty text.
     fn hex_id(id: &str) -> String;
 
-    /// An aggregate of a column as text, with U+001E between its values.
+    /// An aggregate that joins a column's values into one text, with U+001E between them.
     fn list(column: &str) -> String;
 
-    /// A query that runs `events`, the rest of a `SELECT` after its `FROM`, for each row of the table `asked`.
+    /// A query that selects `FROM {events}` once for each row of `requests`, which `events` refers to as `request`.
     fn events_of_each(requests: &str, events: &str) -> String;
 
-    /// Adds the events in a row of that query to the page of the row that asked for them.
+    /// Decodes a row of [`Self::events_of_each`] into `pages`, which has one list of events for each request.
     fn add_events(row: &Self::Row, pages: &mut [Vec<Logged>]) -> Result<()>;
 
-    /// Takes note of how long the log has become.
+    /// Called with the log's length after a commit or a read of heads, so that plans can be renewed as tables grow.
     fn record_length(&self, _length: Position) {}
 
-    /// Completes a `FROM` and `WHERE` clause that ends with an indexed column, so that each of a list is looked up.
+    /// Completes `rows`, such as `ensue_events WHERE id`, so that each value of `list` is looked up in the index.
     fn look_up_each<'a>(params: &mut Params<'a>, rows: &str, list: Column<'a>) -> String {
         format!("{rows} {}", Self::is_in(params, list))
     }
 
-    /// An aggregate of byte strings: each in hexadecimal, followed by a comma.
+    /// An aggregate that joins byte strings into one text: each in hexadecimal, followed by a comma.
     fn hex_list(bytes: &str) -> String;
 
-    /// SQL that replaces the keys of some fields.
+    /// SQL that replaces the search keys of some actors' fields.
     fn set_keys<'a>(params: &mut Params<'a>, changes: index::KeyChanges<'a>) -> String;
 
-    /// Shows each row of a query to `visit`, as it arrives.
+    /// Calls `visit` with each row of a query as it arrives, until `visit` breaks.
     fn select(
         &self,
         query: Query<'_>,
@@ -81,7 +81,7 @@ pub(super) trait Database: Sync {
     /// Runs a statement without waiting for the disk.
     fn write(&self, query: Query<'_>) -> impl Future<Output = Result<()>> + Send;
 
-    /// If `check` has a row, runs `writes`: all as one step with respect to commits, without waiting for the disk.
+    /// Runs `writes` if `check` has a row, with no commit in between, and says whether. Does not wait for the disk.
     fn write_if(&self, check: Query<'_>, writes: Vec<Query<'_>>) -> impl Future<Output = Result<bool>> + Send;
 }
 
@@ -116,7 +116,7 @@ pub(super) fn migrations_after(version: i64, all: &'static [&'static str]) -> Re
     })
 }
 
-/// Refuses a database that would need some of its migrations before it could be read.
+/// Fails if any migration is pending. It is for a store that is opened only for reading, and so cannot be upgraded.
 pub(super) fn check_current(pending: &[&str], all: &[&str]) -> Result<()> {
     match pending.len() {
         0 => Ok(()),
@@ -129,12 +129,13 @@ pub(super) fn damaged(what: impl std::fmt::Display) -> StoreError {
     StoreError::new(StoreErrorKind::Unreadable, format!("the database holds a damaged row: {what}"))
 }
 
-/// Waits until a known log length passes `after`, but no longer than `poll`, since news of a commit may never come.
+/// Waits until `length` passes `after`, but no longer than `poll`, since it may miss another process's commit.
 pub(super) async fn wait_for_growth(length: &watch::Sender<Position>, after: Position, poll: Duration) {
     let _ = tokio::time::timeout(poll, length.subscribe().wait_for(|&length| length > after)).await;
 }
 
-/// Implements the storage traits for a newtype over a [`Database`] that has the methods particular to it.
+/// Implements the storage traits for a newtype over an `Arc` of a [`Database`]. That database also supplies the fields
+/// and methods that are reached through `self.0` below, such as `commit` and `begin_if`.
 macro_rules! implement_store {
     ($store:ty) => {
         const _: () = {

@@ -10,7 +10,7 @@ use super::{Result, damaged};
 pub(crate) struct Query<'a> {
     pub sql: String,
     pub values: Vec<Value<'a>>,
-    /// Whether the best plan depends on the values, so that a plan kept from other values could be slow.
+    /// Whether to plan the statement on every run, because a plan cached for other values could be slow.
     #[cfg_attr(not(feature = "postgres"), expect(dead_code, reason = "SQLite plans without looking at values"))]
     pub replan: bool,
 }
@@ -37,7 +37,7 @@ pub(crate) enum Column<'a> {
 }
 
 impl<'a> Column<'a> {
-    /// Keeps all 64 bits of each number.
+    /// Stores each number as [`Params::number`] does.
     pub fn numbers(numbers: impl Iterator<Item = u64>) -> Self {
         Self::Int(numbers.map(u64::cast_signed).collect())
     }
@@ -51,7 +51,7 @@ impl<'a> Column<'a> {
     }
 }
 
-/// The parameters of a statement that is being written. Each method returns the placeholder of what it added.
+/// Collects a statement's parameters while its SQL is built. Each method returns a placeholder, such as `$1`.
 #[derive(Default)]
 pub(crate) struct Params<'a>(Vec<Value<'a>>);
 
@@ -61,18 +61,18 @@ impl<'a> Params<'a> {
         format!("${}", self.0.len())
     }
 
-    /// Adds values for placeholders that have no number.
+    /// Adds values for `?` placeholders.
     #[cfg(feature = "sqlite")]
     pub fn extend(&mut self, values: impl IntoIterator<Item = Value<'a>>) {
         self.0.extend(values);
     }
 
-    /// A number to keep, with all its 64 bits.
+    /// A number to store. One above `i64::MAX` is stored as the negative number with the same bits.
     pub fn number(&mut self, number: u64) -> String {
         self.add(Value::Int(number.cast_signed()))
     }
 
-    /// A number to compare with, cut down to the largest that SQL has.
+    /// A number to compare with, or a limit. One above `i64::MAX` becomes `i64::MAX`.
     pub fn bound(&mut self, number: u64) -> String {
         self.add(Value::Int(number.try_into().unwrap_or(i64::MAX)))
     }
@@ -95,7 +95,7 @@ impl<'a> Params<'a> {
 }
 
 pub(crate) trait Row {
-    /// The Unix time, in microseconds, that its times count from.
+    /// The database's zero time, in microseconds since 1970.
     const EPOCH: i64 = 0;
 
     fn is_null(&self, column: usize) -> bool;

@@ -1,4 +1,4 @@
-//! Snapshots and event packs.
+//! Reads and writes snapshots and event packs.
 
 use std::sync::Arc;
 
@@ -9,7 +9,7 @@ use super::{Column, Database, Params, Result, Row, insert_rows, select_all};
 use crate::adapter::{EventPack, Snapshot};
 use crate::base::SystemId;
 
-/// Asks for an actor's snapshots.
+/// A read of one actor's snapshots.
 pub(crate) struct SnapshotsOf {
     pub actor: Arc<str>,
     pub system_id: SystemId,
@@ -63,7 +63,7 @@ pub(crate) async fn save<D: Database>(db: &D, snapshots: &[Snapshot]) -> Result<
         ("meta", texts(|snapshot| &snapshot.meta)),
     ];
     let insert = insert_rows::<D>(&mut params, "ensue_snapshots", columns);
-    // The order keeps two processes from each holding a row that the other wants.
+    // Every process locks the rows in the same order, so two saves cannot deadlock.
     let sql = format!(
         "{insert} ORDER BY 1, 2, 3 \
          ON CONFLICT (system_id, actor, slot) DO UPDATE SET vector = excluded.vector, ancestor = excluded.ancestor, \
@@ -99,7 +99,7 @@ pub(crate) async fn save_pack(db: &impl Database, pack: &EventPack) -> Result<()
     let mut params = Params::default();
     let (actor, vector) = (params.id(pack.system_id), params.text(&pack.vector));
     let (last_version, events) = (params.number(pack.last_version), params.text(&pack.events));
-    // A vector grows with the number of nodes, past what an index entry holds, so its hash stands for it.
+    // The key holds the vector clock's hash, since a clock of many nodes is too long for an index entry.
     let hash = params.text(format!("{:032x}", xxhash_rust::xxh3::xxh3_128(pack.vector.as_bytes())));
     let sql = format!(
         "INSERT INTO ensue_packs (system_id, vector_hash, vector, last_version, events) \

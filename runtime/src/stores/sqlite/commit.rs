@@ -1,5 +1,5 @@
-//! Commits a batch in two crossings: one takes the lock and checks, and the other writes and commits. While no other
-//! process writes, one crossing does both.
+//! Commits a batch in two round trips to the connection's thread: one takes the lock and checks, and the other writes
+//! and commits. If no other process has written since this one's last commit, one round trip does both.
 
 use std::sync::Arc;
 
@@ -14,10 +14,10 @@ use crate::stores::sql::index::KeyChanges;
 use crate::stores::sql::log::{EVENT_COLUMNS, EVENT_FIELDS, LENGTH};
 use crate::stores::sql::{Column, Database, Params, Query, Result, Row, Value, insert_rows};
 
-/// A power of two.
+/// A power of two, since [`insert_events`] pads its rows to one.
 const EVENTS_PER_STATEMENT: usize = 256;
 
-/// The name and fingerprint of each live index.
+/// The name and fingerprint of each live search index: one that is up to date, and that commits write to.
 pub(super) type LiveIndexes = Vec<(String, u64)>;
 
 impl Sqlite {
@@ -44,8 +44,8 @@ impl Sqlite {
         Ok(outcome)
     }
 
-    /// The writes, behind a statement that breaks a constraint unless the log and the indexes are as the last commit
-    /// left them and the batch's other conditions hold.
+    /// The batch's writes, after a statement that aborts them by inserting a forbidden null. It does so unless the log
+    /// has the length in `vouched`, the live indexes are as last read, and the batch's remaining conditions hold.
     fn guarded_writes<'a>(&self, batch: &'a Batch, vouched: Vouched) -> Vec<Query<'a>> {
         let live = lock(&self.live);
         writes(batch, vouched.length, &live, |params| {
@@ -74,9 +74,9 @@ fn decode_check(rows: &[SqliteRow], batch: &Batch) -> Result<(Commit, LiveIndexe
     Ok((results.into_commit(batch)?, live))
 }
 
-/// One query, unless there are many events. The statement that `guard` gives comes first.
+/// The batch's writes, after the statement that `guard` gives. They make one query, unless there are many events.
 ///
-/// Only statements that have rows to write are included, which leaves few enough texts for the driver to cache.
+/// Statements with no rows to write are left out. The SQL still takes few enough forms for sqlx to cache them all.
 fn writes<'a>(
     batch: &'a Batch,
     after: Position,
@@ -96,8 +96,8 @@ fn writes<'a>(
     queries
 }
 
-/// Binds each value by itself, which is quicker than JSON. The placeholders have no numbers, since the driver would
-/// search for each, so these must be the first parameters.
+/// Binds each value as a parameter, which is quicker than JSON. The placeholders are `?`, since sqlx would search for
+/// each numbered one, so these must be the query's first parameters.
 fn insert_events<'a>(params: &mut Params<'a>, events: &'a [Arc<Envelope>], after: Position) -> String {
     let number = |number: u64| Value::Int(number.cast_signed());
     for (position, event) in (after + 1..).zip(events) {
@@ -116,11 +116,11 @@ fn insert_events<'a>(params: &mut Params<'a>, events: &'a [Arc<Envelope>], after
         ];
         params.extend(row);
     }
-    // Rows of zeros fill it up to one of a few sizes.
+    // Pads with rows of zeros, which the `WHERE` drops, so that there are only a few statements to prepare and cache.
     let size = events.len().next_power_of_two();
     params.extend((events.len() * EVENT_FIELDS..size * EVENT_FIELDS).map(|_| number(0)));
     let rows = vec!["(?,?,?,?,?,?,?,?,?,?,?)"; size].join(",");
-    // A failure rolls the whole transaction back. Told so, SQLite does not copy each page to undo the statement alone.
+    // `OR FAIL` spares SQLite copying pages to undo this statement alone. Any failure rolls back the whole transaction.
     format!("INSERT OR FAIL INTO ensue_events ({EVENT_COLUMNS}) SELECT * FROM (VALUES {rows}) WHERE column1 > 0")
 }
 

@@ -22,12 +22,12 @@ const TOO_BIG: i32 = 18;
 const CONSTRAINT: i32 = 19;
 const NOT_A_DATABASE: i32 = 26;
 const WRITE_FAILED: i32 = 778;
-/// A statement that makes no sense here, such as one that names a missing table.
+/// SQLite's generic error, as for a statement that names a missing table.
 pub(super) const SQL_ERROR: i32 = 1;
 
 pub(super) const NO_DATABASE: &str = "the file is not a SQLite database";
 
-/// The rows of one or more statements, with a mark at the end of each statement.
+/// Runs one or more statements. It yields their rows as `Right`, and a `Left` at the end of each statement.
 pub(super) fn start<'c>(
     connection: &'c mut SqliteConnection,
     query: &Query<'_>,
@@ -79,7 +79,8 @@ pub(super) fn failure(error: sqlx::Error) -> StoreError {
     StoreError::new(kind, message).with_source(error)
 }
 
-/// The failure of a `COMMIT`. Once its last frame is in the write-ahead log, recovery from a crash may apply it.
+/// The error for a failed `COMMIT`. Most failures leave the outcome unknown, since the whole transaction may be in the
+/// write-ahead log already, where recovery from a crash would find it.
 pub(super) fn commit_failure(error: sqlx::Error) -> StoreError {
     if code(&error).is_some_and(|code| code == WRITE_FAILED || matches!(code & 0xff, BUSY | FULL | CONSTRAINT)) {
         return failure(error);

@@ -1,7 +1,7 @@
 //! The store in a SQLite file: one connection that writes, and a pool of them that read.
 //!
-//! The driver runs each connection on a thread of its own, and every statement and row pays for crossing to it. So a
-//! commit crosses once or twice, and events travel many to a statement and many to a row.
+//! sqlx runs each connection on a thread of its own, and passing a statement or a row between threads is costly. So a
+//! commit makes only one or two round trips to that thread, and one statement or row carries many events.
 
 mod checkpoints;
 mod commit;
@@ -39,7 +39,7 @@ struct Sqlite {
     options: SqliteOptions,
     writer: Writer,
     readers: Mutex<SqlitePool>,
-    /// As the last commit that checked found them.
+    /// The search indexes that commits write to, as of the last commit that read `ensue_indexes`.
     live: Mutex<commit::LiveIndexes>,
     length: watch::Sender<Position>,
     queues: Queues,
@@ -91,7 +91,7 @@ impl Sqlite {
         sql::wait_for_growth(&self.length, after, POLL).await;
     }
 
-    /// A clone may still be in use, so the connections open again when next needed.
+    /// Closes the connections. A clone of the store may still be in use, so they open again when next needed.
     async fn close(&self) {
         let unopened = self.options.reader_pool();
         let readers = std::mem::replace(&mut *lock(&self.readers), unopened);

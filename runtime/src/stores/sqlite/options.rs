@@ -22,7 +22,7 @@ pub struct SqliteOptions {
     pool_size: u32,
     pub(super) lock_timeout: Duration,
     pub(super) sync_commits: bool,
-    /// Nothing is created or upgraded.
+    /// Whether the store is opened only for reading, so that its file is neither created nor upgraded.
     pub(in crate::stores) only_reads: bool,
 }
 
@@ -59,7 +59,7 @@ impl SqliteOptions {
         Self { sync_commits: false, ..self }
     }
 
-    /// Refuses what cannot work, and pins the path so that a change of directory cannot move the store.
+    /// Checks the settings, and makes the path absolute so that a change of working directory cannot move the store.
     pub(super) fn checked(self) -> Result<Self, StoreError> {
         settings::check_pool_size(self.pool_size)?;
         if self.path.as_os_str().is_empty() || self.path == Path::new(":memory:") {

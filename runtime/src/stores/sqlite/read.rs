@@ -1,4 +1,4 @@
-//! Reads events a page to a row. U+0000 parts the fields, since no stored text holds it.
+//! Reads a page of events as one row, since rows are costly. U+0000, which no stored text holds, separates its fields.
 
 use std::ops::ControlFlow;
 
@@ -22,7 +22,7 @@ impl Sqlite {
             let before = events.len();
             page.limit = page_size.min(range.limit - before);
             match self.read_page(&page, &mut events).await {
-                // The page is longer than one value may be.
+                // The page's text is longer than SQLite allows a value to be.
                 Err(error) if error.kind() == StoreErrorKind::Refused && page.limit > 1 => page_size = page.limit / 2,
                 Err(error) => return Err(error),
                 Ok(()) => match events.last().filter(|_| events.len() - before == page.limit) {

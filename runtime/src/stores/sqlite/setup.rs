@@ -11,16 +11,16 @@ use crate::adapter::{StoreError, StoreErrorKind};
 use crate::stores::sql::{self, Result};
 use crate::stores::url::misconfigured;
 
-/// The first makes format 1, and each later one makes the next from the one before.
+/// The scripts that upgrade a store: the first creates format 1, and each later one moves it on by one format.
 const MIGRATIONS: &[&str] = &[include_str!("format-1.sql")];
 
-/// Returns a connection to write through.
+/// Opens the file and upgrades it, retrying while another process has it locked. Returns the connection that writes.
 pub(super) async fn prepare(options: &SqliteOptions) -> Result<SqliteConnection> {
     let deadline = Instant::now() + options.lock_timeout;
     loop {
         match attempt(options).await {
             Ok(connection) => return Ok(connection),
-            // A change of journal mode reports a lock at once, without waiting for it.
+            // Changing the journal mode fails at once if the file is locked, without waiting for the busy timeout.
             Err(error) if error.kind() == StoreErrorKind::Busy && Instant::now() < deadline => {
                 sleep(Duration::from_millis(fastrand::u64(1..20))).await;
             }
@@ -51,12 +51,12 @@ async fn attempt(options: &SqliteOptions) -> Result<SqliteConnection> {
 }
 
 async fn migrate(connection: &mut SqliteConnection) -> Result<()> {
-    // Before any write, so that a newer format is left as it is.
+    // This fails on a format that is too new, and comes before any write so that such a file is left as it is.
     let is_current = pending(connection).await?.is_empty();
     let mut pragma = async |sql: &'static str| -> Result<String> {
         sqlx::query_scalar(sql).fetch_one(&mut *connection).await.map_err(failure)
     };
-    // In any other, text would sort differently from every other store's.
+    // In any encoding but UTF-8, text would sort differently than in the other stores.
     let encoding = pragma("PRAGMA encoding").await?;
     if encoding != "UTF-8" {
         return Err(misconfigured(format!("the database's encoding is `{encoding}`, and Ensue needs `UTF-8`")));

@@ -1,7 +1,7 @@
 //! Makes the writers of different processes take turns.
 //!
-//! SQLite's waiters sleep and try again, so a process that commits without a pause wins every time. Here a writer
-//! holds a lock on a side file while it waits for the database, and the last one to commit must get past it to go again.
+//! A writer that finds SQLite locked sleeps and retries, so a process that commits without a pause would always win. So
+//! each writer locks a side file while it waits for the database, and the one that has just committed must wait too.
 
 use std::fs::{File, TryLockError};
 use std::io;
@@ -20,12 +20,12 @@ impl Turnstile {
     pub fn beside(database: &Path) -> io::Result<Self> {
         let mut path = database.canonicalize()?.into_os_string();
         path.push("-turn");
-        // Reading is enough to lock, so the file may be another user's.
+        // A file opened for reading can be locked, so this works even if another user owns it.
         let file = File::open(&path).or_else(|_| File::options().append(true).create(true).open(&path))?;
         Ok(Self(Arc::new(file)))
     }
 
-    /// Gives up at the deadline. A file system with no such locks lets everyone through, which costs only fairness.
+    /// Locks the file, or returns `None` at the deadline. Where files cannot be locked, only fairness is lost.
     pub async fn enter(&self, deadline: Instant) -> Option<TurnstileGuard> {
         while let Err(TryLockError::WouldBlock) = self.0.try_lock() {
             if Instant::now() >= deadline {

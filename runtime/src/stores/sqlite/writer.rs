@@ -16,12 +16,12 @@ use super::{SqliteOptions, driver};
 use crate::adapter::{StoreError, StoreErrorKind};
 use crate::stores::sql::{self, Params, Query, Result};
 
-/// How long SQLite itself waits for a lock. Its pauses grow, so starting again often keeps them short.
+/// How long SQLite waits for a lock before we retry. Its sleeps grow as it waits, so retrying often keeps them short.
 const BUSY_TIMEOUT: Duration = Duration::from_millis(8);
 
 pub(super) struct Writer {
     options: SqliteOptions,
-    /// A store that is only read leaves no file beside it.
+    /// `None` for a store that is opened only for reading, which must not create the turnstile's file.
     turnstile: Option<Turnstile>,
     slot: Mutex<Slot>,
 }
@@ -29,19 +29,21 @@ pub(super) struct Writer {
 #[derive(Default)]
 struct Slot {
     connection: Option<WriteConnection>,
+    /// Held from `take_turn` to `end_turn`, to keep other processes from writing.
     turn: Option<TurnstileGuard>,
 }
 
 struct WriteConnection {
     inner: SqliteConnection,
-    /// What the connection is now set for.
+    /// The durability that the connection's pragmas are set for, if they have been set.
     durability: Option<Durability>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Durability {
+    /// For writes that a caller is told are safe. They wait for the disk, unless `sync_commits` is off.
     Acknowledged,
-    /// A power cut may undo it, though only together with all that came after.
+    /// For writes that can be redone, such as snapshots. A power cut may undo one, but only with all later writes.
     Rebuildable,
 }
 
@@ -52,7 +54,7 @@ pub(super) struct Transaction<'a> {
 
 /// Opens a connection to write through.
 pub(super) async fn connect(options: &SqliteOptions, create: bool) -> Result<SqliteConnection> {
-    // Where commits do not wait for the disk, checkpoints are all that does. They then come every 32 MiB, not 4.
+    // If commits do not wait for the disk, only WAL checkpoints do, so make those rarer: every 32 MiB instead of 4.
     let pages_between_checkpoints = if options.sync_commits { "1000" } else { "8192" };
     let connection = options
         .connection()
@@ -72,7 +74,7 @@ impl Writer {
         Ok(Self { options, turnstile, slot: Mutex::new(slot) })
     }
 
-    /// Takes the write lock, and returns the rows that a query has under it.
+    /// Begins a transaction that holds the write lock, and runs a query in it.
     pub async fn begin(&self, durability: Durability, query: Query<'_>) -> Result<(Transaction<'_>, Vec<SqliteRow>)> {
         let (transaction, rows, _guard) = self.begin_with_guard(durability, query).await?;
         Ok((transaction, rows))
@@ -108,7 +110,7 @@ impl Writer {
         }
     }
 
-    /// Runs statements as one transaction, in one crossing for each query. It does not wait long for the write lock.
+    /// Runs queries as one transaction, in one round trip each. Fails as busy unless the write lock is soon free.
     pub async fn commit_at_once(&self, mut queries: Vec<Query<'_>>) -> Result<()> {
         let deadline = Instant::now() + BUSY_TIMEOUT;
         let mut slot = timeout_at(deadline, self.slot.lock()).await.map_err(|_| busy())?;
@@ -132,8 +134,8 @@ impl Writer {
             None => WriteConnection { inner: connect(&self.options, false).await?, durability: None },
         };
         if connection.durability != Some(durability) {
-            // SQLite copies the pages that a statement changes, and past 16 of them to a temporary file, which costs a
-            // commit as much as all its other writing. A rebuild may change more pages than memory should hold.
+            // To be able to undo a statement, SQLite copies the pages that it changes, past 16 of them to a temporary
+            // file. That file doubles a commit's writing, so commits use memory. An index rebuild may not fit there.
             let settings = match (durability, self.options.sync_commits) {
                 (Durability::Acknowledged, true) => "PRAGMA synchronous = FULL; PRAGMA temp_store = MEMORY",
                 (Durability::Acknowledged, false) => "PRAGMA synchronous = NORMAL; PRAGMA temp_store = MEMORY",
@@ -184,7 +186,7 @@ impl Writer {
 }
 
 impl WriteConnection {
-    /// Itself, if it is surely outside a transaction.
+    /// Rolls back, and returns the connection unless it may still be in a transaction.
     async fn rolled_back(mut self) -> Option<Self> {
         match self.inner.execute("ROLLBACK").await {
             // After some errors SQLite has rolled back by itself, and says that there is no transaction.
@@ -215,7 +217,7 @@ impl Transaction<'_> {
     }
 
     async fn run(&mut self, query: &Query<'_>) -> Result<()> {
-        // Our SQL has no semicolon but between statements, so counting them tells which one failed.
+        // Our SQL has semicolons only between statements, so counting them tells whether the `COMMIT` is what failed.
         let mut statements_left = query.sql.matches(';').count();
         let commits = query.sql.ends_with("COMMIT");
         let mut steps = driver::start(&mut self.connection.inner, query);

@@ -13,12 +13,12 @@ use super::index::{parse_keys, parse_state};
 use super::{Database, Result, Row, damaged, select_all};
 use crate::adapter::{Condition, IndexState, Search, Test};
 
-/// Up to this many candidates are cheaper to sort than to come across in the order of another field.
+/// With fewer candidates than this, sorting them is cheaper than scanning the sort field's keys in order.
 const FEW: u64 = 4096;
 
 pub(crate) async fn ids<D: Database>(db: &D, search: &Search) -> Result<(Option<IndexState>, Vec<String>)> {
     let plan = plan(db, search, search.order.is_some() && search.limit.is_some()).await?;
-    // With a regex, only we can tell which rows count toward the page.
+    // Regexes are tested here and not in SQL, so with one, the offset and the limit must be applied here too.
     let (mut skip, in_sql) = match patterns(search).next() {
         Some(_) => (search.offset, (0, u64::MAX)),
         None => (0, (search.offset, search.limit.unwrap_or(u64::MAX))),
@@ -49,7 +49,7 @@ pub(crate) async fn count<D: Database>(db: &D, search: &Search) -> Result<(Optio
     Ok((state, count))
 }
 
-/// Shows `visit` the first column of each row that passes the search's regexes.
+/// Calls `visit` with the first column of each row that passes the search's regexes. Returns the index's state.
 async fn run(
     db: &impl Database,
     search: &Search,
@@ -79,7 +79,7 @@ fn passes_patterns(search: &Search, fields: &str) -> bool {
     patterns(search).zip(fields.split(';')).all(|(condition, keys)| condition.holds(&parse_keys(keys)))
 }
 
-/// Whether the ids that pass a condition can be read from the index by key.
+/// Whether the database's index on `key` can list the ids that pass a condition.
 fn narrows(condition: &Condition) -> bool {
     !condition.negated && !condition.or_missing && !matches!(condition.test, Test::Matches(_))
 }

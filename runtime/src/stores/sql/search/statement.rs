@@ -1,7 +1,7 @@
 //! The SQL of a search.
 //!
-//! Its rows have two columns: an id or a count, and the keys that the regexes need. A first row, with no id, carries
-//! the state of the index, so that both are read at one instant.
+//! A search's rows have two columns: an id or a count, and the keys that its regexes are tested on. A first row, with
+//! no id, carries the state of the search index, so that the state and the matches are read at one instant.
 
 use std::marker::PhantomData;
 use std::ops::Bound;
@@ -21,7 +21,7 @@ pub(super) enum Plan<'a> {
     InOrder,
 }
 
-/// In all its parts, `found` is the candidate.
+/// Builds a search's SQL. In every fragment, the alias `found` is the candidate row that is being checked.
 pub(super) struct Statement<'a, D> {
     search: &'a Search,
     params: Params<'a>,
@@ -36,7 +36,7 @@ impl<'a, D: Database> Statement<'a, D> {
         Self { search, params, actor, dialect: PhantomData }
     }
 
-    /// Each condition's place, and how many keys pass it, up to a cap.
+    /// Selects each condition's number in `conditions`, and how many keys pass it, counting no further than `cap`.
     pub fn sizes(mut self, conditions: &[&'a Condition], cap: u64) -> Query<'a> {
         let cap = self.params.bound(cap);
         let counts = conditions.iter().enumerate().map(|(place, condition)| {
@@ -47,14 +47,14 @@ impl<'a, D: Database> Statement<'a, D> {
         Query { replan: true, ..self.params.query(sql) }
     }
 
-    /// All matches in any order, or else one row with their number.
+    /// Selects all matches in any order, or if `counted`, one row with their number.
     pub fn all(mut self, plan: Plan<'a>, counted: bool) -> Query<'a> {
         let matches = self.matches(if let Plan::From(source) = plan { source } else { None });
         let columns = if counted { "CAST(count(*) AS text), ''".to_owned() } else { self.columns() };
         self.finish(&format!("SELECT {columns} FROM {matches}"))
     }
 
-    /// The matches in order.
+    /// Selects one page of the matches, in order.
     pub fn page(mut self, plan: Plan<'a>, (offset, limit): (u64, u64)) -> Query<'a> {
         let columns = self.columns();
         let rows = match (plan, &self.search.order) {
@@ -81,7 +81,7 @@ impl<'a, D: Database> Statement<'a, D> {
         Query { replan: true, ..self.params.query(sql) }
     }
 
-    /// The ids that have the field, in its order, and on the proper side of them those that lack it.
+    /// Selects matches by scanning the sort field's keys. Ids that lack the field come first, or last if descending.
     fn scan_in_order(&mut self, order: &'a Order, columns: &str, most: u64) -> String {
         let on_field = || self.search.conditions.iter().filter(|condition| condition.field == order.field);
         let may_be_missing = on_field().all(|condition| condition.holds(&[]));
@@ -129,7 +129,7 @@ impl<'a, D: Database> Statement<'a, D> {
         any(&self.keys_of_found(EXISTS))
     }
 
-    /// Every condition but the source and the regexes, each after an `AND`.
+    /// SQL for every condition except the regexes and `source`, which gave the candidates. Each starts with `AND`.
     fn checks(&mut self, source: Option<&Condition>) -> String {
         let mut sql = String::new();
         for condition in &self.search.conditions {
@@ -187,7 +187,7 @@ impl<'a, D: Database> Statement<'a, D> {
         format!("{key} {is_listed}{}", self.among_long_keys(keys))
     }
 
-    /// What a row whose prefix is that of one of these keys must also pass, after an `AND`.
+    /// An `AND` clause that compares whole keys, for rows that matched only on a long key's prefix. It may be empty.
     fn among_long_keys(&mut self, keys: &'a [Key]) -> String {
         let long_keys: Vec<_> = keys.iter().map(|key| split(key).1).filter(|long_key| !long_key.is_empty()).collect();
         if long_keys.is_empty() {
@@ -211,13 +211,13 @@ impl<'a, D: Database> Statement<'a, D> {
     }
 }
 
-/// Whether there are such rows. A planner may turn `EXISTS` into a join of its own choosing, but not this.
+/// Like `EXISTS`, which a planner may turn into a join of its own choosing. It leaves this form as it is.
 fn any(rows: &str) -> String {
     format!("((SELECT 1 FROM {rows} LIMIT 1) IS NOT NULL)")
 }
 
-/// A sorted subquery that no check can be moved into, so that a full page spares the rest of them. A limit that the
-/// planner cannot see also makes it favour the plan that starts soonest.
+/// Gives a sorted subquery a limit, which keeps the planner from moving checks into it, so checking stops once the page
+/// is full. Hiding the limit's value also makes the planner favour the plan that yields its first row soonest.
 fn fenced(sorted: &str) -> String {
     format!("({sorted} LIMIT (SELECT {}))", i64::MAX)
 }
