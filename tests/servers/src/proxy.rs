@@ -1,96 +1,224 @@
-//! A link on loopback that a test can cut.
+//! A TCP proxy on loopback, through which a test watches or breaks the traffic to a server.
+//!
+//! It runs on threads of its own, so it needs no async runtime and goes on while a test blocks one.
 
 use std::io::{Read, Write};
-use std::net::{Ipv4Addr, Shutdown, TcpListener, TcpStream};
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
-use std::thread;
+use std::net::{Ipv4Addr, Shutdown, SocketAddr, TcpListener, TcpStream};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::{mem, thread};
 
-/// Passes connections on to a port, until it is dropped.
+/// Passes new connections on to a port, until it is dropped.
+///
+/// It has one fault at a time, which applies to open connections and to new ones.
 #[derive(Debug)]
 pub struct Proxy {
-    port: u16,
-    state: Arc<State>,
+    address: SocketAddr,
+    state: Arc<Mutex<State>>,
 }
 
 #[derive(Debug, Default)]
 struct State {
-    drops_requests: AtomicBool,
-    drops_replies: AtomicBool,
-    is_dropped: AtomicBool,
-    bytes_sent: AtomicUsize,
+    target: u16,
+    fault: Option<Fault>,
+    bytes_sent: usize,
+    round_trips: usize,
+    recording: Option<Vec<u8>>,
+    is_dropped: bool,
+}
+
+#[derive(Debug)]
+enum Fault {
+    Cut,
+    CutReplies,
+    HangUpOnReply,
+    HangUpAfter(usize),
+    Alter(fn(&mut [u8])),
 }
 
 impl Proxy {
     /// Starts a proxy for a port on loopback.
     pub fn to(target: u16) -> Self {
         let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).expect("a free port");
-        let (port, state) = (listener.local_addr().expect("an address").port(), Arc::<State>::default());
-        let shared = Arc::clone(&state);
+        let state = Arc::new(Mutex::new(State { target, ..State::default() }));
+        let proxy = Self { address: listener.local_addr().expect("an address"), state: Arc::clone(&state) };
         thread::spawn(move || {
-            for client in listener.incoming().flatten().take_while(|_| !shared.is_dropped.load(Ordering::SeqCst)) {
-                let Ok(server) = TcpStream::connect((Ipv4Addr::LOCALHOST, target)) else { continue };
-                let (client, server) = (Arc::new(client), Arc::new(server));
-                for (from, to, is_reply) in [(client.clone(), server.clone(), false), (server, client, true)] {
-                    let state = Arc::clone(&shared);
-                    let drops = move |bytes| {
-                        state.bytes_sent.fetch_add(if is_reply { 0 } else { bytes }, Ordering::SeqCst);
-                        [&state.drops_requests, &state.drops_replies][usize::from(is_reply)].load(Ordering::SeqCst)
-                    };
-                    thread::spawn(move || relay(&from, &to, drops));
-                }
+            for client in listener.incoming().flatten().take_while(|_| !lock(&state).is_dropped) {
+                Connection::start(client, &state);
             }
         });
-        Self { port, state }
+        proxy
+    }
+
+    /// Like [`Proxy::to`], and keeps what clients send for [`Proxy::take_recording`].
+    pub fn recording(target: u16) -> Self {
+        let proxy = Self::to(target);
+        lock(&proxy.state).recording = Some(Vec::new());
+        proxy
+    }
+
+    /// The address that it listens on.
+    pub fn address(&self) -> SocketAddr {
+        self.address
     }
 
     /// The port that it listens on.
     pub fn port(&self) -> u16 {
-        self.port
+        self.address.port()
+    }
+
+    /// Passes new connections on to another port.
+    pub fn redirect(&self, target: u16) {
+        lock(&self.state).target = target;
     }
 
     /// How much its clients have sent.
     pub fn bytes_sent(&self) -> usize {
-        self.state.bytes_sent.load(Ordering::SeqCst)
+        lock(&self.state).bytes_sent
+    }
+
+    /// How many times a client has spoken first, or after the server did.
+    pub fn round_trips(&self) -> usize {
+        lock(&self.state).round_trips
+    }
+
+    /// What its clients have sent since the last call.
+    pub fn take_recording(&self) -> Vec<u8> {
+        lock(&self.state).recording.as_mut().map(mem::take).expect("a proxy from `Proxy::recording`")
     }
 
     /// Drops all traffic in silence, as a cut cable does.
     pub fn cut(&self) {
-        self.set(true, true);
+        lock(&self.state).fault = Some(Fault::Cut);
     }
 
     /// Drops only what the server sends.
     pub fn cut_replies(&self) {
-        self.set(false, true);
+        lock(&self.state).fault = Some(Fault::CutReplies);
     }
 
-    /// Carries traffic again. A connection that lost any is closed when it next has some.
+    /// Closes a connection in place of the next reply, and then works again.
+    pub fn hang_up_on_reply(&self) {
+        lock(&self.state).fault = Some(Fault::HangUpOnReply);
+    }
+
+    /// Carries so many more bytes, counting both directions, and then closes each connection that has more.
+    pub fn hang_up_after(&self, bytes: usize) {
+        lock(&self.state).fault = Some(Fault::HangUpAfter(bytes));
+    }
+
+    /// Edits the traffic in both directions, one read at a time.
+    pub fn alter(&self, edit: fn(&mut [u8])) {
+        lock(&self.state).fault = Some(Fault::Alter(edit));
+    }
+
+    /// Ends the fault. A connection that lost traffic in silence is closed when it next has some.
     pub fn mend(&self) {
-        self.set(false, false);
-    }
-
-    fn set(&self, drops_requests: bool, drops_replies: bool) {
-        self.state.drops_requests.store(drops_requests, Ordering::SeqCst);
-        self.state.drops_replies.store(drops_replies, Ordering::SeqCst);
+        lock(&self.state).fault = None;
     }
 }
 
 impl Drop for Proxy {
     fn drop(&mut self) {
-        self.state.is_dropped.store(true, Ordering::SeqCst);
-        let _wakes_the_listener = TcpStream::connect((Ipv4Addr::LOCALHOST, self.port));
+        lock(&self.state).is_dropped = true;
+        let _wakes_the_listener = TcpStream::connect(self.address);
     }
 }
 
-fn relay(mut from: &TcpStream, mut to: &TcpStream, drops: impl Fn(usize) -> bool) {
-    let (mut buffer, mut has_dropped) = (vec![0; 1 << 16], false);
-    let _ = to.set_nodelay(true);
-    while let Ok(count @ 1..) = from.read(&mut buffer) {
-        if drops(count) {
-            has_dropped = true;
-        } else if has_dropped || to.write_all(&buffer[..count]).is_err() {
-            break;
+struct Connection {
+    client: TcpStream,
+    server: TcpStream,
+    awaits_reply: AtomicBool,
+    state: Arc<Mutex<State>>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Direction {
+    Request,
+    Reply,
+}
+
+/// What becomes of the bytes of one read.
+enum Action {
+    Forward,
+    Discard,
+    /// Forwards so many of them first.
+    HangUp(usize),
+}
+
+impl Connection {
+    fn start(client: TcpStream, state: &Arc<Mutex<State>>) {
+        let target = lock(state).target;
+        let Ok(server) = TcpStream::connect((Ipv4Addr::LOCALHOST, target)) else { return };
+        let connection = Arc::new(Self { client, server, awaits_reply: false.into(), state: Arc::clone(state) });
+        for direction in [Direction::Request, Direction::Reply] {
+            let connection = Arc::clone(&connection);
+            thread::spawn(move || connection.carry(direction));
         }
     }
-    let _ = (from.shutdown(Shutdown::Both), to.shutdown(Shutdown::Both));
+
+    fn carry(&self, direction: Direction) {
+        let (mut from, mut to) = match direction {
+            Direction::Request => (&self.client, &self.server),
+            Direction::Reply => (&self.server, &self.client),
+        };
+        let (mut buffer, mut has_gap) = (vec![0; 1 << 16], false);
+        let _ = to.set_nodelay(true);
+        while let Ok(count @ 1..) = from.read(&mut buffer) {
+            let bytes = &mut buffer[..count];
+            self.observe(direction, bytes);
+            match self.apply_fault(direction, bytes) {
+                Action::Discard => has_gap = true,
+                // TCP never delivers what follows a gap.
+                _ if has_gap => break,
+                Action::Forward => {
+                    let Ok(()) = to.write_all(bytes) else { break };
+                }
+                Action::HangUp(after) => {
+                    let _ = to.write_all(&bytes[..after]);
+                    break;
+                }
+            }
+        }
+        let _ = (from.shutdown(Shutdown::Both), to.shutdown(Shutdown::Both));
+    }
+
+    fn observe(&self, direction: Direction, bytes: &[u8]) {
+        let is_request = direction == Direction::Request;
+        let awaited_reply = self.awaits_reply.swap(is_request, Ordering::SeqCst);
+        if is_request {
+            let mut state = lock(&self.state);
+            state.bytes_sent += bytes.len();
+            state.round_trips += usize::from(!awaited_reply);
+            if let Some(recording) = &mut state.recording {
+                recording.extend_from_slice(bytes);
+            }
+        }
+    }
+
+    fn apply_fault(&self, direction: Direction, bytes: &mut [u8]) -> Action {
+        let mut state = lock(&self.state);
+        match (&mut state.fault, direction) {
+            (None, _) | (Some(Fault::CutReplies | Fault::HangUpOnReply), Direction::Request) => Action::Forward,
+            (Some(Fault::Cut), _) | (Some(Fault::CutReplies), Direction::Reply) => Action::Discard,
+            (Some(Fault::HangUpOnReply), Direction::Reply) => {
+                state.fault = None;
+                Action::HangUp(0)
+            }
+            (Some(Fault::HangUpAfter(left)), _) if *left < bytes.len() => Action::HangUp(mem::take(left)),
+            (Some(Fault::HangUpAfter(left)), _) => {
+                *left -= bytes.len();
+                Action::Forward
+            }
+            (Some(Fault::Alter(edit)), _) => {
+                edit(bytes);
+                Action::Forward
+            }
+        }
+    }
+}
+
+fn lock(state: &Mutex<State>) -> MutexGuard<'_, State> {
+    // A panic of the test's own must not become a second one when the proxy is dropped.
+    state.lock().unwrap_or_else(PoisonError::into_inner)
 }

@@ -1,14 +1,14 @@
 //! Only members read or write, on either side of a connection, and nothing that was overheard can be used again.
 
 use ensue_sync::{ErrorKind, HttpPeer, NodeKey, Peer, Role};
+use ensue_test_servers::Proxy;
 use serde_json::json;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
 
 use crate::support::model::actors;
-use crate::support::relay::Relay;
 use crate::support::wire::{EVENTS, HEADS, Signer, request, send, ticket};
-use crate::support::{Node, assert_agree, assert_fails, community};
+use crate::support::{Node, assert_agree, assert_fails, community, requests_through, swap};
 
 #[tokio::test]
 async fn no_route_answers_anybody_but_a_member() {
@@ -58,9 +58,9 @@ async fn an_overheard_request_is_refused_again_after_a_restart_and_elsewhere() {
     let [mut a, b, c] = community().await;
     a.add("lunch", "figs").await;
     b.add("lunch", "rice").await;
-    let relay = Relay::to(a.address).await;
-    b.replica.sync_with(&b.peer(relay.address)).await.unwrap();
-    let overheard = relay.requests().split_off(1);
+    let proxy = Proxy::recording(a.address.port());
+    b.replica.sync_with(&b.peer(proxy.address())).await.unwrap();
+    let overheard = requests_through(&proxy).split_off(1);
     assert_eq!(overheard.len(), 3, "heads, a push and a pull");
     for _ in 0..2 {
         for request in &overheard {
@@ -77,13 +77,13 @@ async fn an_overheard_request_is_refused_again_after_a_restart_and_elsewhere() {
 #[tokio::test]
 async fn a_sync_with_nothing_new_is_one_round_trip_and_outlives_the_server_s_restart() {
     let [mut a, b] = community().await;
-    let relay = Relay::to(a.address).await;
-    let peer = b.peer(relay.address);
-    let round_trips = async || b.replica.sync_with(&peer).await.map(|_| relay.requests().len()).unwrap();
+    let proxy = Proxy::recording(a.address.port());
+    let peer = b.peer(proxy.address());
+    let round_trips = async || b.replica.sync_with(&peer).await.map(|_| requests_through(&proxy).len()).unwrap();
     assert_eq!([round_trips().await, round_trips().await, round_trips().await], [2, 1, 1]);
 
     a.restart(actors()).await;
-    relay.line().to = a.address;
+    proxy.redirect(a.address.port());
     assert_eq!([round_trips().await, round_trips().await], [2, 1]);
     assert_eq!(peer.node(), Some(a.id()));
 }
@@ -98,9 +98,9 @@ async fn nothing_of_the_log_goes_to_a_server_that_is_not_a_member() {
     for (server, code, words) in
         [(&impostor, ErrorKind::UnknownAuthor, "not a member"), (&revoked, ErrorKind::RevokedAuthor, "revoked")]
     {
-        let relay = Relay::to(server.address).await;
-        assert_fails(a.replica.sync_with(&a.peer(relay.address)).await, code, words);
-        let (requests, community) = (relay.requests(), a.community().await.to_string());
+        let proxy = Proxy::recording(server.address.port());
+        assert_fails(a.replica.sync_with(&a.peer(proxy.address())).await, code, words);
+        let (requests, community) = (requests_through(&proxy), a.community().await.to_string());
         assert!(requests.iter().all(|it| it.starts_with("GET") && !it.contains(&community)), "{requests:?}");
     }
 }
@@ -123,12 +123,12 @@ async fn what_is_altered_on_the_way_is_refused_in_either_direction() {
     let [a, b] = community().await;
     a.add("lunch", "apples").await;
     for (client, server, words) in [(&a, &b, "not the one that was signed"), (&b, &a, "altered on the way")] {
-        let relay = Relay::to(server.address).await;
-        relay.line().swap = Some(("apples", "onions"));
-        assert_fails(client.replica.sync_with(&client.peer(relay.address)).await, ErrorKind::InvalidSignature, words);
-        relay.line().swap = Some(("200 OK", "202 OK"));
+        let proxy = Proxy::to(server.address.port());
+        proxy.alter(|bytes| swap(bytes, "apples", "onions"));
+        assert_fails(client.replica.sync_with(&client.peer(proxy.address())).await, ErrorKind::InvalidSignature, words);
+        proxy.alter(|bytes| swap(bytes, "200 OK", "202 OK"));
         assert_fails(
-            client.replica.sync_with(&client.peer(relay.address)).await,
+            client.replica.sync_with(&client.peer(proxy.address())).await,
             ErrorKind::InvalidSignature,
             "did not sign",
         );

@@ -2,12 +2,12 @@
 
 use ensue_sync::limits::{ENTRY_BYTES, MESSAGE_BYTES, PAGE_ENTRIES, WAITING_BYTES, WAITING_ENTRIES};
 use ensue_sync::{ErrorKind, Finding};
+use ensue_test_servers::Proxy;
 use serde_json::{Value, json};
 
 use crate::support::model::actors;
-use crate::support::relay::{Relay, swap};
 use crate::support::wire::{EVENTS, Signer, entries, reasons, send};
-use crate::support::{Node, assert_agree, assert_fails, community};
+use crate::support::{Node, assert_agree, assert_fails, community, swap};
 
 #[tokio::test]
 async fn each_bad_entry_is_refused_with_its_code_and_its_neighbours_are_kept() {
@@ -129,20 +129,20 @@ async fn a_damaged_store_is_found_out_and_infects_nobody() {
 #[tokio::test]
 async fn a_sync_cut_at_any_point_loses_nothing() {
     let [a, b] = community().await;
-    let relay = Relay::to(b.address).await;
-    let (peer, mut rounds) = (a.peer(relay.address), 0);
+    let proxy = Proxy::to(b.address.port());
+    let (peer, mut rounds) = (a.peer(proxy.address()), 0);
     loop {
         a.pay("ada", 1).await;
         b.pay("ada", 1).await;
-        relay.line().budget = rounds * 97;
+        proxy.hang_up_after(rounds * 97);
         let cut = a.replica.sync_with(&peer).await;
-        relay.line().budget = usize::MAX;
+        proxy.mend();
         a.replica.sync_with(&peer).await.unwrap();
         rounds += 1;
         assert_eq!([a.coins("ada").await, b.coins("ada").await], [2 * rounds as i64; 2]);
         match cut {
             Ok(_) => break,
-            cut => assert_fails(cut, ErrorKind::Peer, &relay.address.to_string()),
+            cut => assert_fails(cut, ErrorKind::Peer, &proxy.address().to_string()),
         }
     }
     assert!(rounds > 40, "a whole sync took only {rounds} steps");
@@ -153,9 +153,9 @@ async fn a_sync_cut_at_any_point_loses_nothing() {
 async fn a_long_sync_resumes_after_its_last_whole_page() {
     let [a, b] = community().await;
     a.pay_often("ada", PAGE_ENTRIES + 200).await;
-    let relay = Relay::to(a.address).await;
-    relay.line().budget = entries(&a, &b).await.concat().len() - 50_000;
-    assert_fails(b.replica.sync_with(&b.peer(relay.address)).await, ErrorKind::Peer, "broke off");
+    let proxy = Proxy::to(a.address.port());
+    proxy.hang_up_after(entries(&a, &b).await.concat().len() - 50_000);
+    assert_fails(b.replica.sync_with(&b.peer(proxy.address())).await, ErrorKind::Peer, "broke off");
     assert_eq!(b.coins("ada").await, PAGE_ENTRIES as i64);
     assert_eq!(b.sync(&a).await, (0, 200));
 }

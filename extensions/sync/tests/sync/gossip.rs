@@ -3,11 +3,11 @@
 use std::time::{Duration, SystemTime};
 
 use ensue_sync::{ErrorKind, Gossip, PeerStatus, SnapshotSchedule, snapshots_in};
+use ensue_test_servers::Proxy;
 use metrics_exporter_prometheus::PrometheusBuilder;
 
 use crate::support::model::{Change, actors};
-use crate::support::relay::Relay;
-use crate::support::{Node, assert_agree, assert_fails, community, eventually};
+use crate::support::{Node, assert_agree, assert_fails, community, eventually, requests_through};
 
 const DAY: Duration = Duration::from_secs(24 * 60 * 60);
 const OFTEN: Duration = Duration::from_millis(30);
@@ -44,9 +44,9 @@ async fn a_demand_is_answered_for_each_peer_and_one_that_is_down_is_tried_again(
     let recorder = PrometheusBuilder::new().build_recorder();
     let _recording = metrics::set_default_local_recorder(&recorder);
     let [a, b, c] = community().await;
-    let relay = Relay::to(c.address).await;
-    relay.line().budget = 0;
-    let running = gossip(&a, &b).peer(a.peer(relay.address)).push_after(None).start();
+    let proxy = Proxy::to(c.address.port());
+    proxy.hang_up_after(0);
+    let running = gossip(&a, &b).peer(a.peer(proxy.address())).push_after(None).start();
     running.sync_now().await;
     a.pay("ada", 1).await;
     b.pay_often("bo", 2).await;
@@ -54,7 +54,7 @@ async fn a_demand_is_answered_for_each_peer_and_one_that_is_down_is_tried_again(
     assert_eq!((up.node, up.error, up.sent, up.received), (Some(b.id()), None, 1, 2));
     assert!(down.failures >= 2 && down.synced_at.is_none() && down.error.unwrap().kind() == ErrorKind::Peer);
 
-    relay.line().budget = usize::MAX;
+    proxy.mend();
     eventually(async || running.status()[1].failures == 0).await;
     assert_agree(&[&a, &b, &c]).await;
     let metrics = recorder.handle().render();
@@ -135,13 +135,13 @@ async fn retention_waits_for_every_member_and_a_newcomer_still_gets_the_state() 
 #[tokio::test]
 async fn idle_gossip_makes_no_requests() {
     let [a, b] = community().await;
-    let relay = Relay::to(b.address).await;
-    let running = Gossip::new(&a.replica).peer(a.peer(relay.address)).every(DAY).push_after(OFTEN).start();
+    let proxy = Proxy::recording(b.address.port());
+    let running = Gossip::new(&a.replica).peer(a.peer(proxy.address())).every(DAY).push_after(OFTEN).start();
     running.sync_now().await;
-    relay.requests();
+    requests_through(&proxy);
     // Longer than the watch on the log sleeps.
     tokio::time::sleep(Duration::from_millis(1500)).await;
-    assert_eq!(relay.requests(), [""; 0]);
+    assert_eq!(requests_through(&proxy), [""; 0]);
 }
 
 #[tokio::test]

@@ -5,11 +5,11 @@ use std::time::{Duration, SystemTime};
 
 use axum::response::Response;
 use ensue_sync::{ErrorKind, NodeKey, Replicate, Server, snapshots_in};
+use ensue_test_servers::Proxy;
 use futures_util::FutureExt;
 use serde_json::{Value, json};
 
 use crate::support::model::{Change, actors};
-use crate::support::relay::Relay;
 use crate::support::wire::Signer;
 use crate::support::{Node, assert_agree, assert_fails, community, serve};
 
@@ -142,13 +142,13 @@ async fn a_signed_snapshot_whose_parts_do_not_fit_is_refused() {
 async fn a_join_cut_at_any_point_can_be_run_again() {
     let [a] = community().await;
     a.pay_often("ada", 3).await;
-    let (relay, community) = (Relay::to(a.address).await, a.community().await);
+    let (proxy, community) = (Proxy::to(a.address.port()), a.community().await);
     a.replica.write_snapshot(a.snapshots(), 0, 7).await.unwrap();
     let newcomer = Node::with(actors(), Some("memory:".into())).await;
     a.replica.invite(newcomer.id()).await.unwrap();
     for step in 0.. {
-        relay.line().budget = step * 211;
-        match newcomer.peer(relay.address).join(community).await {
+        proxy.hang_up_after(step * 211);
+        match newcomer.peer(proxy.address()).join(community).await {
             Ok(_) => break,
             cut => assert_fails(cut, ErrorKind::Peer, ""),
         }

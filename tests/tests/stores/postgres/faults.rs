@@ -1,17 +1,24 @@
 //! A PostgreSQL that stops, fills up or loses its connections.
 
-use std::sync::atomic::Ordering::SeqCst;
+use std::net::SocketAddr;
 use std::time::Duration;
 
 use ensue::adapter::contract::Author;
 use ensue::adapter::{Commit, EventStore, Locks, StoreErrorKind};
 use ensue::stores::PostgresStore;
-use ensue_test_servers::Postgres;
+use ensue_test_servers::{Postgres, Proxy};
 use futures_util::future::join_all;
 
 use super::on_each_commit;
-use super::proxy::Proxy;
 use crate::support::{Depositor, Sql, account, assert_error, eventually, length, open, refusal};
+
+/// A proxy for the server in a URL, and the URL that leads through it.
+fn proxy_before(url: &str) -> (Proxy, String) {
+    let server: SocketAddr = url.split(['@', '/']).nth(3).unwrap().parse().unwrap();
+    let proxy = Proxy::to(server.port());
+    let url = url.replace(&server.to_string(), &proxy.address().to_string());
+    (proxy, url)
+}
 
 #[tokio::test]
 async fn service_resumes_after_a_restart_or_a_crash() {
@@ -45,29 +52,29 @@ async fn service_resumes_after_a_restart_or_a_crash() {
 
 #[tokio::test]
 async fn a_commit_is_one_round_trip() {
-    let (proxy, url) = Proxy::before(&Postgres::shared().empty_store());
+    let (proxy, url) = proxy_before(&Postgres::shared().empty_store());
     let (store, mut depositor) = (open(&url).await, Depositor::default());
     depositor.deposit(&*store).await.unwrap();
-    proxy.round_trips.store(0, SeqCst);
+    let before = proxy.round_trips();
     for _ in 0..10 {
         depositor.deposit(&*store).await.unwrap();
     }
-    assert_eq!(proxy.round_trips.load(SeqCst), 10);
+    assert_eq!(proxy.round_trips() - before, 10);
 }
 
 #[tokio::test]
 async fn a_lost_reply_leaves_the_outcome_unknown() {
     let direct = Postgres::shared().empty_store();
-    let (proxy, url) = Proxy::before(&direct);
+    let (proxy, url) = proxy_before(&direct);
     let (witness, store) = (open(&direct).await, open(&format!("{url}&reply_timeout=2s&lock_timeout=1s")).await);
     let (mut author, name) = (Author::default(), account("A"));
 
-    for (fault, after) in [(&proxy.cut, 0), (&proxy.mute, 2)] {
+    for (fault, after) in [(Proxy::hang_up_on_reply as fn(&_), 0), (Proxy::cut_replies, 2)] {
         assert_eq!(store.commit(&author.event(&name, "1").batch()).await.unwrap(), Commit::Done { after });
         let batch = author.event(&name, "2").batch();
-        fault.store(true, SeqCst);
+        fault(&proxy);
         assert_error(&store.commit(&batch).await.unwrap_err(), StoreErrorKind::OutcomeUnknown, "may or may not");
-        fault.store(false, SeqCst);
+        proxy.mend();
 
         eventually(async || length(&*witness).await == after + 2).await;
         assert!(matches!(store.commit(&batch).await.unwrap(), Commit::Conflict { .. }));

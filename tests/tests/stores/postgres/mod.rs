@@ -1,7 +1,6 @@
 //! What is particular to PostgreSQL.
 
 mod faults;
-mod proxy;
 
 use std::net::TcpListener;
 use std::time::Duration;

@@ -3,7 +3,6 @@
 //! With the feature `servers`, the second of every community is on PostgreSQL. The others are on SQLite.
 
 pub mod model;
-pub mod relay;
 pub mod wire;
 
 use std::net::{Ipv4Addr, SocketAddr};
@@ -12,6 +11,7 @@ use std::time::Duration;
 
 use ensue::{Builder, EventId, Runtime};
 use ensue_sync::{ErrorKind, Finding, HttpPeer, Listening, NodeId, NodeKey, Replica, Replicate, Server, Synced};
+use ensue_test_servers::Proxy;
 use futures_util::TryStreamExt;
 use futures_util::future::join_all;
 use model::{Add, Basket, Change, Purse, actors};
@@ -247,4 +247,19 @@ pub async fn eventually(holds: impl AsyncFn() -> bool) {
         }
     };
     tokio::time::timeout(Duration::from_secs(120), wait).await.unwrap();
+}
+
+/// The whole text of each request that a recording proxy has carried since the last call.
+pub fn requests_through(proxy: &Proxy) -> Vec<String> {
+    let sent = String::from_utf8(proxy.take_recording()).unwrap();
+    sent.replace("GET /", "\0GET /").replace("POST /", "\0POST /").split('\0').skip(1).map(Into::into).collect()
+}
+
+/// Replaces text with other text of its length.
+pub fn swap(bytes: &mut [u8], old: &str, new: &str) {
+    for start in 0..bytes.len() {
+        if bytes[start..].starts_with(old.as_bytes()) {
+            bytes[start..start + old.len()].copy_from_slice(new.as_bytes());
+        }
+    }
 }
