@@ -6,6 +6,7 @@ mod breaking;
 mod check;
 mod editor;
 mod fmt;
+#[path = "../../../tests/servers/src/folder.rs"]
 mod folder;
 mod layouts;
 mod lsp;

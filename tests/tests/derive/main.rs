@@ -9,7 +9,7 @@ mod expansion;
 mod handlers;
 mod manual;
 mod mixed;
-#[path = "../language/project.rs"]
+#[path = "../../servers/src/project.rs"]
 mod project;
 mod releases;
 mod start_up;

@@ -9,6 +9,7 @@ mod external;
 mod manual;
 mod mutation;
 mod names;
+#[path = "../../servers/src/project.rs"]
 mod project;
 mod random;
 mod soundness;

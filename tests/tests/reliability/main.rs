@@ -2,10 +2,10 @@
 
 #![allow(clippy::unwrap_used, clippy::panic, reason = "a test fails by panicking")]
 
-#[path = "../runtime/cache.rs"]
+#[path = "../../src/cache.rs"]
 mod cache;
 mod kills;
-#[path = "../runtime/naive.rs"]
+#[path = "../../src/naive.rs"]
 mod naive;
 mod simulation;
 
