@@ -1,15 +1,21 @@
 //! Both caches in memory, open to tampering.
 
+#![expect(clippy::unwrap_used, reason = "the helpers of tests may panic as tests do")]
+
 use std::collections::{BTreeMap, HashMap};
 use std::sync::{Arc, Mutex};
 
 use ensue::SystemId;
 use ensue::adapter::*;
 
+/// A snapshot cache and an event cache. Clones share their contents.
 #[derive(Clone, Default)]
 pub struct Cache {
+    /// The snapshot of each actor.
     pub snapshots: Arc<Mutex<HashMap<SystemId, String>>>,
+    /// Each event, by its actor and version.
     pub events: Arc<Mutex<BTreeMap<(SystemId, u64), String>>>,
+    /// Whether each call does its work and then never returns.
     pub hangs: bool,
 }
 

@@ -1,7 +1,9 @@
 //! What the tests that cross Ensue's crates share.
 
+pub mod cache;
 pub mod cluster;
 pub mod derive;
+pub mod naive;
 pub mod servers;
 pub mod sql;
 pub mod totals;

@@ -1,4 +1,6 @@
-//! The fleet as a plain fold of its log, written without any of the runtime's machinery.
+//! The actors of `fleet.actor` as a plain fold of their log, without any of the runtime's machinery.
+
+#![expect(clippy::unwrap_used, reason = "the helpers of tests may panic as tests do")]
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -6,6 +8,7 @@ use ensue::Recorded;
 use fastrand::Rng;
 use serde_json::{Value, json};
 
+/// The ids that random commands choose from.
 pub const IDS: [&str; 5] = ["a", "b", "c", "d", "e"];
 
 /// A topic and its payload, which may name `other`.
@@ -29,17 +32,21 @@ pub fn random_command(random: &mut Rng, other: &str) -> (&'static str, Value) {
 /// An event, with the id that its actor had just before it.
 #[derive(Debug, PartialEq)]
 pub struct Entry {
+    /// The type of its actor.
     pub actor: String,
+    /// The id of its actor, before any rename that it makes.
     pub id: String,
     name: String,
     data: Value,
 }
 
 impl Entry {
+    /// An event with this name and payload.
     pub fn new(actor: &str, id: &str, name: &str, data: Value) -> Self {
         Self { actor: actor.into(), id: id.into(), name: name.into(), data }
     }
 
+    /// An event from the log.
     pub fn of(event: &Recorded) -> Self {
         let (actor, name) = event.event_type().split_once('.').unwrap();
         Self::new(actor, event.actor_id(), name, serde_json::from_str(event.data()).unwrap())
@@ -49,6 +56,7 @@ impl Entry {
         self.data[field].as_str()
     }
 
+    /// The id that its actor has after it.
     pub fn id_after(&self) -> &str {
         match self.name.as_str() {
             "retagged" | "moved" => self.text("tag").unwrap(),
@@ -66,12 +74,14 @@ pub struct Naive {
     links: BTreeSet<String>,
     bumps: Vec<i64>,
     mix: i64,
+    /// How many events it has emitted itself.
     pub own_events: u64,
     /// How many bumps it has read of each unit, by the unit's place in the fleet.
     read: BTreeMap<usize, usize>,
 }
 
 impl Naive {
+    /// Its field `level`.
     pub fn level(&self) -> i64 {
         self.bumps.iter().sum::<i64>() * if self.actor == "gauge" { 1_000_000_000_000 } else { 1 }
     }
@@ -81,6 +91,7 @@ impl Naive {
         (self.own_events > 0 || !self.bumps.is_empty()) && self.level() >= least
     }
 
+    /// Its state, as the runtime should report it.
     pub fn json(&self) -> Value {
         let (Self { id, links, mix, .. }, level) = (self, self.level());
         match self.actor.as_str() {
@@ -121,10 +132,12 @@ impl Naive {
 pub struct Fleet(Vec<Naive>);
 
 impl Fleet {
+    /// The place of the actor that has this id now.
     pub fn place(&self, actor: &str, id: &str) -> Option<usize> {
         self.0.iter().position(|naive| naive.id == id && naive.actor == actor)
     }
 
+    /// The actor with this id, or a new one.
     pub fn get(&self, actor: &str, id: &str) -> Naive {
         // Until it has an event of its own, a shadow has seen what the gauge has.
         let place = self.place(actor, id).or_else(|| self.place("gauge", id).filter(|_| actor == "shadow"));
@@ -139,6 +152,7 @@ impl Fleet {
         })
     }
 
+    /// Applies the next event of the log to its actor, and to those that follow that actor.
     pub fn apply(&mut self, entry: &Entry) {
         let place = self.claim(&entry.actor, &entry.id);
         let own = &mut self.0[place];

@@ -4,10 +4,9 @@ use std::fmt::Write;
 use std::sync::LazyLock;
 
 use ensue_dsl::{Memory, compile};
+use ensue_test_servers::{Project, repository};
 use serde_json::Value;
 
-use crate::folder::repository;
-use crate::project::Project;
 use crate::{edits, schema};
 
 pub static OBSERVED: LazyLock<Value> = LazyLock::new(|| {

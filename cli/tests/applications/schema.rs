@@ -1,8 +1,8 @@
 //! The schema must accept what the runtime accepts, refuse what it refuses, and describe what it writes.
 
+use ensue_test_servers::Folder;
 use serde_json::{Value, json};
 
-use crate::folder::Folder;
 use crate::probe::OBSERVED;
 
 pub const MODEL: &str = r#"namespace shapes

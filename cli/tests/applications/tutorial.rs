@@ -5,8 +5,7 @@ use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
 use std::{env, fs};
 
-use crate::folder::{Folder, repository};
-use crate::project::share_builds;
+use ensue_test_servers::{Folder, repository, share_builds};
 
 const TUTORIAL: &str = include_str!("../../../docs/tutorial.md");
 const MODEL: &str = "src/stock.actor";

@@ -3,10 +3,10 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::mem::discriminant;
 
+use ensue_test_servers::Folder;
 use serde_json::Value;
 
 use crate::edits::{EDITS, releases};
-use crate::folder::Folder;
 use crate::probe::OBSERVED;
 
 /// Each plain value, by its path.

@@ -2,7 +2,9 @@
 
 use std::fs;
 
-use crate::folder::{DOOR, Folder, finish};
+use ensue_test_servers::{Folder, finish};
+
+use crate::DOOR;
 
 const PARTS: &str = "namespace home\nrecord Guest { name: string }\n";
 

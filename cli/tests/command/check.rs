@@ -1,6 +1,7 @@
+use ensue_test_servers::{Folder, finish};
 use serde_json::json;
 
-use crate::folder::{DOOR, Folder, finish};
+use crate::DOOR;
 
 #[test]
 fn a_mistake_is_shown_at_its_place_and_fails_the_command() {

@@ -3,10 +3,9 @@
 use std::io::BufReader;
 use std::process::{Child, ChildStdout};
 
+use ensue_test_servers::Folder;
 use lsp_server::{Message, Notification, Request, Response};
 use serde_json::{Value, json};
-
-use crate::folder::Folder;
 
 pub struct Editor {
     pub folder: Folder,

@@ -1,6 +1,8 @@
 use std::fs;
 
-use crate::folder::{DOOR, Folder, finish};
+use ensue_test_servers::{Folder, finish};
+
+use crate::DOOR;
 
 fn formatted(text: &str) -> String {
     finish(&mut Folder::with(&[]).command("fmt -"), text).ok()

@@ -4,8 +4,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use ensue_dsl::{FileId, Memory, Report, compile, fingerprint, syntax};
-
-use crate::folder::repository;
+use ensue_test_servers::repository;
 
 const GAPS: [&str; 12] = [
     " ",

@@ -1,7 +1,7 @@
 use serde_json::{Value, json};
 
+use crate::DOOR;
 use crate::editor::{Editor, marked};
-use crate::folder::DOOR;
 
 const PARTS: &str = "namespace shop\n/// One product.\n/* 😀 */ record Line { sku: string, price: decimal }\nenum Size { small, large }\n";
 

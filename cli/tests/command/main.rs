@@ -6,9 +6,28 @@ mod breaking;
 mod check;
 mod editor;
 mod fmt;
-#[path = "../../../tests/servers/src/folder.rs"]
-mod folder;
 mod layouts;
 mod lsp;
 mod new;
 mod outputs;
+
+const DOOR: &str = "namespace home
+
+actor door {
+  identifiedBy name
+  states shut, open
+  name: string
+  visits: int
+
+  command open(by: string) {
+    when shut => emit opened(by)
+  }
+  command shut => emit closed
+
+  event opened(by: string) {
+    self.state = open
+    self.visits += 1
+  }
+  event closed => self.state = shut
+}
+";

@@ -1,6 +1,6 @@
 //! That the project builds and runs is tested by following the tutorial.
 
-use crate::folder::{Folder, finish, repository};
+use ensue_test_servers::{Folder, finish, repository};
 
 #[test]
 fn a_project_is_tidy_and_names_its_source() {

@@ -1,8 +1,9 @@
 //! `expand`, `diagram`, `schema` and `completions`. The schema meets the runtime in `ensue-tests`.
 
+use ensue_test_servers::{Folder, repository};
 use serde_json::json;
 
-use crate::folder::{DOOR, Folder, repository};
+use crate::DOOR;
 
 #[test]
 fn expand_prints_formatted_rust() {

@@ -1,11 +1,11 @@
 //! Throwaway NATS servers with JetStream.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::LazyLock;
 use std::sync::atomic::{AtomicU32, Ordering};
 
-use super::Proxy;
 use super::supervisor::{Supervisor, free_port, password};
+use super::{Proxy, repository};
 
 /// One NATS server or a cluster of three, which stop and are deleted when this is dropped or the process ends.
 ///
@@ -149,7 +149,7 @@ impl Nats {
 /// The script that fetches the server also knows where one is.
 fn program() -> PathBuf {
     static FOUND: LazyLock<PathBuf> = LazyLock::new(|| {
-        let script = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../scripts/find-nats-server");
+        let script = repository().join("scripts/find-nats-server");
         let found = std::process::Command::new(script).output().expect("the script starts");
         assert!(found.status.success(), "{}", String::from_utf8_lossy(&found.stderr));
         String::from_utf8_lossy(&found.stdout).trim_end().into()

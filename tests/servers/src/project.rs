@@ -1,11 +1,15 @@
 //! A crate of a user's own, which cargo builds from the dependencies that are already downloaded.
 
-use std::fs;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::process::Command;
+use std::{env, fs};
 
+use crate::repository;
+
+/// Cargo gives a library no `CARGO_TARGET_TMPDIR`, so this finds it from the running test, which is in `debug/deps`.
 fn projects() -> PathBuf {
-    Path::new(env!("CARGO_TARGET_TMPDIR")).join("projects")
+    let test = env::current_exe().expect("the path of the test");
+    test.ancestors().nth(3).expect("a test in the target folder").join("tmp/projects")
 }
 
 /// Has cargo, under this command, work offline and in the one target folder of all such crates.
@@ -18,6 +22,7 @@ pub fn share_builds(command: &mut Command) -> &mut Command {
     ])
 }
 
+/// A crate in the target folder, where it stays after its test.
 pub struct Project(PathBuf);
 
 impl Project {
@@ -25,29 +30,29 @@ impl Project {
     pub fn new(name: &str) -> Self {
         let project = Self(projects().join(name));
         if project.0.exists() {
-            fs::remove_dir_all(&project.0).unwrap();
+            fs::remove_dir_all(&project.0).expect("a removable project");
         }
-        let workspace = Path::new(env!("CARGO_MANIFEST_DIR")).parent().unwrap();
         let manifest = format!(
             "[workspace]\n[package]\nname = {name:?}\nedition = \"2024\"\n\
              [dependencies]\nactors = {{ package = \"ensue\", path = {:?}, default-features = false }}\n",
-            workspace.join("runtime")
+            repository().join("runtime")
         );
         project.write("Cargo.toml", manifest);
-        project.write("Cargo.lock", fs::read(workspace.join("Cargo.lock")).unwrap());
+        project.write("Cargo.lock", fs::read(repository().join("Cargo.lock")).expect("the lock file"));
         project
     }
 
+    /// Writes a file, and makes the folders above it.
     pub fn write(&self, path: &str, content: impl AsRef<[u8]>) {
         let path = self.0.join(path);
-        fs::create_dir_all(path.parent().unwrap()).unwrap();
-        fs::write(path, content).unwrap();
+        fs::create_dir_all(path.parent().expect("a parent")).expect("a writable folder");
+        fs::write(path, content).expect("a writable file");
     }
 
     /// Whether the command succeeded, and all that it printed.
     pub fn cargo(&self, arguments: &[&str]) -> (bool, String) {
         let mut cargo = Command::new(env!("CARGO"));
-        let output = share_builds(&mut cargo).args(arguments).current_dir(&self.0).output().unwrap();
+        let output = share_builds(&mut cargo).args(arguments).current_dir(&self.0).output().expect("cargo");
         (output.status.success(), String::from_utf8_lossy(&[output.stderr, output.stdout].concat()).into_owned())
     }
 

@@ -9,8 +9,6 @@ mod expansion;
 mod handlers;
 mod manual;
 mod mixed;
-#[path = "../../servers/src/project.rs"]
-mod project;
 mod releases;
 mod start_up;
 mod support;

@@ -1,6 +1,6 @@
 //! Annotated structs in a crate of a user's own, which renames `ensue` and has no other dependency.
 
-use crate::project::Project;
+use ensue_test_servers::Project;
 
 const MANUAL: &str = include_str!("../../../docs/derive.md");
 

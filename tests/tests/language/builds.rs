@@ -1,6 +1,6 @@
 //! Both front ends in a crate of a user's own, which renames `ensue` and has no other dependency.
 
-use crate::project::Project;
+use ensue_test_servers::Project;
 
 const MAIN: &str = r#"
 #![deny(warnings)]

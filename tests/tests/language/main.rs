@@ -9,8 +9,6 @@ mod external;
 mod manual;
 mod mutation;
 mod names;
-#[path = "../../servers/src/project.rs"]
-mod project;
 mod random;
 mod soundness;
 mod testing;

@@ -1,6 +1,6 @@
 //! Every sample of `docs/language.md` compiles without a warning, and its scenarios and tests pass.
 
-use crate::project::Project;
+use ensue_test_servers::Project;
 
 const MANUAL: &str = include_str!("../../../docs/language.md");
 

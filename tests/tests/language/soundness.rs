@@ -3,10 +3,10 @@
 use std::collections::BTreeSet;
 
 use ensue_dsl::limits;
+use ensue_test_servers::Project;
 use fastrand::Rng;
 
 use crate::mutation::{CORPUS, compile, mutate};
-use crate::project::Project;
 use crate::random::{self, Writer, rounds};
 
 const AWKWARD: &[&str] = &[

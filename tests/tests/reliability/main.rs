@@ -2,11 +2,7 @@
 
 #![allow(clippy::unwrap_used, clippy::panic, reason = "a test fails by panicking")]
 
-#[path = "../../src/cache.rs"]
-mod cache;
 mod kills;
-#[path = "../../src/naive.rs"]
-mod naive;
 mod simulation;
 
 ensue::actors!("depot.actor");

@@ -3,8 +3,8 @@
 use ensue::Builder;
 use ensue::adapter::*;
 use ensue::stores::MemoryStore;
+use ensue_tests::cache::Cache;
 
-use crate::cache::Cache;
 use crate::lab::counter::Counter;
 use crate::support::*;
 

@@ -7,14 +7,10 @@ mod support;
 
 mod adapters;
 mod aggregation;
-#[path = "../../src/cache.rs"]
-mod cache;
 mod commands;
 mod concurrency;
 mod faults;
 mod input;
-#[path = "../../src/naive.rs"]
-mod naive;
 mod names;
 mod oracle;
 mod probe;

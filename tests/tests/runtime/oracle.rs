@@ -3,6 +3,7 @@
 
 use ensue::stores::MemoryStore;
 use ensue::{Recorded, Runtime};
+use ensue_tests::naive::{Entry, Fleet, IDS, random_command};
 use fastrand::Rng;
 use futures_util::future::try_join_all;
 use serde_json::json;
@@ -12,7 +13,6 @@ use crate::fleet::crew::Crew;
 use crate::fleet::gauge::Gauge;
 use crate::fleet::shadow::Shadow;
 use crate::fleet::unit::Unit;
-use crate::naive::{Entry, Fleet, IDS, random_command};
 use crate::support::*;
 
 const ACTORS: [&str; 4] = ["unit", "crew", "archive", "gauge"];

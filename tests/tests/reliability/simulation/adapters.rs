@@ -4,9 +4,9 @@ use std::sync::Arc;
 
 use ensue::adapter::*;
 use ensue::{EventId, SystemId};
+use ensue_tests::cache::Cache;
 
 use super::link::{INJECTED, Link, Result, injected};
-use crate::cache::Cache;
 
 pub struct Remote<A>(pub A, pub Link);
 

@@ -2,10 +2,10 @@
 
 use ensue::ErrorKind;
 use ensue::adapter::Position;
+use ensue_tests::naive::{Entry, Fleet};
 use serde_json::{Value, json};
 
 use super::journal::{Answer, Command};
-use crate::naive::{Entry, Fleet};
 
 enum Ruling {
     Emits(Vec<Entry>),

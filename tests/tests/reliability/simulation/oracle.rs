@@ -7,11 +7,11 @@ use std::collections::BTreeMap;
 
 use ensue::adapter::Position;
 use ensue::{ErrorKind, Recorded};
+use ensue_tests::naive::{Entry, Fleet, IDS};
 
 use super::decide::decide;
 use super::journal::{Answer, CALL, Call, Command, Pages, Question};
 use super::weather::Weather;
-use crate::naive::{Entry, Fleet, IDS};
 
 #[derive(Default)]
 struct Oracle<'a> {

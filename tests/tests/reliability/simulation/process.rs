@@ -6,13 +6,13 @@ use std::time::Duration;
 use ensue::adapter::Store;
 use ensue::stores::MemoryStore;
 use ensue::{Builder, Decision, Runtime, Stop, Timestamp};
+use ensue_tests::cache::Cache;
 use fastrand::Rng;
 use tokio::task::JoinSet;
 
 use super::adapters::Remote;
 use super::followers::{Followers, Reader};
 use super::link::{INJECTED, Link};
-use crate::cache::Cache;
 use crate::fleet::archive::Archive;
 use crate::fleet::crew::Crew;
 use crate::fleet::depot::{self, Bumped, Depot, Weigh, Weighed};

@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use ensue::Recorded;
 use ensue::adapter::Store;
+use ensue_tests::naive::{IDS, random_command};
 use fastrand::Rng;
 use futures_util::TryStreamExt;
 use serde_json::json;
@@ -20,7 +21,6 @@ use super::link::Link;
 use super::process::{Process, Site};
 use super::weather::{Tally, Trace, Weather};
 use super::{PATIENCE, oracle};
-use crate::naive::{IDS, random_command};
 
 const STEPS: usize = 40;
 /// All but the last can be searched.
