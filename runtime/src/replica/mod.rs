@@ -2,6 +2,7 @@
 //! share, and start from an earlier state when some of it belongs before what was already applied.
 
 mod apply;
+#[path = "../../../extensions/sync/src/order/history.rs"]
 mod history;
 mod inspect;
 mod load;

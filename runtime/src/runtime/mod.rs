@@ -2,6 +2,7 @@
 
 mod json_command;
 mod partition;
+#[path = "../cluster/status.rs"]
 mod router;
 mod send;
 
