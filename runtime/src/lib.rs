@@ -40,7 +40,6 @@ pub mod adapter;
 mod backup;
 mod base;
 mod builder;
-#[cfg(feature = "__cluster")]
 mod cluster;
 mod command;
 mod decide;
@@ -60,12 +59,13 @@ pub use actor::{Actor, Branch, Command, Decision, Event, NoRejection, Stop, To};
 pub use base::{Causality, Error, ErrorKind, EventId, Fault, ParseError, Result, SystemId, VectorClock, limits};
 pub use builder::Builder;
 
+pub use cluster::{ClusterStatus, NodeStatus, PartitionStatus};
 pub use decide::{Accepted, Handled, Outcome, Outcomes};
 pub use ensue_macros::{Actor, Rejection, Value, actors, handlers};
 pub use jiff::civil::Date;
 pub use jiff::{SignedDuration, Timestamp};
 pub use read::{Events, Fetched, Fetching, History, Point, Step};
-pub use runtime::{ClusterStatus, NodeStatus, PartitionStatus, Runtime, Sending};
+pub use runtime::{Runtime, Sending};
 pub use rust_decimal::Decimal;
 pub use serde_json::value::RawValue;
 pub use state::{Cursor, Meta, Provenance, Recorded};

@@ -39,7 +39,8 @@ pub mod extension {
 /// What `ensue-nats` implements to run a cluster.
 #[cfg(feature = "__cluster")]
 pub mod cluster {
-    pub use crate::cluster::{Cluster, Node, Placement, Reach};
+    pub use crate::cluster::wire::write_reply;
+    pub use crate::cluster::{LocalPartitions, Reach, RoutedCommand, Router};
     pub use crate::command::Pacer;
 }
 
@@ -49,6 +50,7 @@ pub mod replica {
     pub use crate::actor::unreadable;
     pub use crate::adapter::replica::*;
     pub use crate::builder::replica::wrap;
-    pub use crate::load::{Ranked, Span};
+    pub use crate::load::{Ranked, Span, pruned};
     pub use crate::replica::*;
+    pub use crate::state::NewSources;
 }

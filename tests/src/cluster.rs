@@ -3,11 +3,10 @@
 use std::collections::VecDeque;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use ensue::__private::cluster::{Cluster, Node, Pacer, Placement, Reach};
 use ensue::adapter::{Store, StoreError, StoreErrorKind, async_trait};
 use ensue::stores::{MemoryStore, SqliteOptions, SqliteStore};
 use ensue::{Builder, ClusterStatus, NodeStatus, PartitionStatus};
-use ensue_nats::__private::{CommitRounds, place};
+use ensue_nats::__private::{Cluster, ClusterRouter, Node};
 
 /// What becomes of one forwarded command.
 #[derive(Clone, Copy, Debug)]
@@ -56,7 +55,7 @@ pub fn with_scheme(builder: Builder) -> Builder {
                     Arc::new(SqliteStore::open_with(SqliteOptions::new(format!("{folder}/{partition}.db"))).await?);
             }
         }
-        Ok(Member { is_roundabout: true, ..network.member("alone") })
+        Ok(ClusterRouter::new(Member { network, id: "alone".to_owned(), is_roundabout: true }))
     })
 }
 
@@ -73,8 +72,8 @@ impl Network {
     }
 
     /// For a builder's `cluster`.
-    pub fn member(&self, id: &str) -> Member {
-        Member { network: self.clone(), id: id.to_owned(), is_roundabout: false }
+    pub fn member(&self, id: &str) -> ClusterRouter<Member> {
+        ClusterRouter::new(Member { network: self.clone(), id: id.to_owned(), is_roundabout: false })
     }
 
     /// Has these befall the next forwarded commands, one each.
@@ -117,14 +116,6 @@ impl Cluster for Member {
 
     fn partitions(&self) -> Vec<Arc<dyn Store>> {
         self.network.stores.clone()
-    }
-
-    async fn place(&self, types: &[Reach]) -> ensue::Result<Arc<dyn Placement>> {
-        place(&self.network.stores, types).await
-    }
-
-    fn pacer(&self) -> Arc<dyn Pacer> {
-        Arc::new(CommitRounds::default())
     }
 
     async fn serve(&self, node: Arc<dyn Node>) -> Result<(), StoreError> {

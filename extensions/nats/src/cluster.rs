@@ -4,7 +4,6 @@ use std::fmt::{self, Debug};
 use std::sync::Arc;
 use std::time::Duration;
 
-use ensue::__private::cluster::{Cluster, Node, Pacer, Placement, Reach};
 use ensue::adapter::{Store, StoreError, async_trait};
 use ensue::{Builder, ClusterStatus, PartitionStatus};
 use futures_util::future::join_all;
@@ -12,11 +11,11 @@ use tokio::time::timeout;
 
 use crate::calls::COMMAND;
 use crate::failure::outcome_unknown;
+use crate::membership::{Cluster, Node};
 use crate::meters;
 use crate::node::Running;
-use crate::pacing::CommitRounds;
 use crate::partition::Partition;
-use crate::placement::place;
+use crate::routing::ClusterRouter;
 use crate::talk::Lost;
 
 const STATUS_WAIT: Duration = Duration::from_secs(2);
@@ -36,7 +35,10 @@ mod sealed {
 
 impl Nats for Builder {
     fn nats(self) -> Self {
-        self.cluster_scheme("nats", |url: String| async move { NatsCluster::connect(&url).await })
+        self.cluster_scheme(
+            "nats",
+            |url: String| async move { NatsCluster::connect(&url).await.map(ClusterRouter::new) },
+        )
     }
 }
 
@@ -82,14 +84,6 @@ impl Cluster for NatsCluster {
 
     fn partitions(&self) -> Vec<Arc<dyn Store>> {
         self.partitions.clone()
-    }
-
-    async fn place(&self, types: &[Reach]) -> ensue::Result<Arc<dyn Placement>> {
-        place(&self.partitions, types).await
-    }
-
-    fn pacer(&self) -> Arc<dyn Pacer> {
-        Arc::new(CommitRounds::default())
     }
 
     async fn serve(&self, runtime: Arc<dyn Node>) -> Result<(), StoreError> {

@@ -44,6 +44,7 @@ mod groups;
 mod host;
 mod link;
 mod log;
+mod membership;
 mod meters;
 mod node;
 mod options;
@@ -51,6 +52,7 @@ mod pacing;
 mod partition;
 mod placement;
 mod publish;
+mod routing;
 mod setup;
 mod shortcuts;
 mod talk;
@@ -66,6 +68,6 @@ use options::NatsOptions;
 /// What a cluster needs besides a network, for the simulated one in Ensue's tests.
 #[doc(hidden)]
 pub mod __private {
-    pub use crate::pacing::CommitRounds;
-    pub use crate::placement::place;
+    pub use crate::membership::{Cluster, Node};
+    pub use crate::routing::ClusterRouter;
 }

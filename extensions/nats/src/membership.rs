@@ -1,14 +1,9 @@
-//! A cluster: several partitions, each a store of its own, and the nodes that coordinate them.
+//! What routing needs from the network. NATS provides it, and so does the simulated cluster of Ensue's tests.
 
 use std::sync::Arc;
 
-use async_trait::async_trait;
-
-use super::{Placement, Reach};
-use crate::adapter::{Store, StoreError};
-use crate::base::Result;
-use crate::command::Pacer;
-use crate::runtime::ClusterStatus;
+use ensue::ClusterStatus;
+use ensue::adapter::{Store, StoreError, async_trait};
 
 /// One node's membership of a cluster.
 ///
@@ -16,7 +11,7 @@ use crate::runtime::ClusterStatus;
 /// being just one for a partition.
 #[async_trait]
 pub trait Cluster: Send + Sync + 'static {
-    /// This node's id, which is the default for [`Builder::node_id`](crate::Builder::node_id).
+    /// This node's id, which is the default for [`Builder::node_id`](ensue::Builder::node_id).
     fn node_id(&self) -> &str;
 
     /// A store for each partition, in the same order on every node. The runtime asks once.
@@ -24,12 +19,6 @@ pub trait Cluster: Send + Sync + 'static {
     /// On every node, each must read every batch that any node has acknowledged, and keep checkpoints that all nodes
     /// share. Snapshots and indexes may be the node's own. The runtime calls `close` on each, after [`Cluster::leave`].
     fn partitions(&self) -> Vec<Arc<dyn Store>>;
-
-    /// Agrees with the other nodes on where these actor types live, or refuses a model that would move actors.
-    async fn place(&self, types: &[Reach]) -> Result<Arc<dyn Placement>>;
-
-    /// What times the commits of this node's partitions, when there are several. The runtime asks once.
-    fn pacer(&self) -> Arc<dyn Pacer>;
 
     /// Starts to take the commands that other nodes forward. The runtime calls it once, when it is ready for them.
     async fn serve(&self, node: Arc<dyn Node>) -> Result<(), StoreError>;
@@ -41,7 +30,7 @@ pub trait Cluster: Send + Sync + 'static {
     /// node should run it after all.
     ///
     /// A coordinator that surely did not get the command gives way to the next. Once one may have got it, it is not
-    /// sent again, and a missing reply is [`OutcomeUnknown`](crate::adapter::StoreErrorKind::OutcomeUnknown): the runtime
+    /// sent again, and a missing reply is [`OutcomeUnknown`](ensue::adapter::StoreErrorKind::OutcomeUnknown): the router
     /// resends what is safe to resend. Any other error says that no node got it. The wait must be bounded.
     async fn forward(&self, partition: usize, command: &[u8]) -> Result<Option<Vec<u8>>, StoreError>;
 

@@ -15,7 +15,7 @@ const LONGEST_WAIT: Duration = Duration::from_millis(20);
 
 /// A round ends when all the commits that began in it have ended.
 #[derive(Default)]
-pub struct CommitRounds(watch::Sender<Round>);
+pub(crate) struct CommitRounds(watch::Sender<Round>);
 
 #[derive(Clone, Copy, Default)]
 struct Round {

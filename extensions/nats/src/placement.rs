@@ -5,9 +5,9 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use ensue::__private::cluster::{Placement, Reach};
+use ensue::__private::cluster::Reach;
 use ensue::__private::extension::error;
-use ensue::adapter::{Checkpoint, EventStore, Name, Store, async_trait};
+use ensue::adapter::{Checkpoint, EventStore, Name, Store};
 use ensue::{Error, ErrorKind, Result};
 use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
@@ -21,7 +21,7 @@ const CHECKPOINT: &str = "cluster/placement";
 /// How often a node tries to get its write in between other nodes'.
 const ATTEMPTS: usize = 100;
 
-struct StoredPlacement {
+pub(crate) struct Placement {
     partitions: usize,
     groups: HashMap<Arc<str>, Arc<PlacedGroup>>,
     /// Partition 0, which keeps the record.
@@ -49,33 +49,32 @@ struct Entry {
     fixed: bool,
 }
 
-/// Adds the model's types to the stored placement, or refuses a model that would move actors.
-pub async fn place(stores: &[Arc<dyn Store>], types: &[Reach]) -> Result<Arc<dyn Placement>> {
-    let first = stores.first().ok_or_else(|| refusal("the cluster has no partition".to_owned()))?;
-    let (log, partitions, groups) = (Arc::clone(first) as Arc<dyn EventStore>, stores.len(), groups::of(types)?);
-    let place_all = |record: &mut Record| groups.iter().map(|group| record.place(group)).collect();
-    let homes: Vec<Home> = update(&*log, partitions, place_all).await?;
-    let mut placed = HashMap::default();
-    for (Group { actors, .. }, home) in groups.into_iter().zip(homes) {
-        let group = Arc::new(PlacedGroup { actors, home, fixed: OnceCell::new() });
-        placed.extend(group.actors.iter().map(|actor| (Arc::clone(actor), Arc::clone(&group))));
+impl Placement {
+    /// Adds the model's types to the stored placement, or refuses a model that would move actors.
+    pub(crate) async fn agree(stores: &[Arc<dyn Store>], types: &[Reach]) -> Result<Self> {
+        let first = stores.first().ok_or_else(|| refusal("the cluster has no partition".to_owned()))?;
+        let (log, partitions, groups) = (Arc::clone(first) as Arc<dyn EventStore>, stores.len(), groups::of(types)?);
+        let place_all = |record: &mut Record| groups.iter().map(|group| record.place(group)).collect();
+        let homes: Vec<Home> = update(&*log, partitions, place_all).await?;
+        let mut placed = HashMap::default();
+        for (Group { actors, .. }, home) in groups.into_iter().zip(homes) {
+            let group = Arc::new(PlacedGroup { actors, home, fixed: OnceCell::new() });
+            placed.extend(group.actors.iter().map(|actor| (Arc::clone(actor), Arc::clone(&group))));
+        }
+        Ok(Self { partitions, groups: placed, log })
     }
-    Ok(Arc::new(StoredPlacement { partitions, groups: placed, log }))
-}
 
-#[async_trait]
-impl Placement for StoredPlacement {
-    fn home(&self, actor: &str) -> Home {
+    pub(crate) fn home(&self, actor: &str) -> Home {
         self.groups.get(actor)?.home
     }
 
     /// The hash leaves the type out, so that all recipients of a shared topic are in one partition. Stored actors depend on it.
-    fn partition_of(&self, name: &Name) -> usize {
+    pub(crate) fn partition_of(&self, name: &Name) -> usize {
         self.home(&name.actor).unwrap_or_else(|| (xxh3_64(name.id.as_bytes()) % self.partitions as u64) as usize)
     }
 
-    /// Only the first call for a group asks the store.
-    async fn fix(&self, actor: &str) -> Result<()> {
+    /// Makes sure, before a command, that no other model has moved the type or ever will. It asks the store only once.
+    pub(crate) async fn fix(&self, actor: &str) -> Result<()> {
         let Some(group) = self.groups.get(actor).filter(|group| !group.fixed.initialized()) else { return Ok(()) };
         let fix = |record: &mut Record| {
             for actor in &group.actors {

@@ -3,52 +3,70 @@
 //! Every commit is conditional, so running a command on the node that took it is always safe. That is the way out
 //! whenever a command or its reply does not survive the trip.
 
-use std::sync::{Arc, Weak};
+use std::sync::{Arc, OnceLock, Weak};
 use std::time::Duration;
 
-use async_trait::async_trait;
-use tokio::time::{Instant, sleep};
+use ensue::__private::cluster::{LocalPartitions, Pacer, Reach, RoutedCommand, Router, write_reply};
+use ensue::adapter::{Name, Store, async_trait};
+use ensue::{ClusterStatus, ErrorKind, Outcomes, Result};
+use tokio::sync::OnceCell;
+use tokio::time::Instant;
 
-use super::wire::Reply;
-use super::{Cluster, Node, Placement, wire};
-use crate::adapter::Name;
-use crate::base::{Error, ErrorKind, Result};
-use crate::decide::{Outcomes, Request};
-use crate::runtime::{ClusterStatus, Partition, Router};
+use crate::membership::{Cluster, Node};
+use crate::pacing::CommitRounds;
+use crate::placement::Placement;
 
 const FIRST_PAUSE: Duration = Duration::from_millis(20);
 const LONGEST_PAUSE: Duration = Duration::from_millis(500);
 
-pub(crate) struct ClusterRouter {
-    pub(crate) cluster: Arc<dyn Cluster>,
-    pub(crate) placement: Arc<dyn Placement>,
-    pub(crate) partitions: Vec<Arc<Partition>>,
-    pub(crate) has_left: tokio::sync::OnceCell<()>,
+/// Makes a runtime a node of a cluster.
+pub struct ClusterRouter<C> {
+    cluster: C,
+    placement: OnceLock<Arc<Placement>>,
+    has_left: OnceCell<()>,
 }
 
 #[async_trait]
-impl Router for ClusterRouter {
+impl<C: Cluster> Router for ClusterRouter<C> {
+    fn node_id(&self) -> &str {
+        self.cluster.node_id()
+    }
+
+    fn partitions(&self) -> Vec<Arc<dyn Store>> {
+        self.cluster.partitions()
+    }
+
+    fn pacer(&self) -> Arc<dyn Pacer> {
+        Arc::new(CommitRounds::default())
+    }
+
+    async fn place(&self, types: &[Reach]) -> Result<()> {
+        let placement = Placement::agree(&self.cluster.partitions(), types).await?;
+        self.placement.get_or_init(|| Arc::new(placement));
+        Ok(())
+    }
+
     fn home(&self, actor_type: &str) -> Option<usize> {
-        self.placement.home(actor_type)
+        self.placement.get()?.home(actor_type)
     }
 
     fn partition_of(&self, name: &Name) -> usize {
-        self.placement.partition_of(name)
+        self.placement.get().map_or(0, |placement| placement.partition_of(name))
     }
 
-    async fn run(&self, request: Arc<Request>) -> Result<Outcomes> {
-        let partition = &self.partitions[self.partition_of(&request.name)];
-        let deadline = Instant::now() + partition.dispatcher.timeout;
-        match self.attempt(partition, &request).await {
-            Err(lost) if lost.kind() == ErrorKind::OutcomeUnknown && request.options.command_id.is_some() => {
-                Box::pin(self.resend(partition, &request, deadline)).await.unwrap_or(Err(lost))
+    async fn run(&self, partition: usize, command: RoutedCommand) -> Result<Outcomes> {
+        let deadline = command.resend_timeout().map(|timeout| Instant::now() + timeout);
+        match (self.attempt(partition, &command).await, deadline) {
+            (Err(lost), Some(deadline)) if lost.kind() == ErrorKind::OutcomeUnknown => {
+                Box::pin(self.resend(partition, &command, deadline)).await.unwrap_or(Err(lost))
             }
-            answer => answer,
+            (answer, _) => answer,
         }
     }
 
-    async fn serve(self: Arc<Self>) -> Result<()> {
-        Ok(self.cluster.serve(Arc::new(Host(Arc::downgrade(&self)))).await?)
+    async fn serve(&self, partitions: LocalPartitions) -> Result<()> {
+        let placement = self.placement.get().map(Arc::downgrade).unwrap_or_default();
+        Ok(self.cluster.serve(Arc::new(Host { partitions, placement })).await?)
     }
 
     async fn status(&self) -> Result<ClusterStatus> {
@@ -60,20 +78,20 @@ impl Router for ClusterRouter {
     }
 }
 
-impl ClusterRouter {
+impl<C: Cluster> ClusterRouter<C> {
+    /// A router over one node's membership.
+    pub fn new(cluster: C) -> Self {
+        Self { cluster, placement: OnceLock::new(), has_left: OnceCell::new() }
+    }
+
     /// Sends again a command that may have been stored. Returns `None` when that is still unknown.
     ///
     /// A rejection proves nothing: it leaves no record, so the first copy may still be accepted when it is read late.
-    async fn resend(
-        &self,
-        partition: &Partition,
-        request: &Arc<Request>,
-        deadline: Instant,
-    ) -> Option<Result<Outcomes>> {
+    async fn resend(&self, partition: usize, command: &RoutedCommand, deadline: Instant) -> Option<Result<Outcomes>> {
         let mut pause = FIRST_PAUSE;
         while Instant::now() + pause < deadline {
-            partition.dispatcher.queue.closing.or(sleep(pause)).await?;
-            match self.attempt(partition, request).await {
+            command.pause(pause).await?;
+            match self.attempt(partition, command).await {
                 Ok(outcomes) if outcomes.cursor().is_some() => return Some(Ok(outcomes)),
                 Err(error) if error.kind() == ErrorKind::CommandIdReused => return Some(Err(error)),
                 Err(error) if error.is_retryable() || error.kind() == ErrorKind::OutcomeUnknown => {}
@@ -84,62 +102,40 @@ impl ClusterRouter {
         None
     }
 
-    async fn attempt(&self, partition: &Partition, request: &Arc<Request>) -> Result<Outcomes> {
-        let mut forwarded = None;
-        // The dispatcher refuses the others at once, and counts them.
-        if request.check().is_ok() && partition.dispatcher.queue.check_open().is_ok() {
-            self.placement.fix(&request.name.actor).await?;
-            if !self.cluster.coordinates(partition.number) {
-                forwarded = Box::pin(self.forward(partition, request)).await?;
+    async fn attempt(&self, partition: usize, command: &RoutedCommand) -> Result<Outcomes> {
+        if let Some(placement) = self.placement.get().filter(|_| !command.is_refused()) {
+            placement.fix(&command.addressee().actor).await?;
+            let send = |bytes: Vec<u8>| async move { self.cluster.forward(partition, &bytes).await };
+            if !self.cluster.coordinates(partition)
+                && let Some(outcomes) = Box::pin(command.forward(send)).await?
+            {
+                return Ok(outcomes);
             }
         }
-        let outcomes = match forwarded {
-            Some(outcomes) => outcomes,
-            None => partition.dispatcher.run(Arc::clone(request)).await?,
-        };
-        Ok(outcomes.located(&partition.location))
-    }
-
-    /// `None` when nothing was stored, and the command should run here.
-    async fn forward(&self, partition: &Partition, request: &Arc<Request>) -> Result<Option<Outcomes>> {
-        let Some(command) = wire::write_request(request) else { return Ok(None) };
-        let _admission = partition.dispatcher.queue.admit().await?;
-        let Some(reply) = self.cluster.forward(partition.number, &command).await? else { return Ok(None) };
-        let unknown = |problem: &dyn std::fmt::Display| -> Error {
-            let topic = request.route.topic();
-            ErrorKind::OutcomeUnknown.because(format!("the coordinator's reply to `{topic}` cannot be read: {problem}"))
-        };
-        match serde_json::from_slice(&reply).map_err(|error| unknown(&error))? {
-            Reply::Declined => Ok(None),
-            Reply::Failed(kind, message) => Err(kind.because(message)),
-            Reply::Answered(answer) => {
-                let has_stored = answer.has_events();
-                match answer.read(&partition.loader, request).await {
-                    Err(error) if has_stored => Err(unknown(&error)),
-                    outcomes => Ok(outcomes.ok()),
-                }
-            }
-        }
-    }
-
-    /// `None` declines it, as when this node's release does not know the command.
-    async fn run_forwarded(&self, command: &[u8]) -> Option<Result<Outcomes>> {
-        let request = wire::read_request(&self.partitions.first()?.loader.registry, command)?;
-        self.placement.fix(&request.name.actor).await.ok()?;
-        let answer = self.partitions[self.partition_of(&request.name)].dispatcher.run(Arc::new(request)).await;
-        Some(answer).filter(|answer| !matches!(answer, Err(error) if error.kind() == ErrorKind::ShutDown))
+        command.run_here().await
     }
 }
 
-struct Host(Weak<ClusterRouter>);
+/// Runs what other nodes forward. The cluster holds it, so it must not keep the cluster's stores alive.
+struct Host {
+    partitions: LocalPartitions,
+    placement: Weak<Placement>,
+}
+
+impl Host {
+    /// `None` declines the command, as when this node's release does not know it.
+    async fn answer(&self, command: &[u8]) -> Option<Result<Outcomes>> {
+        let placement = self.placement.upgrade()?;
+        let command = self.partitions.read(command, |name| placement.partition_of(name))?;
+        placement.fix(&command.addressee().actor).await.ok()?;
+        Some(command.run_here().await)
+            .filter(|answer| !matches!(answer, Err(error) if error.kind() == ErrorKind::ShutDown))
+    }
+}
 
 #[async_trait]
 impl Node for Host {
     async fn run(&self, command: &[u8]) -> Vec<u8> {
-        let answer = match self.0.upgrade() {
-            Some(router) => router.run_forwarded(command).await,
-            None => None,
-        };
-        wire::write_reply(answer.as_ref())
+        write_reply(self.answer(command).await.as_ref())
     }
 }

@@ -8,21 +8,21 @@ use super::Builder;
 use super::launch::{JoinCluster, ONE_STORE, PartitionSetup};
 use crate::actor::Registry;
 use crate::base::{ErrorKind, Result, StoreError};
-use crate::cluster::{Cluster, ClusterRouter, reach_of};
+use crate::cluster::{Router, reach_of};
 use crate::command::Membership;
-use crate::runtime::Runtime;
+use crate::runtime::{Parts, Runtime};
 use crate::state::Location;
 
 impl Builder {
     /// Runs as one node of a cluster, which takes the place of a store.
     #[doc(hidden)]
-    pub fn cluster(self, cluster: impl Cluster) -> Self {
+    pub fn cluster(self, cluster: impl Router) -> Self {
         Self { cluster: Some(joining(async { Ok(cluster) })), ..self }
     }
 
     /// Lets [`Builder::connect`], and so a console's `--store`, take URLs with this scheme. `open` gets the whole URL.
     #[doc(hidden)]
-    pub fn cluster_scheme<C: Cluster, F>(
+    pub fn cluster_scheme<C: Router, F>(
         mut self,
         scheme: &'static str,
         open: impl Fn(String) -> F + Send + Sync + 'static,
@@ -34,7 +34,7 @@ impl Builder {
         self
     }
 
-    async fn join(mut self, cluster: Arc<dyn Cluster>, registry: Registry) -> Result<Runtime> {
+    async fn join(mut self, cluster: Arc<dyn Router>, registry: Registry) -> Result<Runtime> {
         self.node_id.get_or_insert_with(|| cluster.node_id().to_owned());
         let stores = cluster.partitions();
         let has_parts = self.event_store.is_some() || self.snapshot_store.is_some() || self.search_index.is_some();
@@ -50,18 +50,16 @@ impl Builder {
             cluster.leave().await;
             join_all(stores.iter().map(|store| store.close())).await;
         }
-        let (placement, is_alone, pacer) = (placed?, stores.len() == 1, cluster.pacer());
+        placed?;
+        let (is_alone, pacer) = (stores.len() == 1, cluster.pacer());
         let setups = stores.iter().enumerate().map(|(number, store)| {
-            let (placement, alone) =
-                (Arc::clone(&placement), PartitionSetup::alone(store, (Arc::clone(store) as _, None)));
-            let holds: Membership = Box::new(move |name| placement.partition_of(name) == number);
+            let (cluster, alone) = (Arc::clone(&cluster), PartitionSetup::alone(store, (Arc::clone(store) as _, None)));
+            let holds: Membership = Box::new(move |name| cluster.partition_of(name) == number);
             let (location, holds, pacer) = (Location::Partition(number), Some(holds), Some(Arc::clone(&pacer)));
             if is_alone { alone } else { PartitionSetup { location, holds, pacer, ..alone } }
         });
-        let mut parts = self.parts(registry, setups.collect());
-        let partitions = parts.partitions.clone();
-        parts.router = Some(Arc::new(ClusterRouter { cluster, placement, partitions, has_left: <_>::default() }));
-        let runtime = Runtime::new(parts);
+        let parts = self.parts(registry, setups.collect());
+        let runtime = Runtime::new(Parts { router: Some(cluster), ..parts });
         let begun = self.begin(runtime.clone()).await;
         if begun.is_err() {
             runtime.shutdown().await;
@@ -70,6 +68,6 @@ impl Builder {
     }
 }
 
-fn joining<C: Cluster>(opening: impl Future<Output = Result<C, StoreError>> + Send + 'static) -> JoinCluster {
+fn joining<C: Router>(opening: impl Future<Output = Result<C, StoreError>> + Send + 'static) -> JoinCluster {
     Box::new(|builder, registry| Box::pin(async { builder.join(Arc::new(opening.await?), registry).await }))
 }

@@ -10,6 +10,7 @@ use crate::actor::Registry;
 use crate::adapter::{Checkpoints, EventStore, LogWriter, SearchIndex, SnapshotStore, Store, replica};
 use crate::backup::refuse_unfinished_import;
 use crate::base::{Clock, ErrorKind, Result, Tasks, host_name};
+use crate::cluster::LocalPartitions;
 use crate::command::{ActorCache, Actors, Collector, Committer, Dispatcher, Membership, Pacer, Proposer, Queue};
 use crate::decide::Executor;
 use crate::index::Indexes;
@@ -117,8 +118,9 @@ impl Builder {
     pub(super) async fn begin(mut self, runtime: Runtime) -> Result<Runtime> {
         try_join_all(runtime.partitions().iter().map(|partition| partition.indexes.create_indexes())).await?;
         self.followers.prepare(&runtime).await?;
-        if let Some(router) = runtime.parts.router.clone() {
-            router.serve().await?;
+        if let Some(router) = &runtime.parts.router {
+            let dispatchers = runtime.partitions().iter().map(|partition| Arc::downgrade(&partition.dispatcher));
+            router.serve(LocalPartitions(dispatchers.collect())).await?;
         }
         self.followers.start(&runtime).await;
         Ok(runtime)

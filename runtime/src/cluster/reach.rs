@@ -1,13 +1,9 @@
-//! What a cluster is told about the model, and its answer: the partition of each actor.
+//! What a cluster is told about the model, so that it can place the actors.
 
 use std::any::TypeId;
 use std::sync::Arc;
 
-use async_trait::async_trait;
-
 use crate::actor::{ActorType, DispatchTable};
-use crate::adapter::Name;
-use crate::base::Result;
 
 /// What ties one actor type to others, which are given by their places in the same list.
 pub struct Reach {
@@ -27,19 +23,6 @@ pub struct Reach {
     pub is_spread: bool,
     /// Whether an event may change its id.
     pub may_rename: bool,
-}
-
-/// Where each actor lives. Types are given by their names in the log.
-#[async_trait]
-pub trait Placement: Send + Sync + 'static {
-    /// The partition that has all the actors of a type. `None` when they are spread by id.
-    fn home(&self, actor_type: &str) -> Option<usize>;
-
-    /// The partition of one actor.
-    fn partition_of(&self, name: &Name) -> usize;
-
-    /// Makes sure that no other model has moved the type or ever will. It is called before every command.
-    async fn fix(&self, actor_type: &str) -> Result<()>;
 }
 
 pub(crate) fn reach_of(types: &[Arc<ActorType>]) -> Vec<Reach> {

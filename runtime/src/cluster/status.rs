@@ -1,44 +1,7 @@
-//! Where a cluster plugs in: it spreads actors over partitions, and may run a command on another node.
+//! What a node reports about its cluster.
 
-use std::sync::Arc;
-
-use async_trait::async_trait;
 use jiff::Timestamp;
 use serde::Serialize;
-
-use super::Runtime;
-use crate::adapter::Name;
-use crate::base::Result;
-use crate::decide::{Outcomes, Request};
-
-/// A runtime on a single store has none.
-#[async_trait]
-pub(crate) trait Router: Send + Sync {
-    /// The partition that has all the actors of a type, by its stored name. `None` when they are spread by id.
-    fn home(&self, actor_type: &str) -> Option<usize>;
-
-    fn partition_of(&self, name: &Name) -> usize;
-
-    /// Runs a command, on whichever node should.
-    async fn run(&self, request: Arc<Request>) -> Result<Outcomes>;
-
-    /// Starts to take commands from other nodes.
-    async fn serve(self: Arc<Self>) -> Result<()>;
-
-    async fn status(&self) -> Result<ClusterStatus>;
-
-    /// Stops taking commands from other nodes. It may be called more than once.
-    async fn leave(&self);
-}
-
-impl Runtime {
-    /// The nodes and partitions of its cluster, as this node sees them. `None` on a single store.
-    pub async fn cluster(&self) -> Result<Option<ClusterStatus>> {
-        self.check_open()?;
-        let Some(router) = &self.parts.router else { return Ok(None) };
-        router.status().await.map(Some)
-    }
-}
 
 /// A cluster as one node sees it. See [`Runtime::cluster`](crate::Runtime::cluster).
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize)]

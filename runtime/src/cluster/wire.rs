@@ -6,12 +6,13 @@ use std::sync::Arc;
 use serde::{Deserialize, Deserializer, Serialize};
 use serde_json::value::RawValue;
 
-use crate::actor::{ActorType, Registry};
+use super::{LocalPartitions, RoutedCommand};
+use crate::actor::ActorType;
 use crate::adapter::{Head, Logged, Name};
-use crate::base::{ErrorKind, Few, Result};
+use crate::base::{ErrorKind, Few, Result, StoreError};
 use crate::command::StoredOutcome;
 use crate::decide::{Answer, Handled, Options, Outcomes, RecipientResult, Request};
-use crate::load::{Cut, Loader};
+use crate::load::{ActorRef, Cut, Loader};
 use crate::state::{Instance, Lineage, Progress};
 
 #[derive(Serialize, Deserialize)]
@@ -23,24 +24,59 @@ struct Command<'a> {
     options: Cow<'a, Options>,
 }
 
+impl RoutedCommand {
+    /// Gives the command's bytes to `send`, and reads the reply. `None` when nothing was stored, and the command should
+    /// run here.
+    pub async fn forward<F>(&self, send: impl FnOnce(Vec<u8>) -> F) -> Result<Option<Outcomes>>
+    where
+        F: Future<Output = Result<Option<Vec<u8>>, StoreError>>,
+    {
+        let Some(command) = write_request(&self.request) else { return Ok(None) };
+        let _admission = self.dispatcher.queue.admit().await?;
+        let Some(reply) = send(command).await? else { return Ok(None) };
+        let unknown = |problem: String| {
+            let topic = self.request.route.topic();
+            ErrorKind::OutcomeUnknown.because(format!("the coordinator's reply to `{topic}` cannot be read: {problem}"))
+        };
+        match serde_json::from_slice(&reply).map_err(|error| unknown(error.to_string()))? {
+            Reply::Declined => Ok(None),
+            Reply::Failed(kind, message) => Err(kind.because(message)),
+            Reply::Answered(answer) => {
+                let has_stored = answer.results.iter().any(|result| !result.events.is_empty());
+                match answer.read(&self.dispatcher.actors.loader, &self.request).await {
+                    Err(error) if has_stored => Err(unknown(error.to_string())),
+                    outcomes => Ok(outcomes.ok()),
+                }
+            }
+        }
+    }
+}
+
 /// `None` when the command's JSON reads back as another value.
-pub(super) fn write_request(Request { route, name, message, options }: &Request) -> Option<Vec<u8>> {
+fn write_request(Request { route, name, message, options }: &Request) -> Option<Vec<u8>> {
     let payload = message.json().and_then(RawValue::from_string).ok()?;
     (route.owner.entry().decode)(payload.get()).ok().filter(|decoded| decoded.equals(&**message))?;
     let (topic, id) = (route.topic().into(), (*name.id).into());
     serde_json::to_vec(&Command { topic, id, payload: &payload, options: Cow::Borrowed(options) }).ok()
 }
 
-pub(super) fn read_request(registry: &Registry, command: &[u8]) -> Option<Request> {
-    let Command { topic, id, payload, options } = serde_json::from_slice(command).ok()?;
-    let route = Arc::clone(registry.route_named(&topic).ok()?);
-    let (name, message) = (route.owner.actor_type.address(&id).ok()?, route.decode(payload.get()).ok()?);
-    Some(Request { route, name, message, options: options.into_owned() })
+impl LocalPartitions {
+    /// Reads a forwarded command. `None` when this release does not know it, or the runtime has ended.
+    pub fn read(&self, command: &[u8], partition_of: impl Fn(&Name) -> usize) -> Option<RoutedCommand> {
+        let Command { topic, id, payload, options } = serde_json::from_slice(command).ok()?;
+        let route = Arc::clone(self.0.first()?.upgrade()?.executor.registry.route_named(&topic).ok()?);
+        let (name, message) = (route.owner.actor_type.address(&id).ok()?, route.decode(payload.get()).ok()?);
+        let dispatcher = self.0.get(partition_of(&name))?.upgrade()?;
+        Some(RoutedCommand {
+            request: Arc::new(Request { route, name, message, options: options.into_owned() }),
+            dispatcher,
+        })
+    }
 }
 
 #[derive(Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub(super) enum Reply<'a> {
+enum Reply<'a> {
     /// The node stored nothing, and leaves the command to its sender.
     Declined,
     Failed(#[serde(deserialize_with = "any_kind")] ErrorKind, String),
@@ -53,7 +89,7 @@ fn any_kind<'de, D: Deserializer<'de>>(code: D) -> Result<ErrorKind, D::Error> {
 }
 
 #[derive(Serialize, Deserialize)]
-pub(super) struct Answered<'a> {
+struct Answered<'a> {
     results: Vec<Outcome<'a>>,
     repeat: bool,
 }
@@ -79,7 +115,8 @@ struct State<'a> {
     ancestor: String,
 }
 
-pub(super) fn write_reply(answer: Option<&Result<Outcomes>>) -> Vec<u8> {
+/// The reply to a forwarded command. With no answer, this node declines it.
+pub fn write_reply(answer: Option<&Result<Outcomes>>) -> Vec<u8> {
     let reply = match answer {
         None => Reply::Declined,
         Some(Err(error)) => Reply::Failed(error.kind(), error.to_string()),
@@ -106,11 +143,7 @@ impl<'a> Outcome<'a> {
 }
 
 impl Answered<'_> {
-    pub(super) fn has_events(&self) -> bool {
-        self.results.iter().any(|result| !result.events.is_empty())
-    }
-
-    pub(super) async fn read(self, loader: &Loader, request: &Arc<Request>) -> Result<Outcomes> {
+    async fn read(self, loader: &Loader, request: &Arc<Request>) -> Result<Outcomes> {
         let first = self.results.iter().flat_map(|result| &result.events).next();
         let last_before = first.map_or(0, |first| first.position.saturating_sub(1));
         let mut answer = Answer { results: Few::new(), events: Few::new() };
@@ -153,13 +186,8 @@ impl<'a> State<'a> {
                 None => Some(0),
             };
             let position = position.ok_or_else(|| ErrorKind::Store.because("its events are missing"))?;
-            return Box::pin(loader.load_at(
-                actor_type,
-                &self.name,
-                self.progress.head.system_id,
-                Cut::Position(position),
-            ))
-            .await;
+            let actor = ActorRef { actor_type, name: &self.name, system_id: self.progress.head.system_id };
+            return Box::pin(loader.load_at(actor, Cut::Position(position))).await;
         };
         let (vector, ancestor) = (self.vector.parse().unwrap_or_default(), self.ancestor.parse().unwrap_or_default());
         let lineage = Arc::new(Lineage { vector, ancestor, text: self.vector.into_owned(), ..Lineage::default() });

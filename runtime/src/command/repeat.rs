@@ -10,7 +10,7 @@ use crate::adapter::replica::share_a_command;
 use crate::adapter::{Name, Range};
 use crate::base::{Error, ErrorKind, EventId, Few, Result, SystemId, excerpt, limits};
 use crate::decide::{Answer, AnyOutcome, Outcomes, RecipientResult, Request};
-use crate::load::{Cut, Loader};
+use crate::load::{ActorRef, Cut, Loader};
 
 /// What is stored under a command id. It holds no state, since a repeat folds the log to just before and after the
 /// events.
@@ -127,7 +127,8 @@ pub(super) async fn first_outcomes(loader: &Loader, request: &Arc<Request>) -> R
         let Some(actor_type) = loader.registry.type_stored_as(&actor) else { continue };
         let outcome = outcome.read(actor_type).map_err(|error| damaged(&error))?;
         let (name, last) = (Name { actor, id: Arc::clone(&key.name.id) }, after + count as u64);
-        let mut replay = loader.replay_to(actor_type, &name, system_id, Cut::Position(after), last).await?;
+        let actor = ActorRef { actor_type, name: &name, system_id };
+        let mut replay = loader.replay_to(actor, Cut::Position(after), last).await?;
         let before = Arc::new(replay.instance().clone());
         while replay.step(loader, Cut::END).await?.is_some() {}
         answer.results.push(RecipientResult { before, after: Arc::new(replay.instance().clone()), outcome, events });

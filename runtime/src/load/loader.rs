@@ -26,11 +26,18 @@ pub(crate) struct Loader {
     pub(crate) replica: Option<Arc<dyn ReplicaFold>>,
 }
 
-/// The actor to load, and how far.
-pub(crate) struct Wanted<'a> {
+/// One actor. A name alone may have belonged to several.
+#[derive(Clone, Copy)]
+pub(crate) struct ActorRef<'a> {
     pub(crate) actor_type: &'a Arc<ActorType>,
     pub(crate) name: &'a Name,
+    /// `None` when it has no event of its own.
     pub(crate) system_id: Option<SystemId>,
+}
+
+/// The actor to load, and how far.
+pub(crate) struct Wanted<'a> {
+    pub(crate) actor: ActorRef<'a>,
     pub(crate) until: Position,
     /// Those of its own and its sources' heads at `until` that are known.
     pub(crate) heads: &'a HashMap<Name, Head>,
@@ -74,7 +81,8 @@ impl Loader {
             let (until, heads) = self.log.heads(&names).await?;
             let head = heads.first().copied().unwrap_or_default();
             let heads: HashMap<Name, Head> = names.into_iter().zip(heads).collect();
-            let wanted = Wanted { actor_type, name, system_id: head.system_id, until, heads: &heads };
+            let actor = ActorRef { actor_type, name, system_id: head.system_id };
+            let wanted = Wanted { actor, until, heads: &heads };
 
             let instance = match (known.take().filter(|known| known.system_id() == head.system_id), &self.replica) {
                 (earlier, Some(replica)) => replica.load(self, &wanted, earlier).await?,
@@ -82,7 +90,7 @@ impl Loader {
                 (earlier, None) => {
                     let start = match self.resume(earlier).await? {
                         Some(start) => start,
-                        None => self.latest_start(actor_type, name, head, &mut repair).await?,
+                        None => self.latest_start(&wanted, &mut repair).await?,
                     };
                     if start.position > until {
                         // The snapshot was written after the heads were read.
@@ -114,7 +122,7 @@ impl Loader {
     }
 
     async fn catch_up(&self, mut start: Start, wanted: &Wanted<'_>) -> Result<Instance> {
-        let (name, head, end) = (wanted.name, wanted.head(), wanted.until);
+        let (name, head, end) = (wanted.actor.name, wanted.head(), wanted.until);
         let mut instance = if start.instance.actor_type.aggregates() {
             let mut unchanged = wanted.unchanged_sources(&start.instance);
             unchanged.extend((start.instance.progress.head == head).then(|| start.instance.name.clone()));
@@ -142,21 +150,13 @@ impl Loader {
     }
 
     /// The actor before any event, under the first name that it had.
-    pub(crate) async fn first_start(
-        &self,
-        actor_type: &Arc<ActorType>,
-        name: &Name,
-        holder: Option<SystemId>,
-    ) -> Result<Start> {
-        let first = match holder {
-            Some(holder) => self.log.names(holder).await?.into_iter().next(),
+    pub(super) async fn first_start(&self, ActorRef { actor_type, name, system_id }: ActorRef<'_>) -> Result<Start> {
+        let first = match system_id {
+            Some(system_id) => self.log.names(system_id).await?.into_iter().next(),
             None => None,
         };
-        let name = first.map_or_else(|| name.clone(), |held| held.name);
-        Ok(Start {
-            instance: Instance::initial(actor_type, name, Head { system_id: holder, last_event: None })?,
-            position: 0,
-        })
+        let (name, head) = (first.map_or_else(|| name.clone(), |held| held.name), Head { system_id, last_event: None });
+        Ok(Start { instance: Instance::initial(actor_type, name, head)?, position: 0 })
     }
 }
 
@@ -169,7 +169,7 @@ impl Wanted<'_> {
     }
 
     pub(crate) fn head(&self) -> Head {
-        self.heads.get(self.name).copied().unwrap_or_default()
+        self.heads.get(self.actor.name).copied().unwrap_or_default()
     }
 
     /// The sources of an instance that have had no event since it read them.

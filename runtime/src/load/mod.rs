@@ -9,10 +9,10 @@ mod shared_caches;
 mod snapshot;
 mod timeline;
 
-pub(crate) use loader::{Loader, Start, Wanted};
+pub(crate) use loader::{ActorRef, Loader, Start, Wanted};
 pub(crate) use merge::{Merge, Reader};
-pub use replica::{Ranked, Span};
-pub(crate) use replica::{ReplicaFold, pruned};
+pub(crate) use replica::ReplicaFold;
+pub use replica::{Ranked, Span, pruned};
 pub(crate) use shared_caches::SharedCaches;
 pub(crate) use snapshot::codec::{decode_snapshot, is_of_another_version};
 pub(crate) use snapshot::writer::Snapshots;

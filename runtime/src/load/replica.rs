@@ -68,7 +68,8 @@ impl Loader {
     }
 }
 
-pub(crate) fn pruned(name: &Name) -> Error {
+/// The error for an actor whose events a replica lacks.
+pub fn pruned(name: &Name) -> Error {
     ErrorKind::UnreadableEvent.because(format!(
         "this replica lacks the events of {name} at that point: retention has deleted them, or they are yet to be \
          backfilled"

@@ -6,11 +6,11 @@ use std::sync::Arc;
 use async_trait::async_trait;
 use jiff::Timestamp;
 
+use super::loader::ActorRef;
 use super::replay::Replay;
 use super::{Loader, Wanted, pruned};
-use crate::actor::ActorType;
-use crate::adapter::{Logged, Name, Position, Tenure};
-use crate::base::{Result, SystemId};
+use crate::adapter::{Logged, Position, Tenure};
+use crate::base::Result;
 use crate::state::Instance;
 
 /// A point in an actor's past.
@@ -54,44 +54,32 @@ pub(crate) trait Timeline: Send + Sync {
 }
 
 impl Loader {
-    /// Folds the actor with `system_id` as far as `cut`. The timeline can then go on to `until`.
-    pub(crate) async fn replay_to(
-        &self,
-        actor_type: &Arc<ActorType>,
-        name: &Name,
-        system_id: Option<SystemId>,
-        cut: Cut,
-        until: Position,
-    ) -> Result<Box<dyn Timeline>> {
+    /// Folds an actor as far as `cut`. The timeline can then go on to `until`.
+    pub(crate) async fn replay_to(&self, actor: ActorRef<'_>, cut: Cut, until: Position) -> Result<Box<dyn Timeline>> {
         if let Some(replica) = &self.replica {
-            let wanted = Wanted { actor_type, name, system_id, until, heads: &HashMap::new() };
-            return replica.replay_to(self, &wanted, cut).await;
+            return replica.replay_to(self, &Wanted { actor, until, heads: &HashMap::new() }, cut).await;
         }
-        let start = match self.start_before(actor_type, system_id, cut, until).await? {
+        let start = match self.start_before(actor, cut, until).await? {
             Some(start) => start,
-            None => self.first_start(actor_type, name, system_id).await?,
+            None => self.first_start(actor).await?,
         };
         let mut replay = Box::new(Replay::open(self, start, until, HashSet::new()).await?);
         while replay.fold_next(self, cut).await?.is_some() {}
         Ok(replay)
     }
 
-    /// The actor with `system_id`, as it was at `cut`.
-    pub(crate) async fn load_at(
-        &self,
-        actor_type: &Arc<ActorType>,
-        name: &Name,
-        system_id: Option<SystemId>,
-        cut: Cut,
-    ) -> Result<Arc<Instance>> {
+    /// An actor as it was at `cut`.
+    pub(crate) async fn load_at(&self, actor: ActorRef<'_>, cut: Cut) -> Result<Arc<Instance>> {
         let until = match cut {
             Cut::Position(position) => position,
             Cut::Time(_) => self.log.end().await?,
         };
-        let instance = self.replay_to(actor_type, name, system_id, cut, until).await?.instance().clone();
+        let instance = self.replay_to(actor, cut, until).await?.instance().clone();
         // Without sources, a later event can only have come from a state that stands in for deleted events.
-        if matches!(cut, Cut::Time(time) if instance.progress.latest_time > Some(time)) && !actor_type.aggregates() {
-            return Err(pruned(name));
+        if matches!(cut, Cut::Time(time) if instance.progress.latest_time > Some(time))
+            && !actor.actor_type.aggregates()
+        {
+            return Err(pruned(actor.name));
         }
         Ok(Arc::new(instance))
     }

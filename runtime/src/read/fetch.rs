@@ -10,6 +10,7 @@ use serde_json::value::RawValue;
 use super::Point;
 use crate::actor::{Actor, ActorType, Registry};
 use crate::base::{ErrorKind, Result};
+use crate::load::ActorRef;
 use crate::runtime::Runtime;
 use crate::state::{Instance, Meta, Recorded};
 
@@ -142,8 +143,9 @@ impl<S: ?Sized + Send + Sync + 'static> IntoFuture for Fetching<S> {
                 return form.present(partition.dispatcher.fetch(&form.actor_type, &name).await?);
             };
             let cut = self.runtime.locate(&point).await?.cut(partition);
-            let holder = cut.tenure(&partition.log().holders(&name).await?).map(|tenure| tenure.system_id);
-            form.present(partition.loader.load_at(&form.actor_type, &name, holder, cut).await?)
+            let system_id = cut.tenure(&partition.log().holders(&name).await?).map(|tenure| tenure.system_id);
+            let actor = ActorRef { actor_type: &form.actor_type, name: &name, system_id };
+            form.present(partition.loader.load_at(actor, cut).await?)
         })
     }
 }

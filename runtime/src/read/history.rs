@@ -1,6 +1,5 @@
 //! The actor stream: one actor's state after each of its events.
 
-use super::window::window_options;
 use std::sync::Arc;
 
 use futures_util::stream::{self, BoxStream, StreamExt, TryStreamExt};
@@ -9,10 +8,10 @@ use serde::Serialize;
 use serde_json::value::RawValue;
 
 use super::fetch::Form;
-use super::window::{Bounds, Window};
+use super::window::{Bounds, Window, window_options};
 use crate::actor::Actor;
 use crate::base::{Result, run_to_end};
-use crate::load::{Cut, Timeline};
+use crate::load::{ActorRef, Cut, Timeline};
 use crate::runtime::{Partition, Runtime};
 use crate::state::{Meta, Recorded};
 
@@ -87,10 +86,11 @@ impl<S: ?Sized + Send + Sync + 'static> History<S> {
         let name = form.actor_type.address(&id)?;
         let partition = Arc::clone(runtime.partition_of(&name));
         let bounds = window.bounds(&window.points(&runtime).await?, &partition).await?;
-        let holder = partition.log().holders(&name).await?.last().map(|tenure| tenure.system_id);
+        let system_id = partition.log().holders(&name).await?.last().map(|tenure| tenure.system_id);
         let just_before = bounds.since_time.and_then(|time| time.checked_sub(SignedDuration::from_nanos(1)).ok());
         let cut = just_before.map_or(Cut::Position(bounds.after), Cut::Time);
-        let replay = partition.loader.replay_to(&form.actor_type, &name, holder, cut, bounds.until).await?;
+        let actor = ActorRef { actor_type: &form.actor_type, name: &name, system_id };
+        let replay = partition.loader.replay_to(actor, cut, bounds.until).await?;
         Ok(Steps { partition, form, window, bounds, replay })
     }
 }

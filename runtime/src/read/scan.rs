@@ -55,6 +55,16 @@ impl Scan {
         Ok(Some(event.streamed_at(positions)))
     }
 
+    /// Adds events until there are `limit`. Those before an error stay.
+    pub(super) async fn fill(&mut self, options: &Events, events: &mut Vec<Recorded>, limit: usize) -> Result<()> {
+        while events.len() < limit
+            && let Some(event) = self.next(options).await?
+        {
+            events.push(event);
+        }
+        Ok(())
+    }
+
     /// The ranks that a walk by Lamport time bears on.
     pub(super) fn span(&self) -> Span {
         match self.0.first().and_then(|scan| scan.source.as_ref()) {

@@ -55,16 +55,7 @@ impl Events {
         self.window.range = Some((after.clone(), Some(until.clone())));
         (self.newest_first, self.by_lamport, self.refuses_unknown) = (false, None, true);
         let mut events = Vec::new();
-        let read = async {
-            let mut scan = self.open().await?;
-            while events.len() < limit
-                && let Some(event) = scan.next(&self).await?
-            {
-                events.push(event);
-            }
-            Ok(())
-        };
-        let error = read.await.err();
+        let error = async { self.open().await?.fill(&self, &mut events, limit).await }.await.err();
         (events, error)
     }
 }
@@ -89,12 +80,7 @@ impl RankedPages {
     /// Fewer than `limit` only at the end.
     pub(crate) async fn next(&mut self, limit: usize) -> Result<Vec<Recorded>> {
         let mut events = Vec::new();
-        while events.len() < limit
-            && let Some(event) = self.scan.next(&self.options).await?
-        {
-            events.push(event);
-        }
-        Ok(events)
+        self.scan.fill(&self.options, &mut events, limit).await.map(|()| events)
     }
 }
 

@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use serde_json::value::RawValue;
 
-use super::segment::RankedEvent;
+use super::RankedEvent;
 use crate::actor::{AnyBranch, AnyMessage, AnyState, Apply, unreadable};
 use crate::adapter::replica::Rank;
 use crate::base::{ErrorKind, Fault, Result, guard};
@@ -54,8 +54,13 @@ impl Applier {
     }
 
     /// Gives a fork to the resolver. With one branch that counts, or a resolver that fails, it is replayed.
-    pub(super) fn resolve(&mut self, instance: &mut Instance, fork: &[RankedEvent]) -> Result<()> {
-        let Some(state) = resolved(instance, fork)? else {
+    pub(super) fn resolve(
+        &mut self,
+        instance: &mut Instance,
+        fork: &[RankedEvent],
+        branches: &[Vec<usize>],
+    ) -> Result<()> {
+        let Some(state) = resolved(instance, fork, branches)? else {
             return fork.iter().try_for_each(|ranked| self.apply(instance, ranked));
         };
         (instance.state, self.undo) = (state, None);
@@ -99,14 +104,14 @@ impl Applier {
     }
 }
 
-fn resolved(instance: &Instance, fork: &[RankedEvent]) -> Result<Option<Arc<dyn AnyState>>> {
-    let (actor_type, lines) = (&instance.actor_type, branches(fork));
+fn resolved(instance: &Instance, fork: &[RankedEvent], lines: &[Vec<usize>]) -> Result<Option<Arc<dyn AnyState>>> {
+    let actor_type = &instance.actor_type;
     let Some(resolve) = actor_type.table.resolver.as_ref().filter(|_| lines.len() > 1) else { return Ok(None) };
     let mut erased = Vec::with_capacity(lines.len());
     for line in lines {
         let (mut branch, mut applier) =
             (AnyBranch { events: Vec::new(), state: Arc::clone(&instance.state) }, Applier::default());
-        for stored in line.into_iter().map(|ranked| &ranked.logged.event) {
+        for stored in line.iter().map(|place| &fork[*place].logged.event) {
             let (entry, event) = actor_type.decode(stored)?;
             let typed = event.json().and_then(|json| (entry.decode_any)(&json));
             branch.events.push(typed.map_err(|error| unreadable(stored, &format!("no longer encodes: {error}")))?);
@@ -132,21 +137,4 @@ fn under_its_name(instance: &Instance) -> Result<Arc<dyn AnyState>> {
     rewritten.and_then(|state| state.map_err(|error| error.to_string())).map_err(|problem| {
         ErrorKind::UnreadableEvent.because(format!("{} cannot be given its id after a merge: {problem}", instance.name))
     })
-}
-
-/// Splits a fork into lines of descent. An event that continues several joins the first.
-fn branches(fork: &[RankedEvent]) -> Vec<Vec<&RankedEvent>> {
-    let mut branches: Vec<Vec<&RankedEvent>> = Vec::new();
-    for ranked in fork {
-        let continues = |line: &&mut Vec<&RankedEvent>| {
-            line.last().is_some_and(|last| ranked.stamp.parents.contains(&last.rank.id))
-        };
-        match branches.iter_mut().find(continues) {
-            Some(line) => line.push(ranked),
-            None => branches.push(vec![ranked]),
-        }
-    }
-    branches.iter_mut().for_each(|line| line.retain(|ranked| ranked.counts()));
-    branches.retain(|line| !line.is_empty());
-    branches
 }

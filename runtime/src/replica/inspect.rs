@@ -5,20 +5,17 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use super::{Base, Replica, Replication};
-use crate::actor::Registry;
 use crate::adapter::{Name, Position};
 use crate::base::{EventId, Result, SystemId, guard};
-use crate::load::{Cut, Wanted, pruned};
+use crate::load::{ActorRef, Cut, Wanted};
 use crate::runtime::Runtime;
-use crate::state::Instance;
+use crate::state::{Instance, Progress};
 
 /// An actor as a replica had it at one position. See [`inspect`].
 pub struct Inspection {
-    replica: Replica,
-    registry: Arc<Registry>,
     instance: Instance,
-    stream: SystemId,
-    until: Position,
+    /// Whether its type aggregates or is aggregated.
+    is_linked: bool,
 }
 
 /// The replicated store of a runtime that is a replica.
@@ -33,9 +30,11 @@ pub async fn inspect(runtime: &Runtime, name: &Name, stream: SystemId, until: Po
     let Some((replica, actor_type)) = of(runtime).map(Replica).zip(registry.type_stored_as(&name.actor)) else {
         return Ok(None);
     };
-    let wanted = Wanted { actor_type, name, system_id: Some(stream), until, heads: &HashMap::new() };
+    let wanted =
+        Wanted { actor: ActorRef { actor_type, name, system_id: Some(stream) }, until, heads: &HashMap::new() };
     let instance = replica.open_merger(loader, &wanted, None, Cut::Position(until)).await?.finish(loader).await?;
-    Ok(Some(Inspection { replica, registry: Arc::clone(registry), instance, stream, until }))
+    let is_source = registry.types.iter().any(|other| other.source_names.contains(&actor_type.name));
+    Ok(Some(Inspection { instance, is_linked: is_source || actor_type.aggregates() }))
 }
 
 impl Inspection {
@@ -50,27 +49,13 @@ impl Inspection {
         self.instance.progress.merged.as_ref().map_or(&[], |merged| &merged.left_out)
     }
 
-    /// The state as a stand-in for its events, with `covers` at 0. `None` when its type aggregates or is aggregated,
-    /// since those folds need the events themselves, or when the state would not read back equal.
-    pub async fn base(&self) -> Result<Option<Base>> {
-        let Instance { actor_type, state, progress, name, .. } = &self.instance;
-        if self.registry.types.iter().any(|other| other.source_names.contains(&actor_type.name))
-            || actor_type.aggregates()
-        {
-            return Ok(None);
-        }
-        let Ok(state) = actor_type.encode_state(&**state) else { return Ok(None) };
-        let whole = self.replica.0.whole_segment(actor_type.model(), self.stream, self.until).await?;
-        let whole = whole.ok_or_else(|| pruned(name))?;
-        Ok(Some(Base {
-            state,
-            fingerprint: actor_type.fingerprint_text(),
-            events: whole.events.len() as u64 + whole.base.as_ref().map_or(0, |base| base.events),
-            applied: progress.applied,
-            through: whole.greatest_rank(),
-            last_applied: progress.last_applied,
-            covers: 0,
-        }))
+    /// The state as a base for its events. The caller fills in `events`, `through` and `covers`. `None` when its type
+    /// aggregates or is aggregated, since those folds need the events, or when the state would not read back equal.
+    pub fn base(&self) -> Option<Base> {
+        let Instance { actor_type, state, progress: Progress { applied, last_applied, .. }, .. } = &self.instance;
+        let (state, fingerprint) = (actor_type.encode_state(&**state).ok()?, actor_type.fingerprint_text());
+        let base = Base { state, fingerprint, applied: *applied, last_applied: *last_applied, ..Base::default() };
+        (!self.is_linked).then_some(base)
     }
 }
 

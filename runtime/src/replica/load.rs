@@ -4,13 +4,13 @@ use std::collections::HashSet;
 use std::sync::Arc;
 
 use super::merger::Merger;
-use super::segment::Segment;
-use super::{Base, Replica, echo};
+use super::{Base, Replica, Resumption, echo};
+use crate::actor::{ActorType, Registry};
 use crate::adapter::replica::{Rank, Stamp};
 use crate::adapter::{Head, Position};
 use crate::base::{ErrorKind, Result};
-use crate::load::{Cut, Loader, Start, Timeline, Wanted, pruned};
-use crate::state::{Instance, Link, Merged};
+use crate::load::{ActorRef, Cut, Loader, Start, Wanted, decode_snapshot, pruned};
+use crate::state::{Instance, Link, Merged, NewSources, Progress};
 
 impl Instance {
     pub(super) fn merged(&mut self) -> &mut Merged {
@@ -25,20 +25,16 @@ impl Replica {
         wanted: &Wanted<'_>,
         earlier: Option<Arc<Instance>>,
     ) -> Result<Instance> {
-        let (&Wanted { actor_type, name, until, .. }, head) = (wanted, wanted.head());
+        let (ActorRef { actor_type, name, .. }, head, until) = (wanted.actor, wanted.head(), wanted.until);
         let mut merger = self.open_merger(loader, wanted, earlier, Cut::Position(until)).await?;
-
         let threshold = usize::try_from(actor_type.model().event_threshold).unwrap_or(usize::MAX);
-        if let Some(steps) = merger.steps_to_lagging_state(threshold / 2).filter(|steps| *steps >= threshold) {
-            let (mut last, mut through) = (None, None);
-            for _ in 0..steps {
-                through = merger.next_rank();
-                last = merger.step(loader, Cut::END).await?;
-            }
-            if let Some(mut lagging) = last.map(|last| merger.lagging_state(&last, through)) {
-                snapshot_if_due(loader, &mut lagging, until);
-                (merger.instance.lineage, merger.instance.since_snapshot) = (lagging.lineage, 0);
-            }
+        if !actor_type.aggregates()
+            && let Some(steps) =
+                merger.schedule.steps_to_lagging_state(threshold / 2).filter(|steps| *steps >= threshold)
+        {
+            let mut lagging = merger.lagging_state(loader, steps).await?;
+            snapshot_if_due(loader, &mut lagging, until);
+            (merger.instance.lineage, merger.instance.since_snapshot) = (lagging.lineage, 0);
         }
         let mut instance = merger.finish(loader).await?;
         if instance.name != *name {
@@ -64,14 +60,18 @@ impl Replica {
         earlier: Option<Arc<Instance>>,
         cut: Cut,
     ) -> Result<Merger> {
-        let unwritten = wanted.system_id.and_then(|stream| loader.snapshots.unwritten(stream));
+        let ActorRef { actor_type, system_id, .. } = wanted.actor;
+        let unwritten = system_id.and_then(|system_id| loader.snapshots.unwritten(system_id));
         for instance in earlier.into_iter().chain(unwritten) {
             if let Some(merger) = self.merge_from(loader, wanted, instance, cut).await? {
                 return Ok(merger);
             }
         }
-        if let Some(stream) = wanted.system_id {
-            for instance in loader.snapshots_newest_first(wanted.actor_type, stream, wanted.until).await {
+        if let Some(system_id) = system_id {
+            let snapshots = loader.snapshots_until(actor_type, system_id, wanted.until).await;
+            for instance in
+                snapshots.iter().filter_map(|snapshot| decode_snapshot(actor_type, system_id, snapshot).ok())
+            {
                 if let Some(merger) = self.merge_from(loader, wanted, Arc::new(instance), cut).await? {
                     return Ok(merger);
                 }
@@ -104,38 +104,46 @@ impl Replica {
         if !unchanged.contains(&echo()) {
             unchanged.clear();
         }
-        let own = match wanted.system_id {
-            Some(stream) => self.0.segment(wanted.actor_type.model(), stream, position, wanted.until).await?,
-            None => Segment::default(),
-        };
-        if !own.is_whole_after(instance.progress.version) {
+        let from = resumption(&loader.registry, &instance.actor_type, &instance.progress, (position, wanted.until));
+        let Some(schedule) = Arc::clone(&self.0).schedule(instance.actor_type.model(), from).await? else {
             return Ok(None);
-        }
-        Merger::open(self, &loader.registry, Start { instance, position }, own, wanted.until, &unchanged).await
+        };
+        Merger::new(self, instance, schedule, wanted.until).with_sources(&unchanged).await
     }
 
     async fn merge_from_nothing(&self, loader: &Loader, wanted: &Wanted<'_>) -> Result<Merger> {
-        let Wanted { actor_type, name, system_id: stream, until, .. } = *wanted;
-        let mut own = match stream {
-            Some(stream) => {
-                self.0.whole_segment(actor_type.model(), stream, until).await?.ok_or_else(|| pruned(name))?
-            }
-            None => Segment::default(),
-        };
-        let first_name = own.events.first().map_or(name, |first| &first.logged.event.name);
-        let mut instance =
-            Instance::initial(actor_type, first_name.clone(), Head { system_id: stream, last_event: None })?;
+        let ActorRef { actor_type, name, system_id } = wanted.actor;
+        let head = Head { system_id, last_event: None };
+        let from =
+            resumption(&loader.registry, actor_type, &Progress { head, ..Progress::default() }, (0, wanted.until));
+        let schedule = Arc::clone(&self.0).schedule(actor_type.model(), from).await?.ok_or_else(|| pruned(name))?;
+        let (first_name, base) = schedule.beginning();
+        let mut instance = Instance::initial(actor_type, first_name.unwrap_or(name).clone(), head)?;
         instance.merged();
         if actor_type.aggregates() {
             instance.progress.links.push(Link::watching(echo()));
             instance.progress.links.sort_by(|a, b| a.name.cmp(&b.name));
         }
-        if let Some(base) = own.base.take() {
-            start_from_base(&mut instance, &base)?;
-        }
-        let merger =
-            Merger::open(self, &loader.registry, Start { instance, position: 0 }, own, until, &HashSet::new()).await?;
+        base.into_iter().try_for_each(|base| start_from_base(&mut instance, base))?;
+        let merger = Merger::new(self, instance, schedule, wanted.until).with_sources(&HashSet::new()).await?;
         merger.ok_or_else(|| ErrorKind::Store.because(format!("{name} cannot be folded from its first event")))
+    }
+
+    /// Applies the earlier events of sources that `instance` has just linked with their history: up to a rank, or else all.
+    pub(super) async fn apply_history(
+        &self,
+        registry: &Registry,
+        instance: &mut Instance,
+        sources: NewSources<'_>,
+        (through, until): (Option<Rank>, Position),
+    ) -> Result<()> {
+        let from = Resumption { through, ..resumption(registry, &instance.actor_type, &instance.progress, (0, until)) };
+        for (name, event) in self.0.history(sources, from).await? {
+            if instance.link(&name).is_some() {
+                instance.read_source(registry, &name, &event)?;
+            }
+        }
+        Ok(())
     }
 }
 
@@ -165,4 +173,22 @@ fn start_from_base(instance: &mut Instance, base: &Base) -> Result<()> {
     progress.latest_time = base.last_applied.map(|(_, time)| time);
     instance.merged().through = base.through;
     Ok(())
+}
+
+fn resumption(
+    registry: &Registry,
+    actor_type: &ActorType,
+    progress: &Progress,
+    unread: (Position, Position),
+) -> Resumption {
+    let merged = progress.merged.as_deref();
+    let sources = actor_type.source_names.iter().filter_map(|name| registry.type_stored_as(name));
+    Resumption {
+        system_id: progress.head.system_id,
+        version: progress.version,
+        through: merged.and_then(|merged| merged.through),
+        read_to: merged.map(|merged| merged.read_to.clone()).unwrap_or_default(),
+        unread,
+        source_types: sources.map(|source| (Arc::clone(&source.name), source.model().disjoint)).collect(),
+    }
 }

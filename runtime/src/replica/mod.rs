@@ -2,12 +2,11 @@
 //! share, and start from an earlier state when some of it belongs before what was already applied.
 
 mod apply;
-#[path = "../../../extensions/sync/src/order/history.rs"]
-mod history;
+
 mod inspect;
 mod load;
 mod merger;
-mod segment;
+
 mod store;
 
 use std::sync::Arc;
@@ -20,8 +19,7 @@ use crate::base::Result;
 use crate::load::{Cut, Loader, Ranked, ReplicaFold, Timeline, Wanted};
 use crate::state::{Instance, NewSources};
 pub use inspect::{Inspection, inspect, of};
-pub use segment::{Part, RankedEvent, Scheduled, Segment};
-pub use store::{Base, Replication, echo};
+pub use store::{Base, RankedEvent, Replication, Resumption, Schedule, Step, echo};
 
 /// Folds in the order that a replicated store gives.
 #[derive(Clone)]
@@ -56,7 +54,7 @@ impl ReplicaFold for Replica {
         sources: NewSources<'_>,
         until: Position,
     ) -> Result<()> {
-        self.read_history_to(&loader.registry, instance, sources, None, until).await
+        self.apply_history(&loader.registry, instance, sources, (None, until)).await
     }
 
     async fn by_lamport(&self, events: BoxStream<'_, Result<Logged>>, since: u64, backwards: bool) -> Result<Ranked> {

@@ -2,8 +2,7 @@
 
 mod json_command;
 mod partition;
-#[path = "../cluster/status.rs"]
-mod router;
+
 mod send;
 
 use std::any::Any;
@@ -16,12 +15,11 @@ use futures_util::future::join_all;
 use crate::actor::Registry;
 use crate::adapter::Checkpoints;
 use crate::base::{Result, Signal, Tasks};
+use crate::cluster::{ClusterStatus, Router};
 use crate::model::ActorModel;
 use crate::state::Cursor;
 pub use json_command::JsonCommand;
 pub(crate) use partition::{Partition, wait_for_events};
-pub(crate) use router::Router;
-pub use router::{ClusterStatus, NodeStatus, PartitionStatus};
 pub use send::Sending;
 
 /// How long a shutdown waits for the background tasks.
@@ -97,6 +95,13 @@ impl Runtime {
     pub async fn cursor(&self) -> Result<Cursor> {
         self.check_open()?;
         Ok(self.log_ends().await?.into_cursor())
+    }
+
+    /// The nodes and partitions of its cluster, as this node sees them. `None` on a single store.
+    pub async fn cluster(&self) -> Result<Option<ClusterStatus>> {
+        self.check_open()?;
+        let Some(router) = &self.parts.router else { return Ok(None) };
+        router.status().await.map(Some)
     }
 
     /// Gives projections and reactions up to five seconds to finish the event in hand. Then it refuses new calls, ends

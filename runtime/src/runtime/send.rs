@@ -5,9 +5,10 @@ use std::sync::Arc;
 
 use futures_util::future::BoxFuture;
 
-use super::Runtime;
+use super::{Partition, Runtime};
 use crate::actor::{AnyMessage, Command, Reply, Route};
 use crate::base::{ErrorKind, Result};
+use crate::cluster::RoutedCommand;
 use crate::decide::{Options, Outcomes, Request};
 
 impl Runtime {
@@ -98,9 +99,14 @@ impl<R: Reply> IntoFuture for Sending<R> {
     fn into_future(self) -> Self::IntoFuture {
         let (runtime, request) = (self.runtime, self.request.map(Arc::new));
         Box::pin(async move {
+            let request = request?;
+            let Partition { number, location, dispatcher, .. } = &**runtime.partition_of(&request.name);
             let outcomes = match &runtime.parts.router {
-                None => runtime.partitions()[0].dispatcher.run(request?).await?,
-                Some(router) => router.run(request?).await?,
+                None => dispatcher.run(request).await?,
+                Some(router) => router
+                    .run(*number, RoutedCommand { request, dispatcher: Arc::clone(dispatcher) })
+                    .await?
+                    .located(location),
             };
             R::take_from(&mut Some(outcomes))
                 .ok_or_else(|| ErrorKind::Store.because("the record of the command id has no result for this actor"))

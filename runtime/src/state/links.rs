@@ -26,13 +26,13 @@ pub(crate) struct Link {
 }
 
 /// The sources that an actor has just linked with their history.
-pub(crate) struct NewSources<'a> {
+pub struct NewSources<'a> {
     /// The names that it links.
-    pub(crate) names: &'a [Name],
+    pub names: &'a [Name],
     /// The actors that are known to hold those names.
-    pub(crate) holders: &'a HashMap<SystemId, Name>,
+    pub holders: &'a HashMap<SystemId, Name>,
     /// The events so far of the command that made the links, which come after those in the log.
-    pub(crate) uncommitted: &'a [Arc<Envelope>],
+    pub uncommitted: &'a [Arc<Envelope>],
 }
 
 impl Link {

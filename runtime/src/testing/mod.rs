@@ -9,21 +9,21 @@ mod expected;
 mod world;
 
 use std::any::Any;
-use std::fmt::{self, Display};
 use std::marker::PhantomData;
-use std::sync::Arc;
 
 use jiff::Timestamp;
 
 use self::block_on::block_on;
 use self::expected::Emission;
 use self::world::World;
-use crate::actor::{Actor, AnyRejection, Applies, Command, Dependencies, Event, Handles, State};
+use crate::actor::{Actor, Applies, Command, Dependencies, Event, Handles, State};
+use crate::base::Result;
 use crate::decide::AnyOutcome;
 pub use expected::{Expected, ExpectedEvents, to};
 
 /// 2026-01-01T00:00:00Z.
 const START: Timestamp = Timestamp::constant(1_767_225_600, 0);
+const UNHANDLED: &str = "unhandled, as no guard passed";
 
 /// One actor, with the events that it has been given and the commands that it has accepted.
 pub struct Scenario<A> {
@@ -114,16 +114,10 @@ impl<A: Actor> Scenario<A> {
     where
         A: Handles<C>,
     {
-        let outcome = match self.world.send(command, self.now, self.dependencies.clone()).await {
-            Ok((AnyOutcome::Accepted, events)) => {
-                Observed::Accepted(events.iter().filter_map(|event| Emission::of(&self.world, event)).collect())
-            }
-            Ok((AnyOutcome::Rejected(reason), _)) => Observed::Rejected(reason),
-            Ok((AnyOutcome::IdTaken(id), _)) => Observed::IdTaken(id),
-            Ok((AnyOutcome::Unhandled, _)) => Observed::Unhandled,
-            Err(error) => Observed::Failed(error.to_string()),
-        };
-        Decided { scenario: self, outcome }
+        let sent = self.world.send(command, self.now, self.dependencies.clone()).await;
+        let events =
+            sent.iter().flat_map(|(_, events)| events).filter_map(|event| Emission::of(&self.world, event)).collect();
+        Decided { scenario: self, outcome: sent.map(|(outcome, _)| outcome), events }
     }
 
     /// The state as it stands.
@@ -166,14 +160,15 @@ impl<A: Actor> Scenario<A> {
 #[must_use = "a command's outcome is checked only by a `then_` method"]
 pub struct Decided<A: Actor> {
     scenario: Scenario<A>,
-    outcome: Observed,
+    outcome: Result<AnyOutcome>,
+    events: Vec<Emission>,
 }
 
 impl<A: Actor> Decided<A> {
     /// Expects that the command was accepted, with any events.
     #[track_caller]
     pub fn then_accepted(self) -> Scenario<A> {
-        let met = matches!(self.outcome, Observed::Accepted(_));
+        let met = matches!(self.outcome, Ok(AnyOutcome::Accepted));
         self.check(met, "accepted")
     }
 
@@ -182,7 +177,7 @@ impl<A: Actor> Decided<A> {
     #[track_caller]
     pub fn then_emitted<E: ExpectedEvents>(self, events: E) -> Scenario<A> {
         let expected = events.into_list();
-        let met = matches!(&self.outcome, Observed::Accepted(emitted) if *emitted == expected);
+        let met = matches!(self.outcome, Ok(AnyOutcome::Accepted)) && self.events == expected;
         self.check(met, &show_events(&expected))
     }
 
@@ -192,8 +187,8 @@ impl<A: Actor> Decided<A> {
     where
         A::Rejection: PartialEq,
     {
-        let met = matches!(&self.outcome, Observed::Rejected(reason) if (&**reason as &dyn Any).downcast_ref() == Some(&expected));
-        self.check(met, &Observed::Rejected(Arc::new(expected)).to_string())
+        let met = matches!(&self.outcome, Ok(AnyOutcome::Rejected(reason)) if (&**reason as &dyn Any).downcast_ref() == Some(&expected));
+        self.check(met, &format!("rejected {expected:#?}"))
     }
 
     /// Expects a rejection whose JSON form has this `code`, with any data.
@@ -203,8 +198,8 @@ impl<A: Actor> Decided<A> {
             serde_json::from_str::<serde_json::Value>(&json).is_ok_and(|json| json["code"] == code || json == code)
         };
         let met = match &self.outcome {
-            Observed::Rejected(reason) => reason.json().is_ok_and(has_code),
-            other => matches!(other, Observed::IdTaken(_)) && code == "id_taken",
+            Ok(AnyOutcome::Rejected(reason)) => reason.json().is_ok_and(has_code),
+            other => matches!(other, Ok(AnyOutcome::IdTaken(_))) && code == "id_taken",
         };
         self.check(met, &format!("rejected as `{code}`"))
     }
@@ -212,14 +207,14 @@ impl<A: Actor> Decided<A> {
     /// Expects that no guard passed.
     #[track_caller]
     pub fn then_unhandled(self) -> Scenario<A> {
-        let met = matches!(self.outcome, Observed::Unhandled);
-        self.check(met, &Observed::Unhandled.to_string())
+        let met = matches!(self.outcome, Ok(AnyOutcome::Unhandled));
+        self.check(met, UNHANDLED)
     }
 
     /// Expects a failure, such as an overflow or a broken invariant, whose message contains `text`.
     #[track_caller]
     pub fn then_failed(self, text: &str) -> Scenario<A> {
-        let met = matches!(&self.outcome, Observed::Failed(message) if message.contains(text));
+        let met = matches!(&self.outcome, Err(error) if error.to_string().contains(text));
         self.check(met, &format!("failed with a message that contains `{text}`"))
     }
 
@@ -231,30 +226,16 @@ impl<A: Actor> Decided<A> {
     #[track_caller]
     fn check(self, met: bool, expected: &str) -> Scenario<A> {
         if !met {
-            self.scenario.fail(&format!("the outcome differs\n{}", diff::diff(expected, &self.outcome.to_string())));
+            let actual = match &self.outcome {
+                Ok(AnyOutcome::Accepted) => show_events(self.events.iter().map(|event| &event.shown)),
+                Ok(AnyOutcome::Rejected(reason)) => format!("rejected {reason:#?}"),
+                Ok(AnyOutcome::IdTaken(id)) => format!("rejected, as the id `{id}` is taken"),
+                Ok(AnyOutcome::Unhandled) => UNHANDLED.to_owned(),
+                Err(error) => format!("failed: {error}"),
+            };
+            self.scenario.fail(&format!("the outcome differs\n{}", diff::diff(expected, &actual)));
         }
         self.scenario
-    }
-}
-
-/// What became of a command.
-enum Observed {
-    Accepted(Vec<Emission>),
-    Rejected(Arc<dyn AnyRejection>),
-    IdTaken(String),
-    Unhandled,
-    Failed(String),
-}
-
-impl Display for Observed {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Accepted(events) => f.write_str(&show_events(events.iter().map(|event| &event.shown))),
-            Self::Rejected(reason) => write!(f, "rejected {reason:#?}"),
-            Self::IdTaken(id) => write!(f, "rejected, as the id `{id}` is taken"),
-            Self::Unhandled => f.write_str("unhandled, as no guard passed"),
-            Self::Failed(message) => write!(f, "failed: {message}"),
-        }
     }
 }
 

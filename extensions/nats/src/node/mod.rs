@@ -35,7 +35,7 @@ pub(crate) struct Node {
     pub roster: Roster,
     pub seats: Vec<Seat>,
     /// Each forwarded command holds this for reading while it runs.
-    pub runtime: RwLock<Option<Arc<dyn ensue::__private::cluster::Node>>>,
+    pub runtime: RwLock<Option<Arc<dyn crate::membership::Node>>>,
     in_hand: Arc<Semaphore>,
     at_work: Arc<Semaphore>,
     outbox: mpsc::Sender<outbox::Letter>,

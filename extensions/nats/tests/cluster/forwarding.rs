@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use ensue::__private::cluster::{Cluster, Node};
 use ensue::adapter::async_trait;
+use ensue_nats::__private::{Cluster, Node};
 use ensue_nats::NatsCluster;
 use futures_util::future::join_all;
 use tokio::sync::SetOnce;

@@ -7,10 +7,10 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use async_nats::{Client, ConnectOptions};
-use ensue::__private::cluster::Cluster;
 use ensue::adapter::contract::Author;
 use ensue::adapter::{Batch, Commit, Name, Range, Store, StoreError};
 use ensue::{Builder, Runtime};
+use ensue_nats::__private::Cluster;
 use ensue_nats::{Nats as _, NatsCluster};
 use ensue_test_servers::Nats;
 use serde_json::Value;

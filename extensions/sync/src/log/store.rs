@@ -2,23 +2,33 @@
 
 use std::sync::Arc;
 
-use ensue::__private::replica::{Ranked, RankedEvent, Replication, Scheduled, Segment};
+use ensue::__private::replica::{NewSources, Ranked, Replication, Resumption, Schedule};
 use ensue::adapter::{
-    Batch, Checkpoint, CheckpointTransaction, CommandKey, Commit, EventStore, Head, Logged, Name, Position, Range,
-    StoreError, Tenure, async_trait,
+    Batch, Checkpoint, CheckpointTransaction, CommandKey, Commit, Envelope, EventStore, Head, Logged, Name, Position,
+    Range, StoreError, Tenure, async_trait,
 };
-use ensue::model::{ActorModel, MergePolicy};
+use ensue::model::ActorModel;
 use ensue::stream::BoxStream;
 use ensue::{EventId, SystemId};
 
 use super::SignedLog;
 use super::judge::Standing;
 use crate::ledger::naming::stream_of;
-use crate::order::{arrange, by_lamport, segment};
+use crate::order::schedule::EventQueue;
+use crate::order::{by_lamport, history};
 
 type Result<T> = std::result::Result<T, StoreError>;
 
 pub(crate) struct ReplicaStore(pub(crate) Arc<SignedLog>);
+
+impl SignedLog {
+    /// Every actor that may have events under a name.
+    pub(crate) async fn streams_under(&self, name: &Name) -> Result<Vec<SystemId>> {
+        let mut streams = self.current().await?.naming.by_name.get(name).cloned().unwrap_or_default();
+        streams.insert(stream_of(name, 0));
+        Ok(streams.into_iter().collect())
+    }
+}
 
 #[async_trait]
 impl Replication for SignedLog {
@@ -34,33 +44,16 @@ impl Replication for SignedLog {
         Ok(self.current().await?.chains.absent().is_empty())
     }
 
-    async fn streams_under(&self, name: &Name) -> Result<Vec<SystemId>> {
-        let mut streams = self.current().await?.naming.by_name.get(name).cloned().unwrap_or_default();
-        streams.insert(stream_of(name, 0));
-        Ok(streams.into_iter().collect())
-    }
-
-    async fn segment(
-        &self,
+    async fn schedule(
+        self: Arc<Self>,
         model: &ActorModel,
-        stream: SystemId,
-        after: Position,
-        until: Position,
-    ) -> ensue::Result<Segment> {
-        segment::read(&*self.store, model, stream, after, until, None).await
+        from: Resumption,
+    ) -> ensue::Result<Option<Box<dyn Schedule>>> {
+        Ok(EventQueue::open(self, model, from).await?.map(|queue| Box::new(queue) as _))
     }
 
-    async fn whole_segment(
-        &self,
-        model: &ActorModel,
-        stream: SystemId,
-        until: Position,
-    ) -> ensue::Result<Option<Segment>> {
-        segment::read_whole(&*self.store, model, stream, until).await
-    }
-
-    fn arrange(&self, policy: MergePolicy, events: Vec<RankedEvent>) -> Vec<Scheduled> {
-        arrange::arrange(policy, events)
+    async fn history(&self, sources: NewSources<'_>, from: Resumption) -> ensue::Result<Vec<(Name, Arc<Envelope>)>> {
+        history::unread(self, sources, from).await
     }
 
     async fn by_lamport(

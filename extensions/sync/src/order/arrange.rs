@@ -1,29 +1,35 @@
 //! Puts an actor's own events in the order of its merge policy.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
-use ensue::__private::replica::{Part, Rank, RankedEvent, Scheduled};
+use ensue::__private::replica::{Rank, RankedEvent, Step};
 use ensue::EventId;
 use ensue::model::MergePolicy;
 use foldhash::HashMap;
 
 /// The events come in order of rank, and all descend from whatever the actor has read before them.
-pub(crate) fn arrange(policy: MergePolicy, mut events: Vec<RankedEvent>) -> Vec<Scheduled> {
+pub(super) fn arrange(policy: MergePolicy, mut events: Vec<RankedEvent>) -> BTreeMap<Rank, Step> {
     if policy == MergePolicy::Resolver {
         events = without_void(events);
     }
     let ranks: Vec<Rank> = events.iter().map(|ranked| ranked.rank).collect();
-    let mut parts = vec![Part::Own; events.len()];
     if policy == MergePolicy::LastWriterWins {
         events.sort_by_key(|ranked| (ranked.stamp.depth, ranked.rank.id));
-    } else if policy == MergePolicy::Resolver {
+    }
+    let (mut is_in_fork, mut fork_ends) = (vec![false; events.len()], HashMap::default());
+    if policy == MergePolicy::Resolver {
         for fork in forks(&events) {
-            parts[fork.clone()].fill(Part::InFork);
-            parts[fork.end - 1] = Part::EndsFork;
+            is_in_fork[fork.clone()].fill(true);
+            fork_ends.insert(fork.end - 1, branches(&events[fork]));
         }
     }
-    ranks.into_iter().zip(events).zip(parts).map(|((at, ranked), part)| Scheduled { at, ranked, part }).collect()
+    let steps = events.into_iter().enumerate().map(|(place, ranked)| match fork_ends.remove(&place) {
+        Some(branches) => Step::EndsFork(ranked, branches),
+        None if is_in_fork[place] => Step::InFork(ranked),
+        None => Step::Own(ranked),
+    });
+    ranks.into_iter().zip(steps).collect()
 }
 
 /// A void event makes no fork. Those that descend from it get its parents instead.
@@ -68,4 +74,21 @@ fn forks(events: &[RankedEvent]) -> Vec<Range<usize>> {
         }
     }
     forks
+}
+
+/// Splits a fork into lines of descent, as places in it. An event that continues several joins the first.
+fn branches(fork: &[RankedEvent]) -> Vec<Vec<usize>> {
+    let mut branches: Vec<Vec<usize>> = Vec::new();
+    for (place, ranked) in fork.iter().enumerate() {
+        let continues = |line: &&mut Vec<usize>| {
+            line.last().is_some_and(|last| ranked.stamp.parents.contains(&fork[*last].rank.id))
+        };
+        match branches.iter_mut().find(continues) {
+            Some(line) => line.push(place),
+            None => branches.push(vec![place]),
+        }
+    }
+    branches.iter_mut().for_each(|line| line.retain(|place| fork[*place].counts()));
+    branches.retain(|line| !line.is_empty());
+    branches
 }

@@ -4,9 +4,11 @@
 //! in the same stream. The order comes from events and notes alone, so replicas that hold the same events agree, and
 //! the log up to a position gives what the replica knew then.
 
-pub(crate) mod arrange;
+mod arrange;
 pub(crate) mod by_lamport;
+pub(crate) mod history;
 mod note;
+pub(crate) mod schedule;
 pub(crate) mod segment;
 
 pub(crate) use note::Note;

@@ -1,26 +1,80 @@
 //! Reads a part of one actor's stream, and applies its notes to its events.
 
 use std::pin::pin;
+use std::sync::Arc;
 
-use ensue::__private::replica::{Base, Rank, RankedEvent, Segment, Stamp, is_bookkeeping, unreadable};
-use ensue::adapter::{Logged, Position, Range, Store};
-use ensue::model::{ActorModel, Disjoint};
-use ensue::{EventId, Result, SystemId};
+use ensue::__private::extension::error;
+use ensue::__private::replica::{Base, Rank, RankedEvent, Resumption, Stamp, is_bookkeeping, unreadable};
+use ensue::adapter::{Logged, Name, Position, Range, Store};
+use ensue::model::{Disjoint, MergePolicy};
+use ensue::{ErrorKind, EventId, Result, SystemId};
 use foldhash::{HashMap, HashSet};
 use futures_util::stream::{self, Stream, StreamExt, TryStreamExt};
 
 use super::Note;
+use crate::log::SignedLog;
 
 const PAGE: usize = 1024;
+
+/// What arrived in one stream between two positions.
+#[derive(Default)]
+pub(crate) struct Segment {
+    /// In order of rank, without those that the base replaces.
+    pub(crate) events: Vec<RankedEvent>,
+    /// The state that replaces the stream's first events.
+    pub(crate) base: Option<Base>,
+    /// What arrived last, be it an event or bookkeeping.
+    pub(crate) last: Option<Logged>,
+    /// The last position that changes how earlier events count. No snapshot may be taken before it.
+    pub(crate) settled_at: Position,
+    /// The versions since the last gap.
+    run: std::ops::Range<u64>,
+    /// The least rank of an event that it holds or changes.
+    earliest: Option<Rank>,
+    /// Whether all its events descend from all those before it.
+    is_clean_cut: bool,
+    /// Whether it can be understood only together with all that came before.
+    needs_the_whole: bool,
+}
+
+impl Segment {
+    /// Whether a state that has read up to `through`, and everything before this segment, can simply go on with it.
+    pub(crate) fn follows(&self, through: Option<Rank>) -> bool {
+        !self.needs_the_whole && self.earliest.is_none_or(|earliest| Some(earliest) > through)
+    }
+
+    /// The same for the actor's own stream, where a policy may look at the shape of its history.
+    pub(crate) fn continues(&self, policy: MergePolicy, through: Option<Rank>) -> bool {
+        self.follows(through) && (self.is_clean_cut || policy == MergePolicy::Replay)
+    }
+
+    /// Whether it has all that the stream has after a version, which retention may have deleted.
+    pub(crate) fn is_whole_after(&self, version: u64) -> bool {
+        let covered = self.base.as_ref().map_or(0, |base| base.covers);
+        covered <= version && self.run.start <= version + 1
+    }
+
+    pub(crate) fn greatest_rank(&self) -> Option<Rank> {
+        self.events.last().map(|ranked| ranked.rank).max(self.base.as_ref().and_then(|base| base.through))
+    }
+
+    /// The business id that the whole of a stream gives its actor, as of a rank.
+    pub(crate) fn id_at(&self, rank: Option<Rank>) -> Option<&Arc<str>> {
+        let so_far = || self.events.iter().take_while(|ranked| rank.is_none_or(|rank| ranked.rank <= rank));
+        let renamed =
+            so_far().filter(|ranked| !ranked.stamp.void).filter_map(|ranked| ranked.stamp.renames_to.as_ref());
+        renamed.last().or(so_far().next().map(|first| &first.logged.event.name.id))
+    }
+}
 
 /// All of a stream up to a position, with a base for whatever the log lacks of that. `None` when there is no such base.
 pub(crate) async fn read_whole(
     store: &dyn Store,
-    model: &ActorModel,
+    disjoint: Disjoint,
     stream: SystemId,
     until: Position,
 ) -> Result<Option<Segment>> {
-    let segment = read(store, model, stream, 0, until, None).await?;
+    let segment = read(store, disjoint, stream, 0, until, None).await?;
     let Some(last) = segment.last.as_ref().map(|last| last.event.version) else {
         let mut first = Range::after(0, 1);
         first.stream = Some(stream);
@@ -38,16 +92,35 @@ pub(crate) async fn read_whole(
             && base.covers < last
             && segment.is_whole_after(base.covers)
         {
-            return read(store, model, stream, 0, until, Some(*base)).await.map(Some);
+            return read(store, disjoint, stream, 0, until, Some(*base)).await.map(Some);
         }
     }
     Ok(None)
 }
 
+/// Reads a source after a position. No base can replace its events.
+pub(super) async fn read_source(
+    log: &SignedLog,
+    from: &Resumption,
+    name: &Name,
+    stream: SystemId,
+    after: Position,
+) -> Result<Segment> {
+    let Some((_, disjoint)) = from.source_types.iter().find(|(actor, _)| *actor == name.actor) else {
+        return Ok(Segment::default());
+    };
+    let segment = read(&*log.store, *disjoint, stream, after, from.unread.1, None).await?;
+    if segment.base.is_some() {
+        let problem = "this replica has only a state in place of its first events";
+        return Err(error(ErrorKind::UnreadableEvent, format!("{name} cannot be aggregated: {problem}")));
+    }
+    Ok(segment)
+}
+
 /// `base` takes the place of any that the segment has.
 pub(crate) async fn read(
     store: &dyn Store,
-    model: &ActorModel,
+    disjoint: Disjoint,
     stream: SystemId,
     after: Position,
     until: Position,
@@ -86,8 +159,8 @@ pub(crate) async fn read(
 
     let stamps = || segment.events.iter().map(|ranked| &ranked.stamp);
     let is_backfilled = stamps().any(|stamp| stamp.backfilled);
-    let sets_aside = model.disjoint == Disjoint::SetAside
-        && (is_backfilled || stamps().any(|stamp| stamp.disjoint && stamp.concurrent));
+    let sets_aside =
+        disjoint == Disjoint::SetAside && (is_backfilled || stamps().any(|stamp| stamp.disjoint && stamp.concurrent));
     segment.needs_the_whole = sets_aside || is_backfilled;
     if segment.needs_the_whole {
         segment.settled_at = until;

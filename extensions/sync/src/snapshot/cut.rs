@@ -1,8 +1,9 @@
 //! A point of a replica's log, and which actors can be put as a state there.
 
+use ensue::model::Disjoint;
 use std::collections::BTreeMap;
 
-use ensue::__private::replica::{Base, Stamp, inspect, is_bookkeeping};
+use ensue::__private::replica::{Base, Stamp, inspect, is_bookkeeping, pruned};
 use ensue::adapter::{Logged, Position};
 use ensue::{EventId, SystemId};
 use foldhash::HashSet;
@@ -10,7 +11,7 @@ use foldhash::HashSet;
 use super::file::LINE_BYTES;
 use crate::ledger::rows::{Shelf, Stamped, Tail, parse};
 use crate::ledger::{Chains, Ledger, State};
-use crate::order::Note;
+use crate::order::{Note, segment};
 use crate::pages::Pages;
 use crate::{Replica, Result};
 
@@ -68,14 +69,20 @@ impl Replica {
             return Ok(None);
         }
         let base = match inspect(&self.runtime, &row.name, stream, last.position).await {
-            Ok(Some(inspection)) => inspection.base().await?,
+            Ok(Some(inspection)) => inspection.base(),
             Ok(None) => None,
             Err(error) if matches!(error.kind(), ensue::ErrorKind::UnreadableEvent | ensue::ErrorKind::InvalidId) => {
                 None
             }
             Err(error) => return Err(error.into()),
         };
-        Ok(base.filter(|base| base.state.len() < LINE_BYTES / 4).map(|base| (base, tail)))
+        let Some(mut base) = base.filter(|base| base.state.len() < LINE_BYTES / 4) else { return Ok(None) };
+        // Setting events aside changes neither their count nor their ranks.
+        let whole = segment::read_whole(&*self.log.store, Disjoint::Merge, stream, last.position).await?;
+        let whole = whole.ok_or_else(|| pruned(&row.name))?;
+        base.events = whole.events.len() as u64 + whole.base.as_ref().map_or(0, |earlier| earlier.events);
+        base.through = whole.greatest_rank();
+        Ok(Some((base, tail)))
     }
 
     /// Whether all that an actor has gained since a row descends from all before, and judges none of it.

@@ -10,19 +10,11 @@ use super::{Part, RESTORE, Verifier};
 use crate::actor::ActorType;
 use crate::adapter::{Name, Position};
 use crate::base::{Error, Result, SystemId};
-use crate::load::Cut;
+use crate::load::{ActorRef, Cut};
 use crate::state::Instance;
 
 /// The ids that are read, and then replayed, at once.
 pub(super) const PAGE: usize = 128;
-
-/// One actor, as it is replayed.
-#[derive(Clone, Copy)]
-pub(super) struct Subject<'a> {
-    pub(super) actor_type: &'a Arc<ActorType>,
-    pub(super) name: &'a Name,
-    pub(super) holder: Option<SystemId>,
-}
 
 impl Verifier<'_> {
     pub(super) async fn check_actors(&self, actor_type: &Arc<ActorType>) -> Result<()> {
@@ -34,8 +26,8 @@ impl Verifier<'_> {
             let names: Vec<Name> = ids.into_iter().map(|id| Name { actor: Arc::clone(&actor_type.name), id }).collect();
             let holders = try_join_all(names.iter().map(|name| self.check_actor(actor_type, name, at, &index))).await?;
             // One actor at a time, since its packs may hold all its events.
-            for (name, holder) in names.iter().zip(holders) {
-                self.check_packs(Subject { actor_type, name, holder }).await?;
+            for (name, system_id) in names.iter().zip(holders) {
+                self.check_packs(ActorRef { actor_type, name, system_id }).await?;
             }
             let Some(bound) = bound else { return Ok(()) };
             after = bound;
@@ -74,13 +66,13 @@ impl Verifier<'_> {
         at: Position,
         index: &IndexPage,
     ) -> Result<Option<SystemId>> {
-        let holder = Cut::Position(at).tenure(&self.store.log.holders(name).await?).map(|tenure| tenure.system_id);
-        if holder.is_none() && (!actor_type.aggregates() || actor_type.initial(&name.id).is_err()) {
+        let system_id = Cut::Position(at).tenure(&self.store.log.holders(name).await?).map(|tenure| tenure.system_id);
+        if system_id.is_none() && (!actor_type.aggregates() || actor_type.initial(&name.id).is_err()) {
             return self.check_entries(actor_type, name, None, index).await.map(|()| None);
         }
-        let subject = Subject { actor_type, name, holder };
-        let sound = self.check_snapshots(subject).await?;
-        match self.replay(subject, sound, at).await? {
+        let actor = ActorRef { actor_type, name, system_id };
+        let sound = self.check_snapshots(actor).await?;
+        match self.replay(actor, sound, at).await? {
             Ok(instance) if instance.name != *name => {
                 let remedy = format!("if a handler that sets the id has changed, undo that; otherwise {RESTORE}");
                 self.report(
@@ -98,7 +90,7 @@ impl Verifier<'_> {
                 return Ok(None);
             }
         }
-        Ok(holder)
+        Ok(system_id)
     }
 
     fn cannot_replay(&self, name: &Name, error: &Error) {

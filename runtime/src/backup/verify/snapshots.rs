@@ -7,11 +7,10 @@ use async_trait::async_trait;
 use foldhash::HashMap;
 use serde_json::value::RawValue;
 
-use super::actors::Subject;
 use super::{Part, RESTORE, Verifier};
 use crate::adapter::{Logged, Position, Range, Snapshot, SnapshotStore, StoreError};
 use crate::base::{ErrorKind, Result, SystemId, excerpt, lock};
-use crate::load::{Cut, decode_snapshot, is_of_another_version};
+use crate::load::{ActorRef, Cut, decode_snapshot, is_of_another_version};
 use crate::state::Instance;
 
 /// The one snapshot of each actor that a fold may start from. It keeps nothing that it is given.
@@ -46,13 +45,13 @@ impl Verifier<'_> {
     /// The actor just after a position. The outer error is the store's.
     pub(super) async fn replay(
         &self,
-        Subject { actor_type, name, holder }: Subject<'_>,
+        actor: ActorRef<'_>,
         from: Option<Snapshot>,
         at: Position,
     ) -> Result<Result<Arc<Instance>>> {
-        lock(&self.chosen.0).extend(holder.zip(from));
-        let replayed = self.loader.load_at(actor_type, name, holder, Cut::Position(at)).await;
-        lock(&self.chosen.0).retain(|chosen, _| Some(*chosen) != holder);
+        lock(&self.chosen.0).extend(actor.system_id.zip(from));
+        let replayed = self.loader.load_at(actor, Cut::Position(at)).await;
+        lock(&self.chosen.0).retain(|chosen, _| Some(*chosen) != actor.system_id);
         match replayed {
             Err(error) if error.is_from_store() && error.kind() != ErrorKind::Store => Err(error),
             replayed => Ok(replayed),
@@ -60,21 +59,22 @@ impl Verifier<'_> {
     }
 
     /// Returns the latest that is sound. Each is compared with a fold from the sound one before, so the log is read once.
-    pub(super) async fn check_snapshots(&self, subject: Subject<'_>) -> Result<Option<Snapshot>> {
-        let Subject { actor_type, name, holder: Some(holder) } = subject else { return Ok(None) };
-        let (mut snapshots, mut sound) = (self.store.snapshots.snapshots(&actor_type.name, holder).await?, None);
+    pub(super) async fn check_snapshots(&self, actor: ActorRef<'_>) -> Result<Option<Snapshot>> {
+        let ActorRef { actor_type, name, system_id: Some(system_id) } = actor else { return Ok(None) };
+        let (mut snapshots, mut sound) = (self.store.snapshots.snapshots(&actor_type.name, system_id).await?, None);
         snapshots.retain(|snapshot| !is_of_another_version(actor_type, snapshot));
         snapshots.sort_by_key(|snapshot| snapshot.position);
         for snapshot in snapshots {
             self.count(|verified| verified.snapshots += 1);
-            let (actor, position) = (&actor_type.name, snapshot.position);
+            let (stored_name, position) = (&actor_type.name, snapshot.position);
             let about = format!("the snapshot of {name} at position {position}");
-            match self.check_snapshot(subject, holder, &snapshot, &sound).await? {
+            match self.check_snapshot(actor, system_id, &snapshot, &sound).await? {
                 SnapshotCheck::Sound => sound = Some(snapshot),
                 SnapshotCheck::Unchecked => {}
                 SnapshotCheck::Damaged(problem) => {
-                    let remedy =
-                        format!("run `DELETE FROM ensue_snapshots WHERE actor = '{actor}' AND position = {position}`");
+                    let remedy = format!(
+                        "run `DELETE FROM ensue_snapshots WHERE actor = '{stored_name}' AND position = {position}`"
+                    );
                     self.report(Part::Snapshot, format!("{about} is damaged: {problem}"), remedy);
                 }
                 SnapshotCheck::Disagrees(problem) => {
@@ -91,12 +91,12 @@ impl Verifier<'_> {
 
     async fn check_snapshot(
         &self,
-        subject: Subject<'_>,
-        holder: SystemId,
+        actor: ActorRef<'_>,
+        system_id: SystemId,
         snapshot: &Snapshot,
         sound: &Option<Snapshot>,
     ) -> Result<SnapshotCheck> {
-        let held = match decode_snapshot(subject.actor_type, holder, snapshot) {
+        let held = match decode_snapshot(actor.actor_type, system_id, snapshot) {
             Ok(instance) => instance,
             Err(problem) => return Ok(SnapshotCheck::Damaged(problem)),
         };
@@ -106,20 +106,21 @@ impl Verifier<'_> {
             return Ok(if self.loader.is_log_whole().await? { lost } else { SnapshotCheck::Unchecked });
         };
         let at = snapshot.position.min(self.loader.log.end().await?).max(last_read);
-        let Ok(replayed) = self.replay(subject, sound.clone(), at).await? else { return Ok(SnapshotCheck::Unchecked) };
-        Ok(match self.replay(subject, Some(Snapshot { position: at, ..snapshot.clone() }), at).await? {
+        let Ok(replayed) = self.replay(actor, sound.clone(), at).await? else { return Ok(SnapshotCheck::Unchecked) };
+        Ok(match self.replay(actor, Some(Snapshot { position: at, ..snapshot.clone() }), at).await? {
             Ok(loaded) => difference(&loaded, &replayed).map_or(SnapshotCheck::Sound, SnapshotCheck::Disagrees),
             Err(error) => SnapshotCheck::Disagrees(error.to_string()),
         })
     }
 
-    pub(super) async fn check_packs(&self, Subject { actor_type, name, holder }: Subject<'_>) -> Result<()> {
-        let Some(holder) = holder.filter(|_| actor_type.model().store_event_pack) else { return Ok(()) };
-        for pack in self.store.snapshots.packs(holder, 0).await? {
+    pub(super) async fn check_packs(&self, ActorRef { actor_type, name, system_id }: ActorRef<'_>) -> Result<()> {
+        let Some(system_id) = system_id.filter(|_| actor_type.model().store_event_pack) else { return Ok(()) };
+        for pack in self.store.snapshots.packs(system_id, 0).await? {
             // One that does not decode is never used.
             let packed: Vec<Logged> = serde_json::from_str(&pack.events).unwrap_or_default();
             let Some(first) = packed.first() else { continue };
-            let range = Range { stream: Some(holder), ..Range::after(first.position.saturating_sub(1), packed.len()) };
+            let range =
+                Range { stream: Some(system_id), ..Range::after(first.position.saturating_sub(1), packed.len()) };
             if self.store.log.read(&range).await? != packed {
                 let message =
                     format!("the events of {name} in its pack up to version {} are not the log's", pack.last_version);

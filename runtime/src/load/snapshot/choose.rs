@@ -6,22 +6,17 @@ use super::ancestry::Node;
 use super::writer::Repair;
 use super::{ancestry, codec, packs};
 use crate::actor::ActorType;
-use crate::adapter::{Head, Name, Position, Snapshot};
+use crate::adapter::{Head, Position, Snapshot};
 use crate::base::{Result, SystemId};
-use crate::load::Cut;
-use crate::load::loader::{Loader, Start};
+use crate::load::loader::{ActorRef, Loader, Start};
+use crate::load::{Cut, Wanted};
 use crate::state::Instance;
 
 impl Loader {
     /// The latest snapshot that can be trusted, or the common ancestor of siblings, or the initial state. What is wrong
     /// with the stored snapshots goes into `repair`.
-    pub(crate) async fn latest_start(
-        &self,
-        actor_type: &Arc<ActorType>,
-        name: &Name,
-        head: Head,
-        repair: &mut Repair,
-    ) -> Result<Start> {
+    pub(crate) async fn latest_start(&self, wanted: &Wanted<'_>, repair: &mut Repair) -> Result<Start> {
+        let (ActorRef { actor_type, name, .. }, head) = (wanted.actor, wanted.head());
         *repair = Repair::default();
         let Some(system_id) = head.system_id else {
             return Ok(Start { instance: Instance::initial(actor_type, name.clone(), head)?, position: 0 });
@@ -50,7 +45,7 @@ impl Loader {
                 // Without sources, nothing comes before the first own event, which tells the first name.
                 let unread = Head { system_id: Some(system_id), last_event: None };
                 break match actor_type.aggregates() {
-                    true => self.first_start(actor_type, name, Some(system_id)).await?,
+                    true => self.first_start(wanted.actor).await?,
                     false => Start { instance: Instance::initial(actor_type, name.clone(), unread)?, position: 0 },
                 };
             };
@@ -73,16 +68,10 @@ impl Loader {
     }
 
     /// The latest snapshot that holds nothing after `cut` or `until`.
-    pub(crate) async fn start_before(
-        &self,
-        actor_type: &Arc<ActorType>,
-        holder: Option<SystemId>,
-        cut: Cut,
-        until: Position,
-    ) -> Result<Option<Start>> {
-        let Some(system_id) = holder else { return Ok(None) };
+    pub(crate) async fn start_before(&self, actor: ActorRef<'_>, cut: Cut, until: Position) -> Result<Option<Start>> {
+        let ActorRef { actor_type, system_id: Some(system_id), .. } = actor else { return Ok(None) };
         let until = if let Cut::Position(position) = cut { position.min(until) } else { until };
-        for snapshot in &self.stored_newest_first(actor_type, system_id, until).await {
+        for snapshot in &self.snapshots_until(actor_type, system_id, until).await {
             let Ok(start) = self.check(actor_type, system_id, snapshot).await? else { continue };
             let is_too_late = matches!(cut, Cut::Time(time) if start.instance.progress.latest_time > Some(time));
             if start.position <= until && !is_too_late {
@@ -92,18 +81,13 @@ impl Loader {
         Ok(None)
     }
 
-    /// The snapshots taken up to a position that this model can read, each decoded when it is asked for.
-    pub(crate) async fn snapshots_newest_first(
+    /// The snapshots that were taken up to a position, newest first.
+    pub(crate) async fn snapshots_until(
         &self,
-        actor_type: &Arc<ActorType>,
+        actor_type: &ActorType,
         system_id: SystemId,
         until: Position,
-    ) -> impl Iterator<Item = Instance> {
-        let snapshots = self.stored_newest_first(actor_type, system_id, until).await;
-        snapshots.into_iter().filter_map(move |snapshot| codec::decode_snapshot(actor_type, system_id, &snapshot).ok())
-    }
-
-    async fn stored_newest_first(&self, actor_type: &ActorType, system_id: SystemId, until: Position) -> Vec<Snapshot> {
+    ) -> Vec<Snapshot> {
         let mut snapshots = self.stored_snapshots(actor_type, system_id).await;
         snapshots.retain(|snapshot| snapshot.position <= until);
         snapshots.sort_by_key(|snapshot| snapshot.position);
