@@ -27,8 +27,14 @@
 //! in [`stores`], and `metrics`, whose recorder must be of the same version. So are the major versions of Tokio,
 //! which must run it, of `tracing`, and of the crates whose types it re-exports or names.
 
-// The layers keep a few items for replicas and the cluster. Whatever is unused even with both is still reported.
-#![cfg_attr(not(all(feature = "__cluster", feature = "__replica")), allow(dead_code, unused_imports, reason = "above"))]
+#![cfg_attr(
+    not(all(feature = "__cluster", feature = "__replica")),
+    allow(
+        dead_code,
+        unused_imports,
+        reason = "some items serve only those features, and a build with both checks them"
+    )
+)]
 
 extern crate self as ensue;
 

@@ -32,6 +32,7 @@ struct State {
     mishaps: VecDeque<Mishap>,
     delayed: Vec<Vec<u8>>,
     forwarded: usize,
+    last_exchange: [Vec<u8>; 2],
 }
 
 /// One node's membership.
@@ -99,6 +100,11 @@ impl Network {
         self.state().forwarded
     }
 
+    /// The last forwarded command that was answered, and its reply.
+    pub fn last_exchange(&self) -> [Vec<u8>; 2] {
+        self.state().last_exchange.clone()
+    }
+
     fn coordinator(&self) -> Option<(String, Arc<dyn Node>)> {
         self.state().serving.first().cloned()
     }
@@ -132,7 +138,11 @@ impl Cluster for Member {
         self.network.state().forwarded += 1;
         let mishap = self.network.state().mishaps.pop_front();
         match mishap {
-            None => return Ok(Some(coordinator.run(command).await)),
+            None => {
+                let reply = coordinator.run(command).await;
+                self.network.state().last_exchange = [command.to_vec(), reply.clone()];
+                return Ok(Some(reply));
+            }
             Some(Mishap::NoQuorum) => return Err(StoreError::new(StoreErrorKind::QuorumUnavailable, "no quorum")),
             Some(Mishap::ReplyLost) => drop(coordinator.run(command).await),
             Some(Mishap::Delayed) => self.network.state().delayed.push(command.to_vec()),

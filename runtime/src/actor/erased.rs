@@ -1,4 +1,4 @@
-//! An actor type with its Rust types erased, as the runtime holds it.
+//! The dispatch table of an actor type, as the runtime holds it: with no Rust type in its signatures.
 
 use std::any::{Any, TypeId};
 use std::borrow::Cow;

@@ -74,20 +74,15 @@ impl Route {
 
 impl Registry {
     pub(crate) fn type_of<A: Actor>(&self) -> Result<&Arc<ActorType>> {
-        self.types
-            .iter()
-            .find(|actor_type| actor_type.table.type_id == TypeId::of::<A>())
-            .ok_or_else(not_registered::<A>)
+        self.types.iter().find(|known| known.table.type_id == TypeId::of::<A>()).ok_or_else(not_registered::<A>)
     }
 
     /// By the name that callers use, with or without its namespace.
     pub(crate) fn type_named(&self, name: &str) -> Result<&Arc<ActorType>> {
-        self.types.iter().find(|actor_type| actor_type.short_name() == name || *actor_type.name == *name).ok_or_else(
-            || {
-                let advice = suggest(name, self.types.iter().map(|actor_type| actor_type.short_name()));
-                ErrorKind::UnknownActor.because(format!("unknown actor type `{}`{advice}", excerpt(name)))
-            },
-        )
+        self.types.iter().find(|known| known.short_name() == name || *known.name == *name).ok_or_else(|| {
+            let advice = suggest(name, self.types.iter().map(|actor_type| actor_type.short_name()));
+            ErrorKind::UnknownActor.because(format!("unknown actor type `{}`{advice}", excerpt(name)))
+        })
     }
 
     /// By the name that the log uses. The log may hold types that this program lacks.
@@ -128,11 +123,8 @@ impl Registry {
     /// A stored event as the model has it now: renamed, upcast, and with its defaults filled in. One that the model
     /// does not know stays as it is.
     pub(crate) fn present_form(&self, stored: Arc<Envelope>) -> Result<Arc<Envelope>> {
-        let actor_type = self.type_stored_as(&stored.name.actor);
-        let Some(actor_type) = actor_type.filter(|actor_type| actor_type.event_index(&stored.event_type).is_some())
-        else {
-            return Ok(stored);
-        };
+        let knows_event = |known: &&Arc<ActorType>| known.event_index(&stored.event_type).is_some();
+        let Some(actor_type) = self.type_stored_as(&stored.name.actor).filter(knows_event) else { return Ok(stored) };
         let (entry, event) = actor_type.decode(&stored)?;
         let data = event.json().map_err(|error| unreadable(&stored, &format!("no longer encodes: {error}")))?;
         // A hash map writes its entries in a new order each time, which is no change of form.
@@ -149,13 +141,9 @@ impl Registry {
 
     /// By its type, present or former.
     pub(crate) fn event_named(&self, event_type: &str) -> Result<(Arc<ActorType>, usize)> {
-        let found = self
-            .types
-            .iter()
-            .find_map(|actor_type| Some((Arc::clone(actor_type), actor_type.event_index(event_type)?)));
+        let found = self.types.iter().find_map(|known| Some((Arc::clone(known), known.event_index(event_type)?)));
         found.ok_or_else(|| {
-            let known =
-                self.types.iter().flat_map(|actor_type| &actor_type.table.events).map(|event| &*event.event_type);
+            let known = self.types.iter().flat_map(|known| &known.table.events).map(|event| &*event.event_type);
             let advice = suggest(event_type, known);
             ErrorKind::UnknownEvent.because(format!("unknown event type `{}`{advice}", excerpt(event_type)))
         })

@@ -90,7 +90,7 @@ pub struct Extent {
     pub has_record: bool,
 }
 
-/// The runtime's word that some of a batch's expected heads hold, provided that nobody else has written.
+/// Lets a store skip the checks of some expected heads, if nobody has written since the runtime's last commit.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Vouched {
@@ -101,7 +101,7 @@ pub struct Vouched {
 }
 
 impl Vouched {
-    /// The word that the first `count` expected heads hold at this length.
+    /// Says that the first `count` expected heads hold while the log has this length.
     pub fn new(length: Position, count: usize) -> Self {
         Self { length, count }
     }

@@ -31,7 +31,7 @@ impl Display for Name {
     }
 }
 
-/// One stretch of the log during which an actor held a name.
+/// The part of the log during which one actor held a name.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Tenure {
     /// The name.
@@ -53,7 +53,7 @@ impl Tenure {
     }
 }
 
-/// Where a name stands, as its latest [`Tenure`] tells. A name that was never held has the default.
+/// The holder and the last event of a name, from its latest [`Tenure`]. A name that was never held has the default.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Head {
     /// The holder, unless it has released the name.

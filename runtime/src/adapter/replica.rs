@@ -51,7 +51,7 @@ pub struct Stamp {
     /// With it, its actor has been created more than once.
     #[serde(skip_serializing_if = "Not::not")]
     pub disjoint: bool,
-    /// It did not count when it arrived.
+    /// It did not count when it arrived, as when its writer had lost the right to write.
     #[serde(skip_serializing_if = "Not::not")]
     pub void: bool,
     /// It arrived after a snapshot that already counted it.
@@ -76,7 +76,7 @@ pub fn is_bookkeeping(event: &Envelope) -> bool {
     event.event_type.starts_with(RESERVED)
 }
 
-/// Whether streams skip it: it is bookkeeping, or was void when it arrived.
+/// Whether streams skip it: it is bookkeeping, or an event that did not count when it arrived.
 pub(crate) fn is_hidden(event: &Envelope) -> bool {
     is_bookkeeping(event) || Stamp::of(event).is_some_and(|stamp| stamp.void)
 }

@@ -1,4 +1,4 @@
-//! Fills a store from an export, a page to a transaction. Each also writes a mark that says how far the file has been
+//! Fills a store from an export, a page to a transaction. Each also writes a record of how far the file has been
 //! stored, so the next run can tell whether its file is the same one, and carry on.
 
 use std::io::{BufReader, Read};
@@ -20,7 +20,7 @@ struct Import<'a> {
     /// As an earlier run left it.
     earlier: ImportProgress,
     tally: Tally,
-    /// What has been read and not stored. Its length and its mark are those that the store has.
+    /// What has been read and not stored. Its length and its progress are those that the store has.
     rows: Rows,
 }
 

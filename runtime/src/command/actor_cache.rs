@@ -39,7 +39,7 @@ pub(super) struct Slot {
 #[derive(Clone, Default)]
 pub(super) struct LatestState {
     pub(super) instance: Option<Arc<Instance>>,
-    /// The commit of its last events. If that fails, the instance is void.
+    /// The commit of its last events. If that fails, the instance must not be used.
     pub(super) ticket: Option<Arc<Ticket>>,
     /// The value of [`ActorCache::loads`] when the state that it grew from was read from the store.
     pub(super) loaded_at: u64,

@@ -1,4 +1,4 @@
-//! The path of a command: take the turn, decide, queue the proposal, and wait for its batch.
+//! The path of a command: wait for its actors, decide, queue the writes, and wait for their commit.
 
 mod actor_cache;
 mod actors;

@@ -90,7 +90,7 @@ impl Runtime {
         Err(ErrorKind::Busy.because(format!("the runner of `{name}` kept writing its checkpoint; try again")))
     }
 
-    /// The flag is false while its read model is not even empty. The lag is left to the caller.
+    /// The flag is false until its read model has been reset. The caller fills in the lag.
     async fn status(&self, follower: &Follower) -> Result<(bool, Status)> {
         let (position, node, failure) = match follower.view.as_ref().map(|view| view.status()) {
             Some(status) => (status.position, Some(follower.process.node.clone()), status.failure),

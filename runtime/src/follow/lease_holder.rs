@@ -1,4 +1,4 @@
-//! One process's hold on a lease: claiming it, keeping it alive and moving it on.
+//! One process's hold on a lease: taking it, keeping it alive and moving it on.
 
 use std::pin::pin;
 use std::sync::Arc;
@@ -19,7 +19,7 @@ pub(super) struct LeaseHolder {
     pub(super) lease: Lease,
     /// When this process saw its revision change.
     changed_at: Instant,
-    /// When this process sent its last write. Others count its silence from no earlier, however late the answer came.
+    /// When this process sent its last write. The lease lasts a takeover period from then, however late the answer came.
     sent_at: Instant,
 }
 
@@ -86,7 +86,7 @@ impl LeaseHolder {
         self.follower.moved.notify_waiters();
     }
 
-    /// Writes the lease if a beat is due. So a process that was paused finds out before it does anything more.
+    /// Renews the lease if that is due, so that a process that was paused and replaced finds out before it does more.
     async fn keep_alive(&mut self) -> Result<(), Interrupted> {
         if self.changed_at.elapsed() >= self.renewal_interval() {
             self.save(self.lease.clone()).await?;

@@ -91,7 +91,7 @@ impl Runner {
         let step = match self.plan(end).await {
             Ok(step) => step,
             Err(error) if error.is_retryable() => return Err(error.into()),
-            Err(error) => return self.stand_aside(&error).await,
+            Err(error) => return self.give_way(&error).await,
         };
         let (stopped, calls_took) = match self.consumer.bus() {
             Some(bus) => (self.publish(&*bus, &step).await?, Duration::ZERO),
@@ -108,8 +108,8 @@ impl Runner {
         Ok(())
     }
 
-    /// Another process may run a later release, which can read what this one cannot.
-    async fn stand_aside(&mut self, error: &Error) -> Result<(), Interrupted> {
+    /// Gives up the lease, since another process may run a later release that can read what this one cannot.
+    async fn give_way(&mut self, error: &Error) -> Result<(), Interrupted> {
         self.fail(None, &error.to_string()).await?;
         self.holder.release().await;
         let pause = self.holder.lease.failure.as_ref().map_or(RETRY, Failure::pause).max(RETRY * 2);

@@ -25,7 +25,7 @@ pub enum Role {
     Publisher,
 }
 
-/// Where one stands. See [`Runtime::projections`](crate::Runtime::projections).
+/// The progress of a projection, a reaction or a view. See [`Runtime::projections`](crate::Runtime::projections).
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct Status {

@@ -131,7 +131,7 @@ impl Indexes {
         loop {
             let expected = self.store.index_state(&index).await?;
             let mut usable = expected.filter(|state| state.fingerprint == fingerprint);
-            // A live index stands still when it is used apart from its store, and one that is ahead of the log has
+            // No commit updates a live index that is used apart from its store, and one that is ahead of the log has
             // outlived a restore.
             if let Some(state) = usable
                 && ((state.live && !self.are_in_commits) || state.position > self.loader().log.end().await?)
@@ -203,7 +203,7 @@ impl Indexes {
         ids.retain(|id| indexed.insert(Arc::clone(id)));
         let loads = stream::iter(ids).map(|id| async move {
             let name = Name { actor: Arc::clone(&actor_type.name), id };
-            // A view may have no snapshot, so it is kept hot. A backfill of other actors would only flush the cache.
+            // An actor that aggregates may have no snapshot, so it is cached. Caching others would only evict.
             let loaded = match actor_type.aggregates() {
                 true => self.dispatcher.fetch(actor_type, &name).await,
                 false => self.loader().load(actor_type, &name, None).await,
@@ -212,7 +212,7 @@ impl Indexes {
                 // What a peer wrote blocks only its own actor. The model that can read it rebuilds the index.
                 Err(error) if self.loader().replica.is_some() && is_about_one_actor(&error) => {
                     tracing::warn!(%error, "searches leave out an actor that cannot be read");
-                    // Its links stay, so that it is indexed again if a source's event turns void.
+                    // Its links stay, so that it is indexed again if a source's event stops counting.
                     Ok(all_entries(actor_type, &name, None)
                         .into_iter()
                         .filter(|entry| !is_link_field(&entry.field))

@@ -1,7 +1,7 @@
 //! Catches up an actor that has no sources, whose fold is one stream.
 //!
-//! A long stream is skimmed: only payloads are read, the next page while this one is applied. Whatever goes wrong in
-//! a skim, the same events are then read whole, which either works or gives the precise error.
+//! Of a long stream only the payloads are read, each page while the one before is applied. If anything goes wrong with
+//! that, the same events are read again whole, which either works or gives the precise error.
 
 use tokio::task::JoinSet;
 
@@ -10,14 +10,14 @@ use super::shared_caches::EventRun;
 use crate::adapter::{Position, Range};
 use crate::base::{Result, SystemId};
 
-/// The events read whole in one call. A stream with more than this after its snapshot is skimmed.
+/// The events read whole in one call. After the first such page, only payloads are read.
 const PAGE: usize = 128;
-const SKIMMED_PAGE: usize = 8192;
+const PAYLOAD_PAGE: usize = 8192;
 
 impl Loader {
     pub(crate) async fn read_own_events(&self, start: &mut Start, end: Position, run: &mut EventRun) -> Result<()> {
         let Some(stream) = start.instance.system_id() else { return Ok(()) };
-        let mut may_skim = true;
+        let mut may_read_payloads = true;
         loop {
             let page = self.log.read(&Range::of_stream(stream, start.position, end, PAGE)).await?;
             let is_last = page.len() < PAGE;
@@ -29,21 +29,21 @@ impl Loader {
             if is_last {
                 return Ok(());
             }
-            if std::mem::take(&mut may_skim)
-                && let Some(skimmed) = self.skim(start, stream, end).await
+            if std::mem::take(&mut may_read_payloads)
+                && let Some(caught_up) = self.replay_payloads(start, stream, end).await
             {
-                (*start, *run) = (skimmed, EventRun::default());
+                (*start, *run) = (caught_up, EventRun::default());
                 return Ok(());
             }
         }
     }
 
-    async fn skim(&self, start: &Start, stream: SystemId, end: Position) -> Option<Start> {
+    async fn replay_payloads(&self, start: &Start, stream: SystemId, end: Position) -> Option<Start> {
         // A set, so that the read ahead ends if this future is dropped.
         let mut reading = JoinSet::new();
         let read = |after| {
             let log = self.log.clone();
-            async move { log.payloads(&Range::of_stream(stream, after, end, SKIMMED_PAGE)).await }
+            async move { log.payloads(&Range::of_stream(stream, after, end, PAYLOAD_PAGE)).await }
         };
         let (mut instance, mut position) = (start.instance.clone(), start.position);
         reading.spawn(read(position));

@@ -46,9 +46,9 @@ pub struct Ranked {
 /// The ranks that a part of the log affects.
 #[derive(Clone, Copy, Default)]
 pub struct Span {
-    /// The least rank of an event that counts, or that has been voided or restored.
+    /// The least rank of an event that counts, or that has stopped or started to count.
     pub earliest: Option<Rank>,
-    /// The greatest rank of any event, since a void one may count again.
+    /// The greatest rank of any event, since one that does not count now may count later.
     pub latest: Option<Rank>,
 }
 

@@ -75,7 +75,7 @@ impl Loader {
             Cut::Time(_) => self.log.end().await?,
         };
         let instance = self.replay_to(actor, cut, until).await?.instance().clone();
-        // Without sources, a later event can only have come from a state that stands in for deleted events.
+        // Without sources, a later event can only have come from a state that replaces deleted events.
         if matches!(cut, Cut::Time(time) if instance.progress.latest_time > Some(time))
             && !actor.actor_type.aggregates()
         {

@@ -1,4 +1,4 @@
-//! One pass over a stretch of the log. Each partition is read in its own order, and they are merged by time.
+//! One pass over a part of the log. Each partition is read in its own order, and they are merged by time.
 
 use std::sync::Arc;
 
@@ -24,9 +24,9 @@ pub(super) enum Source {
 /// The pass over one partition.
 pub(super) struct PartitionScan {
     partition: Arc<Partition>,
-    /// The end that it starts from closes in on what is left to yield.
+    /// What is left to yield. It shrinks from the end that the scan starts at.
     bounds: Bounds,
-    /// `None` once it is spent.
+    /// `None` once it has no more events.
     source: Option<Source>,
     ahead: Option<Recorded>,
 }
@@ -65,7 +65,7 @@ impl Scan {
         Ok(())
     }
 
-    /// The ranks that a walk by Lamport time bears on.
+    /// The ranks that a scan by Lamport time affects.
     pub(super) fn span(&self) -> Span {
         match self.0.first().and_then(|scan| scan.source.as_ref()) {
             Some(Source::Ranked(ranked)) => ranked.span,
@@ -73,7 +73,7 @@ impl Scan {
         }
     }
 
-    /// Moves a place past all that an oldest-first walk has yielded or, once it has ended, passed over.
+    /// Moves a place past all that an oldest-first scan has yielded or, once it has ended, passed over.
     pub(super) fn advance(&self, place: Positions, has_ended: bool) -> Positions {
         self.0.iter().fold(place, |place, PartitionScan { partition, bounds, .. }| {
             let reached: Position = if has_ended { bounds.until } else { bounds.after.min(bounds.until) };
@@ -122,7 +122,7 @@ impl PartitionScan {
                 // A cursor takes the place of the time that the stream started at, and must leave out as much.
                 self.pass(logged.position, *newest_first);
             }
-            // A ranked walk goes by the latest verdicts.
+            // A scan by Lamport time has left out the events that do not count now, whatever they did on arrival.
             if is_early || is_late || (options.by_lamport.is_none() && is_hidden(&logged.event)) {
                 continue;
             }

@@ -18,7 +18,7 @@ const RETRY: Duration = Duration::from_millis(250);
 
 struct Subscription {
     options: Events,
-    /// Every event up to here has been yielded or passed over. The walk may be further.
+    /// Every event up to here has been yielded or passed over. The scan may be further.
     after: Positions,
     scan: Option<Scan>,
 }
@@ -45,7 +45,7 @@ impl Events {
         self.of_type::<E>().subscribe().try_filter_map(typed).boxed()
     }
 
-    /// At most `limit` events from a stretch of the log, up to the first that cannot be read.
+    /// At most `limit` events from a part of the log, up to the first that cannot be read.
     pub(crate) async fn page(
         mut self,
         after: &Positions,
@@ -60,7 +60,7 @@ impl Events {
     }
 }
 
-/// A stretch of a replica's log, by Lamport time.
+/// A part of a replica's log, by Lamport time.
 pub(crate) struct RankedPages {
     options: Events,
     scan: Scan,

@@ -24,7 +24,7 @@ type Applied = (Apply, Box<dyn AnyMessage>);
 pub(super) struct Applier {
     /// A state, and the events that have changed it since.
     undo: Option<(Arc<dyn AnyState>, Vec<Applied>)>,
-    /// The rank of the rename that stands.
+    /// The rank of the latest rename so far.
     renamed_at: Option<Rank>,
 }
 
@@ -82,7 +82,7 @@ impl Applier {
         Ok(())
     }
 
-    /// The id is the store's to say, since only it knows who else has claimed one.
+    /// The id comes from the stamp, not from the state, since only the store knows whether another actor has it.
     fn record(&mut self, instance: &mut Instance, ranked: &RankedEvent, is_applied: bool) -> Result<()> {
         if let Some(id) = ranked.stamp.renames_to.as_ref().filter(|_| Some(ranked.rank) > self.renamed_at) {
             (instance.name.id, self.renamed_at) = (Arc::clone(id), Some(ranked.rank));

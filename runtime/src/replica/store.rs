@@ -99,7 +99,7 @@ pub struct RankedEvent {
     pub logged: Logged,
     /// Its place.
     pub rank: Rank,
-    /// Its stamp, with `void` and `renames_to` as they were where the log was read to.
+    /// Its stamp, with `void` and `renames_to` updated by what the replica has learnt since.
     pub stamp: Stamp,
     /// It belongs to a second creation of its actor, which the policy does not merge.
     pub is_set_aside: bool,

@@ -61,7 +61,7 @@ pub(crate) struct Merged {
     pub(crate) through: Option<Rank>,
     /// For each source that is read with its history, the last event read.
     pub(crate) read_to: BTreeMap<SystemId, EventId>,
-    /// The latest of its own events that were not void and yet had no effect.
+    /// The latest of its own events that counted and yet had no effect.
     pub(crate) left_out: Vec<EventId>,
     /// The system id that every replica would give it, while it has none.
     #[serde(skip)]

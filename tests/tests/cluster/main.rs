@@ -8,6 +8,7 @@ mod followers;
 mod forwarding;
 mod placement;
 mod reads;
+mod seams;
 mod support;
 
 ensue::actors!("yard.actor");

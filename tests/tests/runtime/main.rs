@@ -16,6 +16,7 @@ mod oracle;
 mod probe;
 mod projections;
 mod reactions;
+mod scenarios;
 mod search;
 mod snapshots;
 mod sql_projections;
@@ -26,3 +27,4 @@ mod warnings;
 
 ensue::actors!("lab.actor");
 ensue::actors!("fleet.actor");
+ensue::actors!("club.actor");

@@ -22,7 +22,7 @@ use crate::load::{Loader, ReplicaFold, SharedCaches};
 
 const RESTORE: &str = "restore the store from a backup, since this cannot be worked out again";
 
-/// Something in a store that its log does not bear out.
+/// Something in a store that disagrees with its log.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
 pub struct Difference {

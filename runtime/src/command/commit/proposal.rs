@@ -1,4 +1,4 @@
-//! One decided command, waiting for its batch.
+//! A proposal: the writes of one decided command, and the conditions on which they may be committed.
 
 use std::sync::Arc;
 

@@ -15,7 +15,7 @@ pub(super) fn leaves(nodes: &[Node]) -> Vec<usize> {
     (0..nodes.len()).filter(|&leaf| !nodes.iter().any(|other| other.vector > nodes[leaf].vector)).collect()
 }
 
-/// The newest snapshot on the chains of all the tips, which is the tip itself when there is one.
+/// The newest snapshot that all the leaves descend from. With one leaf, it is that leaf.
 pub(super) fn common_ancestor(nodes: &[Node], leaves: &[usize]) -> Option<usize> {
     let chains: Vec<Vec<usize>> = leaves.iter().map(|&leaf| chain(nodes, leaf)).collect();
     chains.first()?.iter().copied().find(|node| chains.iter().all(|chain| chain.contains(node)))
@@ -61,7 +61,7 @@ mod tests {
     }
 
     #[test]
-    fn a_single_line_is_its_own_tip() {
+    fn a_single_line_is_its_own_ancestor() {
         assert_eq!(ancestor_of(&[("a:1", ""), ("a:2", "a:1")]).unwrap(), "a:2");
     }
 

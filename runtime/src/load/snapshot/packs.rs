@@ -1,4 +1,4 @@
-//! Event packs: an actor's own events between two snapshots, in one record, which healing reads before the log.
+//! Event packs: an actor's own events between two snapshots, in one record, which is quicker to read than the log.
 
 use std::collections::BTreeMap;
 
@@ -7,7 +7,7 @@ use crate::base::{ErrorKind, Result, SystemId};
 use crate::load::loader::{Loader, Start};
 use crate::state::Instance;
 
-/// A longer stretch is packed from its end, and the log supplies the rest.
+/// A pack holds at most this many, the latest. Earlier ones are read from the log.
 const MOST_EVENTS: u64 = 10_000;
 
 /// Packs the events of `instance`, which is exact at `position`, that follow `after_version`.
@@ -28,7 +28,7 @@ pub(super) async fn pack(
     Ok(EventPack { system_id, vector: instance.lineage.vector.to_string(), last_version, events })
 }
 
-/// Carries `start` through the packs of every branch, as far as they join up and the log bears them out.
+/// Applies the packed events that follow `start`, as far as they have no gap and the log has them too.
 ///
 /// An aggregating actor is left to the log, where its sources' events lie between its own.
 pub(super) async fn replay(loader: &Loader, start: Start) -> Result<Start> {

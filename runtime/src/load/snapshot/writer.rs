@@ -99,7 +99,7 @@ impl Snapshots {
         self.add(Unwritten { instance, position, after_version, discard: Vec::new() });
     }
 
-    /// The later of two snapshots of one actor stands for both.
+    /// Of two unwritten snapshots of one actor, only the later is kept.
     fn add(&self, mut next: Unwritten) {
         let Some(system_id) = next.instance.system_id() else { return };
         let mut unwritten = lock(&self.unwritten);
