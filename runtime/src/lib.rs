@@ -65,6 +65,8 @@ pub use actor::{Actor, Branch, Command, Decision, Event, NoRejection, Stop, To};
 pub use base::{Causality, Error, ErrorKind, EventId, Fault, ParseError, Result, SystemId, VectorClock, limits};
 pub use builder::Builder;
 
+pub use adapter::cursor::Cursor;
+pub use adapter::recorded::{Provenance, Recorded};
 pub use cluster::{ClusterStatus, NodeStatus, PartitionStatus};
 pub use decide::{Accepted, Handled, Outcome, Outcomes};
 pub use ensue_macros::{Actor, Rejection, Value, actors, handlers};
@@ -74,7 +76,7 @@ pub use read::{Events, Fetched, Fetching, History, Point, Step};
 pub use runtime::{Runtime, Sending};
 pub use rust_decimal::Decimal;
 pub use serde_json::value::RawValue;
-pub use state::{Cursor, Meta, Provenance, Recorded};
+pub use state::Meta;
 pub use uuid::Uuid;
 
 /// Finding actors by their `searchableBy` fields.

@@ -13,6 +13,7 @@ mod handlers;
 mod identifier;
 pub(crate) mod ops;
 mod reach;
+mod recorded;
 mod registry;
 mod resolver;
 mod returns;
@@ -35,6 +36,6 @@ pub use resolver::Branch;
 pub(crate) use resolver::{AnyBranch, Migrate};
 pub use returns::{Applied, Emit, Ended, NoRejection, Refusal, To};
 pub use table::Table;
-pub(crate) use table::event_decoder;
+
 pub(crate) use traits::Reply;
 pub use traits::{Actor, Command, Event};

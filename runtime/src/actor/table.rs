@@ -268,7 +268,7 @@ fn apply<A: Applies<E>, E: Event>(state: &mut dyn AnyState, event: &dyn AnyMessa
 }
 
 /// The decoder of one of `A`'s events into `A::Event`. Statics cannot be generic, hence one map for all actors.
-pub(crate) fn event_decoder<A: Actor>(event_type: &str) -> Option<DecodeAny> {
+pub(super) fn event_decoder<A: Actor>(event_type: &str) -> Option<DecodeAny> {
     static EVENTS: Mutex<BTreeMap<TypeId, Vec<EventEntry>>> = Mutex::new(BTreeMap::new());
     let mut events = crate::base::lock(&EVENTS);
     let events = events.entry(TypeId::of::<A>()).or_insert_with(|| DispatchTable::of::<A>().events);

@@ -2,8 +2,7 @@
 
 use async_trait::async_trait;
 
-use super::StoreError;
-use crate::state::Recorded;
+use super::{Recorded, StoreError};
 
 /// A broker that keeps each message until it is settled.
 #[async_trait]

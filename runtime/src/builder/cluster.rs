@@ -7,11 +7,11 @@ use futures_util::future::join_all;
 use super::Builder;
 use super::launch::{JoinCluster, ONE_STORE, PartitionSetup};
 use crate::actor::Registry;
+use crate::adapter::Location;
 use crate::base::{ErrorKind, Result, StoreError};
 use crate::cluster::{Router, reach_of};
 use crate::command::Membership;
 use crate::runtime::{Parts, Runtime};
-use crate::state::Location;
 
 impl Builder {
     /// Runs as one node of a cluster, which takes the place of a store.

@@ -7,7 +7,7 @@ use tokio::sync::Semaphore;
 
 use super::Builder;
 use crate::actor::Registry;
-use crate::adapter::{Checkpoints, EventStore, LogWriter, SearchIndex, SnapshotStore, Store, replica};
+use crate::adapter::{Checkpoints, EventStore, Location, LogWriter, SearchIndex, SnapshotStore, Store, replica};
 use crate::backup::refuse_unfinished_import;
 use crate::base::{Clock, ErrorKind, Result, Tasks, host_name};
 use crate::cluster::LocalPartitions;
@@ -16,7 +16,6 @@ use crate::decide::Executor;
 use crate::index::Indexes;
 use crate::load::{Loader, ReplicaFold, SharedCaches};
 use crate::runtime::{Partition, Parts, Runtime};
-use crate::state::Location;
 use crate::stores::MemoryStore;
 
 pub(super) const ONE_STORE: &str = "a replica needs one whole store: memory, SQLite or PostgreSQL";

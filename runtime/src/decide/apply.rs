@@ -10,9 +10,9 @@ use ulid::ULID_LEN;
 use super::executor::Attempt;
 use super::{ActorReader, Effects};
 use crate::actor::{ActorType, AnyMessage, Apply, Context, Emitted, EventEntry};
-use crate::adapter::{Envelope, Head, Name, Position};
+use crate::adapter::{Envelope, Head, Name, Origin, Position};
 use crate::base::{Error, ErrorKind, EventId, Fault, Result, excerpt, limits};
-use crate::state::{NewSources, Origin};
+use crate::state::NewSources;
 
 /// The metadata of what one arm emits to other actors, and of what it emits to its own. Each is made once.
 type Metadata = [Option<Arc<str>>; 2];

@@ -11,10 +11,10 @@ use serde_json::value::RawValue;
 
 use super::Request;
 use crate::actor::{Actor, AnyRejection, Command, Reply, Shared};
-use crate::adapter::{Envelope, Logged, Position};
+use crate::adapter::{Cursor, Envelope, Location, Logged, Position, Recorded};
 use crate::base::Few;
 use crate::model::ActorModel;
-use crate::state::{Cursor, Instance, Location, Meta, Recorded};
+use crate::state::{Instance, Meta};
 
 /// What an actor made of a command.
 #[derive(Clone, Debug)]

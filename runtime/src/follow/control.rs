@@ -7,9 +7,9 @@ use tokio::time::{Instant, timeout_at};
 use super::followers::Follower;
 use super::lease::Lease;
 use super::{Role, Status};
+use crate::adapter::{Cursor, Positions};
 use crate::base::{ErrorKind, Result};
 use crate::runtime::Runtime;
-use crate::state::{Cursor, Positions};
 
 /// How often a wait asks the store about a runner in another process.
 const POLL: Duration = Duration::from_millis(20);

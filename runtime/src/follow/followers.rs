@@ -11,10 +11,9 @@ use super::projection::Consumer;
 use super::runner::Runner;
 use super::view_runner::AnyView;
 use super::{Role, inbox};
-use crate::adapter::Bus;
+use crate::adapter::{Bus, Positions};
 use crate::base::{ErrorKind, Result, excerpt, random_token, suggest, telemetry};
 use crate::runtime::Runtime;
-use crate::state::Positions;
 
 const NAME_BYTES: usize = 128;
 

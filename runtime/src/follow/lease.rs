@@ -8,9 +8,8 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use super::Failure;
-use crate::adapter::{Checkpoint, Checkpoints, Position};
+use crate::adapter::{Checkpoint, Checkpoints, Position, Positions};
 use crate::base::{ErrorKind, Result};
-use crate::state::Positions;
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 #[serde(default)]

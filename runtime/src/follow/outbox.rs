@@ -6,10 +6,9 @@ use async_trait::async_trait;
 
 use super::BoxError;
 use super::projection::{Connection, Consumer};
-use crate::adapter::Bus;
+use crate::adapter::{Bus, Recorded};
 use crate::read::Events;
 use crate::runtime::Runtime;
-use crate::state::Recorded;
 
 pub(crate) struct Outbox(pub(crate) Arc<dyn Bus>);
 

@@ -7,10 +7,9 @@ use std::sync::Arc;
 use async_trait::async_trait;
 
 use super::BoxError;
-use crate::adapter::Bus;
+use crate::adapter::{Bus, Recorded};
 use crate::read::Events;
 use crate::runtime::Runtime;
-use crate::state::Recorded;
 
 /// A read model that is built from the log, and can be built again. Side effects belong in a
 /// [`Reaction`](super::Reaction) instead.

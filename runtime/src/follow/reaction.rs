@@ -9,10 +9,10 @@ use async_trait::async_trait;
 use super::BoxError;
 use super::projection::{Connection, Consumer};
 use crate::actor::{Command, Event};
+use crate::adapter::Recorded;
 use crate::base::lock;
 use crate::read::Events;
 use crate::runtime::{Runtime, Sending};
-use crate::state::Recorded;
 
 /// One event's occasion to send commands. See [`Builder::reaction`](crate::Builder::reaction).
 #[derive(Debug)]

@@ -13,10 +13,9 @@ use super::lease::Lease;
 use super::lease_holder::{Interrupted, LeaseHolder};
 use super::projection::{Connection, Consumer};
 use super::{BoxError, Failure};
-use crate::adapter::{Bus, Position};
+use crate::adapter::{Bus, Position, Positions, Recorded};
 use crate::base::{Error, guard, telemetry};
 use crate::runtime::{Runtime, wait_for_events};
-use crate::state::{Positions, Recorded};
 
 /// The positions that one step looks at, in each partition.
 pub(super) const STEP_POSITIONS: Position = 1000;

@@ -5,10 +5,10 @@ use std::sync::PoisonError;
 
 use super::BoxError;
 use super::view_runner::SharedView;
+use crate::adapter::Recorded;
 use crate::base::{ErrorKind, Result};
 use crate::read::Events;
 use crate::runtime::Runtime;
-use crate::state::Recorded;
 
 /// A read model in memory, which every process builds for itself.
 ///

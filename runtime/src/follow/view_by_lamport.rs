@@ -4,9 +4,9 @@
 use super::view_runner::{START, ViewRunner, apply_all, empty_view};
 use super::{Failure, View};
 use crate::adapter::replica::Rank;
+use crate::adapter::{Positions, Recorded};
 use crate::base::{Result, guard};
 use crate::read::RankedPages;
-use crate::state::{Positions, Recorded};
 
 /// Up to this many new events are applied to the view in place.
 const PAGE: usize = 1000;

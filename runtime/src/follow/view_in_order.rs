@@ -3,8 +3,8 @@
 use super::runner::STEP_POSITIONS;
 use super::view_runner::{START, ViewRunner, apply_all, empty_view};
 use super::{Failure, View};
+use crate::adapter::Positions;
 use crate::base::{Error, Result, guard};
-use crate::state::Positions;
 
 impl<V: View> ViewRunner<'_, V> {
     pub(super) async fn step_in_order(&mut self) -> Result<()> {

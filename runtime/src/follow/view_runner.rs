@@ -14,12 +14,11 @@ use super::followers::Follower;
 use super::lease::Body;
 use super::runner::RETRY;
 use super::{BoxError, Failure, View};
-use crate::adapter::StoreErrorKind;
 use crate::adapter::replica::Rank;
+use crate::adapter::{Positions, Recorded, StoreErrorKind};
 use crate::base::{Result, guard, lock, telemetry};
 use crate::read::Events;
 use crate::runtime::{Runtime, wait_for_events};
-use crate::state::{Positions, Recorded};
 
 /// The events between snapshots.
 const SNAPSHOT_EVERY: u64 = 10_000;

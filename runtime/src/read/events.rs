@@ -1,20 +1,18 @@
 //! The event stream: stored events in commit order, across types and ids.
 
-use super::window::window_options;
 use std::sync::{Arc, OnceLock};
 
 use futures_util::future::try_join_all;
 use futures_util::stream::{self, BoxStream, StreamExt};
 
 use super::scan::{PartitionScan, Scan, Source};
-use super::window::{Bounds, Points, Window};
+use super::window::{Bounds, Points, Window, window_options};
 use crate::actor::{Actor, ActorType, Event};
-use crate::adapter::Name;
+use crate::adapter::{Name, Recorded};
 use crate::base::{ErrorKind, Result, SystemId, run_to_end};
 use crate::index::{EventCriteria, IndexedEvents};
 use crate::load::{Merge, Reader};
 use crate::runtime::{Partition, Runtime};
-use crate::state::Recorded;
 
 impl Runtime {
     /// Stored events. With no option, the stream yields the whole log, oldest first, in bounded memory.

@@ -9,10 +9,11 @@ use serde_json::value::RawValue;
 
 use super::Point;
 use crate::actor::{Actor, ActorType, Registry};
+use crate::adapter::Recorded;
 use crate::base::{ErrorKind, Result};
 use crate::load::ActorRef;
 use crate::runtime::Runtime;
-use crate::state::{Instance, Meta, Recorded};
+use crate::state::{Instance, Meta};
 
 /// The loads that one call keeps in flight.
 pub(crate) const CONCURRENT_LOADS: usize = 64;

@@ -10,10 +10,11 @@ use serde_json::value::RawValue;
 use super::fetch::Form;
 use super::window::{Bounds, Window, window_options};
 use crate::actor::Actor;
+use crate::adapter::Recorded;
 use crate::base::{Result, run_to_end};
 use crate::load::{ActorRef, Cut, Timeline};
 use crate::runtime::{Partition, Runtime};
-use crate::state::{Meta, Recorded};
+use crate::state::Meta;
 
 /// A state in an actor's history. It serializes as `{"event": …, "state": …, "meta": …}`.
 #[derive(Debug, Serialize)]

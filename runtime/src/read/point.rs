@@ -5,11 +5,10 @@ use std::str::FromStr;
 use futures_util::future::try_join_all;
 use jiff::{SignedDuration, Timestamp};
 
-use crate::adapter::Position;
+use crate::adapter::{Cursor, Place, Position, Positions};
 use crate::base::{ErrorKind, EventId, ParseError, Result, excerpt};
 use crate::load::Cut;
 use crate::runtime::{Partition, Runtime};
-use crate::state::{Cursor, Place, Positions};
 
 /// A point in the past: an event, a cursor or a time.
 ///

@@ -7,13 +7,12 @@ use futures_util::future::try_join_all;
 
 use super::Events;
 use super::window::Bounds;
-use crate::adapter::Position;
 use crate::adapter::replica::is_hidden;
+use crate::adapter::{Position, Positions, Recorded};
 use crate::base::Result;
 use crate::index::IndexedEvents;
 use crate::load::{Merge, Ranked, Span};
 use crate::runtime::Partition;
-use crate::state::{Positions, Recorded};
 
 pub(super) enum Source {
     Log(Merge),

@@ -8,10 +8,10 @@ use futures_util::stream::{self, BoxStream, StreamExt, TryStreamExt};
 use super::Events;
 use super::scan::Scan;
 use crate::actor::Event;
+use crate::adapter::{Positions, Recorded};
 use crate::base::{Error, ErrorKind, Result, run_to_end};
 use crate::load::Span;
 use crate::runtime::wait_for_events;
-use crate::state::{Positions, Recorded};
 
 /// The pause before a store that failed is tried again.
 const RETRY: Duration = Duration::from_millis(250);

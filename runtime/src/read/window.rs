@@ -7,11 +7,10 @@ use jiff::Timestamp;
 use super::Point;
 use super::point::Located;
 use crate::actor::ActorType;
-use crate::adapter::{Logged, Position};
+use crate::adapter::{Logged, Position, Positions, Recorded};
 use crate::base::{Error, Result};
 use crate::load::Cut;
 use crate::runtime::{Partition, Runtime};
-use crate::state::{Positions, Recorded};
 
 type Filter = Box<dyn Fn(&Recorded) -> bool + Send + Sync>;
 

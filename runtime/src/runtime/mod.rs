@@ -13,11 +13,10 @@ use std::time::Duration;
 use futures_util::future::join_all;
 
 use crate::actor::Registry;
-use crate::adapter::Checkpoints;
+use crate::adapter::{Checkpoints, Cursor};
 use crate::base::{Result, Signal, Tasks};
 use crate::cluster::{ClusterStatus, Router};
 use crate::model::ActorModel;
-use crate::state::Cursor;
 pub use json_command::JsonCommand;
 pub(crate) use partition::{Partition, wait_for_events};
 pub use send::Sending;

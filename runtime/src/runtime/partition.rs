@@ -6,12 +6,11 @@ use futures_util::future::{select_all, try_join_all};
 
 use super::Runtime;
 use crate::actor::{Actor, ActorType};
-use crate::adapter::{LogReader, Name};
+use crate::adapter::{Location, LogReader, Name, Positions};
 use crate::base::Result;
 use crate::command::Dispatcher;
 use crate::index::Indexes;
 use crate::load::Loader;
-use crate::state::{Location, Positions};
 
 /// One log, with what loads, changes and finds its actors.
 pub(crate) struct Partition {

@@ -9,7 +9,7 @@ use serde::ser::SerializeMap;
 use serde::{Serialize, Serializer};
 
 use super::Instance;
-use super::origin::Origin;
+use crate::adapter::Origin;
 use crate::base::{EventId, SystemId, VectorClock};
 
 /// What the system knows of a state.

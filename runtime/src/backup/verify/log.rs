@@ -4,10 +4,9 @@ use futures_util::future::try_join_all;
 
 use super::names::Stream;
 use super::{Part, RESTORE, Verifier};
-use crate::adapter::{CommandKey, Logged};
+use crate::adapter::{CommandKey, Logged, Origin};
 use crate::backup::pages::{self, PageSize};
 use crate::base::{Error, Result, excerpt};
-use crate::state::Origin;
 
 impl Verifier<'_> {
     pub(super) async fn check_log(&self) -> Result<()> {

@@ -10,11 +10,10 @@ use serde::ser::{Error as _, SerializeMap};
 use serde::{Serialize, Serializer};
 use serde_json::value::RawValue;
 
+use super::cursor::{Cursor, Place, Positions};
 use super::origin::Origin;
-use super::{Cursor, Place, Positions};
-use crate::actor::{Actor, Event, State};
-use crate::adapter::replica::Stamp;
-use crate::adapter::{Envelope, Logged};
+use super::replica::Stamp;
+use super::{Envelope, Logged};
 use crate::base::{EventId, SystemId, VectorClock};
 
 /// A durable event with its metadata, in the form that the model gives it now: renamed, upcast and with defaults.
@@ -85,26 +84,6 @@ impl Recorded {
     /// Its payload, as JSON text.
     pub fn data(&self) -> &str {
         &self.0.event.data
-    }
-
-    /// Its payload, if it is an `E`.
-    pub fn get<E: Event>(&self) -> Option<E> {
-        self.is::<E>().then(|| serde_json::from_str(self.data()).ok())?
-    }
-
-    /// Its payload, if it is one of the events that `A` declares.
-    pub fn event_of<A: Actor>(&self) -> Option<A::Event> {
-        let decode = crate::actor::event_decoder::<A>(self.event_type()).filter(|_| self.is_of::<A>())?;
-        decode(self.data()).ok()?.downcast().ok().map(|event| *event)
-    }
-
-    /// Whether it is an `E`.
-    pub fn is<E: Event>(&self) -> bool {
-        self.is_of::<E::Actor>() && self.event_type().rsplit('.').next() == Some(E::NAME)
-    }
-
-    fn is_of<A: State>(&self) -> bool {
-        self.qualified() == (A::NAMESPACE, A::NAME)
     }
 
     fn qualified(&self) -> (&str, &str) {

@@ -5,8 +5,7 @@ use std::str::FromStr;
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-use super::Recorded;
-use crate::adapter::Position;
+use super::{Position, Recorded};
 use crate::base::ParseError;
 
 /// A place in the log, to resume reading from. Keep it as text and assume nothing about that text.
