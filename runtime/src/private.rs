@@ -40,7 +40,7 @@ pub mod extension {
 #[cfg(feature = "__cluster")]
 pub mod cluster {
     pub use crate::cluster::wire::write_reply;
-    pub use crate::cluster::{LocalPartitions, Reach, RoutedCommand, Router};
+    pub use crate::cluster::{LocalPartitions, RoutedCommand, Router, TypeLinks};
     pub use crate::command::Pacer;
 }
 

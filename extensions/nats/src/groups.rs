@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use ensue::__private::cluster::Reach;
+use ensue::__private::cluster::TypeLinks;
 use ensue::__private::extension::error;
 use ensue::{ErrorKind, Result};
 
@@ -17,7 +17,7 @@ pub(crate) struct Group {
 /// Two types, or one twice, that are placed alike, and why their actors cannot be spread if so.
 type Constraint = (usize, usize, Option<String>);
 
-pub(crate) fn of(types: &[Reach]) -> Result<Vec<Group>> {
+pub(crate) fn of(types: &[TypeLinks]) -> Result<Vec<Group>> {
     let constraints: Vec<Constraint> = (0..types.len()).flat_map(|own| constraints(types, own)).collect();
     let (mut waiting, mut groups) = (Vec::from_iter((0..types.len()).rev()), Vec::new());
     while let Some(first) = waiting.pop() {
@@ -38,7 +38,7 @@ pub(crate) fn of(types: &[Reach]) -> Result<Vec<Group>> {
     Ok(groups)
 }
 
-fn constraints(types: &[Reach], own: usize) -> Vec<Constraint> {
+fn constraints(types: &[TypeLinks], own: usize) -> Vec<Constraint> {
     let (reach, name) = (&types[own], types[own].name);
     let because = |verb: &str, other: &usize| (own, *other, Some(format!("`{name}` {verb} `{}`", types[*other].name)));
     let mut constraints: Vec<Constraint> = reach.takes_commands_of.iter().map(|owner| (own, *owner, None)).collect();

@@ -5,7 +5,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use ensue::__private::cluster::Reach;
+use ensue::__private::cluster::TypeLinks;
 use ensue::__private::extension::error;
 use ensue::adapter::{Checkpoint, EventStore, Name, Store};
 use ensue::{Error, ErrorKind, Result};
@@ -51,7 +51,7 @@ struct Entry {
 
 impl Placement {
     /// Adds the model's types to the stored placement, or refuses a model that would move actors.
-    pub(crate) async fn agree(stores: &[Arc<dyn Store>], types: &[Reach]) -> Result<Self> {
+    pub(crate) async fn agree(stores: &[Arc<dyn Store>], types: &[TypeLinks]) -> Result<Self> {
         let first = stores.first().ok_or_else(|| refusal("the cluster has no partition".to_owned()))?;
         let (log, partitions, groups) = (Arc::clone(first) as Arc<dyn EventStore>, stores.len(), groups::of(types)?);
         let place_all = |record: &mut Record| groups.iter().map(|group| record.place(group)).collect();
@@ -74,7 +74,7 @@ impl Placement {
     }
 
     /// Makes sure, before a command, that no other model has moved the type or ever will. It asks the store only once.
-    pub(crate) async fn fix(&self, actor: &str) -> Result<()> {
+    pub(crate) async fn pin(&self, actor: &str) -> Result<()> {
         let Some(group) = self.groups.get(actor).filter(|group| !group.fixed.initialized()) else { return Ok(()) };
         let fix = |record: &mut Record| {
             for actor in &group.actors {

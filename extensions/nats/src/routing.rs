@@ -6,7 +6,7 @@
 use std::sync::{Arc, OnceLock, Weak};
 use std::time::Duration;
 
-use ensue::__private::cluster::{LocalPartitions, Pacer, Reach, RoutedCommand, Router, write_reply};
+use ensue::__private::cluster::{LocalPartitions, Pacer, RoutedCommand, Router, TypeLinks, write_reply};
 use ensue::adapter::{Name, Store, async_trait};
 use ensue::{ClusterStatus, ErrorKind, Outcomes, Result};
 use tokio::sync::OnceCell;
@@ -40,7 +40,7 @@ impl<C: Cluster> Router for ClusterRouter<C> {
         Arc::new(CommitRounds::default())
     }
 
-    async fn place(&self, types: &[Reach]) -> Result<()> {
+    async fn place(&self, types: &[TypeLinks]) -> Result<()> {
         let placement = Placement::agree(&self.cluster.partitions(), types).await?;
         self.placement.get_or_init(|| Arc::new(placement));
         Ok(())
@@ -104,7 +104,7 @@ impl<C: Cluster> ClusterRouter<C> {
 
     async fn attempt(&self, partition: usize, command: &RoutedCommand) -> Result<Outcomes> {
         if let Some(placement) = self.placement.get().filter(|_| !command.is_refused()) {
-            placement.fix(&command.addressee().actor).await?;
+            placement.pin(&command.addressee().actor).await?;
             let send = |bytes: Vec<u8>| async move { self.cluster.forward(partition, &bytes).await };
             if !self.cluster.coordinates(partition)
                 && let Some(outcomes) = Box::pin(command.forward(send)).await?
@@ -127,7 +127,7 @@ impl Host {
     async fn answer(&self, command: &[u8]) -> Option<Result<Outcomes>> {
         let placement = self.placement.upgrade()?;
         let command = self.partitions.read(command, |name| placement.partition_of(name))?;
-        placement.fix(&command.addressee().actor).await.ok()?;
+        placement.pin(&command.addressee().actor).await.ok()?;
         Some(command.run_here().await)
             .filter(|answer| !matches!(answer, Err(error) if error.kind() == ErrorKind::ShutDown))
     }

@@ -89,7 +89,7 @@ pub struct Authorship {
 impl Replica {
     /// The replica of a runtime that was built with [`Replicate::replica`].
     pub fn of(runtime: &Runtime) -> Result<Self> {
-        let log = replica::of(runtime).and_then(|log| (log as Arc<dyn Any + Send + Sync>).downcast().ok());
+        let log = replica::replication_of(runtime).and_then(|log| (log as Arc<dyn Any + Send + Sync>).downcast().ok());
         let plain = || ErrorKind::NotAllowed.because("this runtime is no replica; add `.replica(key)` to its builder");
         Ok(Self { runtime: runtime.clone(), log: log.ok_or_else(plain)? })
     }

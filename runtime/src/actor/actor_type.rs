@@ -1,6 +1,7 @@
 //! One actor type, ready to run.
 
 use std::borrow::Cow;
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use foldhash::HashMap;
@@ -25,6 +26,8 @@ pub(crate) struct ActorType {
     /// The stored name of each of `table.sources`.
     pub(crate) source_names: Vec<Arc<str>>,
 
+    /// Each kind that `table.row_rules` has, once.
+    pub(crate) row_kinds: BTreeSet<RowKind>,
     pub(super) events_by_type: HashMap<String, usize>,
     /// By event, and the revision that they start from.
     pub(super) upcasts: HashMap<(usize, u32), Upcast>,

@@ -164,7 +164,7 @@ fn actor_type(
         name: stored_name(&table),
         fingerprint: combine(sources().map(|(_, part)| *part).chain([own_fingerprint(&table)]).collect()),
         source_names: sources().map(|(name, _)| Arc::clone(name)).collect(),
-
+        row_kinds: table.row_rules.iter().map(|rule| rule.kind).collect(),
         events_by_type,
         upcasts,
         table,

@@ -112,14 +112,10 @@ pub(crate) struct SourceEntry {
 }
 
 /// What the rows of a [`RowRule`] are for.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum RowKind {
     /// The keys of a search index.
     Index,
-}
-
-impl RowKind {
-    pub(crate) const ALL: [Self; 1] = [Self::Index];
 }
 
 /// Computes rows from a state, one for each key. They are written in the commit that changes them.

@@ -1,6 +1,5 @@
 //! The dispatch table that `Actor::wire` fills, and the functions that erase its types.
 
-use super::traits::Reply;
 use std::any::{Any, TypeId, type_name};
 use std::collections::BTreeMap;
 use std::marker::PhantomData;
@@ -12,6 +11,7 @@ use xxhash_rust::xxh3::xxh3_64;
 use super::erased::{ArmResult, Collect, CommandEntry, Companion, DecodeAny, RowKind, RowRule, SourceEntry};
 use super::reach::Reach;
 use super::resolver::box_resolver;
+use super::traits::Reply;
 use super::{
     Actor, AnyMessage, AnyRejection, AnyState, Applies, Arms, Branch, Command, Context, DispatchTable, Event,
     EventEntry, Handles, Message, State, Stop,

@@ -39,7 +39,7 @@ pub(crate) async fn export(
     file.set_len(kept.bytes).and_then(|()| file.seek(SeekFrom::End(0))).map_err(failed)?;
     let written = export.write(kept.tally, &mut file, progress).await;
     if export.has_met_damage {
-        // Its other lines may be damaged too, and a run after a restore would keep them.
+        // The lines written so far may be damaged too, and a run after a restore would keep them.
         fs::remove_file(&partial).map_err(failed)?;
     }
     let moved = written?;
@@ -59,7 +59,7 @@ struct Kept {
 
 /// The sound lines that an unfinished file starts with, as far as they still hold for a log of this length.
 ///
-/// Its events always do. Its names and command ids do if the log has not grown since, and its checkpoints never.
+/// The file's events always hold, and its checkpoints never do. Names and command ids hold unless the log has grown.
 async fn usable_start(
     file: &File,
     path: &Path,

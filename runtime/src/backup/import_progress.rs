@@ -41,7 +41,7 @@ pub(crate) async fn refuse_unfinished_import(log: &dyn EventStore) -> Result<()>
     }
 }
 
-/// What a process has written over an unfinished import is nowhere else, so there must be a way to get it out.
+/// Allows an export if a process has written after an unfinished import, since those events exist nowhere else.
 pub(super) async fn check_exportable(log: &dyn EventStore) -> Result<()> {
     match unfinished_at(log).await? {
         Some(imported) if imported != length(log).await? => {

@@ -10,7 +10,7 @@ use crate::actor::Registry;
 use crate::adapter::Location;
 use crate::base::{ErrorKind, Result, StoreError};
 use crate::cluster::{Router, reach_of};
-use crate::command::Membership;
+use crate::command::PartitionFilter;
 use crate::runtime::{Parts, Runtime};
 
 impl Builder {
@@ -54,7 +54,7 @@ impl Builder {
         let (is_alone, pacer) = (stores.len() == 1, cluster.pacer());
         let setups = stores.iter().enumerate().map(|(number, store)| {
             let (cluster, alone) = (Arc::clone(&cluster), PartitionSetup::alone(store, (Arc::clone(store) as _, None)));
-            let holds: Membership = Box::new(move |name| cluster.partition_of(name) == number);
+            let holds: PartitionFilter = Box::new(move |name| cluster.partition_of(name) == number);
             let (location, holds, pacer) = (Location::Partition(number), Some(holds), Some(Arc::clone(&pacer)));
             if is_alone { alone } else { PartitionSetup { location, holds, pacer, ..alone } }
         });

@@ -11,7 +11,7 @@ use crate::adapter::{Checkpoints, EventStore, Location, LogWriter, SearchIndex, 
 use crate::backup::refuse_unfinished_import;
 use crate::base::{Clock, ErrorKind, Result, Tasks, host_name};
 use crate::cluster::LocalPartitions;
-use crate::command::{ActorCache, Actors, Collector, Committer, Dispatcher, Membership, Pacer, Proposer, Queue};
+use crate::command::{ActorCache, Actors, Collector, Committer, Dispatcher, Pacer, PartitionFilter, Proposer, Queue};
 use crate::decide::Executor;
 use crate::index::Indexes;
 use crate::load::{Loader, ReplicaFold, SharedCaches};
@@ -30,7 +30,7 @@ pub(super) struct PartitionSetup {
     pub(super) store: Arc<dyn Store>,
     pub(super) log: Log,
     pub(super) location: Location,
-    pub(super) holds: Option<Membership>,
+    pub(super) holds: Option<PartitionFilter>,
     pub(super) pacer: Option<Arc<dyn Pacer>>,
 }
 
@@ -61,6 +61,7 @@ impl Builder {
             // A plain runtime would fold that log in the wrong order, and write events that nobody has signed.
             None => "this store is a replica; open it through `ensue-sync`, with its key",
         };
+        log.close().await;
         Err(ErrorKind::Configuration.because(refusal))
     }
 
@@ -99,9 +100,10 @@ impl Builder {
             let dispatcher = Arc::new(Dispatcher {
                 executor: Arc::clone(&executor),
                 actors: Actors { cache, loader: Arc::clone(&loader), expects_other_writers, holds },
-                proposer: Proposer { snapshots, caches, writes_indexes: self.is_index_in_commits() },
+                proposer: Proposer { snapshots, caches, is_index_in_commits: self.is_index_in_commits() },
                 queue: Queue::start(self.commands_in_flight as u32, |proposals| {
-                    write_until_closed(Collector::new(proposals, pacer), log, Arc::clone(&loader))
+                    let committer = Committer::new(LogWriter::new(&log));
+                    write_until_closed(committer, Collector::new(proposals, pacer), log, Arc::clone(&loader))
                 }),
                 locks: self.locks.clone(),
                 timeout: self.command_timeout,
@@ -110,7 +112,7 @@ impl Builder {
             Arc::new(Partition { number, location, loader, dispatcher, indexes })
         };
         let partitions = setups.into_iter().enumerate().map(partition).collect();
-        let followers = Box::new(self.followers.followers(&node));
+        let followers = self.followers.followers(&node);
         Parts { registry, partitions, router: None, checkpoints, followers, background: Tasks::default() }
     }
 
@@ -127,8 +129,8 @@ impl Builder {
 }
 
 /// Commits, and writes snapshots and caches, until no more proposals come. Then it closes the log.
-async fn write_until_closed(collector: Collector, log: Arc<dyn EventStore>, loader: Arc<Loader>) {
-    let committing = tokio::spawn(Committer::new(LogWriter::new(&log)).run(collector));
+async fn write_until_closed(committer: Committer, collector: Collector, log: Arc<dyn EventStore>, loader: Arc<Loader>) {
+    let committing = tokio::spawn(committer.run(collector));
     select(committing, Box::pin(join(loader.snapshots.run(), loader.caches.run()))).await;
     loader.snapshots.flush().await;
     loader.caches.flush().await;

@@ -14,7 +14,7 @@ use crate::adapter::{Name, Store};
 use crate::base::Result;
 use crate::command::{Dispatcher, Pacer};
 use crate::decide::{Outcomes, Request};
-pub use reach::Reach;
+pub use reach::TypeLinks;
 pub(crate) use reach::reach_of;
 pub use status::{ClusterStatus, NodeStatus, PartitionStatus};
 
@@ -31,7 +31,7 @@ pub trait Router: Send + Sync + 'static {
     fn pacer(&self) -> Arc<dyn Pacer>;
 
     /// Agrees with the other nodes on where these types live. The next four methods are called only after it succeeds.
-    async fn place(&self, types: &[Reach]) -> Result<()>;
+    async fn place(&self, types: &[TypeLinks]) -> Result<()>;
 
     /// The partition that has all the actors of a type. `None` when they are spread by id.
     fn home(&self, actor_type: &str) -> Option<usize>;

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use crate::actor::{ActorType, DispatchTable};
 
 /// What ties one actor type to others, which are given by their places in the same list.
-pub struct Reach {
+pub struct TypeLinks {
     /// Its name in the model.
     pub name: &'static str,
     /// Its name in the log.
@@ -25,11 +25,11 @@ pub struct Reach {
     pub may_rename: bool,
 }
 
-pub(crate) fn reach_of(types: &[Arc<ActorType>]) -> Vec<Reach> {
+pub(crate) fn reach_of(types: &[Arc<ActorType>]) -> Vec<TypeLinks> {
     let place = |id: &TypeId| types.iter().position(|actor_type| actor_type.table.type_id == *id);
     let describe = |actor_type: &Arc<ActorType>| {
         let DispatchTable { commands, sources, reach, model, .. } = &actor_type.table;
-        Reach {
+        TypeLinks {
             name: model.name,
             stored_name: Arc::clone(&actor_type.name),
             takes_commands_of: commands.iter().filter_map(|command| place(&command.owner)).collect(),

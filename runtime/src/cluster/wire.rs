@@ -166,11 +166,10 @@ impl Answered<'_> {
 
 impl<'a> State<'a> {
     fn of(Instance { actor_type, name, state, progress, lineage, .. }: &'a Instance) -> Self {
-        let reads_back = |json: &String| (actor_type.table.decode_state)(json).is_ok_and(|read| read.equals(&**state));
         Self {
             name: name.clone(),
             fingerprint: actor_type.fingerprint,
-            json: state.json().ok().filter(reads_back).and_then(|json| RawValue::from_string(json).ok()),
+            json: actor_type.encode_state(&**state).ok().and_then(|json| RawValue::from_string(json).ok()),
             progress: Cow::Borrowed(progress),
             vector: lineage.text.as_str().into(),
             ancestor: lineage.ancestor.to_string(),
@@ -180,7 +179,7 @@ impl<'a> State<'a> {
     /// A state that did not survive the trip, or that another release folded, is folded here from the log.
     async fn read(self, loader: &Loader, actor_type: &Arc<ActorType>) -> Result<Arc<Instance>> {
         let json = self.json.filter(|_| self.fingerprint == actor_type.fingerprint);
-        let Some(state) = json.and_then(|json| (actor_type.table.decode_state)(json.get()).ok()) else {
+        let Some(state) = json.and_then(|json| actor_type.decode_state(json.get()).ok()) else {
             let position = match self.progress.last_read {
                 Some(last) => loader.log.position_of(last).await?,
                 None => Some(0),

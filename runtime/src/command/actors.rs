@@ -10,7 +10,7 @@ use crate::load::Loader;
 use crate::state::Instance;
 
 /// Says whether an actor belongs to this partition, when there are others.
-pub(crate) type Membership = Box<dyn Fn(&Name) -> bool + Send + Sync>;
+pub(crate) type PartitionFilter = Box<dyn Fn(&Name) -> bool + Send + Sync>;
 
 pub(crate) struct Actors {
     /// All partitions share it.
@@ -18,7 +18,7 @@ pub(crate) struct Actors {
     pub(crate) loader: Arc<Loader>,
     /// Whether other processes are expected to write to the same actors, as locks suggest.
     pub(crate) expects_other_writers: bool,
-    pub(crate) holds: Option<Membership>,
+    pub(crate) holds: Option<PartitionFilter>,
 }
 
 impl Actors {

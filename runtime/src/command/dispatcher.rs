@@ -1,6 +1,5 @@
 //! The loop of a command: decide on the state in memory, commit on the condition that it was current, or try again.
 
-use crate::decide::ActorReader;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -16,6 +15,7 @@ use super::{Actors, Queue};
 use crate::actor::ActorType;
 use crate::adapter::{Locks, Name};
 use crate::base::{Error, ErrorKind, Result, guard};
+use crate::decide::ActorReader;
 use crate::decide::{Answer, Effects, Executor, Handled, Outcomes, Request};
 use crate::state::Instance;
 

@@ -10,7 +10,7 @@ mod repeat;
 mod turns;
 
 pub(crate) use actor_cache::ActorCache;
-pub(crate) use actors::{Actors, Membership};
+pub(crate) use actors::{Actors, PartitionFilter};
 pub(crate) use commit::collector::Collector;
 pub use commit::collector::Pacer;
 pub(crate) use commit::committer::Committer;

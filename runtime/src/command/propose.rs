@@ -15,7 +15,7 @@ pub(crate) struct Proposer {
     pub(crate) snapshots: Arc<Snapshots>,
     pub(crate) caches: Arc<SharedCaches>,
     /// Whether the search indexes live in the event store, so that a commit can write them.
-    pub(crate) writes_indexes: bool,
+    pub(crate) is_index_in_commits: bool,
 }
 
 #[derive(Default)]
@@ -99,10 +99,10 @@ impl Proposer {
     fn row_writes(&self, participants: &[Participant]) -> Few<RowWrite> {
         let (mut removals, mut writes) = (Vec::new(), Few::new());
         for Participant { before, now, .. } in participants.iter().filter(|actor| actor.has_own_events()) {
-            for kind in RowKind::ALL {
+            for &kind in &now.actor_type.row_kinds {
                 let can_write = match kind {
                     // An actor that aggregates also changes without a commit of its own, so a search updates its index.
-                    RowKind::Index => self.writes_indexes && !now.actor_type.aggregates(),
+                    RowKind::Index => self.is_index_in_commits && !now.actor_type.aggregates(),
                 };
                 let (actor_type, fingerprint) = (&now.actor_type.name, can_write.then_some(now.actor_type.fingerprint));
                 let write = |entries| RowWrite { kind, actor_type: Arc::clone(actor_type), fingerprint, entries };

@@ -166,11 +166,11 @@ impl<R: ActorReader> Attempt<'_, R> {
         let (actor_type, name) = (Arc::clone(&renamed.actor_type), renamed.name.clone());
         limits::check_id(&format!("the id that `{}` renames to", renaming.event_type), &name.id)?;
         self.effects.has_renames = true;
-        if self.effects.participants.iter().filter(|actor| actor.now.name == name).count() > 1 {
+        if self.effects.participants.iter().filter(|actor| actor.is_known && actor.now.name == name).count() > 1 {
             return Ok(false);
         }
         let was_released_here = self.effects.name_changes.iter().any(|change| change.name == name);
-        if !was_released_here {
+        if !was_released_here && self.reader.knows(&name) {
             let holder = self.reader.read(&actor_type, &name).await?;
             self.effects.rely_on(&holder);
             // An actor that only its sources' events have reached has no system id, and holds its id all the same.

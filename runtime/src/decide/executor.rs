@@ -24,7 +24,8 @@ pub(crate) trait ActorReader: Send + Sync {
         name: &Name,
     ) -> impl Future<Output = Result<Arc<Instance>, Self::Error>> + Send;
 
-    /// Whether [`ActorReader::read`] gives the actor's real state. If not, its events are checked but not applied.
+    /// Whether [`ActorReader::read`] gives the actor's real state. If not, its events are checked but not applied, and
+    /// another actor may take its id.
     fn knows(&self, _name: &Name) -> bool {
         true
     }

@@ -1,5 +1,6 @@
 //! The projections, reactions and views of a runtime: listed by the builder, started with it and stopped with it.
 
+use std::any::Any;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -30,6 +31,8 @@ pub(crate) struct Follower {
     /// Tells its runner, in this process, of a rebuild.
     pub(super) rebuild_requested: Notify,
 }
+
+type Followers = Vec<Arc<Follower>>;
 
 /// What a follower does with events.
 pub(crate) enum Work {
@@ -73,7 +76,8 @@ impl FollowerSetup {
         Ok(())
     }
 
-    pub(crate) fn followers(&self, node: &str) -> Vec<Arc<Follower>> {
+    /// What [`Runtime::followers`] reads.
+    pub(crate) fn followers(&self, node: &str) -> Box<dyn Any + Send + Sync> {
         let process = Process { node: node.to_owned(), token: random_token() >> 12 };
         let followers = self.listed.iter().map(|(name, role, work)| Follower {
             name: name.clone(),
@@ -84,7 +88,7 @@ impl FollowerSetup {
             moved: Notify::new(),
             rebuild_requested: Notify::new(),
         });
-        followers.map(Arc::new).collect()
+        Box::new(followers.map(Arc::new).collect::<Followers>())
     }
 
     pub(crate) async fn prepare(&mut self, runtime: &Runtime) -> Result<()> {
@@ -150,7 +154,7 @@ async fn prepare(runtime: &Runtime, name: &str, role: Role, work: &mut Work) -> 
 
 impl Runtime {
     pub(super) fn followers(&self) -> &[Arc<Follower>] {
-        self.parts.followers.downcast_ref::<Vec<_>>().map_or(&[], Vec::as_slice)
+        self.parts.followers.downcast_ref::<Followers>().map_or(&[], Vec::as_slice)
     }
 
     pub(super) fn follower(&self, name: &str) -> Result<&Follower> {

@@ -17,7 +17,7 @@ use crate::runtime::{JsonCommand, Runtime, Sending};
 
 /// The deliveries that are in hand at once.
 const UNSETTLED: usize = 256;
-/// Each runs one command at a time.
+/// The number of workers. All commands for one id go to the same worker.
 const LANES: usize = 128;
 /// A payload and its envelope.
 const MESSAGE_BYTES: usize = limits::PAYLOAD_BYTES + (64 << 10);

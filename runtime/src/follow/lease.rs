@@ -25,7 +25,7 @@ pub(super) struct Lease {
     pub(super) in_database: bool,
 }
 
-/// A checkpoint as an export has it, with no runner. `None` for one whose owner must start over in another store.
+/// A checkpoint as an export has it, with no runner. `None` if its follower must start over in another store.
 pub(crate) fn portable(checkpoint: Checkpoint) -> Option<Checkpoint> {
     if !is_a_lease(&checkpoint) {
         return None;
@@ -39,12 +39,12 @@ fn is_a_lease(checkpoint: &Checkpoint) -> bool {
     !checkpoint.name.contains('/')
 }
 
-/// Whether its owner could not start from it.
+/// Whether its follower could not start from it.
 pub(crate) fn is_damaged(checkpoint: &Checkpoint) -> bool {
     is_a_lease(checkpoint) && Body::<Lease>::read(checkpoint).is_err()
 }
 
-/// Whether a process has taken on the checkpoint's owner, and has not given it up.
+/// Whether a process has taken on the checkpoint's follower, and has not given it up.
 pub(crate) fn is_held(checkpoint: &Checkpoint) -> bool {
     Body::<Lease>::read(checkpoint).is_ok_and(|(_, lease)| lease.holder.is_some())
 }

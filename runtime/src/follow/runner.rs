@@ -37,7 +37,7 @@ pub(super) struct Runner {
 }
 
 /// The calls of one step, where `None` is the reset, and the position that they lead to.
-struct Step {
+struct Page {
     calls: Vec<Option<Recorded>>,
     until: Positions,
 }
@@ -100,7 +100,7 @@ impl Runner {
         match stopped {
             None if calls_took > STEP => self.pace = self.pace.div_ceil(2),
             None => self.pace = self.pace.max(step.calls.len() * 2),
-            // What succeeded was rolled back. It is done again by itself, and then the failure comes first.
+            // The calls before the failure were rolled back. Smaller steps redo them, until the failing event is first.
             Some((done, _)) if done > 0 && self.consumer.is_transactional() => self.pace = done.div_ceil(2),
             Some((done, problem)) => self.fail(step.calls.get(done).and_then(Option::as_ref), &problem).await?,
         }
@@ -117,10 +117,10 @@ impl Runner {
     }
 
     /// Fails only when the very next event cannot be read.
-    async fn plan(&mut self, end: &Positions) -> Result<Step, Error> {
+    async fn plan(&mut self, end: &Positions) -> Result<Page, Error> {
         let after = &self.holder.lease.position;
         if self.holder.lease.must_reset {
-            return Ok(Step { calls: vec![None], until: after.clone() });
+            return Ok(Page { calls: vec![None], until: after.clone() });
         }
         let until = after.toward(end, STEP_POSITIONS);
         let (events, error) = self.consumer.events(self.runtime.events()).page(after, &until, self.pace).await;
@@ -130,11 +130,11 @@ impl Runner {
             _ if is_whole => until,
             _ => after.past(&events),
         };
-        Ok(Step { calls: events.into_iter().map(Some).collect(), until })
+        Ok(Page { calls: events.into_iter().map(Some).collect(), until })
     }
 
     /// At least once: the checkpoint moves after the bus has the whole page.
-    async fn publish(&mut self, bus: &dyn Bus, step: &Step) -> Result<Stopped, Interrupted> {
+    async fn publish(&mut self, bus: &dyn Bus, step: &Page) -> Result<Stopped, Interrupted> {
         let events: Vec<Recorded> = step.calls.iter().flatten().cloned().collect();
         if !events.is_empty()
             && let Err(error) = self.holder.while_alive(bus.publish(&events)).await?
@@ -145,7 +145,7 @@ impl Runner {
     }
 
     /// At least once: the checkpoint moves after the calls.
-    async fn directly(&mut self, step: &Step) -> Result<(Stopped, Duration), Interrupted> {
+    async fn directly(&mut self, step: &Page) -> Result<(Stopped, Duration), Interrupted> {
         let (mut stopped, started) = (None, Instant::now());
         for (done, event) in step.calls.iter().enumerate() {
             let mut nothing = ();
@@ -171,7 +171,7 @@ impl Runner {
     }
 
     /// Exactly once: the checkpoint moves in the transaction of the calls.
-    async fn in_transaction(&mut self, step: &Step) -> Result<(Stopped, Duration), Interrupted> {
+    async fn in_transaction(&mut self, step: &Page) -> Result<(Stopped, Duration), Interrupted> {
         let next = Lease { in_database: true, ..self.holder.lease.moved_to(step.until.clone()) };
         let checkpoint = next.next_checkpoint(&self.holder.follower.name);
         let mut transaction =

@@ -121,7 +121,7 @@ impl<V: View> ViewRunner<'_, V> {
         self.step_in_order().await
     }
 
-    /// The log's end, and the failure to try again after. `None` after a wait for events, when there was nothing to do.
+    /// Waits until there is work. Returns the log's end and the last failure, or `None` if the log must be read again.
     pub(super) async fn next_task(&self, is_due_anyway: bool) -> Result<Option<(Positions, Option<Failure>)>> {
         let end = self.runtime.log_ends().await?;
         let lag = self.position.events_until(&end);

@@ -31,7 +31,7 @@ const ATTEMPTS: usize = 5;
 pub(crate) struct Indexes {
     pub(super) store: Arc<dyn SearchIndex>,
     /// Whether they live in the event store, so that commits write them.
-    are_in_commits: bool,
+    is_index_in_commits: bool,
     dispatcher: Arc<Dispatcher>,
     /// One catch-up at a time for each index, in this process.
     catching_up: Mutex<HashMap<Arc<str>, Arc<tokio::sync::Mutex<()>>>>,
@@ -69,7 +69,12 @@ impl Subject<'_> {
 
 impl Indexes {
     pub(crate) fn new(store: Arc<dyn SearchIndex>, dispatcher: Arc<Dispatcher>) -> Self {
-        Self { store, are_in_commits: dispatcher.proposer.writes_indexes, dispatcher, catching_up: Mutex::default() }
+        Self {
+            store,
+            is_index_in_commits: dispatcher.proposer.is_index_in_commits,
+            dispatcher,
+            catching_up: Mutex::default(),
+        }
     }
 
     pub(super) fn loader(&self) -> &Loader {
@@ -86,7 +91,7 @@ impl Indexes {
 
     /// In a new store, commits write the indexes from the first. Otherwise the first search builds them.
     pub(crate) async fn create_indexes(&self) -> Result<()> {
-        if self.are_in_commits && self.loader().log.end().await? == 0 {
+        if self.is_index_in_commits && self.loader().log.end().await? == 0 {
             let types = self.loader().registry.types.iter().filter(|actor_type| !actor_type.aggregates());
             for actor_type in types.filter(|actor_type| !actor_type.model().searchable.is_empty()) {
                 self.catch_up_index(Subject::Actors(actor_type), 0).await?;
@@ -120,7 +125,7 @@ impl Indexes {
     }
 
     fn can_be_live(&self, subject: Subject<'_>) -> bool {
-        self.are_in_commits && matches!(subject, Subject::Actors(actor_type) if !actor_type.aggregates())
+        self.is_index_in_commits && matches!(subject, Subject::Actors(actor_type) if !actor_type.aggregates())
     }
 
     async fn catch_up_index(&self, subject: Subject<'_>, end: Position) -> Result<()> {
@@ -131,10 +136,9 @@ impl Indexes {
         loop {
             let expected = self.store.index_state(&index).await?;
             let mut usable = expected.filter(|state| state.fingerprint == fingerprint);
-            // No commit updates a live index that is used apart from its store, and one that is ahead of the log has
-            // outlived a restore.
+            // An index is rebuilt if it is marked live but gets no commits, or is ahead of a restored log.
             if let Some(state) = usable
-                && ((state.live && !self.are_in_commits) || state.position > self.loader().log.end().await?)
+                && ((state.live && !self.is_index_in_commits) || state.position > self.loader().log.end().await?)
             {
                 usable = None;
             }
@@ -203,7 +207,7 @@ impl Indexes {
         ids.retain(|id| indexed.insert(Arc::clone(id)));
         let loads = stream::iter(ids).map(|id| async move {
             let name = Name { actor: Arc::clone(&actor_type.name), id };
-            // An actor that aggregates may have no snapshot, so it is cached. Caching others would only evict.
+            // An actor that aggregates may have no snapshot, so it is cached. Others would evict busy actors.
             let loaded = match actor_type.aggregates() {
                 true => self.dispatcher.fetch(actor_type, &name).await,
                 false => self.loader().load(actor_type, &name, None).await,

@@ -65,7 +65,7 @@ impl Reader {
 
 /// Yields the events of several readers in log order, each once.
 #[derive(Default)]
-pub(crate) struct Merge {
+pub(crate) struct LogMerge {
     readers: Vec<Option<Reader>>,
     /// The readers that have a page, by the rank of their next event.
     ready: BinaryHeap<Reverse<(u64, usize)>>,
@@ -75,7 +75,7 @@ pub(crate) struct Merge {
     backwards: bool,
 }
 
-impl Merge {
+impl LogMerge {
     /// A merge that yields the newest event first. Each of its readers must have one range.
     pub(crate) fn backwards() -> Self {
         Self { backwards: true, ..Self::default() }

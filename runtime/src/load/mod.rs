@@ -10,7 +10,7 @@ mod snapshot;
 mod timeline;
 
 pub(crate) use loader::{ActorRef, Loader, Start, Wanted};
-pub(crate) use merge::{Merge, Reader};
+pub(crate) use merge::{LogMerge, Reader};
 pub(crate) use replica::ReplicaFold;
 pub use replica::{Ranked, Span, pruned};
 pub(crate) use shared_caches::SharedCaches;

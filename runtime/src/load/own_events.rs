@@ -39,7 +39,7 @@ impl Loader {
     }
 
     async fn replay_payloads(&self, start: &Start, stream: SystemId, end: Position) -> Option<Start> {
-        // A set, so that the read ahead ends if this future is dropped.
+        // A `JoinSet` aborts the read of the next page when this future is dropped.
         let mut reading = JoinSet::new();
         let read = |after| {
             let log = self.log.clone();
@@ -50,7 +50,7 @@ impl Loader {
         while let Some(page) = reading.join_next().await?.ok()?.ok()? {
             position = Some(page.last).filter(|last| *last > position)?;
             reading.spawn(read(position));
-            // A spawned task may sit behind this one until it yields.
+            // Yields so that the read of the next page starts now.
             tokio::task::yield_now().await;
             instance.replay_payloads(&page)?;
         }

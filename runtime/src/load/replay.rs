@@ -5,7 +5,7 @@ use std::collections::{HashMap, HashSet};
 use async_trait::async_trait;
 
 use super::loader::{Loader, Start};
-use super::merge::{Merge, Reader};
+use super::merge::{LogMerge, Reader};
 use super::timeline::{Cut, Timeline};
 use crate::adapter::{Logged, Name, Position, Tenure};
 use crate::base::Result;
@@ -13,7 +13,7 @@ use crate::state::{Instance, NewSources};
 
 pub(super) struct Replay {
     pub(super) instance: Instance,
-    merge: Merge,
+    merge: LogMerge,
     position: Position,
     until: Position,
     /// The sources that have a reader, or that have nothing to read.
@@ -26,7 +26,7 @@ impl Replay {
     /// Prepares to fold up to `until`. The names in `unchanged` are known to have nothing new.
     pub(super) async fn open(loader: &Loader, start: Start, until: Position, unchanged: HashSet<Name>) -> Result<Self> {
         let Start { mut instance, position, .. } = start;
-        let mut merge = Merge::default();
+        let mut merge = LogMerge::default();
         if let Some(stream) = instance.system_id().filter(|_| !unchanged.contains(&instance.name)) {
             merge.add(Reader::of_stream(stream, position, until));
         }
@@ -128,11 +128,11 @@ impl Loader {
         if let Some(replica) = &self.replica {
             return replica.read_history(self, instance, sources, until).await;
         }
-        let (NewSources { holders, uncommitted, .. }, mut merge) = (sources, Merge::default());
+        let (NewSources { holders, uncommitted, .. }, mut merge) = (sources, LogMerge::default());
         holders.keys().for_each(|source| merge.add(Reader::of_stream(*source, 0, until)));
         while let Some(logged) = merge.next(&self.log).await? {
-            instance.read_past_event(&self.registry, holders, &logged.event)?;
+            instance.read_past_events(&self.registry, holders, [&logged.event])?;
         }
-        uncommitted.iter().try_for_each(|stored| instance.read_past_event(&self.registry, holders, stored))
+        instance.read_past_events(&self.registry, holders, uncommitted)
     }
 }

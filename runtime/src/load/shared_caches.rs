@@ -53,8 +53,8 @@ impl EventRun {
     }
 }
 
-/// Each entry names the event before it, so a run that ends at the stream's head is the stream itself, even if the
-/// cache outlived a restore of the store.
+/// Each entry holds the id of the event before it. A chain that ends at the actor's head is therefore right, even if
+/// the store has been restored from a backup since.
 #[derive(Serialize, Deserialize)]
 struct Chained {
     previous: Option<EventId>,

@@ -11,7 +11,7 @@ use crate::actor::{Actor, ActorType, Event};
 use crate::adapter::{Name, Recorded};
 use crate::base::{ErrorKind, Result, SystemId, run_to_end};
 use crate::index::{EventCriteria, IndexedEvents};
-use crate::load::{Merge, Reader};
+use crate::load::{LogMerge, Reader};
 use crate::runtime::{Partition, Runtime};
 
 impl Runtime {
@@ -172,7 +172,7 @@ impl Events {
         }
 
         let mut merge =
-            if self.newest_first && self.by_lamport.is_none() { Merge::backwards() } else { Merge::default() };
+            if self.newest_first && self.by_lamport.is_none() { LogMerge::backwards() } else { LogMerge::default() };
         if is_whole_log {
             merge.add(Reader::of_actors(self.actors_of_wanted_events().cloned().collect(), after, until));
         } else if !self.actor_types.is_empty() {

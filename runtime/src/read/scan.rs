@@ -11,11 +11,11 @@ use crate::adapter::replica::is_hidden;
 use crate::adapter::{Position, Positions, Recorded};
 use crate::base::Result;
 use crate::index::IndexedEvents;
-use crate::load::{Merge, Ranked, Span};
+use crate::load::{LogMerge, Ranked, Span};
 use crate::runtime::Partition;
 
 pub(super) enum Source {
-    Log(Merge),
+    Log(LogMerge),
     Index(IndexedEvents),
     Ranked(Ranked),
 }
@@ -118,7 +118,7 @@ impl PartitionScan {
             let is_early = self.bounds.since_time.is_some_and(|since| time < since);
             let is_late = self.bounds.until_time.is_some_and(|until| time > until);
             if (is_early && !newest_first) || (is_late && *newest_first) {
-                // A cursor takes the place of the time that the stream started at, and must leave out as much.
+                // A stream resumes from a cursor without its start time, so the cursor must pass this event too.
                 self.pass(logged.position, *newest_first);
             }
             // A scan by Lamport time has left out the events that do not count now, whatever they did on arrival.

@@ -19,7 +19,7 @@ pub struct Inspection {
 }
 
 /// The replicated store of a runtime that is a replica.
-pub fn of(runtime: &Runtime) -> Option<Arc<dyn Replication>> {
+pub fn replication_of(runtime: &Runtime) -> Option<Arc<dyn Replication>> {
     let fold: &dyn Any = runtime.partitions()[0].loader.replica.as_deref()?;
     fold.downcast_ref().map(|Replica(replication)| Arc::clone(replication))
 }
@@ -27,7 +27,8 @@ pub fn of(runtime: &Runtime) -> Option<Arc<dyn Replication>> {
 /// Folds an actor from what had arrived up to a position. `None` when the runtime lacks its type, or is no replica.
 pub async fn inspect(runtime: &Runtime, name: &Name, stream: SystemId, until: Position) -> Result<Option<Inspection>> {
     let (loader, registry) = (&runtime.partitions()[0].loader, &runtime.parts.registry);
-    let Some((replica, actor_type)) = of(runtime).map(Replica).zip(registry.type_stored_as(&name.actor)) else {
+    let Some((replica, actor_type)) = replication_of(runtime).map(Replica).zip(registry.type_stored_as(&name.actor))
+    else {
         return Ok(None);
     };
     let wanted =

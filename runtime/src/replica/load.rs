@@ -4,16 +4,16 @@ use std::collections::HashSet;
 use std::sync::Arc;
 
 use super::merger::Merger;
-use super::{Base, Replica, Resumption, echo};
+use super::{Base, Replica, Resumption, rename_marker};
 use crate::actor::{ActorType, Registry};
 use crate::adapter::replica::{Rank, Stamp};
 use crate::adapter::{Head, Position};
 use crate::base::{ErrorKind, Result};
 use crate::load::{ActorRef, Cut, Loader, Start, Wanted, decode_snapshot, pruned};
-use crate::state::{Instance, Link, Merged, NewSources, Progress};
+use crate::state::{Instance, Link, NewSources, Progress, ReplicaProgress};
 
 impl Instance {
-    pub(super) fn merged(&mut self) -> &mut Merged {
+    pub(super) fn merged(&mut self) -> &mut ReplicaProgress {
         self.progress.merged.get_or_insert_default()
     }
 }
@@ -47,7 +47,7 @@ impl Replica {
         wanted.set_heads(&mut instance);
         snapshot_if_due(loader, &mut instance, until);
         if head.system_id.is_none() {
-            instance.merged().next_system_id = Some(self.0.next_stream(name, head).await?);
+            instance.merged().next_system_id = Some(self.0.next_system_id(name, head).await?);
         }
         Ok(instance)
     }
@@ -101,7 +101,7 @@ impl Replica {
         instance.merged().through = instance.merged().through.max(rank);
 
         let mut unchanged = wanted.unchanged_sources(&instance);
-        if !unchanged.contains(&echo()) {
+        if !unchanged.contains(&rename_marker()) {
             unchanged.clear();
         }
         let from = resumption(&loader.registry, &instance.actor_type, &instance.progress, (position, wanted.until));
@@ -121,7 +121,7 @@ impl Replica {
         let mut instance = Instance::initial(actor_type, first_name.unwrap_or(name).clone(), head)?;
         instance.merged();
         if actor_type.aggregates() {
-            instance.progress.links.push(Link::watching(echo()));
+            instance.progress.links.push(Link::watching(rename_marker()));
             instance.progress.links.sort_by(|a, b| a.name.cmp(&b.name));
         }
         base.into_iter().try_for_each(|base| start_from_base(&mut instance, base))?;

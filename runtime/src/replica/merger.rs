@@ -6,7 +6,7 @@ use async_trait::async_trait;
 
 use super::apply::Applier;
 use super::store::{Schedule, Step};
-use super::{RankedEvent, Replica, echo};
+use super::{RankedEvent, ReadSoFar, Replica, rename_marker};
 use crate::actor::Registry;
 use crate::adapter::replica::Rank;
 use crate::adapter::{Head, Logged, Name, Position};
@@ -36,7 +36,7 @@ impl Merger {
     pub(super) async fn with_sources(mut self, unchanged: &HashSet<Name>) -> Result<Option<Self>> {
         for link in &self.instance.progress.links {
             if !unchanged.contains(&link.name)
-                && link.name != echo()
+                && link.name != rename_marker()
                 && !self.schedule.add_source(&link.name, None).await?
             {
                 return Ok(None);
@@ -67,7 +67,7 @@ impl Merger {
         for _ in 0..steps {
             last = self.step(loader, Cut::END).await?;
         }
-        Ok(having_read(self.instance.clone(), (through, last.as_ref(), last.as_ref())))
+        Ok(having_read(self.instance.clone(), ReadSoFar { through, last_own: last.clone(), last }))
     }
 
     /// Folds all that is left.
@@ -109,9 +109,8 @@ impl Timeline for Merger {
     }
 }
 
-/// Heads and versions go by arrival, since a commit is conditional on them and continues them.
-fn having_read(mut instance: Instance, end: (Option<Rank>, Option<&Logged>, Option<&Logged>)) -> Instance {
-    let (through, last_own, last) = end;
+/// The head and version are those of the last event to arrive, not the last applied, since the store checks those.
+fn having_read(mut instance: Instance, ReadSoFar { through, last_own, last }: ReadSoFar) -> Instance {
     instance.merged().through = instance.merged().through.max(through);
     let progress = &mut instance.progress;
     if let Some(Logged { event, .. }) = last_own {

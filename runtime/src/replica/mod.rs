@@ -2,11 +2,9 @@
 //! share, and start from an earlier state when some of it belongs before what was already applied.
 
 mod apply;
-
 mod inspect;
 mod load;
 mod merger;
-
 mod store;
 
 use std::sync::Arc;
@@ -18,8 +16,8 @@ use crate::adapter::{Logged, Position};
 use crate::base::Result;
 use crate::load::{Cut, Loader, Ranked, ReplicaFold, Timeline, Wanted};
 use crate::state::{Instance, NewSources};
-pub use inspect::{Inspection, inspect, of};
-pub use store::{Base, RankedEvent, Replication, Resumption, Schedule, Step, echo};
+pub use inspect::{Inspection, inspect, replication_of};
+pub use store::{Base, RankedEvent, ReadSoFar, Replication, Resumption, Schedule, Step, rename_marker};
 
 /// Folds in the order that a replicated store gives.
 #[derive(Clone)]

@@ -18,7 +18,7 @@ use crate::state::NewSources;
 
 /// A name whose head moves whenever an event arrives for an actor that has been renamed. The head of the former name
 /// does not move, so an actor that aggregates under that name would otherwise miss the event.
-pub fn echo() -> Name {
+pub fn rename_marker() -> Name {
     Name { actor: "$replica".into(), id: "echo".into() }
 }
 
@@ -26,7 +26,7 @@ pub fn echo() -> Name {
 #[async_trait]
 pub trait Replication: Any + Send + Sync {
     /// The system id of an actor that is created now under a name with no holder, whose head is `head`.
-    async fn next_stream(&self, name: &Name, head: Head) -> Result<SystemId, StoreError>;
+    async fn next_system_id(&self, name: &Name, head: Head) -> Result<SystemId, StoreError>;
 
     /// Whether the log has all its first events, which a start from a snapshot or retention may leave out.
     async fn is_whole(&self) -> Result<bool, StoreError>;
@@ -72,12 +72,23 @@ pub trait Schedule: Send + Sync {
     /// The queue, by the rank at which each step is taken.
     fn steps(&mut self) -> &mut BTreeMap<Rank, Step>;
 
-    /// How many steps lead to the last state, at least `lag` events before the end, that holds exactly what had arrived
-    /// by some point. A snapshot of it outlives a short fork.
+    /// How many steps to take before a snapshot. That state holds exactly what had arrived by some position, and stays
+    /// `lag` events behind, so that a late event seldom makes it useless.
     fn steps_to_lagging_state(&self, lag: usize) -> Option<usize>;
 
-    /// The greatest rank, the last own arrival and the last arrival of all, among all that was read.
-    fn end(&self) -> (Option<Rank>, Option<&Logged>, Option<&Logged>);
+    /// How far all its events reach.
+    fn end(&self) -> ReadSoFar;
+}
+
+/// The furthest among the events that have been read.
+#[derive(Clone)]
+pub struct ReadSoFar {
+    /// The greatest rank.
+    pub through: Option<Rank>,
+    /// The last to arrive in the actor's own stream.
+    pub last_own: Option<Logged>,
+    /// The last to arrive in any stream.
+    pub last: Option<Logged>,
 }
 
 /// One event, and how it is applied.

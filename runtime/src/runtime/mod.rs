@@ -2,7 +2,6 @@
 
 mod json_command;
 mod partition;
-
 mod send;
 
 use std::any::Any;

@@ -50,12 +50,12 @@ pub(crate) struct Progress {
     pub(crate) cursors: BTreeMap<SystemId, u64>,
     /// Set on a replica.
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub(crate) merged: Option<Box<Merged>>,
+    pub(crate) merged: Option<Box<ReplicaProgress>>,
 }
 
 /// What [`Progress`] also needs on a replica, where events are not applied in the order of the log.
 #[derive(Clone, Default, Serialize, Deserialize)]
-pub(crate) struct Merged {
+pub(crate) struct ReplicaProgress {
     /// The greatest rank read. That of [`Progress::last_read`] may be greater, since a command's events get their
     /// ranks only as they are stored.
     pub(crate) through: Option<Rank>,

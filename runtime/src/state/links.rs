@@ -89,18 +89,20 @@ impl Instance {
         new.collect()
     }
 
-    /// Reads an event from before a link was made, if it is the next one of a source among `holders`.
-    pub(crate) fn read_past_event(
+    /// Of some events from before a link was made, reads each that is the next one of a source among `holders`.
+    pub(crate) fn read_past_events<'a>(
         &mut self,
         registry: &Registry,
         holders: &HashMap<SystemId, Name>,
-        stored: &Envelope,
+        events: impl IntoIterator<Item = &'a Arc<Envelope>>,
     ) -> Result<()> {
-        let is_next = stored.version == self.progress.cursors.get(&stored.system_id).unwrap_or(&0) + 1;
-        match holders.get(&stored.system_id) {
-            Some(source) if is_next && self.link(source).is_some() => self.read_source(registry, source, stored),
-            _ => Ok(()),
-        }
+        events.into_iter().try_for_each(|stored| {
+            let is_next = stored.version == self.progress.cursors.get(&stored.system_id).unwrap_or(&0) + 1;
+            match holders.get(&stored.system_id) {
+                Some(source) if is_next && self.link(source).is_some() => self.read_source(registry, source, stored),
+                _ => Ok(()),
+            }
+        })
     }
 
     /// Whether an actor of this type that has no event yet follows the source that has the same id.

@@ -5,7 +5,7 @@ mod links;
 mod meta;
 mod rows;
 
-pub(crate) use instance::{Instance, Lineage, Merged, Progress, run_handler};
+pub(crate) use instance::{Instance, Lineage, Progress, ReplicaProgress, run_handler};
 pub(crate) use links::Link;
 pub use links::NewSources;
 pub use meta::Meta;

@@ -71,7 +71,8 @@ impl<A: Actor> Scenario<A> {
         self
     }
 
-    /// Applies an event: one of the actor's own, or one of a source that it follows.
+    /// Applies an event: one of the actor's own, or one of the first source of that type that it follows. As in a
+    /// runtime, a source's event that fails is left out.
     #[must_use]
     #[track_caller]
     pub fn given<E: Event>(self, event: E) -> Self
@@ -81,8 +82,8 @@ impl<A: Actor> Scenario<A> {
         self.add(None, &event)
     }
 
-    /// Applies an event of the source with business id `id`, if the state names that source. As in a runtime,
-    /// one that fails is left out, and a source that is read with its history may be named later.
+    /// Applies an event of the source with business id `id`, if the state names that source. A source that is read
+    /// with its history may also be named later.
     #[must_use]
     #[track_caller]
     pub fn given_from<E: Event>(self, id: impl ToString, event: E) -> Self
@@ -160,7 +161,7 @@ impl<A: Actor> Scenario<A> {
 #[must_use = "a command's outcome is checked only by a `then_` method"]
 pub struct Decided<A: Actor> {
     scenario: Scenario<A>,
-    outcome: Result<AnyOutcome>,
+    outcome: Result<AnyOutcome, String>,
     events: Vec<Emission>,
 }
 
@@ -197,10 +198,7 @@ impl<A: Actor> Decided<A> {
         let has_code = |json: String| {
             serde_json::from_str::<serde_json::Value>(&json).is_ok_and(|json| json["code"] == code || json == code)
         };
-        let met = match &self.outcome {
-            Ok(AnyOutcome::Rejected(reason)) => reason.json().is_ok_and(has_code),
-            other => matches!(other, Ok(AnyOutcome::IdTaken(_))) && code == "id_taken",
-        };
+        let met = matches!(&self.outcome, Ok(AnyOutcome::Rejected(reason)) if reason.json().is_ok_and(has_code));
         self.check(met, &format!("rejected as `{code}`"))
     }
 
@@ -214,7 +212,7 @@ impl<A: Actor> Decided<A> {
     /// Expects a failure, such as an overflow or a broken invariant, whose message contains `text`.
     #[track_caller]
     pub fn then_failed(self, text: &str) -> Scenario<A> {
-        let met = matches!(&self.outcome, Err(error) if error.to_string().contains(text));
+        let met = matches!(&self.outcome, Err(cause) if cause.contains(text));
         self.check(met, &format!("failed with a message that contains `{text}`"))
     }
 

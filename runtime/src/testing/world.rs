@@ -71,8 +71,7 @@ impl World {
             }
             let names = links.into_iter().filter(|link| link.with_history).map(|link| link.name);
             let holders = names.filter_map(|name| Some((self.progress_of(&name).0.system_id?, name))).collect();
-            let subject = Arc::make_mut(&mut self.subject);
-            self.log.iter().try_for_each(|stored| subject.read_past_event(&self.registry, &holders, stored))?;
+            Arc::make_mut(&mut self.subject).read_past_events(&self.registry, &holders, &self.log)?;
         }
     }
 
@@ -82,7 +81,7 @@ impl World {
         command: C,
         now: Timestamp,
         dependencies: Dependencies,
-    ) -> Result<(AnyOutcome, Few<Arc<Envelope>>)> {
+    ) -> Result<(AnyOutcome, Few<Arc<Envelope>>), String> {
         let actor_type = Arc::clone(&self.subject.actor_type);
         let found = actor_type.table.commands.iter().position(|entry| entry.type_id == TypeId::of::<C>());
         let Some(index) = found else { return Ok((AnyOutcome::Unhandled, Few::new())) };
@@ -92,7 +91,8 @@ impl World {
         let (registry, clock) = (Arc::clone(&self.registry), Clock::new(Arc::new(move || now)));
         let executor = Executor { registry, dependencies: Arc::new(dependencies), clock, handler_limit: None };
         let mut effects = Effects::default();
-        let Response { participant, outcome, .. } = executor.decide(&request, now, self, &mut effects).await?.remove(0);
+        let decided = executor.decide(&request, now, self, &mut effects).await;
+        let Response { participant, outcome, .. } = decided.map_err(|error| cause(&request, &error))?.remove(0);
         self.subject = Arc::new(effects.participants.swap_remove(participant).now);
         self.log.extend(effects.events.iter().cloned());
         Ok((outcome, effects.events))
@@ -132,7 +132,14 @@ impl ActorReader for World {
     }
 
     async fn read_history(&self, instance: &mut Instance, sources: NewSources<'_>, _: Position) -> Result<()> {
-        let mut events = self.log.iter().chain(sources.uncommitted);
-        events.try_for_each(|stored| instance.read_past_event(&self.registry, sources.holders, stored))
+        instance.read_past_events(&self.registry, sources.holders, self.log.iter().chain(sources.uncommitted))
     }
+}
+
+/// A failure without the topic and the actor's name, which an expected text must not match by accident.
+fn cause(request: &Request, error: &Error) -> String {
+    let message = error.to_string().replace(&request.failure(&Fault::new("")).to_string(), "");
+    message
+        .replace(&format!("`{}` would", request.route.topic()), "it would")
+        .replace(&format!(" of {}", request.name), "")
 }

@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, LazyLock};
 use std::time::Duration;
 
-use ensue::__private::cluster::{LocalPartitions, Pacer, Reach, RoutedCommand, Router};
+use ensue::__private::cluster::{LocalPartitions, Pacer, RoutedCommand, Router, TypeLinks};
 use ensue::adapter::{Name, Store, async_trait};
 use ensue::stores::MemoryStore;
 use ensue::{ClusterStatus, Outcomes, Result};
@@ -76,7 +76,7 @@ impl Router for OneNode {
         Arc::clone(&PACER) as _
     }
 
-    async fn place(&self, _: &[Reach]) -> Result<()> {
+    async fn place(&self, _: &[TypeLinks]) -> Result<()> {
         Ok(())
     }
 

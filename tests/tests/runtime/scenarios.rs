@@ -11,6 +11,7 @@ use crate::club::wallet::Paid;
 use crate::fleet::archive::{Archive, Provoke, Studied, Study};
 use crate::fleet::crew::{Crew, Dismiss, Draft, Drill, Report};
 use crate::fleet::unit::{Bump, Bumped};
+use crate::lab::counter::{Added, Counter, Give, Rename};
 
 /// Sends a command to the actor `1` of both, and expects the same outcome and state.
 async fn send_to_both<A, C>(runtime: &Runtime, scenario: Scenario<A>, command: C) -> Scenario<A>
@@ -36,7 +37,7 @@ async fn pay(owner: &str, coins: i64) -> Scenario<Treasurer> {
 async fn invariants_are_checked_only_on_actors_that_get_an_event() {
     let paid = pay("ada", 2).await;
     assert_eq!((paid.state().funds, paid.state().thousandths), (0, 2000));
-    paid.when(Fund { name: "1".into(), amount: 0 }).then_failed("the invariant `funded`");
+    paid.when(Fund { name: "1".into(), amount: 0 }).then_failed("it would break the invariant `funded`");
 }
 
 #[tokio::test]
@@ -51,6 +52,20 @@ async fn a_sources_event_that_fails_is_left_out() {
 async fn an_event_for_the_empty_id_is_refused() {
     let command = Pay { owner: String::new(), coins: 1 };
     pay("", 1).await.when(command).then_failed("the id that `wallet.paid` is emitted to");
+}
+
+#[test]
+#[should_panic = "+ failed: applying `treasurer.funded`: overflow"]
+fn an_expected_failure_does_not_match_the_topic() {
+    let funded = Scenario::<Treasurer>::new().given(Funded { amount: i64::MAX });
+    let _ = funded.when(Fund { name: "1".into(), amount: 1 }).then_failed("treasurer.fund`");
+}
+
+#[test]
+fn the_id_of_another_actor_counts_as_free() {
+    let given = Scenario::<Counter>::new().given(Added { amount: 5 });
+    let gave = given.when(Give { other: "b".into(), amount: 1 }).then_accepted();
+    assert_eq!(gave.when(Rename { name: "b".into() }).then_accepted().state().name, "b");
 }
 
 #[test]

@@ -27,7 +27,7 @@ pub(crate) enum Shelf {
     Conflicts,
     /// The command ids of entries that retention has deleted.
     Records,
-    /// See [`replica::echo`].
+    /// See [`replica::rename_marker`].
     Echo,
 }
 
@@ -43,7 +43,7 @@ impl Shelf {
     }
 
     pub(crate) fn name(self) -> Name {
-        if self == Self::Echo { replica::echo() } else { replica::mark() }
+        if self == Self::Echo { replica::rename_marker() } else { replica::mark() }
     }
 
     pub(crate) fn holds(stream: SystemId) -> bool {

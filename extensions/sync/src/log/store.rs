@@ -32,7 +32,7 @@ impl SignedLog {
 
 #[async_trait]
 impl Replication for SignedLog {
-    async fn next_stream(&self, name: &Name, head: Head) -> Result<SystemId> {
+    async fn next_system_id(&self, name: &Name, head: Head) -> Result<SystemId> {
         let reborn = match head.last_event {
             Some(_) => self.current().await?.naming.rebirths(name).last(),
             None => None,

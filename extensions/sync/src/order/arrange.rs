@@ -50,7 +50,8 @@ fn without_void(mut events: Vec<RankedEvent>) -> Vec<RankedEvent> {
 /// The runs of several events between cuts that nothing crosses: all after such a cut descend from all before it.
 fn forks(events: &[RankedEvent]) -> Vec<Range<usize>> {
     let places: HashMap<EventId, usize> = events.iter().map(|ranked| ranked.rank.id).zip(0..).collect();
-    // For each event, the longest prefix that it has a parent after, or has all the heads of as parents.
+    // For each event, the last cut that it does not cross: just after its latest parent if its parents were all the
+    // heads there, and otherwise just before that parent.
     let mut sees: Vec<usize> = Vec::with_capacity(events.len());
     let mut heads_after: Vec<Vec<usize>> = Vec::with_capacity(events.len());
     for (place, ranked) in events.iter().enumerate() {

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use ensue::__private::replica::{Base, Rank, RankedEvent, Resumption, Schedule, Step};
+use ensue::__private::replica::{Base, Rank, RankedEvent, ReadSoFar, Resumption, Schedule, Step};
 use ensue::Result;
 use ensue::adapter::{Logged, Name, Position, async_trait};
 use ensue::model::ActorModel;
@@ -18,11 +18,8 @@ pub(crate) struct EventQueue {
     first_name: Option<Name>,
     base: Option<Base>,
     steps: BTreeMap<Rank, Step>,
-    /// The greatest rank, and the last arrival, among all that was read.
-    through: Option<Rank>,
-    last: Option<Logged>,
-    last_own: Option<Logged>,
-    settled_at: Position,
+    end: ReadSoFar,
+    last_revised_at: Position,
 }
 
 impl EventQueue {
@@ -39,10 +36,8 @@ impl EventQueue {
             log,
             from,
             first_name: own.events.first().map(|first| first.logged.event.name.clone()),
-            through: own.greatest_rank(),
-            last: own.last.clone(),
-            last_own: own.last,
-            settled_at: own.settled_at,
+            end: ReadSoFar { through: own.greatest_rank(), last: own.last.clone(), last_own: own.last },
+            last_revised_at: own.last_revised_at,
             base: own.base,
             steps: arrange(model.merge, own.events),
         }))
@@ -65,8 +60,8 @@ impl Schedule for EventQueue {
             if after > 0 && !segment.follows(self.from.through) {
                 return Ok(false);
             }
-            self.through = self.through.max(segment.greatest_rank());
-            self.last = self.last.take().into_iter().chain(segment.last).max_by_key(|logged| logged.position);
+            self.end.through = self.end.through.max(segment.greatest_rank());
+            self.end.last = self.end.last.take().into_iter().chain(segment.last).max_by_key(|logged| logged.position);
             let is_wanted = |ranked: &RankedEvent| {
                 ranked.counts() && ranked.logged.event.name == *source && Some(ranked.rank) > linked_at
             };
@@ -96,11 +91,11 @@ impl Schedule for EventQueue {
             steps + lag <= queued.len()
                 && is_prefix
                 && !matches!(last, Step::InFork(_))
-                && position(&last) > self.settled_at
+                && position(&last) > self.last_revised_at
         })
     }
 
-    fn end(&self) -> (Option<Rank>, Option<&Logged>, Option<&Logged>) {
-        (self.through, self.last_own.as_ref(), self.last.as_ref())
+    fn end(&self) -> ReadSoFar {
+        self.end.clone()
     }
 }

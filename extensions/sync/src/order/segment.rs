@@ -26,26 +26,26 @@ pub(crate) struct Segment {
     /// What arrived last, be it an event or bookkeeping.
     pub(crate) last: Option<Logged>,
     /// The last position that changes how earlier events count. No snapshot may be taken before it.
-    pub(crate) settled_at: Position,
+    pub(crate) last_revised_at: Position,
     /// The versions since the last gap.
     run: std::ops::Range<u64>,
     /// The least rank of an event that it holds or changes.
     earliest: Option<Rank>,
     /// Whether all its events descend from all those before it.
-    is_clean_cut: bool,
+    follows_all_earlier: bool,
     /// Whether it can be understood only together with all that came before.
-    needs_the_whole: bool,
+    needs_full_replay: bool,
 }
 
 impl Segment {
     /// Whether a state that has read up to `through`, and everything before this segment, can simply go on with it.
     pub(crate) fn follows(&self, through: Option<Rank>) -> bool {
-        !self.needs_the_whole && self.earliest.is_none_or(|earliest| Some(earliest) > through)
+        !self.needs_full_replay && self.earliest.is_none_or(|earliest| Some(earliest) > through)
     }
 
     /// The same for the actor's own stream, where a policy may look at the shape of its history.
     pub(crate) fn continues(&self, policy: MergePolicy, through: Option<Rank>) -> bool {
-        self.follows(through) && (self.is_clean_cut || policy == MergePolicy::Replay)
+        self.follows(through) && (self.follows_all_earlier || policy == MergePolicy::Replay)
     }
 
     /// Whether it has all that the stream has after a version, which retention may have deleted.
@@ -131,7 +131,7 @@ pub(crate) async fn read(
     while let Some(logged) = entries.try_next().await? {
         let event = &logged.event;
         if is_bookkeeping(event) {
-            segment.settled_at = logged.position;
+            segment.last_revised_at = logged.position;
             let note = serde_json::from_str(&event.data);
             match note.map_err(|error| unreadable(event, &format!("cannot be read: {error}")))? {
                 Note::Void { events, void } => voids.extend(events.into_iter().map(|event| (event, void))),
@@ -155,15 +155,15 @@ pub(crate) async fn read(
     }
     let revised = voids.into_keys().chain(refusals.into_keys());
     segment.earliest = segment.events.iter().map(|ranked| ranked.rank).chain(revised).min();
-    segment.is_clean_cut = is_clean_cut(&segment.events);
+    segment.follows_all_earlier = follows_all_earlier(&segment.events);
 
     let stamps = || segment.events.iter().map(|ranked| &ranked.stamp);
     let is_backfilled = stamps().any(|stamp| stamp.backfilled);
     let sets_aside =
         disjoint == Disjoint::SetAside && (is_backfilled || stamps().any(|stamp| stamp.disjoint && stamp.concurrent));
-    segment.needs_the_whole = sets_aside || is_backfilled;
-    if segment.needs_the_whole {
-        segment.settled_at = until;
+    segment.needs_full_replay = sets_aside || is_backfilled;
+    if segment.needs_full_replay {
+        segment.last_revised_at = until;
     }
     segment.base = base.or(segment.base.take());
     choose_base_or_events(&mut segment);
@@ -225,7 +225,7 @@ fn set_aside_other_creations(segment: &mut Segment) {
 }
 
 /// The events are in order of arrival. If the first saw all heads, its parents are the heads at the cut.
-fn is_clean_cut(events: &[RankedEvent]) -> bool {
+fn follows_all_earlier(events: &[RankedEvent]) -> bool {
     let Some(first) = events.first() else { return true };
     if !events.iter().any(|ranked| ranked.stamp.concurrent) {
         return true;

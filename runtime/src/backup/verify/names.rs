@@ -94,7 +94,7 @@ impl Verifier<'_> {
         Ok(streams)
     }
 
-    /// Of a tenure that begins where the log ends. Only a view or a rename leaves no event after that point.
+    /// Whether a name taken at the log's end should have events after it. A rename or an actor with sources needs none.
     async fn lacks_its_events(&self, Tenure { name, system_id, after, .. }: &Tenure) -> Result<bool> {
         if self.store.registry.type_stored_as(&name.actor).is_none_or(|actor_type| actor_type.aggregates()) {
             return Ok(false);

@@ -15,7 +15,7 @@ const MOST_NAMES: usize = 1 << 16;
 pub(super) struct VerifiedHeads {
     /// The log's length after the last commit.
     length: Position,
-    /// Whether that commit found the log as the one before had left it.
+    /// Whether no other process wrote between this one's last two commits.
     is_alone: bool,
     heads: HashMap<Name, Head>,
 }
