@@ -209,6 +209,11 @@ pub trait EventStore: Send + Sync + 'static {
         Err(unsupported("transactions for a projection to write in"))
     }
 
+    /// Fails unless a commit could succeed now. It stores no event, and the caller bounds the wait. The default only reads.
+    async fn check_writable(&self) -> Result<(), StoreError> {
+        self.heads(&[]).await.map(drop)
+    }
+
     /// Deletes the events at some positions, for a replica's retention. No name's head is among them, nor the log's last
     /// event. The other events keep their positions.
     async fn erase(&self, _positions: &[Position]) -> Result<(), StoreError> {

@@ -47,6 +47,7 @@ view! {
         fn commit(batch: &Batch) -> Result<Commit, StoreError>;
         fn take_turn() -> Result<(), StoreError>;
         fn end_turn() -> ();
+        fn check_writable() -> Result<(), StoreError>;
     }
 }
 

@@ -93,6 +93,7 @@ impl Builder {
         });
         let partition = |(number, setup)| {
             let PartitionSetup { store, log: (log, replica), location, holds, pacer } = setup;
+            let writer = LogWriter::new(&log);
             let caches = SharedCaches::new(self.snapshot_cache.clone(), self.event_cache.clone());
             let loader = Arc::new(Loader::new(&registry, &log, self.snapshots_in(&store), caches, &node, replica));
             let (snapshots, caches) = (Arc::clone(&loader.snapshots), Arc::clone(&loader.caches));
@@ -109,7 +110,7 @@ impl Builder {
                 timeout: self.command_timeout,
             });
             let indexes = Indexes::new(self.index_in(&store), Arc::clone(&dispatcher));
-            Arc::new(Partition { number, location, loader, dispatcher, indexes })
+            Arc::new(Partition { number, location, loader, dispatcher, indexes, writer })
         };
         let partitions = setups.into_iter().enumerate().map(partition).collect();
         let followers = self.followers.followers(&node);

@@ -9,7 +9,7 @@ use std::fmt;
 use std::sync::Arc;
 use std::time::Duration;
 
-use futures_util::future::join_all;
+use futures_util::future::{join_all, try_join_all};
 
 use crate::actor::Registry;
 use crate::adapter::{Checkpoints, Cursor};
@@ -93,6 +93,12 @@ impl Runtime {
     pub async fn cursor(&self) -> Result<Cursor> {
         self.check_open()?;
         Ok(self.log_ends().await?.into_cursor())
+    }
+
+    /// Fails unless a command could be committed now, in every partition. It stores no event.
+    pub async fn check_writable(&self) -> Result<()> {
+        self.check_open()?;
+        Ok(try_join_all(self.partitions().iter().map(|partition| partition.writer.check_writable())).await.map(drop)?)
     }
 
     /// The nodes and partitions of its cluster, as this node sees them. `None` on a single store.

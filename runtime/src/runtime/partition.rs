@@ -6,7 +6,7 @@ use futures_util::future::{select_all, try_join_all};
 
 use super::Runtime;
 use crate::actor::{Actor, ActorType};
-use crate::adapter::{Location, LogReader, Name, Positions};
+use crate::adapter::{Location, LogReader, LogWriter, Name, Positions};
 use crate::base::Result;
 use crate::command::Dispatcher;
 use crate::index::Indexes;
@@ -21,6 +21,8 @@ pub(crate) struct Partition {
     pub(crate) loader: Arc<Loader>,
     pub(crate) dispatcher: Arc<Dispatcher>,
     pub(crate) indexes: Indexes,
+    /// Only to ask whether it could commit. Commits go through the dispatcher.
+    pub(crate) writer: LogWriter,
 }
 
 impl Partition {

@@ -13,8 +13,8 @@ const HEALTH_TIMEOUT: Duration = Duration::from_secs(5);
 
 /// It needs no token, so it does not pass on the store's own words.
 pub(super) async fn health(api: State) -> Answer {
-    match tokio::time::timeout(HEALTH_TIMEOUT, api.runtime.cursor()).await {
-        Ok(Ok(_)) => page::json(&json!({ "status": "ok" })),
+    match tokio::time::timeout(HEALTH_TIMEOUT, api.runtime.check_writable()).await {
+        Ok(Ok(())) => page::json(&json!({ "status": "ok" })),
         _ => Err(Problem::new(StatusCode::SERVICE_UNAVAILABLE, "unavailable", "the store does not answer")),
     }
 }

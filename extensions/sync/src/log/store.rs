@@ -109,6 +109,10 @@ impl EventStore for ReplicaStore {
         self.0.store.end_turn().await;
     }
 
+    async fn check_writable(&self) -> Result<()> {
+        self.0.store.check_writable().await
+    }
+
     async fn wait_for_events(&self, after: Position) {
         self.0.store.wait_for_events(after).await;
     }

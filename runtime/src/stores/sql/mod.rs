@@ -204,6 +204,10 @@ macro_rules! implement_store {
                     self.0.wait_for_events(after).await;
                 }
 
+                async fn check_writable(&self) -> Result<()> {
+                    self.0.check_writable().await
+                }
+
                 async fn erase(&self, positions: &[Position]) -> Result<()> {
                     log::delete_events(&*self.0, positions).await
                 }
