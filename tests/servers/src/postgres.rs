@@ -12,6 +12,7 @@ use super::supervisor::{Supervisor, locate, password};
 #[derive(Debug)]
 pub struct Postgres {
     supervisor: Supervisor,
+    settings: Vec<String>,
     password: String,
     schemas: AtomicU32,
 }
@@ -30,10 +31,8 @@ impl Postgres {
 
     /// Starts a server with PostgreSQL's defaults, but for settings such as `max_connections=5`.
     pub fn start_with(settings: &[&str]) -> Self {
-        let ours = ["listen_addresses=127.0.0.1", "unix_socket_directories=", "max_connections=300"];
-        let settings = ours.iter().chain(settings).flat_map(|setting| ["-c", setting]);
-        let arguments: Vec<_> = ["-D", "data"].into_iter().chain(settings).chain(["-p"]).collect();
-        let mut supervisor = Supervisor::new(&program("postgres"), &arguments, "QUIT");
+        let settings: Vec<_> = settings.iter().map(|&setting| setting.to_owned()).collect();
+        let mut supervisor = supervise(&settings);
 
         let password = password();
         std::fs::write(supervisor.folder().join("password"), &password).expect("the folder is writable");
@@ -47,7 +46,43 @@ impl Postgres {
             assert!(plain.status.success(), "initdb failed:\n{}", String::from_utf8_lossy(&plain.stderr));
         }
         supervisor.start();
-        Self { supervisor, password, schemas: AtomicU32::new(0) }
+        Self { supervisor, settings, password, schemas: AtomicU32::new(0) }
+    }
+
+    /// Starts an asynchronous hot standby on a port of its own. It has all that was committed before this call.
+    ///
+    /// It follows this server until it is stopped, so stop it to make a failover lose the commits that come later.
+    pub fn standby(&self) -> Self {
+        let mut supervisor = supervise(&self.settings);
+        let copy = ["--pgdata=data", "--write-recovery-conf", "--checkpoint=fast", "--no-sync", "--dbname"];
+        run(&supervisor, "pg_basebackup", &[&copy[..], &[&self.url()]].concat());
+        supervisor.start();
+        let schemas = AtomicU32::new(self.schemas.load(Ordering::Relaxed));
+        Self { supervisor, settings: self.settings.clone(), password: self.password.clone(), schemas }
+    }
+
+    /// Makes a running standby a primary. Its sessions go on.
+    pub fn promote(&self) {
+        run(&self.supervisor, "pg_ctl", &["promote", "--pgdata=data", "--wait", "--timeout=600"]);
+    }
+
+    /// Stops this server, and puts a standby in its place as the primary, so that the same URL leads to that.
+    ///
+    /// The standby may be running or stopped. A stopped one gets nothing more from this server.
+    pub fn fail_over_to(&mut self, mut standby: Self) {
+        self.crash();
+        standby.stop();
+        standby.resume();
+        standby.promote();
+        standby.stop();
+        standby.supervisor.port = self.port();
+        standby.resume();
+        self.supervisor = standby.supervisor;
+    }
+
+    /// The port that it listens on.
+    pub fn port(&self) -> u16 {
+        self.supervisor.port
     }
 
     /// The URL of its database, as a superuser.
@@ -79,6 +114,19 @@ impl Postgres {
     pub fn resume(&mut self) {
         self.supervisor.start();
     }
+}
+
+fn supervise(settings: &[String]) -> Supervisor {
+    let ours = ["listen_addresses=127.0.0.1", "unix_socket_directories=", "max_connections=300"];
+    let settings = ours.into_iter().chain(settings.iter().map(String::as_str)).flat_map(|setting| ["-c", setting]);
+    let arguments: Vec<_> = ["-D", "data"].into_iter().chain(settings).chain(["-p"]).collect();
+    Supervisor::new(&program("postgres"), &arguments, "QUIT")
+}
+
+/// Runs one of PostgreSQL's programs in a server's folder.
+fn run(supervisor: &Supervisor, name: &str, arguments: &[&str]) {
+    let output = supervisor.command(&program(name)).args(arguments).output().expect("the program starts");
+    assert!(output.status.success(), "{name} failed:\n{}", String::from_utf8_lossy(&output.stderr));
 }
 
 /// Debian keeps the server's programs off the `PATH`, in a folder for each version.

@@ -28,3 +28,23 @@ fn a_server_ends_with_the_process_that_started_it() {
     assert!(ask_for_folder().contains("refused"));
     assert_ne!(stores[0], stores[1]);
 }
+
+#[test]
+fn a_failover_to_a_stopped_standby_loses_the_later_commits() {
+    let mut server = ensue_test_servers::Postgres::start();
+    let psql = |url: &str, sql: &str| {
+        let output = Command::new("psql").args(["-XAtqc", sql, url]).output().unwrap();
+        assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+        String::from_utf8(output.stdout).unwrap()
+    };
+    let (url, state) = (server.url(), "SELECT pg_is_in_recovery(), sum(n) FROM numbers");
+    psql(&url, "CREATE TABLE numbers AS SELECT 1 AS n");
+    let mut standby = server.standby();
+    assert_eq!(psql(&standby.url(), state), "t|1\n");
+
+    standby.stop();
+    psql(&url, "INSERT INTO numbers VALUES (10)");
+    server.fail_over_to(standby);
+    psql(&url, "INSERT INTO numbers VALUES (100)");
+    assert_eq!(psql(&url, state), "f|101\n");
+}
