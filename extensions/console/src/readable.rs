@@ -44,7 +44,9 @@ pub(crate) fn state(actor: &str, id: &str, fetched: &Node) -> String {
 pub(crate) fn event(event: &Node) -> String {
     let time = event["_createdOn"].text();
     let time = time.split_once('.').map_or(time.to_owned(), |(seconds, _)| format!("{seconds}Z"));
-    let (cursor, id) = (event["_cursor"].text(), word(event["_actorId"].text()));
+    // Without the ids of its events a cursor is short enough to read and type, and still works.
+    let places = event["_cursor"].text().split('.').filter_map(|place| place.split('_').next());
+    let (cursor, id) = (places.collect::<Vec<_>>().join("."), word(event["_actorId"].text()));
     format!("{FAINT}{cursor:>4}  {time}{FAINT:#}  {NAME}{id}{NAME:#}  {}\n", message(event))
 }
 

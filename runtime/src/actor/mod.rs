@@ -26,7 +26,9 @@ pub(crate) use assemble::{Upcaster, assemble, with_companions};
 pub use context::Context;
 pub(crate) use context::{Dependencies, Emitted};
 pub(crate) use derived::Shared;
-pub(crate) use erased::{AnyMessage, AnyRejection, AnyState, Apply, DispatchTable, EventEntry, RowKind, RowRule};
+pub(crate) use erased::{
+    AnyMessage, AnyRejection, AnyState, Apply, ArmResult, DispatchTable, EventEntry, RowKind, RowRule,
+};
 pub use external::Decision;
 pub use handlers::{Applies, Arms, Handles, Message, State, Stop};
 pub use identifier::Identifier;

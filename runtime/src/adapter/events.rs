@@ -12,6 +12,9 @@ use super::checkpoints::unsupported;
 use super::{Archive, Batch, Checkpoint, CheckpointTransaction, Commit, Payloads, StoreError};
 use crate::base::{EventId, SystemId};
 
+/// The bytes of events that one reader holds at a time, unless a single event is larger.
+pub(crate) const PAGE_BYTES: usize = 2 << 20;
+
 /// A place in the log. Events are numbered from 1 in commit order with no gap, and 0 is before the first.
 pub type Position = u64;
 
@@ -85,6 +88,13 @@ pub struct Envelope {
     pub meta: Arc<str>,
 }
 
+impl Envelope {
+    /// What it counts for against [`Range::bytes`].
+    pub(crate) fn bytes(&self) -> usize {
+        self.data.len() + self.meta.len()
+    }
+}
+
 /// An event with its place in the log.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Logged {
@@ -124,8 +134,11 @@ pub struct Range {
     pub after: Position,
     /// Only those up to and including this position, which is at most `i64::MAX`.
     pub until: Position,
-    /// The most to return. Fewer are returned only when there are no more.
+    /// The most to return. Fewer are returned only when there are no more, or they have reached [`Range::bytes`].
     pub limit: usize,
+    /// A store may stop at the event with which the lengths of `data` and `meta` add up to this. One that never does is
+    /// still right, but a read of large events then takes much memory.
+    pub bytes: usize,
     /// Start from the newest, and return them newest first.
     pub backwards: bool,
 }
@@ -133,7 +146,25 @@ pub struct Range {
 impl Range {
     /// Up to `limit` events of any actor after a position, oldest first.
     pub fn after(after: Position, limit: usize) -> Self {
-        Self { stream: None, actors: Vec::new(), after, until: i64::MAX.unsigned_abs(), limit, backwards: false }
+        Self {
+            stream: None,
+            actors: Vec::new(),
+            after,
+            until: i64::MAX.unsigned_abs(),
+            limit,
+            bytes: usize::MAX,
+            backwards: false,
+        }
+    }
+
+    /// [`Range::after`], for a reader that goes on while [`Range::is_filled_by`] says so.
+    pub(crate) fn page(after: Position, limit: usize) -> Self {
+        Self { bytes: PAGE_BYTES, ..Self::after(after, limit) }
+    }
+
+    /// Whether a store may have more than the events that it returned.
+    pub(crate) fn is_filled_by(&self, events: &[Logged]) -> bool {
+        events.len() >= self.limit || events.iter().map(|logged| logged.event.bytes()).sum::<usize>() >= self.bytes
     }
 
     /// Up to `limit` of one actor's events after a position and up to another, oldest first.
@@ -178,7 +209,7 @@ pub trait EventStore: Send + Sync + 'static {
     /// Keeps other runtimes' commits waiting, though not this one's or anybody's reads, until `end_turn`.
     ///
     /// A runtime that keeps losing conflicts calls this so that it can reload and commit undisturbed. It ends the turn
-    /// within a fraction of a second. Nothing but fairness depends on it.
+    /// within three seconds, and mostly much sooner. Nothing but fairness depends on it.
     async fn take_turn(&self) -> Result<(), StoreError> {
         Ok(())
     }

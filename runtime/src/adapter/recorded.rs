@@ -10,8 +10,10 @@ use serde::ser::{Error as _, SerializeMap};
 use serde::{Serialize, Serializer};
 use serde_json::value::RawValue;
 
-use super::cursor::{Cursor, Place, Positions};
+use super::bookmark::Bookmark;
+use super::cursor::{Cursor, Place};
 use super::origin::Origin;
+use super::positions::Positions;
 use super::replica::Stamp;
 use super::{Envelope, Logged};
 use crate::base::{EventId, SystemId, VectorClock};
@@ -51,9 +53,10 @@ impl Recorded {
     /// Its place in the log. On a cluster, an event from a stream also tells how far that stream had read the other
     /// partitions, so the same stream resumes exactly there.
     pub fn cursor(&self) -> Cursor {
+        let at = Bookmark::of(&self.0).for_a_cursor();
         match &self.1 {
-            Location::OnlyPartition => Positions::join(self.0.position, &[]).into_cursor(),
-            Location::Partition(partition) => Cursor(Place::Event { partition: *partition, position: self.0.position }),
+            Location::OnlyPartition => Positions::START.with(0, at).into_cursor(),
+            Location::Partition(partition) => Cursor(Place::Event { partition: *partition, at }),
             Location::Stream(_, positions) => Positions::clone(positions).into_cursor(),
         }
     }

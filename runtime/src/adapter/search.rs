@@ -89,6 +89,7 @@ impl Test {
         match self {
             Self::OneOf(keys) => keys.contains(key),
             Self::Between(lower, upper) => (lower.as_ref(), upper.as_ref()).contains(key),
+            Self::Matches(_) if crate::base::is_abandoned() => false,
             Self::Matches(regex) => str::from_utf8(key.as_bytes()).is_ok_and(|text| regex.is_match(text)),
         }
     }

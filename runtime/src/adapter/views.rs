@@ -2,11 +2,14 @@
 
 use std::sync::Arc;
 
+use futures_util::future::try_join_all;
+
+use super::bookmark::Bookmark;
 use super::{
     Batch, Checkpoint, CheckpointTransaction, CommandKey, Commit, EventStore, Head, Logged, Name, Payloads, Position,
     Range, StoreError, Tenure,
 };
-use crate::base::{EventId, SystemId};
+use crate::base::{EventId, StoreErrorKind, SystemId};
 
 /// Declares a wrapper that passes on the listed methods of [`EventStore`], and no others.
 macro_rules! view {
@@ -64,6 +67,44 @@ impl LogReader {
     /// The position of the last committed event.
     pub(crate) async fn end(&self) -> Result<Position, StoreError> {
         Ok(self.heads(&[]).await?.0)
+    }
+
+    /// Adds the id of its event to a bookmark that lacks it, if the log has a readable event there.
+    pub(crate) async fn identify(&self, at: Bookmark) -> Result<Bookmark, StoreError> {
+        if at.position == 0 || at.event.is_some() {
+            return Ok(at);
+        }
+        match self.event_at(at.position).await {
+            Err(error) if error.kind() == StoreErrorKind::Unreadable => Ok(at),
+            read => Ok(read?.as_ref().map_or(at, Bookmark::of)),
+        }
+    }
+
+    /// Whether the log reaches a bookmark, with the same event there if the bookmark knows it.
+    pub(crate) async fn has(&self, at: Bookmark) -> Result<bool, StoreError> {
+        if at.position == 0 {
+            return Ok(true);
+        }
+        if let Some(event) = at.event
+            && self.position_of(event).await? == Some(at.position)
+        {
+            return Ok(true);
+        }
+        // A gap before the end is the work of a replica's retention, and no sign of another history.
+        let is_reached = at.position <= self.end().await?;
+        Ok(is_reached && (at.event.is_none() || self.identify(Bookmark::at(at.position)).await?.event.is_none()))
+    }
+
+    pub(crate) async fn has_events(&self, events: impl IntoIterator<Item = EventId>) -> Result<bool, StoreError> {
+        let positions = try_join_all(events.into_iter().map(|event| self.position_of(event))).await?;
+        Ok(positions.iter().all(Option::is_some))
+    }
+
+    /// Fails unless all that was read since `end` was identified is of one history.
+    pub(crate) async fn check_read_to(&self, end: Bookmark) -> Result<(), StoreError> {
+        let went_back =
+            || StoreError::new(StoreErrorKind::Unavailable, "the log went back while it was read; try again");
+        if self.has(end).await? { Ok(()) } else { Err(went_back()) }
     }
 
     /// The event at a position, if the log has one there.

@@ -8,6 +8,9 @@ use ulid::Ulid;
 
 use super::{EventId, lock};
 
+/// The top bit of a ULID's random part, which format 1 leaves clear. See [`EventId::is_of_format_1`].
+const AFTER_FORMAT_1: u128 = 1 << 79;
+
 pub(crate) type TimeSource = Arc<dyn Fn() -> Timestamp + Send + Sync>;
 
 pub(crate) struct Clock {
@@ -41,15 +44,23 @@ impl Clock {
         let step = u128::from(random.u64(1..));
         let millisecond = u64::try_from(now.as_millisecond()).unwrap_or(0);
         *last = if millisecond > last.timestamp_ms() {
-            Ulid::from_parts(millisecond, random.u128(..) >> 49)
+            Ulid::from_parts(millisecond, random.u128(..) >> 50)
         } else {
             Ulid(last.0.saturating_add(step))
         };
+        last.0 |= AFTER_FORMAT_1;
         // A floor from a clock that runs ahead lifts this id only, and drags no other stream along.
         match floor {
-            Some(floor) if floor.0 >= *last => Ulid(floor.0.0.saturating_add(step)),
+            Some(floor) if floor.0 >= *last => Ulid(floor.0.0.saturating_add(step) | AFTER_FORMAT_1),
             _ => *last,
         }
+    }
+}
+
+impl EventId {
+    /// Whether a release that writes format 1 minted it. Users have kept those events' cursors as bare positions.
+    pub(crate) fn is_of_format_1(self) -> bool {
+        self.0.0 & AFTER_FORMAT_1 == 0
     }
 }
 

@@ -72,6 +72,9 @@ pub enum ErrorKind {
     Io,
     /// The runtime has been shut down.
     ShutDown,
+    /// The log no longer has an event that a cursor or a follower had read, as after a failover that lost commits or a
+    /// restore from a backup.
+    LogWentBack,
 }
 
 impl ErrorKind {
@@ -103,6 +106,7 @@ impl ErrorKind {
             Self::InvalidExport => "invalid_export",
             Self::Io => "io",
             Self::ShutDown => "shut_down",
+            Self::LogWentBack => "log_went_back",
         }
     }
 

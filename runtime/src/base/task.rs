@@ -70,6 +70,15 @@ impl Signal {
     }
 }
 
+/// Raises a signal when its holder ends, however that happens.
+pub(crate) struct RaiseOnDrop(pub(crate) Arc<Signal>);
+
+impl Drop for RaiseOnDrop {
+    fn drop(&mut self) {
+        self.0.raise();
+    }
+}
+
 /// Background tasks that are asked to stop together.
 #[derive(Default)]
 pub(crate) struct Tasks {

@@ -65,7 +65,7 @@ impl Builder {
     }
 
     /// Sets whether this process runs its projections, reactions, views and buses. One that does not can still report on
-    /// them, wait for them and rebuild them. The default is to run them.
+    /// them, wait for them and rebuild them, views aside. The default is to run them.
     pub fn run_projections(mut self, runs: bool) -> Self {
         self.followers.runs = runs;
         self

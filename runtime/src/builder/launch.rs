@@ -3,7 +3,6 @@
 use std::sync::Arc;
 
 use futures_util::future::{BoxFuture, join, select, try_join_all};
-use tokio::sync::Semaphore;
 
 use super::Builder;
 use crate::actor::Registry;
@@ -12,7 +11,7 @@ use crate::backup::refuse_unfinished_import;
 use crate::base::{Clock, ErrorKind, Result, Tasks, host_name};
 use crate::cluster::LocalPartitions;
 use crate::command::{ActorCache, Actors, Collector, Committer, Dispatcher, Pacer, PartitionFilter, Proposer, Queue};
-use crate::decide::Executor;
+use crate::decide::{Executor, HandlerLimits};
 use crate::index::Indexes;
 use crate::load::{Loader, ReplicaFold, SharedCaches};
 use crate::runtime::{Partition, Parts, Runtime};
@@ -84,12 +83,13 @@ impl Builder {
     /// There must be at least one setup.
     pub(super) fn parts(&self, registry: Registry, setups: Vec<PartitionSetup>) -> Parts {
         let (registry, node) = (Arc::new(registry), self.node_id.clone().unwrap_or_else(host_name));
-        let (checkpoints, cache) = (Checkpoints::new(&setups[0].log.0), Arc::new(ActorCache::new(self.hot_actors)));
+        let (checkpoints, cache) =
+            (Checkpoints::new(&setups[0].log.0), Arc::new(ActorCache::new(self.hot_actors, self.hot_bytes)));
         let executor = Arc::new(Executor {
             registry: Arc::clone(&registry),
             dependencies: Arc::new(self.dependencies.clone()),
             clock: Clock::new(Arc::clone(&self.clock)),
-            handler_limit: Some(Semaphore::new(self.concurrent_handlers)),
+            handler_limits: Some(HandlerLimits::new(&registry, self.concurrent_handlers, self.handler_timeout)),
         });
         let partition = |(number, setup)| {
             let PartitionSetup { store, log: (log, replica), location, holds, pacer } = setup;

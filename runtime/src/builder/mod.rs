@@ -55,7 +55,9 @@ pub struct Builder {
     node_id: Option<String>,
     clock: TimeSource,
     hot_actors: usize,
+    hot_bytes: usize,
     concurrent_handlers: usize,
+    handler_timeout: Duration,
     commands_in_flight: usize,
     command_timeout: Duration,
 }
@@ -84,6 +86,8 @@ impl Runtime {
             clock: Arc::new(Timestamp::now),
             hot_actors: 50_000,
             concurrent_handlers: 8,
+            handler_timeout: Duration::from_secs(300),
+            hot_bytes: 64 << 20,
             commands_in_flight: 4096,
             command_timeout: Duration::from_secs(30),
         }
@@ -206,7 +210,18 @@ impl Builder {
         Self { hot_actors: count, ..self }
     }
 
-    /// Sets how many command handlers run at once, at least one. The default is 8.
+    /// Sets how large the actors in memory may be together, measured as JSON. The default is 64 MiB.
+    pub fn hot_bytes(self, bytes: usize) -> Self {
+        Self { hot_bytes: bytes, ..self }
+    }
+
+    /// Sets how long an `async` handler may run, at most a day. It is then dropped, and its command fails as
+    /// [`HandlerFailed`](ErrorKind::HandlerFailed) with nothing stored. The default is five minutes.
+    pub fn handler_timeout(self, timeout: Duration) -> Self {
+        Self { handler_timeout: timeout.min(Duration::from_secs(86_400)), ..self }
+    }
+
+    /// Sets how many handlers of one command run at once, at least one. The default is 8.
     pub fn concurrent_handlers(self, count: usize) -> Self {
         Self { concurrent_handlers: count.clamp(1, MOST_AT_ONCE), ..self }
     }
@@ -218,7 +233,7 @@ impl Builder {
     }
 
     /// Sets how long a command waits for its actors and retries conflicts before it fails as
-    /// [`Busy`](crate::ErrorKind::Busy), at most a day. A handler or a commit is never cut short. The default is 30 s.
+    /// [`Busy`](crate::ErrorKind::Busy), at most a day. It cuts no handler or commit short. The default is 30 s.
     pub fn command_timeout(self, timeout: Duration) -> Self {
         Self { command_timeout: timeout.min(Duration::from_secs(86_400)), ..self }
     }

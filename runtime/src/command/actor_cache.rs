@@ -1,6 +1,6 @@
 //! The actors held in memory, least recently used first, and the turn that a command takes on each.
 
-use std::sync::atomic::{AtomicU32, AtomicU64, Ordering};
+use std::sync::atomic::{AtomicU32, AtomicU64, AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
 
 use hashlink::LinkedHashMap;
@@ -13,7 +13,7 @@ use crate::base::{LoadMeters, Result, lock};
 use crate::load::Loader;
 use crate::state::Instance;
 
-/// An actor in use cannot be evicted. After meeting this many, eviction waits for the next insertion.
+/// An actor in use cannot be evicted. After meeting this many, eviction waits for the next call.
 const MOST_SKIPPED: usize = 4;
 /// A state that is found stale adds this to the staleness, and one found current takes 1 away. So the staleness grows
 /// while more than a quarter of them are stale.
@@ -23,16 +23,19 @@ const MOST_STALENESS: u32 = 64;
 pub(crate) struct ActorCache {
     slots: Mutex<LinkedHashMap<Name, Arc<Slot>>>,
     capacity: usize,
+    byte_capacity: usize,
+    /// The size of the states in all slots.
+    bytes: Arc<AtomicUsize>,
     loads: AtomicU64,
     staleness: AtomicU32,
     meters: LoadMeters,
 }
 
-#[derive(Default)]
 pub(super) struct Slot {
     /// Held from the moment that a command reads the state until its proposal is queued.
     pub(super) turn: Arc<tokio::sync::Mutex<()>>,
     latest: Mutex<LatestState>,
+    cache_bytes: Arc<AtomicUsize>,
 }
 
 /// An actor's newest state in this process, which may not be committed yet.
@@ -69,15 +72,31 @@ impl Slot {
     }
 
     pub(super) fn set_latest(&self, latest: LatestState) {
-        let _dropped_after_the_lock = std::mem::replace(&mut *lock(&self.latest), latest);
+        let _dropped_after_the_lock = self.replace(&mut lock(&self.latest), latest);
+    }
+
+    fn replace(&self, latest: &mut LatestState, next: LatestState) -> LatestState {
+        let bytes = |state: &LatestState| state.instance.as_ref().map_or(0, |instance| instance.size.bytes());
+        if bytes(&next) != bytes(latest) {
+            self.cache_bytes.fetch_add(bytes(&next).wrapping_sub(bytes(latest)), Ordering::Relaxed);
+        }
+        std::mem::replace(latest, next)
+    }
+}
+
+impl Drop for Slot {
+    fn drop(&mut self) {
+        self.set_latest(LatestState::default());
     }
 }
 
 impl ActorCache {
-    pub(crate) fn new(capacity: usize) -> Self {
+    pub(crate) fn new(capacity: usize, byte_capacity: usize) -> Self {
         Self {
             slots: Mutex::default(),
             capacity,
+            byte_capacity,
+            bytes: Arc::default(),
             loads: AtomicU64::new(0),
             staleness: AtomicU32::new(0),
             meters: LoadMeters::new(),
@@ -128,26 +147,29 @@ impl ActorCache {
         let mut latest = lock(&slot.latest);
         let same_ticket = latest.ticket.as_ref().map(Arc::as_ptr) == seen.ticket.as_ref().map(Arc::as_ptr);
         if latest.loaded_at < loaded_at && (same_ticket || latest.ticket.is_none()) {
-            *latest = LatestState { instance: Some(Arc::clone(&instance)), ticket: None, loaded_at };
+            slot.replace(&mut latest, LatestState { instance: Some(Arc::clone(&instance)), ticket: None, loaded_at });
         }
         Ok((instance, loaded_at))
     }
 
     pub(super) fn slot(&self, name: &Name) -> Arc<Slot> {
         let mut slots = lock(&self.slots);
-        if let Some(slot) = slots.to_back(name) {
-            return Arc::clone(slot);
-        }
-        let mut skipped = 0;
-        while slots.len() >= self.capacity && skipped < MOST_SKIPPED {
+        let slot = slots.to_back(name).map(|slot| Arc::clone(slot));
+        let (room, mut skipped) = (usize::from(slot.is_none()), 0);
+        while (room > 0 && slots.len() >= self.capacity || self.bytes.load(Ordering::Relaxed) > self.byte_capacity)
+            && skipped < MOST_SKIPPED
+        {
             let Some((oldest, slot)) = slots.pop_front() else { break };
             if Arc::strong_count(&slot) > 1 || lock(&slot.latest).is_pending() {
                 slots.insert(oldest, slot);
                 skipped += 1;
             }
         }
-        let slot = Arc::<Slot>::default();
-        slots.insert(name.clone(), Arc::clone(&slot));
-        slot
+        slot.unwrap_or_else(|| {
+            let slot =
+                Arc::new(Slot { turn: Arc::default(), latest: Mutex::default(), cache_bytes: Arc::clone(&self.bytes) });
+            slots.insert(name.clone(), Arc::clone(&slot));
+            slot
+        })
     }
 }

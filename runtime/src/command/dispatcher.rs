@@ -14,9 +14,8 @@ use super::turns::{Interrupt, Turns};
 use super::{Actors, Queue};
 use crate::actor::ActorType;
 use crate::adapter::{Locks, Name};
-use crate::base::{Error, ErrorKind, Result, guard};
-use crate::decide::ActorReader;
-use crate::decide::{Answer, Effects, Executor, Handled, Outcomes, Request};
+use crate::base::{ErrorKind, Result, guard};
+use crate::decide::{ActorReader, Answer, Effects, Executor, Handled, Outcomes, Request};
 use crate::state::Instance;
 
 /// This many attempts follow each other at once. Later ones wait a random moment, so that competing processes do not
@@ -59,7 +58,9 @@ impl Dispatcher {
         let admission = Arc::new(self.queue.admit().await?);
         let deadline = Instant::now() + self.timeout;
         let Some(locks) = &self.locks else { return self.run_until_committed(request, &admission, deadline).await };
-        let lock = timeout_at(deadline, locks.lock(&request.name)).await.map_err(|_| self.busy(&request.name))?;
+        let Ok(lock) = timeout_at(deadline, locks.lock(&request.name)).await else {
+            return Box::pin(self.give_up(request, &request.name)).await;
+        };
         let outcomes = Box::pin(self.run_until_committed(request, &admission, deadline)).await;
         match lock {
             Ok(lock) => lock.release().await,
@@ -77,7 +78,9 @@ impl Dispatcher {
     ) -> Result<Outcomes> {
         let (mut turns, loader) = (Turns::new(&self.actors, request.addressees()), &self.actors.loader);
         for attempt in 0u32.. {
-            turns.take(deadline).await.map_err(|name| self.busy(&name))?;
+            if let Err(name) = turns.take(deadline).await {
+                return Box::pin(self.give_up(request, &name)).await;
+            }
             // A repeated command id makes the commit conflict, so it need not be looked up first. The exception is a
             // handler with dependencies, which might do its outside work twice.
             if (attempt > 0 || request.route.has_dependencies())
@@ -104,7 +107,7 @@ impl Dispatcher {
                 tokio::time::sleep(Duration::from_millis(fastrand::u64(..u64::from(attempt.min(50))))).await;
             }
         }
-        Err(self.busy(&request.name))
+        Box::pin(self.give_up(request, &request.name)).await
     }
 
     /// Decides once and queues the result. Returns `None` when the command must start over with more turns.
@@ -114,7 +117,7 @@ impl Dispatcher {
         admission: &Admission,
         turns: &mut Turns<'_>,
     ) -> Result<Option<(Arc<Ticket>, Result<Answer>)>> {
-        let mut effects = Effects::default();
+        let (mut effects, retried_at) = (Effects::default(), turns.has_conflicted.then(Instant::now));
         let decided = match self.executor.decide(request, self.executor.clock.now(), turns, &mut effects).await {
             // Index keys and the JSON of a rejection come from users' code too.
             Ok(responses) => guard::catch(|| self.proposer.answer(request, &mut effects, responses))
@@ -130,7 +133,8 @@ impl Dispatcher {
         };
         let proposal = &mut proposed.proposal;
         (proposal.reads, proposal.key, proposal.length) = (effects.reads, request.key(), request.options.sequence);
-        (proposal.is_retry, proposal._admission) = (turns.has_conflicted, Some(Arc::clone(admission)));
+        (proposal.retry_took, proposal._admission) =
+            (retried_at.map(|started| started.elapsed()), Some(Arc::clone(admission)));
         Ok(Some((turns.submit(proposed, &self.queue), answer)))
     }
 
@@ -157,7 +161,9 @@ impl Dispatcher {
         states.pop().map(|(_, after)| after).filter(|_| is_committed)
     }
 
-    fn busy(&self, name: &Name) -> Error {
-        ErrorKind::Busy.because(format!("other commands kept {name} busy for {:?}; nothing was stored", self.timeout))
+    /// Ends a command whose time has run out. An earlier delivery of it may have been stored all the same.
+    async fn give_up(&self, request: &Arc<Request>, busy: &Name) -> Result<Outcomes> {
+        let message = format!("other commands kept {busy} busy for {:?}; nothing was stored", self.timeout);
+        first_outcomes(&self.actors.loader, request).await?.ok_or_else(|| ErrorKind::Busy.because(message))
     }
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
 
 use super::commit::proposal::Proposal;
-use crate::base::{Error, ErrorKind, Result, Signal};
+use crate::base::{Error, ErrorKind, RaiseOnDrop, Result, Signal};
 
 pub(crate) struct Queue {
     /// Bounds the commands in flight, and with them the queue.
@@ -17,15 +17,6 @@ pub(crate) struct Queue {
     closed: Arc<Signal>,
 }
 
-/// Reports the end of the background work, however it ends.
-struct Ending(Arc<Signal>);
-
-impl Drop for Ending {
-    fn drop(&mut self) {
-        self.0.raise();
-    }
-}
-
 impl Queue {
     /// Spawns `work`, which commits what it receives and then cleans up. A shutdown waits for its end.
     pub(crate) fn start<F: Future<Output = ()> + Send + 'static>(
@@ -33,7 +24,7 @@ impl Queue {
         work: impl FnOnce(mpsc::UnboundedReceiver<Option<Proposal>>) -> F,
     ) -> Self {
         let ((queue, proposals), closed) = (mpsc::unbounded_channel(), Arc::new(Signal::default()));
-        let (working, ending) = (work(proposals), Ending(Arc::clone(&closed)));
+        let (working, ending) = (work(proposals), RaiseOnDrop(Arc::clone(&closed)));
         tokio::spawn(async move {
             let _ending = ending;
             working.await;

@@ -5,8 +5,8 @@ use std::pin::pin;
 use std::sync::Arc;
 
 use jiff::Timestamp;
-use tokio::sync::Semaphore;
 
+use super::handler_limits::HandlerLimits;
 use super::{AnyOutcome, Effects, Request};
 use crate::actor::{ActorType, Context, Dependencies, Recipient, Registry, Stop};
 use crate::adapter::{Head, Name, Position};
@@ -46,8 +46,8 @@ pub(crate) struct Executor {
     pub(crate) registry: Arc<Registry>,
     pub(crate) dependencies: Arc<Dependencies>,
     pub(crate) clock: Clock,
-    /// Bounds the handlers that run at once.
-    pub(crate) handler_limit: Option<Semaphore>,
+    /// A scenario has none, since it may run with no timer.
+    pub(crate) handler_limits: Option<HandlerLimits>,
 }
 
 /// What one recipient made of a command.
@@ -108,12 +108,11 @@ impl<R: ActorReader> Attempt<'_, R> {
         let savepoint = self.effects.savepoint();
         while arms != 0 {
             let state = &*self.effects.participants[actor].now.state;
-            let permit = match &self.executor.handler_limit {
-                Some(limit) => limit.acquire().await.ok(),
-                None => None,
+            let running = (entry.run)(state, arms.trailing_zeros(), message, &mut context);
+            let ran = match &self.executor.handler_limits {
+                Some(limits) => limits.run(entry.type_id, running).await,
+                None => running.await,
             };
-            let ran = (entry.run)(state, arms.trailing_zeros(), message, &mut context).await;
-            drop(permit);
             let refusal = match ran {
                 Ok(()) => self.emit_all(actor, &mut context).await?.map(AnyOutcome::IdTaken),
                 Err(Stop::Reject(rejection)) => Some(AnyOutcome::Rejected(rejection)),

@@ -6,11 +6,13 @@
 mod apply;
 mod effects;
 mod executor;
+mod handler_limits;
 mod outcome;
 mod request;
 
 pub(crate) use effects::{Effects, Participant};
 pub(crate) use executor::{ActorReader, Executor, Response};
+pub(crate) use handler_limits::HandlerLimits;
 pub use outcome::{Accepted, Handled, Outcome, Outcomes};
 pub(crate) use outcome::{Answer, AnyOutcome, RecipientResult};
 pub(crate) use request::{Options, Request};

@@ -26,6 +26,8 @@ pub(crate) struct Follower {
     /// This process, as a lease names it.
     pub(super) process: Process,
     pub(super) takeover: Duration,
+    /// Whether this process runs its followers.
+    pub(super) runs_here: bool,
     /// Tells those who wait for it, in this process, that it has moved.
     pub(super) moved: Notify,
     /// Tells its runner, in this process, of a rebuild.
@@ -85,6 +87,7 @@ impl FollowerSetup {
             view: if let Work::View(view) = work { Some(Arc::clone(view)) } else { None },
             process: process.clone(),
             takeover: self.takeover,
+            runs_here: self.runs,
             moved: Notify::new(),
             rebuild_requested: Notify::new(),
         });
@@ -130,10 +133,10 @@ async fn prepare(runtime: &Runtime, name: &str, role: Role, work: &mut Work) -> 
         Work::Consumer(consumer) => consumer.events(runtime.events()),
         Work::View(view) => view.events(runtime.events()),
     };
-    events.page(&Positions::default(), &Positions::default(), 1).await.1.map_or(Ok(()), Err)?;
+    events.page(&Positions::default(), &Positions::default(), 1).await.1?;
 
     if role == Role::Reaction && lease.revision == 0 {
-        let first = Lease { position: runtime.log_ends().await?, ..Lease::default() };
+        let first = Lease { position: runtime.identify(&runtime.log_ends().await?).await?, ..Lease::default() };
         checkpoints.save_checkpoint(&first.next_checkpoint(name)).await?;
     }
     if let Work::Consumer(consumer) = work

@@ -8,8 +8,8 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use super::Failure;
-use crate::adapter::{Checkpoint, Checkpoints, Position, Positions};
-use crate::base::{ErrorKind, Result};
+use crate::adapter::{Bookmark, Checkpoint, Checkpoints, Cursor, Position, Positions};
+use crate::base::{ErrorKind, EventId, Result};
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 #[serde(default)]
@@ -23,6 +23,12 @@ pub(super) struct Lease {
     pub(super) failure: Option<Failure>,
     /// Its read model is in the store's own database, and so stays behind when the store is moved.
     pub(super) in_database: bool,
+    /// The last event of each partition that was given to a follower whose effects lie outside the store.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) last_given: Option<Cursor>,
+    /// The log has lost events that it was given, so it waits for an operator.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub(super) is_stopped: bool,
 }
 
 /// A checkpoint as an export has it, with no runner. `None` if its follower must start over in another store.
@@ -44,6 +50,11 @@ pub(crate) fn is_damaged(checkpoint: &Checkpoint) -> bool {
     is_a_lease(checkpoint) && Body::<Lease>::read(checkpoint).is_err()
 }
 
+/// How far a follower has read the first partition, if that is what a checkpoint records.
+pub(crate) fn bookmark_of(checkpoint: &Checkpoint) -> Option<Bookmark> {
+    Body::<serde_json::Value>::read(checkpoint).ok().map(|(positions, _)| positions.bookmark(0))
+}
+
 /// Whether a process has taken on the checkpoint's follower, and has not given it up.
 pub(crate) fn is_held(checkpoint: &Checkpoint) -> bool {
     Body::<Lease>::read(checkpoint).is_ok_and(|(_, lease)| lease.holder.is_some())
@@ -56,20 +67,28 @@ pub(super) struct Body<T> {
     rest: T,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     other_partitions: Vec<Position>,
+    /// The id of the event at each partition's position. Format 1 has none.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    event_ids: Vec<Option<EventId>>,
 }
 
 impl<T: Serialize> Body<T> {
     pub(super) fn write(name: String, revision: u64, positions: &Positions, rest: T) -> Checkpoint {
-        let (position, other_partitions) = positions.split();
-        let body = serde_json::to_string(&Self { rest, other_partitions }).unwrap_or_default();
+        let (position, other_partitions) =
+            (positions.get(0), positions.bookmarks().skip(1).map(|at| at.position).collect());
+        let mut event_ids: Vec<_> = positions.bookmarks().map(|at| at.event).collect();
+        while event_ids.pop_if(|id| id.is_none()).is_some() {}
+        let body = serde_json::to_string(&Self { rest, other_partitions, event_ids }).unwrap_or_default();
         Checkpoint { name, revision, position, body }
     }
 }
 
 impl<T: DeserializeOwned> Body<T> {
     pub(super) fn read(checkpoint: &Checkpoint) -> serde_json::Result<(Positions, T)> {
-        let Self { rest, other_partitions } = serde_json::from_str(&checkpoint.body)?;
-        Ok((Positions::join(checkpoint.position, &other_partitions), rest))
+        let Self { rest, other_partitions, event_ids } = serde_json::from_str(&checkpoint.body)?;
+        let positions = std::iter::once(checkpoint.position).chain(other_partitions);
+        let bookmarks = positions.zip(event_ids.into_iter().chain(std::iter::repeat(None)));
+        Ok((bookmarks.map(|(position, event)| Bookmark { position, event }).collect(), rest))
     }
 }
 
@@ -94,7 +113,7 @@ impl Lease {
 
     /// The lease after work that succeeded.
     pub(super) fn moved_to(&self, position: Positions) -> Self {
-        Self { position, must_reset: false, failure: None, ..self.clone() }
+        Self { position, must_reset: false, is_stopped: false, failure: None, ..self.clone() }
     }
 
     /// The write that follows the revision that this was read at.

@@ -25,7 +25,7 @@ pub(super) struct LeaseHolder {
 
 /// Why the lease must be read again.
 pub(super) enum Interrupted {
-    /// Somebody else has written it, to take over or to rebuild.
+    /// Somebody else has written it, to take over or to rebuild, or the log has gone back.
     LeaseLost,
     Store(Error),
 }

@@ -16,6 +16,7 @@ mod followers;
 mod inbox;
 mod lease;
 mod lease_holder;
+mod lost_events;
 mod outbox;
 mod projection;
 mod reaction;
@@ -29,7 +30,7 @@ mod view_runner;
 
 pub use async_trait::async_trait;
 pub(crate) use followers::{FollowerSetup, Work};
-pub(crate) use lease::{is_damaged, is_held, portable};
+pub(crate) use lease::{bookmark_of, is_damaged, is_held, portable};
 pub(crate) use outbox::Outbox;
 pub use projection::Projection;
 pub(crate) use projection::ProjectionConsumer;

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use async_trait::async_trait;
 
 use super::BoxError;
-use crate::adapter::{Bus, Recorded};
+use crate::adapter::{Bus, Cursor, Recorded};
 use crate::read::Events;
 use crate::runtime::Runtime;
 
@@ -29,6 +29,14 @@ pub trait Projection<C: Send + 'static = ()>: Send + 'static {
 
     /// Takes the next event.
     async fn apply(&mut self, connection: &mut C, event: &Recorded) -> Result<(), BoxError>;
+
+    /// The [cursor](Recorded::cursor) of the last event in its read model, if it keeps that there.
+    ///
+    /// A running process notices when the log loses events that a projection has applied. With this, one that starts
+    /// afterwards does too. A projection that writes in the store's own transactions has no need of it.
+    async fn last_applied(&mut self) -> Result<Option<Cursor>, BoxError> {
+        Ok(None)
+    }
 }
 
 pub(super) type Connection<'a> = &'a mut (dyn Any + Send);
@@ -52,6 +60,10 @@ pub(crate) trait Consumer: Send {
         Ok(())
     }
 
+    async fn last_applied(&mut self) -> Result<Option<Cursor>, BoxError> {
+        Ok(None)
+    }
+
     async fn reset(&mut self, _connection: Connection<'_>) -> Result<(), BoxError> {
         Ok(())
     }
@@ -73,6 +85,10 @@ impl<C: Send + 'static, P: Projection<C>> Consumer for ProjectionConsumer<P, C> 
 
     fn check(&self, connection: Connection<'_>) -> Result<(), BoxError> {
         typed::<C>(connection).map(drop)
+    }
+
+    async fn last_applied(&mut self) -> Result<Option<Cursor>, BoxError> {
+        self.0.last_applied().await
     }
 
     async fn reset(&mut self, connection: Connection<'_>) -> Result<(), BoxError> {

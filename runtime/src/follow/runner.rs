@@ -14,7 +14,7 @@ use super::lease_holder::{Interrupted, LeaseHolder};
 use super::projection::{Connection, Consumer};
 use super::{BoxError, Failure};
 use crate::adapter::{Bus, Position, Positions, Recorded};
-use crate::base::{Error, guard, telemetry};
+use crate::base::{Error, ErrorKind, guard, telemetry};
 use crate::runtime::{Runtime, wait_for_events};
 
 /// The positions that one step looks at, in each partition.
@@ -29,9 +29,11 @@ const STEP: Duration = Duration::from_millis(25);
 const LONGEST_TRANSACTION: Duration = Duration::from_secs(2);
 
 pub(super) struct Runner {
-    runtime: Runtime,
-    consumer: Box<dyn Consumer>,
-    holder: LeaseHolder,
+    pub(super) runtime: Runtime,
+    pub(super) consumer: Box<dyn Consumer>,
+    pub(super) holder: LeaseHolder,
+    /// The last event of each partition that any process has given to the consumer, as far as this one knows.
+    pub(super) given: Positions,
     /// The events that a step takes, adjusted so that it lasts about [`STEP`].
     pace: usize,
 }
@@ -47,7 +49,13 @@ type Stopped = Option<(usize, String)>;
 
 impl Runner {
     pub(super) fn new(runtime: Runtime, follower: Arc<Follower>, consumer: Box<dyn Consumer>) -> Self {
-        Self { holder: LeaseHolder::new(runtime.parts.checkpoints.clone(), follower), runtime, consumer, pace: 1 }
+        Self {
+            holder: LeaseHolder::new(runtime.parts.checkpoints.clone(), follower),
+            runtime,
+            consumer,
+            given: Positions::START,
+            pace: 1,
+        }
     }
 
     pub(super) async fn run(mut self) {
@@ -64,6 +72,7 @@ impl Runner {
     async fn lead_or_watch(&mut self) -> Result<(), Interrupted> {
         let stopping = Arc::clone(self.runtime.stopping());
         let leads = self.holder.acquire().await?;
+        self.check_for_lost_events(leads).await?;
         while !stopping.is_raised() {
             let (after, end) = (self.holder.lease.position.clone(), self.runtime.log_ends().await?);
             let lag = after.events_until(&end);
@@ -72,13 +81,25 @@ impl Runner {
                 stopping.or(sleep(self.holder.renewal_interval().min(RETRY))).await;
                 break;
             }
+            if self.holder.lease.is_stopped {
+                self.holder.idle(&stopping, std::future::pending()).await?;
+                continue;
+            }
             if lag == 0 && !self.holder.lease.must_reset {
+                if self.runtime.find_lost(&after).await?.is_some() {
+                    return Err(Interrupted::LeaseLost);
+                }
                 self.holder.idle(&stopping, wait_for_events(self.runtime.partitions(), &after)).await?;
                 continue;
             }
             self.step(&end).await?;
             let lease = &self.holder.lease;
-            match lease.failure.as_ref().map(Failure::pause).or((lease.position == end).then_some(GATHER)) {
+            match lease
+                .failure
+                .as_ref()
+                .map(Failure::pause)
+                .or((lease.position.events_until(&end) == 0).then_some(GATHER))
+            {
                 Some(pause) => self.holder.idle(&stopping, sleep(pause)).await?,
                 None => tokio::task::yield_now().await,
             }
@@ -90,8 +111,10 @@ impl Runner {
         let step = match self.plan(end).await {
             Ok(step) => step,
             Err(error) if error.is_retryable() => return Err(error.into()),
-            Err(error) => return self.give_way(&error).await,
+            Err(error) if error.kind() == ErrorKind::LogWentBack => return Err(Interrupted::LeaseLost),
+            Err(error) => return self.give_way(&error.to_string()).await,
         };
+        self.note_given(&step.calls);
         let (stopped, calls_took) = match self.consumer.bus() {
             Some(bus) => (self.publish(&*bus, &step).await?, Duration::ZERO),
             None if self.consumer.is_transactional() => self.in_transaction(&step).await?,
@@ -108,8 +131,8 @@ impl Runner {
     }
 
     /// Gives up the lease, since another process may run a later release that can read what this one cannot.
-    async fn give_way(&mut self, error: &Error) -> Result<(), Interrupted> {
-        self.fail(None, &error.to_string()).await?;
+    pub(super) async fn give_way(&mut self, problem: &str) -> Result<(), Interrupted> {
+        self.fail(None, problem).await?;
         self.holder.release().await;
         let pause = self.holder.lease.failure.as_ref().map_or(RETRY, Failure::pause).max(RETRY * 2);
         self.runtime.stopping().or(sleep(pause)).await;
@@ -122,12 +145,11 @@ impl Runner {
         if self.holder.lease.must_reset {
             return Ok(Page { calls: vec![None], until: after.clone() });
         }
-        let until = after.toward(end, STEP_POSITIONS);
-        let (events, error) = self.consumer.events(self.runtime.events()).page(after, &until, self.pace).await;
-        let is_whole = error.is_none() && events.len() < self.pace;
-        let until = match error {
-            Some(error) if events.is_empty() => return Err(error),
-            _ if is_whole => until,
+        let until = self.runtime.identify(&after.toward(end, STEP_POSITIONS)).await?;
+        let (events, is_all) = self.consumer.events(self.runtime.events()).page(after, &until, self.pace).await;
+        let until = match is_all {
+            Err(error) if events.is_empty() => return Err(error),
+            Ok(true) => until,
             _ => after.past(&events),
         };
         Ok(Page { calls: events.into_iter().map(Some).collect(), until })

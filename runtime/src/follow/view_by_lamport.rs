@@ -5,7 +5,7 @@ use super::view_runner::{START, ViewRunner, apply_all, empty_view};
 use super::{Failure, View};
 use crate::adapter::replica::Rank;
 use crate::adapter::{Positions, Recorded};
-use crate::base::{Result, guard};
+use crate::base::{ErrorKind, Result, guard};
 use crate::read::RankedPages;
 
 /// Up to this many new events are applied to the view in place.
@@ -32,7 +32,7 @@ impl<V: View> ViewRunner<'_, V> {
         let (event, problem) = match stopped {
             Ok(None) => return Ok(None),
             Ok(Some(stopped)) => stopped,
-            Err(error) if error.is_retryable() => return Err(error),
+            Err(error) if error.is_retryable() || error.kind() == ErrorKind::LogWentBack => return Err(error),
             Err(error) => (None, error.to_string()),
         };
         Ok(Some(Failure::after(earlier, &self.follower.name, event.as_ref(), &problem)))
@@ -54,8 +54,8 @@ impl<V: View> ViewRunner<'_, V> {
             return Ok(false);
         }
         let Some(mut pages) = self.following(&self.position, self.through, end).await? else { return Ok(false) };
-        let events = pages.next(PAGE).await?;
-        let is_applied = events.len() < PAGE && apply_all(&mut self.view(), &events).is_ok();
+        let (events, is_last) = pages.next(PAGE).await?;
+        let is_applied = is_last && apply_all(&mut self.view(), &events).is_ok();
         if is_applied {
             (self.position, self.through) = (end.clone(), self.through.max(pages.span.latest));
         }
@@ -76,11 +76,11 @@ impl<V: View> ViewRunner<'_, V> {
             }
         };
         loop {
-            let mut events = pages.next(PAGE).await?;
+            let (mut events, is_last) = pages.next(PAGE).await?;
             if let Err((done, problem)) = apply_all(&mut view, &events) {
                 return Ok(Some((Some(events.swap_remove(done)), problem)));
             }
-            if events.len() < PAGE {
+            if is_last {
                 break;
             }
             tokio::task::yield_now().await;

@@ -4,7 +4,7 @@ use super::runner::STEP_POSITIONS;
 use super::view_runner::{START, ViewRunner, apply_all, empty_view};
 use super::{Failure, View};
 use crate::adapter::Positions;
-use crate::base::{Error, Result, guard};
+use crate::base::{ErrorKind, Result, guard};
 
 impl<V: View> ViewRunner<'_, V> {
     pub(super) async fn step_in_order(&mut self) -> Result<()> {
@@ -17,26 +17,28 @@ impl<V: View> ViewRunner<'_, V> {
     }
 
     async fn apply_toward(&mut self, end: &Positions, failure: Option<&Failure>) -> Result<Option<Failure>> {
-        let until = self.position.toward(end, STEP_POSITIONS);
-        let (events, unreadable) = V::events(self.runtime.events()).page(&self.position, &until, usize::MAX).await;
-        if let Some(error) = unreadable.clone().filter(Error::is_retryable) {
+        let until = self.runtime.identify(&self.position.toward(end, STEP_POSITIONS)).await?;
+        let (events, is_all) = V::events(self.runtime.events()).page(&self.position, &until, usize::MAX).await;
+        if let Some(error) =
+            is_all.clone().err().filter(|error| error.is_retryable() || error.kind() == ErrorKind::LogWentBack)
+        {
             return Err(error);
         }
         let fail = |event, problem: &str| Some(Failure::after(failure, &self.follower.name, event, problem));
         let applied = apply_all(&mut self.view(), &events);
-        Ok(match (applied, unreadable) {
-            (Ok(()), None) => {
-                self.position = until;
+        Ok(match (applied, is_all) {
+            (Ok(()), Ok(is_all)) => {
+                self.position = if is_all { until } else { self.position.past(&events) };
                 None
             }
-            (Ok(()), Some(error)) => {
+            (Ok(()), Err(error)) => {
                 let failure = fail(None, &error.to_string());
                 self.position = self.position.past(&events);
                 failure
             }
             (Err((done, problem)), _) => {
                 let failure = fail(events.get(done), &problem);
-                self.position = self.position.just_before(&events, done);
+                self.position = self.runtime.identify(&self.position.just_before(&events, done)).await?;
                 failure
             }
         })
@@ -52,9 +54,9 @@ impl<V: View> ViewRunner<'_, V> {
         };
         self.saved = self.saved.take().or(Some(reached.clone()).filter(|reached| *reached != START));
         while reached.events_until(&self.position) > 0 && view.is_some() {
-            let until = reached.toward(&self.position, STEP_POSITIONS);
-            let (events, error) = V::events(self.runtime.events()).page(&reached, &until, usize::MAX).await;
-            error.map_or(Ok(()), Err)?;
+            let until = self.runtime.identify(&reached.toward(&self.position, STEP_POSITIONS)).await?;
+            let (events, is_all) = V::events(self.runtime.events()).page(&reached, &until, usize::MAX).await;
+            let until = if is_all? { until } else { reached.past(&events) };
             reached = match apply_all(&mut view, &events) {
                 Ok(()) => until,
                 Err((done, _)) => reached.just_before(&events, done),

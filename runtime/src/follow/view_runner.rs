@@ -113,6 +113,10 @@ impl<V: View> ViewRunner<'_, V> {
     async fn step(&mut self) -> Result<()> {
         if self.shared.is_discarded.swap(false, Ordering::SeqCst) {
             (*self.view(), self.position, self.saved) = (None, START, Some(START));
+        } else if self.runtime.find_lost(&self.position).await?.is_some() {
+            tracing::warn!("the log has lost events that a view had applied; it is built again");
+            (*self.view(), self.position, self.saved) = (None, START, None);
+            self.publish(|status| status.failure = None);
         }
         #[cfg(feature = "__replica")]
         if self.runtime.partitions()[0].loader.replica.is_some() {
@@ -133,7 +137,7 @@ impl<V: View> ViewRunner<'_, V> {
             self.pause(wait_for_events(self.runtime.partitions(), &self.position)).await;
             return Ok(None);
         }
-        Ok(Some((end, failure)))
+        Ok(Some((self.runtime.identify(&end).await?, failure)))
     }
 
     pub(super) async fn end_step(&mut self, failure: Option<Failure>) -> Result<()> {
@@ -162,11 +166,12 @@ impl<V: View> ViewRunner<'_, V> {
     /// The stored snapshot, if it is trusted and holds nothing after `latest`.
     pub(super) async fn stored(&self, latest: &Positions) -> Result<Option<(V, Positions, Option<Rank>)>> {
         let stored = self.runtime.parts.checkpoints.checkpoint(&self.checkpoint_name()).await?;
-        Ok(stored.filter(|_| self.saved != Some(START)).and_then(|stored| {
-            let (position, saved) = Body::<Saved>::read(&stored).ok()?;
-            let is_usable = saved.revision == V::REVISION && latest.events_until(&position) == 0;
-            Some((is_usable.then(|| restored::<V>(&saved.state))?.ok()?, position, saved.through))
-        }))
+        let stored = stored.filter(|_| self.saved != Some(START)).and_then(|stored| Body::<Saved>::read(&stored).ok());
+        let Some((position, saved)) = stored else { return Ok(None) };
+        let is_usable = saved.revision == V::REVISION
+            && latest.events_until(&position) == 0
+            && self.runtime.find_lost(&position).await?.is_none();
+        Ok(is_usable.then(|| restored::<V>(&saved.state).ok()).flatten().map(|view| (view, position, saved.through)))
     }
 
     /// A process that saves at the same moment wins, which is as good.

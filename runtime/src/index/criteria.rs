@@ -133,3 +133,8 @@ impl Field<'_> {
         Condition { field: self.path.into(), test, or_missing: false, negated: false }
     }
 }
+
+/// A regular expression may take long to match, so conditions with one are not tested on a thread that serves calls.
+pub(super) fn has_pattern(conditions: &[Condition]) -> bool {
+    conditions.iter().any(|condition| matches!(condition.test, Test::Matches(_)))
+}

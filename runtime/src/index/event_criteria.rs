@@ -15,7 +15,7 @@ use super::{Indexes, criteria};
 use crate::actor::{ActorType, Registry};
 use crate::adapter::replica::is_hidden;
 use crate::adapter::{Condition, EXISTS, Entry, Envelope, Logged, Order, Position, Search, Test};
-use crate::base::{ErrorKind, Result, excerpt, limits, suggest};
+use crate::base::{ErrorKind, Result, excerpt, limits, on_a_blocking_thread, suggest};
 use crate::model::{Field, Json, Key, Scalar, Searchable, Type};
 
 /// The hidden field that holds an event's position, to page by.
@@ -64,8 +64,11 @@ impl EventCriteria {
     }
 
     /// Tests a payload in its present form.
-    pub(crate) fn hold_for(&self, data: &str) -> bool {
-        self.conditions.iter().all(|condition| condition.holds(&keys(data, self.fields(), &condition.field)))
+    pub(crate) async fn hold_for(self: &Arc<Self>, event: &Arc<Envelope>) -> bool {
+        let (this, event) = (Arc::clone(self), Arc::clone(event));
+        let hold =
+            async move { this.conditions.iter().all(|it| it.holds(&keys(&event.data, this.fields(), &it.field))) };
+        if criteria::has_pattern(&self.conditions) { Box::pin(on_a_blocking_thread(hold)).await } else { hold.await }
     }
 
     pub(crate) fn index(&self) -> Arc<str> {
@@ -127,7 +130,7 @@ impl IndexedEvents {
         let order = Some(Order { field: POSITION.into(), descending: self.descending });
         let search =
             Search { index: subject.index(), conditions: conditions.collect(), order, offset: 0, limit: Some(PAGE) };
-        let ids = indexes.read_index(subject, || indexes.store.search(&search)).await?;
+        let ids = indexes.search_of(subject, &search).await?;
         self.found = ids.iter().filter_map(|id| id.parse().ok()).collect();
         match self.found.back().filter(|_| ids.len() as u64 == PAGE) {
             Some(last) if self.descending => self.until = last.saturating_sub(1),

@@ -8,12 +8,14 @@ use futures_util::{StreamExt, TryStreamExt, stream};
 use hashlink::LinkedHashMap;
 
 use super::EventCriteria;
+use super::criteria::has_pattern;
 use super::entries::{all_entries, is_link_field, link_field};
 use crate::actor::ActorType;
 use crate::adapter::{
-    Condition, Entry, IndexState, IndexUpdate, Logged, Name, Position, Range, Search, SearchIndex, StoreError, Test,
+    Bookmark, Condition, Entry, IndexState, IndexUpdate, Logged, Name, Position, Range, Search, SearchIndex,
+    StoreError, Test,
 };
-use crate::base::{Error, ErrorKind, Result, lock};
+use crate::base::{Error, ErrorKind, EventId, Result, lock, on_a_blocking_thread};
 use crate::command::Dispatcher;
 use crate::load::Loader;
 use crate::model::Key;
@@ -31,10 +33,18 @@ const ATTEMPTS: usize = 5;
 pub(crate) struct Indexes {
     pub(super) store: Arc<dyn SearchIndex>,
     /// Whether they live in the event store, so that commits write them.
-    is_index_in_commits: bool,
+    pub(super) is_index_in_commits: bool,
     dispatcher: Arc<Dispatcher>,
     /// One catch-up at a time for each index, in this process.
     catching_up: Mutex<HashMap<Arc<str>, Arc<tokio::sync::Mutex<()>>>>,
+}
+
+/// What a catch-up has done so far.
+#[derive(Default)]
+struct Indexed {
+    ids: HashSet<Arc<str>>,
+    /// The last event of each thing that was read for the next update.
+    last_events: Vec<EventId>,
 }
 
 /// What an index is of.
@@ -82,11 +92,29 @@ impl Indexes {
     }
 
     pub(crate) async fn search(&self, actor_type: &Arc<ActorType>, search: &Search) -> Result<Vec<String>> {
-        self.read_index(Subject::Actors(actor_type), || self.store.search(search)).await
+        self.search_of(Subject::Actors(actor_type), search).await
+    }
+
+    pub(super) async fn search_of(&self, subject: Subject<'_>, search: &Search) -> Result<Vec<String>> {
+        if !has_pattern(&search.conditions) {
+            return self.read_index(subject, || self.store.search(search)).await;
+        }
+        let read = || {
+            let (store, search) = (Arc::clone(&self.store), search.clone());
+            on_a_blocking_thread(async move { store.search(&search).await })
+        };
+        self.read_index(subject, read).await
     }
 
     pub(crate) async fn count(&self, actor_type: &Arc<ActorType>, search: &Search) -> Result<u64> {
-        self.read_index(Subject::Actors(actor_type), || self.store.count(search)).await
+        if !has_pattern(&search.conditions) {
+            return self.read_index(Subject::Actors(actor_type), || self.store.count(search)).await;
+        }
+        let read = || {
+            let (store, search) = (Arc::clone(&self.store), search.clone());
+            on_a_blocking_thread(async move { store.count(&search).await })
+        };
+        self.read_index(Subject::Actors(actor_type), read).await
     }
 
     /// In a new store, commits write the indexes from the first. Otherwise the first search builds them.
@@ -101,7 +129,7 @@ impl Indexes {
     }
 
     /// Reads from an index that reflects every command acknowledged before the call.
-    pub(super) async fn read_index<T, F>(&self, subject: Subject<'_>, read: impl Fn() -> F) -> Result<T>
+    async fn read_index<T, F>(&self, subject: Subject<'_>, read: impl Fn() -> F) -> Result<T>
     where
         F: Future<Output = Result<(Option<IndexState>, T), StoreError>>,
     {
@@ -132,13 +160,15 @@ impl Indexes {
         let (index, fingerprint, actor_type) = (subject.index(), subject.fingerprint(), subject.actor_type());
         let turn = Arc::clone(lock(&self.catching_up).entry(Arc::clone(&index)).or_default());
         let _turn = turn.lock().await;
-        let (mut indexed, mut rebuilds) = (HashSet::new(), 0);
+        let (mut indexed, mut rebuilds) = (Indexed::default(), 0);
         loop {
             let expected = self.store.index_state(&index).await?;
             let mut usable = expected.filter(|state| state.fingerprint == fingerprint);
-            // An index is rebuilt if it is marked live but gets no commits, or is ahead of a restored log.
+            // An index is rebuilt if it is marked live but gets no commits, or holds events that the log has lost.
             if let Some(state) = usable
-                && ((state.live && !self.is_index_in_commits) || state.position > self.loader().log.end().await?)
+                && ((state.live && !self.is_index_in_commits)
+                    || state.position > self.loader().log.end().await?
+                    || self.holds_lost_events(&index).await?)
             {
                 usable = None;
             }
@@ -146,7 +176,7 @@ impl Indexes {
                 return Ok(());
             }
             if usable.is_none() {
-                indexed.clear();
+                indexed.ids.clear();
                 rebuilds += 1;
                 if rebuilds > ATTEMPTS {
                     return Err(rebuilt_by_another(subject));
@@ -156,18 +186,25 @@ impl Indexes {
             let mut actors = vec![Arc::clone(&actor_type.name)];
             actors.extend(actor_type.source_names.iter().filter(|_| matches!(subject, Subject::Actors(_))).cloned());
             let after = usable.map_or(0, |state| state.position);
-            let page = self.loader().log.read(&Range { actors, until: end, ..Range::after(after, PAGE) }).await?;
-            let position = page.last().filter(|_| page.len() == PAGE).map_or(end, |last| last.position);
+            let (log, range) = (&self.loader().log, Range { actors, until: end, ..Range::page(after, PAGE) });
+            indexed.last_events = Vec::from_iter(log.identify(Bookmark::at(end)).await?.event);
+            let page = log.read(&range).await?;
+            let position = page.last().filter(|_| range.is_filled_by(&page)).map_or(end, |last| last.position);
             let entries = match subject {
                 Subject::Actors(actor_type) => {
                     self.actor_entries(actor_type, &page, usable.is_some(), &mut indexed).await?
                 }
                 Subject::Events(criteria) => criteria.entries(&self.loader().registry, page)?,
             };
+            // Actors are loaded as they are now, so the entries may reflect events up to the present end.
+            let last = log.identify(Bookmark::at(log.end().await?)).await?;
+            if last.position < end || !log.has_events(std::mem::take(&mut indexed.last_events)).await? {
+                return Err(ErrorKind::Unavailable.because("the log went back while it was indexed; search again"));
+            }
             let next = IndexState { fingerprint, position, live: position == end && self.can_be_live(subject) };
             let update = IndexUpdate { index: Arc::clone(&index), expected, next, clear: usable.is_none(), entries };
-            if !self.store.update_index(&update).await? || indexed.len() > MOST_REMEMBERED {
-                indexed.clear();
+            if !self.update(update, last).await? || indexed.ids.len() > MOST_REMEMBERED {
+                indexed.ids.clear();
             }
         }
     }
@@ -180,7 +217,7 @@ impl Indexes {
         actor_type: &Arc<ActorType>,
         page: &[Logged],
         has_entries: bool,
-        indexed: &mut HashSet<Arc<str>>,
+        indexed: &mut Indexed,
     ) -> Result<Vec<Entry>> {
         let own = || page.iter().map(|logged| &logged.event).filter(|event| event.name.actor == actor_type.name);
         let mut changed: BTreeSet<Arc<str>> = own().map(|event| Arc::clone(&event.name.id)).collect();
@@ -202,9 +239,9 @@ impl Indexes {
         &self,
         actor_type: &Arc<ActorType>,
         mut ids: BTreeSet<Arc<str>>,
-        indexed: &mut HashSet<Arc<str>>,
+        indexed: &mut Indexed,
     ) -> Result<Vec<Entry>> {
-        ids.retain(|id| indexed.insert(Arc::clone(id)));
+        ids.retain(|id| indexed.ids.insert(Arc::clone(id)));
         let loads = stream::iter(ids).map(|id| async move {
             let name = Name { actor: Arc::clone(&actor_type.name), id };
             // An actor that aggregates may have no snapshot, so it is cached. Others would evict busy actors.
@@ -217,15 +254,15 @@ impl Indexes {
                 Err(error) if self.loader().replica.is_some() && is_about_one_actor(&error) => {
                     tracing::warn!(%error, "searches leave out an actor that cannot be read");
                     // Its links stay, so that it is indexed again if a source's event stops counting.
-                    Ok(all_entries(actor_type, &name, None)
-                        .into_iter()
-                        .filter(|entry| !is_link_field(&entry.field))
-                        .collect())
+                    let entries = all_entries(actor_type, &name, None).into_iter();
+                    Ok((entries.filter(|entry| !is_link_field(&entry.field)).collect(), None))
                 }
-                loaded => Ok(all_entries(actor_type, &name, Some(&*loaded?))),
+                loaded => loaded.map(|actor| (all_entries(actor_type, &name, Some(&actor)), actor.progress.last_read)),
             }
         });
-        loads.buffer_unordered(CONCURRENT_LOADS).try_concat().await
+        let loaded: Vec<(Vec<Entry>, Option<EventId>)> = loads.buffer_unordered(CONCURRENT_LOADS).try_collect().await?;
+        indexed.last_events.extend(loaded.iter().filter_map(|(_, last)| *last));
+        Ok(loaded.into_iter().flat_map(|(entries, _)| entries).collect())
     }
 
     /// The ids of the actors that name the source of any of these events.

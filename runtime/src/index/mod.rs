@@ -4,6 +4,7 @@ mod criteria;
 mod entries;
 mod event_criteria;
 mod indexes;
+mod lost_events;
 mod path;
 
 pub(crate) use criteria::{check_count, parse_criteria};

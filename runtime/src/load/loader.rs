@@ -9,7 +9,7 @@ use super::shared_caches::SharedCaches;
 use super::snapshot::writer::{Repair, Snapshots};
 use super::timeline::Cut;
 use crate::actor::{ActorType, Registry};
-use crate::adapter::{EventStore, Head, LogReader, Name, Position, SnapshotStore};
+use crate::adapter::{Bookmark, EventStore, Head, LogReader, Name, Position, SnapshotStore};
 use crate::base::{ErrorKind, Result, SystemId};
 use crate::state::{Instance, Link};
 
@@ -88,6 +88,11 @@ impl Loader {
                 (earlier, Some(replica)) => replica.load(self, &wanted, earlier).await?,
                 (Some(instance), None) if wanted.is_met_by(&instance) => instance,
                 (earlier, None) => {
+                    // One stream is checked by its head. Several must be shown to come from one history.
+                    let end = match actor_type.aggregates() {
+                        true => self.log.identify(Bookmark::at(until)).await?,
+                        false => Bookmark::default(),
+                    };
                     let start = match self.resume(earlier).await? {
                         Some(start) => start,
                         None => self.latest_start(&wanted, &mut repair).await?,
@@ -97,7 +102,14 @@ impl Loader {
                         known = Some(Arc::new(start.instance));
                         continue;
                     }
-                    Arc::new(self.catch_up(start, &wanted).await?)
+                    let caught_up = self.catch_up(start, &wanted).await;
+                    if !self.log.has(end).await?
+                        || (caught_up.is_err() && !self.log.has_events(head.last_event).await?)
+                    {
+                        // The log went back between two reads.
+                        continue;
+                    }
+                    Arc::new(caught_up?)
                 }
             };
             rounds += 1;
@@ -126,7 +138,11 @@ impl Loader {
         let mut instance = if start.instance.actor_type.aggregates() {
             let mut unchanged = wanted.unchanged_sources(&start.instance);
             unchanged.extend((start.instance.progress.head == head).then(|| start.instance.name.clone()));
-            let mut replay = Replay::open(self, start, end, unchanged).await?;
+            // The first read of these heads may have been of a log that has gone back since.
+            let names: Vec<Name> = unchanged.drain().collect();
+            let heads = if names.is_empty() { Vec::new() } else { self.log.heads(&names).await?.1 };
+            let still = names.into_iter().zip(heads).filter(|(name, head)| wanted.heads.get(name) == Some(head));
+            let mut replay = Replay::open(self, start, end, still.map(|(name, _)| name).collect()).await?;
             while replay.fold_next(self, Cut::END).await?.is_some() {}
             replay.instance
         } else {

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use futures_util::stream::BoxStream;
 
-use crate::adapter::{LogReader, Logged, Position, Range, Tenure};
+use crate::adapter::{Bookmark, LogReader, Logged, PAGE_BYTES, Position, Range, Tenure};
 use crate::base::{Result, SystemId};
 
 /// Events buffered by all the readers of a merge together.
@@ -50,10 +50,11 @@ impl Reader {
         while self.page.is_empty() {
             let Some(range) = self.ranges.front_mut() else { break };
             (range.limit, range.backwards) = (self.page_size.min(largest_page), backwards);
+            range.bytes = PAGE_BYTES / BUFFERED * largest_page;
             let page = log.read(range).await?;
             match page.last() {
-                Some(last) if page.len() >= range.limit && backwards => range.until = last.position - 1,
-                Some(last) if page.len() >= range.limit => range.after = last.position,
+                Some(last) if range.is_filled_by(&page) && backwards => range.until = last.position - 1,
+                Some(last) if range.is_filled_by(&page) => range.after = last.position,
                 _ => drop(self.ranges.pop_front()),
             }
             self.page = page.into();
@@ -73,12 +74,20 @@ pub(crate) struct LogMerge {
     unranked: Vec<usize>,
     last: Option<Position>,
     backwards: bool,
+    /// An event that the log must still have after each read.
+    pinned: Option<Bookmark>,
 }
 
 impl LogMerge {
     /// A merge that yields the newest event first. Each of its readers must have one range.
     pub(crate) fn backwards() -> Self {
         Self { backwards: true, ..Self::default() }
+    }
+
+    /// Makes sure that all it yields comes from the history that has this event. Without that, the pages of a log that
+    /// goes back meanwhile would be joined as if they followed one another.
+    pub(crate) fn pinned_to(self, last: Bookmark) -> Self {
+        Self { pinned: last.event.map(|_| last), ..self }
     }
 
     pub(crate) fn add(&mut self, reader: Reader) {
@@ -104,8 +113,13 @@ impl LogMerge {
             let largest_page = (BUFFERED / (self.ready.len() + self.unranked.len()).max(1)).max(SMALLEST_PAGE);
             while let Some(index) = self.unranked.pop() {
                 let Some(reader) = &mut self.readers[index] else { continue };
-                if reader.page.is_empty() {
+                if reader.page.is_empty() && !reader.ranges.is_empty() {
                     reader.refill(log, largest_page, self.backwards).await?;
+                    if let Some(pinned) = self.pinned
+                        && reader.page.back().map(Bookmark::of) != self.pinned
+                    {
+                        log.check_read_to(pinned).await?;
+                    }
                 }
                 match reader.page.front() {
                     Some(next) if self.backwards => self.ready.push(Reverse((!next.position, index))),

@@ -7,7 +7,7 @@ use tokio::task::JoinSet;
 
 use super::loader::{Loader, Start};
 use super::shared_caches::EventRun;
-use crate::adapter::{Position, Range};
+use crate::adapter::{PAGE_BYTES, Position, Range};
 use crate::base::{Result, SystemId};
 
 /// The events read whole in one call. After the first such page, only payloads are read.
@@ -19,8 +19,10 @@ impl Loader {
         let Some(stream) = start.instance.system_id() else { return Ok(()) };
         let mut may_read_payloads = true;
         loop {
-            let page = self.log.read(&Range::of_stream(stream, start.position, end, PAGE)).await?;
-            let is_last = page.len() < PAGE;
+            let range = Range { bytes: PAGE_BYTES, ..Range::of_stream(stream, start.position, end, PAGE) };
+            let page = self.log.read(&range).await?;
+            let is_last = !range.is_filled_by(&page);
+            may_read_payloads &= page.len() == PAGE;
             for logged in page {
                 start.instance.replay_own(&logged.event)?;
                 start.position = logged.position;
@@ -43,7 +45,9 @@ impl Loader {
         let mut reading = JoinSet::new();
         let read = |after| {
             let log = self.log.clone();
-            async move { log.payloads(&Range::of_stream(stream, after, end, PAYLOAD_PAGE)).await }
+            async move {
+                log.payloads(&Range { bytes: PAGE_BYTES, ..Range::of_stream(stream, after, end, PAYLOAD_PAGE) }).await
+            }
         };
         let (mut instance, mut position) = (start.instance.clone(), start.position);
         reading.spawn(read(position));

@@ -4,7 +4,7 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
-use tokio::sync::mpsc;
+use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
 use tokio::time::Instant;
 use xxhash_rust::xxh3::xxh3_64;
 
@@ -15,16 +15,19 @@ use crate::state::Instance;
 const TIMEOUT: Duration = Duration::from_millis(250);
 /// How long a cache is left alone after it fails.
 const REST: Duration = Duration::from_secs(2);
-/// Writes beyond this many waiting are dropped.
+/// Writes are dropped while this many, or this many bytes, are waiting.
 const WAITING_WRITES: usize = 4096;
+const WAITING_BYTES: usize = 16 << 20;
 /// A longer run of events is not worth caching, since a snapshot will cover it.
 const LONGEST_RUN: usize = 1000;
+const RUN_BYTES: usize = 1 << 20;
 
 pub(crate) struct SharedCaches {
     snapshots: Option<Guarded<dyn SnapshotCache>>,
     events: Option<Guarded<dyn EventCache>>,
-    writes: mpsc::Sender<Write>,
-    queue: tokio::sync::Mutex<mpsc::Receiver<Write>>,
+    writes: mpsc::Sender<(Write, OwnedSemaphorePermit)>,
+    queue: tokio::sync::Mutex<mpsc::Receiver<(Write, OwnedSemaphorePermit)>>,
+    free_bytes: Arc<Semaphore>,
 }
 
 enum Write {
@@ -38,6 +41,7 @@ pub(crate) struct EventRun {
     is_wanted: bool,
     previous: Option<EventId>,
     events: Vec<Arc<Envelope>>,
+    bytes: usize,
 }
 
 impl EventRun {
@@ -46,7 +50,8 @@ impl EventRun {
     }
 
     pub(crate) fn record(&mut self, event: Arc<Envelope>) {
-        self.is_wanted &= self.events.len() < LONGEST_RUN;
+        self.bytes += event.bytes();
+        self.is_wanted &= self.events.len() < LONGEST_RUN && self.bytes <= RUN_BYTES;
         if self.is_wanted {
             self.events.push(event);
         }
@@ -90,7 +95,13 @@ impl<C: ?Sized> Guarded<C> {
 impl SharedCaches {
     pub(crate) fn new(snapshots: Option<Arc<dyn SnapshotCache>>, events: Option<Arc<dyn EventCache>>) -> Self {
         let (writes, queue) = mpsc::channel(WAITING_WRITES);
-        Self { snapshots: snapshots.map(Guarded::new), events: events.map(Guarded::new), writes, queue: queue.into() }
+        Self {
+            snapshots: snapshots.map(Guarded::new),
+            events: events.map(Guarded::new),
+            writes,
+            queue: queue.into(),
+            free_bytes: Arc::new(Semaphore::new(WAITING_BYTES)),
+        }
     }
 
     /// The caller checks it as it would one from the store.
@@ -101,7 +112,7 @@ impl SharedCaches {
 
     pub(crate) fn cache_snapshot(&self, snapshot: Snapshot) {
         if self.snapshots.is_some() {
-            let _dropped_when_full = self.writes.try_send(Write::Snapshot(Box::new(snapshot)));
+            self.enqueue(snapshot.state.len(), Write::Snapshot(Box::new(snapshot)));
         }
     }
 
@@ -110,12 +121,19 @@ impl SharedCaches {
     pub(crate) fn recorder(&self, instance: &Instance) -> EventRun {
         let is_wanted = self.events.is_some() && !instance.actor_type.aggregates();
         let previous = instance.progress.head.last_event.filter(|_| instance.progress.version > 0);
-        EventRun { is_wanted, previous, events: Vec::new() }
+        EventRun { is_wanted, previous, events: Vec::new(), bytes: 0 }
     }
 
     pub(crate) fn cache_events(&self, run: EventRun) {
         if run.is_wanted && !run.events.is_empty() {
-            let _dropped_when_full = self.writes.try_send(Write::Events(run));
+            self.enqueue(run.bytes, Write::Events(run));
+        }
+    }
+
+    fn enqueue(&self, bytes: usize, write: Write) {
+        if let Ok(room) = Arc::clone(&self.free_bytes).try_acquire_many_owned(u32::try_from(bytes).unwrap_or(u32::MAX))
+        {
+            let _dropped_when_full = self.writes.try_send((write, room));
         }
     }
 
@@ -144,7 +162,7 @@ impl SharedCaches {
     /// Writes to the caches, for as long as it is polled.
     pub(crate) async fn run(&self) {
         let mut queue = self.queue.lock().await;
-        while let Some(write) = queue.recv().await {
+        while let Some((write, _room)) = queue.recv().await {
             self.write(write).await;
         }
     }
@@ -152,7 +170,7 @@ impl SharedCaches {
     /// Writes what is waiting, once [`SharedCaches::run`] has stopped.
     pub(crate) async fn flush(&self) {
         let mut queue = self.queue.lock().await;
-        while let Ok(write) = queue.try_recv() {
+        while let Ok((write, _room)) = queue.try_recv() {
             self.write(write).await;
         }
     }

@@ -6,7 +6,7 @@ use futures_util::future::try_join_all;
 use futures_util::stream::{self, BoxStream, StreamExt};
 
 use super::scan::{PartitionScan, Scan, Source};
-use super::window::{Bounds, Points, Window, window_options};
+use super::window::{Points, Window, window_options};
 use crate::actor::{Actor, ActorType, Event};
 use crate::adapter::{Name, Recorded};
 use crate::base::{ErrorKind, Result, SystemId, run_to_end};
@@ -162,7 +162,7 @@ impl Events {
 
     async fn open_partition(&self, points: &Points, partition: &Arc<Partition>) -> Result<PartitionScan> {
         let bounds = self.window.bounds(points, partition).await?;
-        let Bounds { after, until, .. } = bounds;
+        let (after, until) = (bounds.after.position, bounds.until.position);
         let is_whole_log = self.actor_types.is_empty() && self.actors.is_empty();
         // Whatever follows the log reads each event once anyway.
         let may_use_index = is_whole_log && self.window.range.is_none() && self.by_lamport.is_none();
@@ -171,8 +171,9 @@ impl Events {
             return Ok(PartitionScan::new(partition, bounds, source));
         }
 
-        let mut merge =
+        let merge =
             if self.newest_first && self.by_lamport.is_none() { LogMerge::backwards() } else { LogMerge::default() };
+        let mut merge = merge.pinned_to(bounds.until);
         if is_whole_log {
             merge.add(Reader::of_actors(self.actors_of_wanted_events().cloned().collect(), after, until));
         } else if !self.actor_types.is_empty() {

@@ -89,9 +89,9 @@ impl<S: ?Sized + Send + Sync + 'static> History<S> {
         let bounds = window.bounds(&window.points(&runtime).await?, &partition).await?;
         let system_id = partition.log().holders(&name).await?.last().map(|tenure| tenure.system_id);
         let just_before = bounds.since_time.and_then(|time| time.checked_sub(SignedDuration::from_nanos(1)).ok());
-        let cut = just_before.map_or(Cut::Position(bounds.after), Cut::Time);
+        let cut = just_before.map_or(Cut::Position(bounds.after.position), Cut::Time);
         let actor = ActorRef { actor_type: &form.actor_type, name: &name, system_id };
-        let replay = partition.loader.replay_to(actor, cut, bounds.until).await?;
+        let replay = partition.loader.replay_to(actor, cut, bounds.until.position).await?;
         Ok(Steps { partition, form, window, bounds, replay })
     }
 }

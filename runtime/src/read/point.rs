@@ -5,7 +5,7 @@ use std::str::FromStr;
 use futures_util::future::try_join_all;
 use jiff::{SignedDuration, Timestamp};
 
-use crate::adapter::{Cursor, Place, Position, Positions};
+use crate::adapter::{Bookmark, Cursor, Place, Position, Positions};
 use crate::base::{ErrorKind, EventId, ParseError, Result, excerpt};
 use crate::load::Cut;
 use crate::runtime::{Partition, Runtime};
@@ -92,28 +92,34 @@ impl Located {
 impl Runtime {
     pub(crate) async fn locate(&self, point: &Point) -> Result<Located> {
         self.check_open()?;
-        let (partition, position) = match point {
-            Point::Time(time) => return Ok(Located::Time(*time)),
-            Point::Event(event) => self.place_of(*event).await?,
-            Point::Cursor(cursor) if cursor.positions().partitions() > self.partitions().len() => {
+        if let Point::Cursor(cursor) = point {
+            if cursor.positions().partitions() > self.partitions().len() {
                 let message = format!("the cursor `{}` is of a log with more partitions", excerpt(&cursor.to_string()));
                 return Err(ErrorKind::InvalidQuery.because(message));
             }
+            self.check_cursor(cursor).await?;
+        }
+        let (partition, at) = match point {
+            Point::Time(time) => return Ok(Located::Time(*time)),
+            Point::Event(event) => self.place_of(*event).await?,
+
             Point::Cursor(Cursor(Place::Everywhere(positions))) => return Ok(Located::Everywhere(positions.clone())),
-            Point::Cursor(Cursor(Place::Event { partition, position })) => (*partition, *position),
+            Point::Cursor(Cursor(Place::Event { partition, at })) => (*partition, *at),
         };
         if self.partitions().len() == 1 {
-            return Ok(Located::Everywhere(Positions::join(position, &[])));
+            return Ok(Located::Everywhere(Positions::START.with(0, at)));
         }
+        let position = at.position;
         let event = self.partitions()[partition].log().event_at(position).await?;
         let unknown = || format!("the log has not reached the cursor `{partition}-{position}`");
         let time = event.ok_or_else(|| ErrorKind::UnknownEvent.because(unknown()))?.event.created_at;
         Ok(Located::Event { number: partition, position, time })
     }
 
-    async fn place_of(&self, event: EventId) -> Result<(usize, Position)> {
+    async fn place_of(&self, event: EventId) -> Result<(usize, Bookmark)> {
         let found = try_join_all(self.partitions().iter().map(|partition| partition.log().position_of(event))).await?;
-        let place = found.into_iter().enumerate().find_map(|(partition, position)| Some((partition, position?)));
+        let at = |position| Bookmark { position, event: Some(event) };
+        let place = found.into_iter().enumerate().find_map(|(partition, position)| Some((partition, at(position?))));
         place.ok_or_else(|| ErrorKind::UnknownEvent.because(format!("the log has no event {event}")))
     }
 }

@@ -8,7 +8,7 @@ use futures_util::future::try_join_all;
 use super::Events;
 use super::window::Bounds;
 use crate::adapter::replica::is_hidden;
-use crate::adapter::{Position, Positions, Recorded};
+use crate::adapter::{Bookmark, Logged, PAGE_BYTES, Positions, Recorded};
 use crate::base::Result;
 use crate::index::IndexedEvents;
 use crate::load::{LogMerge, Ranked, Span};
@@ -50,18 +50,20 @@ impl Scan {
         let edge = |scan: &PartitionScan| {
             if options.newest_first { scan.bounds.until } else { scan.bounds.after }
         };
-        let positions = self.0.iter().map(edge).collect::<Positions>().with(place, event.0.position);
+        let positions = self.0.iter().map(edge).collect::<Positions>().with(place, Bookmark::of(&event.0));
         Ok(Some(event.streamed_at(positions)))
     }
 
-    /// Adds events until there are `limit`. Those before an error stay.
-    pub(super) async fn fill(&mut self, options: &Events, events: &mut Vec<Recorded>, limit: usize) -> Result<()> {
-        while events.len() < limit
-            && let Some(event) = self.next(options).await?
-        {
+    /// Adds events until there are `limit`, or a page's worth of bytes. Returns whether it has added all that are left.
+    /// Those before an error stay.
+    pub(super) async fn fill(&mut self, options: &Events, events: &mut Vec<Recorded>, limit: usize) -> Result<bool> {
+        let mut bytes = 0;
+        while events.len() < limit && bytes < PAGE_BYTES {
+            let Some(event) = self.next(options).await? else { return Ok(true) };
+            bytes += event.0.event.bytes();
             events.push(event);
         }
-        Ok(())
+        Ok(false)
     }
 
     /// The ranks that a scan by Lamport time affects.
@@ -75,8 +77,8 @@ impl Scan {
     /// Moves a place past all that an oldest-first scan has yielded or, once it has ended, passed over.
     pub(super) fn advance(&self, place: Positions, has_ended: bool) -> Positions {
         self.0.iter().fold(place, |place, PartitionScan { partition, bounds, .. }| {
-            let reached: Position = if has_ended { bounds.until } else { bounds.after.min(bounds.until) };
-            let reached = reached.max(place.get(partition.number));
+            let is_past = has_ended || bounds.after.position > bounds.until.position;
+            let reached = if is_past { bounds.until } else { bounds.after }.further(place.bookmark(partition.number));
             place.with(partition.number, reached)
         })
     }
@@ -89,14 +91,14 @@ impl PartitionScan {
 
     fn take(&mut self, backwards: bool) -> Option<Recorded> {
         let event = self.ahead.take()?;
-        self.pass(event.0.position, backwards);
+        self.pass(&event.0, backwards);
         Some(event)
     }
 
-    fn pass(&mut self, position: Position, backwards: bool) {
+    fn pass(&mut self, logged: &Logged, backwards: bool) {
         match backwards {
-            true => self.bounds.until = position - 1,
-            false => self.bounds.after = position,
+            true => self.bounds.until = Bookmark::at(logged.position - 1),
+            false => self.bounds.after = Bookmark::of(logged),
         }
     }
 
@@ -119,7 +121,7 @@ impl PartitionScan {
             let is_late = self.bounds.until_time.is_some_and(|until| time > until);
             if (is_early && !newest_first) || (is_late && *newest_first) {
                 // A stream resumes from a cursor without its start time, so the cursor must pass this event too.
-                self.pass(logged.position, *newest_first);
+                self.pass(&logged, *newest_first);
             }
             // A scan by Lamport time has left out the events that do not count now, whatever they did on arrival.
             if is_early || is_late || (options.by_lamport.is_none() && is_hidden(&logged.event)) {
@@ -131,8 +133,10 @@ impl PartitionScan {
                 options.runtime.registry().check_known(&logged.event)?;
             }
             if criteria.as_ref().is_none_or(|criteria| criteria.is_about(&logged.event)) {
-                let event = window.admit(&self.partition, logged)?;
-                self.ahead = event.filter(|event| criteria.iter().all(|criteria| criteria.hold_for(event.data())));
+                self.ahead = match (window.admit(&self.partition, logged)?, criteria) {
+                    (Some(event), Some(criteria)) => criteria.hold_for(&event.0.event).await.then_some(event),
+                    (event, _) => event,
+                };
             }
         }
         Ok(())

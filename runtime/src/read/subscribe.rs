@@ -9,7 +9,7 @@ use super::Events;
 use super::scan::Scan;
 use crate::actor::Event;
 use crate::adapter::{Positions, Recorded};
-use crate::base::{Error, ErrorKind, Result, run_to_end};
+use crate::base::{ErrorKind, Result, run_to_end};
 use crate::load::Span;
 use crate::runtime::wait_for_events;
 
@@ -26,8 +26,9 @@ struct Subscription {
 impl Events {
     /// The stored events and then each new one as it is committed, by any process, with no gap and no repeat.
     ///
-    /// It waits out a store that is unavailable. It ends at shutdown, after any other error, or at an `until` that is an
-    /// event or a cursor. For new events only, start it `since` [`Runtime::cursor`](crate::Runtime::cursor).
+    /// It waits out a store that is unavailable. It ends at shutdown, at an `until` that is an event or a cursor, or
+    /// after any other error, such as [`LogWentBack`](ErrorKind::LogWentBack) when the log loses what it has read.
+    /// For new events only, start it `since` [`Runtime::cursor`](crate::Runtime::cursor).
     pub fn subscribe(mut self) -> BoxStream<'static, Result<Recorded>> {
         if self.newest_first || self.by_lamport.is_some() {
             let message = "a subscription cannot run newest first, or by Lamport time";
@@ -45,18 +46,19 @@ impl Events {
         self.of_type::<E>().subscribe().try_filter_map(typed).boxed()
     }
 
-    /// At most `limit` events from a part of the log, up to the first that cannot be read.
+    /// At most `limit` events from a part of the log, up to the first that cannot be read. The result
+    /// says whether they are all that it has.
     pub(crate) async fn page(
         mut self,
         after: &Positions,
         until: &Positions,
         limit: usize,
-    ) -> (Vec<Recorded>, Option<Error>) {
+    ) -> (Vec<Recorded>, Result<bool>) {
         self.window.range = Some((after.clone(), Some(until.clone())));
         (self.newest_first, self.by_lamport, self.refuses_unknown) = (false, None, true);
         let mut events = Vec::new();
-        let error = async { self.open().await?.fill(&self, &mut events, limit).await }.await.err();
-        (events, error)
+        let is_all = async { self.open().await?.fill(&self, &mut events, limit).await }.await;
+        (events, is_all)
     }
 }
 
@@ -77,10 +79,10 @@ impl Events {
 }
 
 impl RankedPages {
-    /// Fewer than `limit` only at the end.
-    pub(crate) async fn next(&mut self, limit: usize) -> Result<Vec<Recorded>> {
+    /// At most `limit` events, and whether they are the last.
+    pub(crate) async fn next(&mut self, limit: usize) -> Result<(Vec<Recorded>, bool)> {
         let mut events = Vec::new();
-        self.scan.fill(&self.options, &mut events, limit).await.map(|()| events)
+        self.scan.fill(&self.options, &mut events, limit).await.map(|is_last| (events, is_last))
     }
 }
 

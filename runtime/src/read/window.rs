@@ -7,7 +7,7 @@ use jiff::Timestamp;
 use super::Point;
 use super::point::Located;
 use crate::actor::ActorType;
-use crate::adapter::{Logged, Position, Positions, Recorded};
+use crate::adapter::{Bookmark, Logged, Positions, Recorded};
 use crate::base::{Error, Result};
 use crate::load::Cut;
 use crate::runtime::{Partition, Runtime};
@@ -37,9 +37,9 @@ pub(super) struct Points {
 
 /// A window's extent in one partition.
 pub(super) struct Bounds {
-    pub(super) after: Position,
+    pub(super) after: Bookmark,
     /// Never past the log's end when the stream began.
-    pub(super) until: Position,
+    pub(super) until: Bookmark,
     pub(super) since_time: Option<Timestamp>,
     pub(super) until_time: Option<Timestamp>,
 }
@@ -68,21 +68,30 @@ impl Window {
     }
 
     pub(super) async fn bounds(&self, points: &Points, partition: &Partition) -> Result<Bounds> {
+        let (log, number) = (partition.log(), partition.number);
         let until = match &self.range {
-            Some((_, Some(until))) => until.get(partition.number),
-            _ => partition.log().end().await?,
+            Some((_, Some(until))) => until.bookmark(number),
+            _ => Bookmark::at(log.end().await?),
         };
-        let after = self.range.as_ref().map_or(0, |(after, _)| after.get(partition.number));
+        let after = self.range.as_ref().map(|(after, _)| after.bookmark(number)).unwrap_or_default();
         let mut bounds = Bounds { after, until, since_time: None, until_time: None };
-        match points.since.as_ref().map(|since| since.start(partition)) {
-            Some(Cut::Position(position)) => bounds.after = after.max(position),
-            Some(Cut::Time(time)) => bounds.since_time = Some(time),
+        match points.since.as_ref().map(|since| (since, since.start(partition))) {
+            Some((Located::Everywhere(since), _)) => bounds.after = after.further(since.bookmark(number)),
+            Some((_, Cut::Position(position))) => bounds.after = after.further(Bookmark::at(position)),
+            Some((_, Cut::Time(time))) => bounds.since_time = Some(time),
             None => {}
         }
         match points.until.as_ref().map(|until| until.cut(partition)) {
-            Some(Cut::Position(position)) => bounds.until = until.min(position),
+            Some(Cut::Position(position)) if position < until.position => bounds.until = Bookmark::at(position),
             Some(Cut::Time(time)) => bounds.until_time = Some(time),
-            None => {}
+            Some(Cut::Position(_)) | None => {}
+        }
+        // The start is checked after the end is identified, so that both are of one history.
+        if bounds.after.position < bounds.until.position {
+            bounds.until = log.identify(bounds.until).await?;
+        }
+        if bounds.after.event.is_some() && !log.has(bounds.after).await? {
+            return Err(bounds.after.lost());
         }
         Ok(bounds)
     }

@@ -10,7 +10,7 @@ use crate::adapter::replica::{Rank, Stamp};
 use crate::adapter::{Head, Position};
 use crate::base::{ErrorKind, Result};
 use crate::load::{ActorRef, Cut, Loader, Start, Wanted, decode_snapshot, pruned};
-use crate::state::{Instance, Link, NewSources, Progress, ReplicaProgress};
+use crate::state::{Instance, Link, NewSources, Progress, ReplicaProgress, Size};
 
 impl Instance {
     pub(super) fn merged(&mut self) -> &mut ReplicaProgress {
@@ -168,6 +168,7 @@ fn start_from_base(instance: &mut Instance, base: &Base) -> Result<()> {
         let name = &instance.name;
         ErrorKind::UnreadableEvent.because(format!("{name} has a state in place of its first events, but {problem}"))
     })?;
+    instance.size = Size::measured(base.state.len());
     let progress = &mut instance.progress;
     (progress.applied, progress.last_applied) = (base.applied, base.last_applied);
     progress.latest_time = base.last_applied.map(|(_, time)| time);

@@ -13,7 +13,7 @@ use futures_util::future::{join_all, try_join_all};
 
 use crate::actor::Registry;
 use crate::adapter::{Checkpoints, Cursor};
-use crate::base::{Result, Signal, Tasks};
+use crate::base::{RaiseOnDrop, Result, Signal, Tasks};
 use crate::cluster::{ClusterStatus, Router};
 use crate::model::ActorModel;
 pub use json_command::JsonCommand;
@@ -34,7 +34,7 @@ const GRACE: Duration = Duration::from_secs(5);
 pub struct Runtime {
     pub(crate) parts: Arc<Parts>,
     /// The runtime's own tasks hold none, so that they end with the application's last handle.
-    _owner: Option<Arc<Owner>>,
+    _owner: Option<Arc<RaiseOnDrop>>,
 }
 
 pub(crate) struct Parts {
@@ -48,17 +48,9 @@ pub(crate) struct Parts {
     pub(crate) background: Tasks,
 }
 
-struct Owner(Arc<Signal>);
-
-impl Drop for Owner {
-    fn drop(&mut self) {
-        self.0.raise();
-    }
-}
-
 impl Runtime {
     pub(crate) fn new(parts: Parts) -> Self {
-        Self { _owner: Some(Arc::new(Owner(Arc::clone(&parts.background.stopping)))), parts: Arc::new(parts) }
+        Self { _owner: Some(Arc::new(RaiseOnDrop(Arc::clone(&parts.background.stopping)))), parts: Arc::new(parts) }
     }
 
     /// A handle that does not keep the background tasks running.
@@ -92,7 +84,7 @@ impl Runtime {
     /// The place of the last committed event, of each partition on a cluster.
     pub async fn cursor(&self) -> Result<Cursor> {
         self.check_open()?;
-        Ok(self.log_ends().await?.into_cursor())
+        Ok(self.identify(&self.log_ends().await?).await?.into_cursor())
     }
 
     /// Fails unless a command could be committed now, in every partition. It stores no event.

@@ -6,7 +6,7 @@ use futures_util::future::{select_all, try_join_all};
 
 use super::Runtime;
 use crate::actor::{Actor, ActorType};
-use crate::adapter::{Location, LogReader, LogWriter, Name, Positions};
+use crate::adapter::{Bookmark, Cursor, Location, LogReader, LogWriter, Name, Positions};
 use crate::base::Result;
 use crate::command::Dispatcher;
 use crate::index::Indexes;
@@ -70,6 +70,28 @@ impl Runtime {
 
     /// Each partition's end. They are not read at one instant.
     pub(crate) async fn log_ends(&self) -> Result<Positions> {
-        Ok(try_join_all(self.partitions().iter().map(|partition| partition.log().end())).await?.into_iter().collect())
+        Ok(try_join_all(self.partitions().iter().map(|partition| partition.log().end()))
+            .await?
+            .into_iter()
+            .map(Bookmark::at)
+            .collect())
+    }
+
+    /// Adds the ids of its events to a place. Do so before reading up to it, and the read can be checked against it.
+    pub(crate) async fn identify(&self, place: &Positions) -> Result<Positions> {
+        let each = self.partitions().iter().map(|it| it.log().identify(place.bookmark(it.number)));
+        Ok(try_join_all(each).await?.into_iter().collect())
+    }
+
+    /// A bookmark of the place that the log does not have, if there is one.
+    pub(crate) async fn find_lost(&self, place: &Positions) -> Result<Option<Bookmark>> {
+        let has = try_join_all(self.partitions().iter().map(|it| it.log().has(place.bookmark(it.number)))).await?;
+        Ok(place.bookmarks().zip(has).find(|(_, has)| !has).map(|(at, _)| at))
+    }
+
+    /// Refuses a cursor from a history that the log no longer has. One that names no event cannot be checked.
+    pub(crate) async fn check_cursor(&self, cursor: &Cursor) -> Result<()> {
+        let named = cursor.positions().bookmarks().map(|at| at.event.map_or(Bookmark::at(0), |_| at)).collect();
+        self.find_lost(&named).await?.map_or(Ok(()), |lost| Err(lost.lost()))
     }
 }

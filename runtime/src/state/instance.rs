@@ -9,6 +9,7 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use super::Link;
+use super::size::Size;
 use crate::actor::{Actor, ActorType, AnyMessage, AnyState, Apply, Registry, unreadable};
 use crate::adapter::replica::Rank;
 use crate::adapter::{Envelope, Head, Name, Payloads};
@@ -23,6 +24,7 @@ pub(crate) struct Instance {
     pub(crate) lineage: Arc<Lineage>,
     /// The events read since the snapshot that `lineage` describes.
     pub(crate) since_snapshot: u64,
+    pub(crate) size: Size,
 }
 
 /// How far the fold has come. A snapshot stores it beside the state.
@@ -87,7 +89,15 @@ impl Instance {
 
     pub(crate) fn starting_from(state: Arc<dyn AnyState>, actor_type: &Arc<ActorType>, name: Name, head: Head) -> Self {
         let (actor_type, progress) = (Arc::clone(actor_type), Progress { head, ..Progress::default() });
-        let mut instance = Self { actor_type, name, state, progress, lineage: Arc::default(), since_snapshot: 0 };
+        let mut instance = Self {
+            actor_type,
+            name,
+            state,
+            progress,
+            lineage: Arc::default(),
+            since_snapshot: 0,
+            size: Size::default(),
+        };
         instance.relink();
         instance
     }
@@ -154,6 +164,7 @@ impl Instance {
                 self.actor_type.decode_payload(payload.event_type, payload.revision, payload.data).ok()?;
             run_handler(&mut self.state, entry.apply, &*event).ok()?;
             self.count_own();
+            self.size.add(payload.data.len(), &*self.state);
         }
         self.progress.latest_time = self.progress.latest_time.max(Some(page.latest));
         Some(())
@@ -229,6 +240,7 @@ impl Instance {
 
     fn note_applied(&mut self, stored: &Envelope) {
         self.progress.last_applied = Some((stored.id, stored.created_at));
+        self.size.add(stored.data.len(), &*self.state);
         self.relink();
     }
 }

@@ -89,7 +89,7 @@ impl World {
         let request =
             Request { route, name: self.subject.name.clone(), message: Box::new(command), options: Options::default() };
         let (registry, clock) = (Arc::clone(&self.registry), Clock::new(Arc::new(move || now)));
-        let executor = Executor { registry, dependencies: Arc::new(dependencies), clock, handler_limit: None };
+        let executor = Executor { registry, dependencies: Arc::new(dependencies), clock, handler_limits: None };
         let mut effects = Effects::default();
         let decided = executor.decide(&request, now, self, &mut effects).await;
         let Response { participant, outcome, .. } = decided.map_err(|error| cause(&request, &error))?.remove(0);

@@ -48,7 +48,7 @@ async fn events_are_filtered(url: &str) {
         handle("V", "vehicle.refuel", json!({ "fuel": 1 })),
         deposit("A", 30),
     ]);
-    for (options, cursors) in [
+    for (options, positions) in [
         ("", "1 2 3 4 5 6"),
         ("vehicle", "5"),
         ("account A", "1 2 6"),
@@ -59,8 +59,12 @@ async fn events_are_filtered(url: &str) {
         ("--type account.deposited --where amount>10 --where amount<30", "4"),
         (r#"account A --type account.deposited --where {"amount":{"gt":10}}"#, "6"),
     ] {
-        let expected: Vec<&str> = cursors.split_whitespace().collect();
-        assert_eq!(column(&program.json(&format!("events {options}")), "/_cursor"), json!(expected), "{options}");
+        let expected: Vec<u64> = positions.split_whitespace().map(|position| position.parse().unwrap()).collect();
+        assert_eq!(
+            column(&program.json(&format!("events {options}")), "/_partitionSequence"),
+            json!(expected),
+            "{options}"
+        );
     }
 }
 

@@ -33,6 +33,9 @@ fn pages_and_streams_cross_partitions() {
     }
     assert_eq!(live.next().unwrap().1["data"]["amount"], 1);
     server.get("/events/stream?since=0.99").problem(404, "unknown_event");
+    let of_another_history = newest.replace(log[11]["id"].as_str().unwrap(), "01KDWPVNG0X51Y8QZCREK78XDM");
+    server.get(&format!("/events/stream?since={of_another_history}")).problem(410, "log_went_back");
+    server.get(&format!("/events?since={of_another_history}")).problem(410, "log_went_back");
 
     let balances = |query| each(&server.walk("/actors/account/3/history", query), "/state/balance");
     assert_eq!(balances("?limit=3"), json!([0, 1, 3, 6, 10, 15, 21, 28]));

@@ -26,7 +26,7 @@ async fn an_accepted_command_returns_both_states_and_the_events_as_they_read_bac
         json!({
             "id": event.id(), "type": "counter.added", "data": {"amount": 2},
             "_namespace": "lab", "_actorType": "counter", "_actorId": "c", "_systemId": done.meta.system_id(),
-            "_sequence": 2, "_cursor": "2", "_partition": 0, "_partitionSequence": 2,
+            "_sequence": 2, "_cursor": format!("2_{}", event.id()), "_partition": 0, "_partitionSequence": 2,
             "_revision": 1, "_createdOn": event.created_on(),
             "_createdBy": "counter", "_createdById": done.meta.system_id(), "_createdByVector": "", "_createdByVersion": 0,
             "_initiatedBy": "counter.add", "_initiatedById": command_id,

@@ -7,9 +7,13 @@ mod support;
 
 mod adapters;
 mod aggregation;
+mod bounds;
 mod commands;
 mod concurrency;
+#[cfg(feature = "servers")]
+mod failovers;
 mod faults;
+mod going_back;
 mod input;
 mod names;
 mod oracle;

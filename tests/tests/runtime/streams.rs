@@ -9,7 +9,7 @@ use crate::lab::counter::{AddEach, Added, Counter, Note};
 use crate::support::*;
 
 async fn places(events: Events) -> Vec<u64> {
-    collect(events.stream()).await.iter().map(|event| event.cursor().to_string().parse().unwrap()).collect()
+    collect(events.stream()).await.iter().map(ensue::Recorded::partition_sequence).collect()
 }
 
 async fn each_option_narrows_the_event_stream(place: Place) {

@@ -63,6 +63,7 @@ impl From<ensue::Error> for Problem {
             | ErrorKind::UnknownEvent
             | ErrorKind::UnknownProjection => StatusCode::NOT_FOUND,
             ErrorKind::InvariantBroken => StatusCode::CONFLICT,
+            ErrorKind::LogWentBack => StatusCode::GONE,
             ErrorKind::SequenceMismatch => StatusCode::PRECONDITION_FAILED,
             ErrorKind::TooLarge => StatusCode::PAYLOAD_TOO_LARGE,
             ErrorKind::CommandIdReused => StatusCode::UNPROCESSABLE_ENTITY,

@@ -29,6 +29,7 @@ pub(crate) fn built_in() -> Vec<Entry> {
         Entry::of::<batch::Batch>(),
         Entry::of::<projections::Projections>(),
         Entry::of::<projections::Rebuild>(),
+        Entry::of::<projections::Resume>(),
         Entry::of::<moving::Export>(),
         Entry::of::<moving::Import>(),
         Entry::of::<verify::Verify>(),

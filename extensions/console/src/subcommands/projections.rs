@@ -1,9 +1,9 @@
-//! `projections` and `rebuild`.
+//! `projections`, `rebuild` and `resume`.
 
 use std::time::Duration;
 
-use ensue::ErrorKind;
 use ensue::follow::{self, Role};
+use ensue::{Cursor, ErrorKind};
 use serde_json::json;
 
 use crate::{Failure, Session, Status, Subcommand};
@@ -75,6 +75,27 @@ impl Subcommand for Rebuild {
             }
         }
         session.print(&json!({ "name": name, "cursor": end }), format_args!("rebuilt {name}"))?;
+        Ok(Status::Success)
+    }
+}
+
+/// Let a reaction go on that stopped because the log lost events
+#[derive(clap::Args)]
+pub(super) struct Resume {
+    /// The name of the reaction or publisher
+    name: String,
+    /// Go on after this cursor, instead of from its checkpoint
+    #[arg(long, value_name = "CURSOR")]
+    after: Option<Cursor>,
+}
+
+impl Subcommand for Resume {
+    const NAME: &str = "resume";
+    const RUNS_PROJECTIONS: bool = false;
+
+    async fn run(self, session: &mut Session) -> Result<Status, Failure> {
+        session.runtime().await?.resume(&self.name, self.after).await?;
+        session.print(&json!({ "name": self.name }), format_args!("resumed {}", self.name))?;
         Ok(Status::Success)
     }
 }

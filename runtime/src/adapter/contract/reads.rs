@@ -48,6 +48,7 @@ pub async fn every_read_agrees_with_a_random_history(store: Store, other: Store)
     let length = author.log.len() as Position;
     for _ in 0..300 {
         let range = Range {
+            bytes: usize::MAX,
             stream: random.bool().then(|| random.choice(&author.log).unwrap().event.system_id),
             actors: ACTORS.into_iter().chain(["none"]).filter(|_| random.u8(..4) == 0).map(Arc::from).collect(),
             after: if random.bool() { 0 } else { random.u64(..length + 5) },

@@ -99,6 +99,16 @@ impl Verifier<'_> {
                     format!("`{name}` has read to {position}, and the log ends at {end}"),
                     remedy,
                 );
+            } else if let Some(at) = crate::follow::bookmark_of(&checkpoint)
+                && !self.loader.log.has(at).await?
+            {
+                let remedy =
+                    "`rebuild` it if it is a projection, or `resume` it if it is a reaction; a view mends itself";
+                self.report(
+                    Part::Checkpoint,
+                    format!("`{name}` has read an event at {position} that the log has lost"),
+                    remedy,
+                );
             }
         }
         Ok(())

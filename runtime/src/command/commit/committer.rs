@@ -48,13 +48,14 @@ impl Committer {
                 Ok(Commit::Conflict { names, commands }) => {
                     let is_contended = !names.is_empty();
                     let (stale, rest) = batch::split_stale(proposals, names, commands);
-                    if stale.is_empty() {
+                    // With no stale proposal, the conflict can only be with the head that `mark_verified` added.
+                    if stale.is_empty() && batch.vouched.is_none() {
                         let message = "the store reported a conflict with nothing";
                         fail(rest, &StoreError::new(StoreErrorKind::Refused, message));
                         continue;
                     }
-                    if is_contended && stale.iter().any(|proposal| proposal.is_retry) {
-                        self.priority.take().await;
+                    if is_contended && let Some(took) = stale.iter().filter_map(|proposal| proposal.retry_took).max() {
+                        self.priority.take(took).await;
                     }
                     stale.into_iter().for_each(|proposal| proposal.settle(CommitResult::Stale));
                     groups.push_front(rest);
@@ -91,7 +92,7 @@ impl Committer {
     }
 
     async fn acknowledge(&mut self, proposals: Vec<Proposal>, mut after: Position) {
-        let has_retry = proposals.iter().any(|proposal| proposal.is_retry);
+        let has_retry = proposals.iter().any(|proposal| proposal.retry_took.is_some());
         for proposal in proposals {
             after = proposal.committed(after);
         }

@@ -9,8 +9,10 @@ use tokio::time::{Instant, timeout_at};
 
 use crate::adapter::LogWriter;
 
-/// The longest that other processes wait for this one to reload and try again.
-const LONGEST: Duration = Duration::from_millis(200);
+/// Other processes wait this long for a command to be tried again, on top of twice what its last try took.
+const MARGIN: Duration = Duration::from_millis(200);
+/// It must stay well under the time for which other processes wait for the store's write lock.
+const LONGEST: Duration = Duration::from_secs(3);
 
 pub(super) struct WritePriority {
     log: LogWriter,
@@ -23,9 +25,9 @@ impl WritePriority {
         Self { log, ends: None }
     }
 
-    pub(super) async fn take(&mut self) {
+    pub(super) async fn take(&mut self, last_try: Duration) {
         if self.ends.is_none() && self.log.take_turn().await.is_ok() {
-            self.ends = Some(Instant::now() + LONGEST);
+            self.ends = Some(Instant::now() + LONGEST.min(MARGIN + 2 * last_try));
         }
     }
 

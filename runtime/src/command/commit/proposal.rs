@@ -1,6 +1,7 @@
 //! A proposal: the writes of one decided command, and the conditions on which they may be committed.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use tokio::sync::{OwnedSemaphorePermit, SetOnce};
 
@@ -43,8 +44,8 @@ pub(crate) struct Contents {
     /// Each is called with the position of the last event, once that is durable and before the caller is answered.
     pub(crate) after_commit: Vec<Box<dyn FnOnce(Position) + Send + Sync>>,
     pub(crate) bytes: usize,
-    /// It has lost a conflict before.
-    pub(crate) is_retry: bool,
+    /// If it has lost a conflict before, how long it then took to load and decide again.
+    pub(crate) retry_took: Option<Duration>,
     /// Keeps its place in the bounded queue, even when the caller stops waiting.
     pub(crate) _admission: Option<Arc<OwnedSemaphorePermit>>,
     pub(crate) ticket: Arc<Ticket>,

@@ -1,7 +1,8 @@
 //! Lets the store skip its version checks when no other process has written since this one's last commit.
 //!
-//! An actor's head changes only with an event. So while the log has the length that the last commit left, the heads
-//! that earlier commits checked or wrote still hold. That spares the store two index searches for each command.
+//! An actor's head changes only with an event. So while the log still ends with the last event that this process
+//! wrote, the heads that earlier commits checked or wrote still hold. That spares the store two index searches for each
+//! command. The length alone would not do, since a log that has lost commits can grow to the same length again.
 
 use foldhash::HashMap;
 
@@ -15,21 +16,25 @@ const MOST_NAMES: usize = 1 << 16;
 pub(super) struct VerifiedHeads {
     /// The log's length after the last commit.
     length: Position,
-    /// Whether no other process wrote between this one's last two commits.
-    is_alone: bool,
+    /// The head that the log's last event made, if no other process wrote between this one's last two commits.
+    last: Option<(Name, Head)>,
     heads: HashMap<Name, Head>,
 }
 
 impl VerifiedHeads {
-    /// Moves the expectations that are known to hold to the front, and tells the store so.
+    /// Moves the expectations that are known to hold to the front, and tells the store so. The head of the last event is
+    /// always left for the store to check, and is added if need be.
     pub(super) fn mark_verified(&self, batch: &mut Batch) {
-        if !self.is_alone {
-            return;
+        let Some((last_name, last_head)) = &self.last else { return };
+        match batch.expected.iter().find(|(name, _)| name == last_name) {
+            Some((_, head)) if head != last_head => return,
+            Some(_) => {}
+            None => batch.expected.push((last_name.clone(), *last_head)),
         }
         let mut count = 0;
         for place in 0..batch.expected.len() {
             let (name, head) = &batch.expected[place];
-            if self.heads.get(name) == Some(head) {
+            if self.heads.get(name) == Some(head) && name != last_name {
                 batch.expected.swap(count, place);
                 count += 1;
             }
@@ -39,13 +44,19 @@ impl VerifiedHeads {
 
     /// Takes in a batch that was committed after position `after`.
     pub(super) fn learn(&mut self, batch: &Batch, proposals: &[Proposal], after: Position) {
-        self.is_alone = after == self.length;
-        if !self.is_alone || self.heads.len() > MOST_NAMES {
+        let is_alone = after == self.length;
+        let continues = is_alone && batch.vouched.is_some();
+        if !continues || self.heads.len() > MOST_NAMES {
             self.heads.clear();
         }
+        let writes = || proposals.iter().flat_map(|proposal| &proposal.writes);
+        self.last = match batch.events.last() {
+            Some(event) => writes().rfind(|(_, head)| is_alone && head.last_event == Some(event.id)).cloned(),
+            None => self.last.take().filter(|_| continues && batch.name_changes.is_empty()),
+        };
         self.length = after + batch.events.len() as Position;
         let checked = batch.expected.iter().skip(batch.vouched.map_or(0, |vouched| vouched.count));
-        for (name, head) in checked.chain(proposals.iter().flat_map(|proposal| &proposal.writes)) {
+        for (name, head) in checked.chain(writes()) {
             match self.heads.get_mut(name) {
                 _ if head.system_id.is_none() => drop(self.heads.remove(name)),
                 Some(verified) => *verified = *head,
@@ -56,7 +67,7 @@ impl VerifiedHeads {
 
     /// After a conflict or a failure, every head must be checked again.
     pub(super) fn forget(&mut self) {
-        self.is_alone = false;
+        self.last = None;
         self.heads.clear();
     }
 }

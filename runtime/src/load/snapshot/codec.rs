@@ -9,7 +9,7 @@ use xxhash_rust::xxh3::Xxh3;
 use crate::actor::ActorType;
 use crate::adapter::{Name, Position, Snapshot};
 use crate::base::{SystemId, hex};
-use crate::state::{Instance, Lineage, Progress};
+use crate::state::{Instance, Lineage, Progress, Size};
 
 /// Snapshots have a format of their own, since they may be kept or cached apart from the log.
 const FORMAT: u32 = 1;
@@ -96,6 +96,7 @@ pub(crate) fn decode_snapshot(
         progress,
         lineage: Arc::new(lineage),
         since_snapshot: 0,
+        size: Size::measured(snapshot.state.len()),
     })
 }
 

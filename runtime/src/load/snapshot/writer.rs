@@ -2,6 +2,7 @@
 //!
 //! No reply waits for this. A snapshot lost in a crash is taken again at the actor's next command.
 
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
@@ -18,6 +19,7 @@ use crate::state::{Instance, Lineage};
 const LINGER: Duration = Duration::from_millis(25);
 /// When the store falls this far behind, further snapshots are skipped.
 const MOST_UNWRITTEN: usize = 10_000;
+const MOST_UNWRITTEN_BYTES: usize = 16 << 20;
 
 pub(crate) struct Snapshots {
     pub(super) store: Arc<dyn SnapshotStore>,
@@ -25,6 +27,8 @@ pub(crate) struct Snapshots {
     caches: Arc<SharedCaches>,
     node: String,
     unwritten: Mutex<LinkedHashMap<SystemId, Unwritten>>,
+    /// The size of their states. It changes only under the lock of `unwritten`.
+    bytes: AtomicUsize,
     added: Notify,
     writing: tokio::sync::Mutex<()>,
 }
@@ -62,7 +66,16 @@ impl Repair {
 
 impl Snapshots {
     pub(crate) fn new(store: Arc<dyn SnapshotStore>, log: LogReader, caches: Arc<SharedCaches>, node: String) -> Self {
-        Self { store, log, caches, node, unwritten: Mutex::default(), added: Notify::new(), writing: <_>::default() }
+        Self {
+            store,
+            log,
+            caches,
+            node,
+            unwritten: Mutex::default(),
+            bytes: AtomicUsize::new(0),
+            added: Notify::new(),
+            writing: <_>::default(),
+        }
     }
 
     /// If the instance has reached its threshold, makes it the next snapshot and returns the count of its own events at
@@ -106,8 +119,10 @@ impl Snapshots {
         if let Some(earlier) = unwritten.remove(&system_id) {
             next.after_version = next.after_version.min(earlier.after_version);
             next.discard.extend(earlier.discard);
+            self.bytes.fetch_sub(earlier.instance.size.bytes(), Ordering::Relaxed);
         }
-        if unwritten.len() < MOST_UNWRITTEN {
+        if unwritten.len() < MOST_UNWRITTEN && self.bytes.load(Ordering::Relaxed) < MOST_UNWRITTEN_BYTES {
+            self.bytes.fetch_add(next.instance.size.bytes(), Ordering::Relaxed);
             unwritten.insert(system_id, next);
             self.added.notify_one();
         }
@@ -137,7 +152,9 @@ impl Snapshots {
             let Some(written) = taken.get(system_id) else { return true };
             current.after_version = written.instance.progress.version;
             current.discard.drain(..written.discard.len().min(current.discard.len()));
-            !Arc::ptr_eq(&current.instance, &written.instance)
+            let is_written = Arc::ptr_eq(&current.instance, &written.instance);
+            self.bytes.fetch_sub(if is_written { current.instance.size.bytes() } else { 0 }, Ordering::Relaxed);
+            !is_written
         });
     }
 

@@ -162,7 +162,13 @@ macro_rules! implement_store {
                 }
 
                 async fn heads(&self, names: &[Name]) -> Result<(Position, Vec<Head>)> {
-                    self.0.queues.heads.run(&self.0, log::HeadsOf(names.to_vec())).await
+                    let known = *self.0.length.borrow();
+                    let (length, heads) = self.0.queues.heads.run(&self.0, log::HeadsOf(names.to_vec())).await?;
+                    if length < known {
+                        // The log has gone back. Left as it was, this would end every wait for events at once.
+                        self.0.length.send_replace(length);
+                    }
+                    Ok((length, heads))
                 }
 
                 async fn read(&self, range: &Range) -> Result<Vec<Logged>> {

@@ -6,20 +6,40 @@ use ensue::adapter::*;
 use ensue::{EventId, SystemId};
 use ensue_tests::cache::Cache;
 
+use super::address::Address;
 use super::link::{INJECTED, Link, Result, injected};
 
 pub struct Remote<A>(pub A, pub Link);
 
+impl Remote<Address> {
+    async fn write<V, T, F>(
+        &self,
+        part: &'static str,
+        value: V,
+        write: impl Fn(Arc<dyn Store>, V) -> F + Send + Sync + 'static,
+    ) -> Result<T>
+    where
+        V: Clone + Send + Sync + 'static,
+        T: Send + 'static,
+        F: Future<Output = Result<T>> + Send,
+    {
+        let (address, store) = (self.0.clone(), self.0.primary());
+        self.1.write(part, async move { address.write(store, |store| write(store, value.clone())).await }).await
+    }
+}
+
 #[async_trait]
-impl EventStore for Remote<Arc<dyn Store>> {
+impl EventStore for Remote<Address> {
     async fn commit(&self, batch: &Batch) -> Result<Commit> {
-        let (store, link, batch) = (Arc::clone(&self.0), self.1.clone(), batch.clone());
+        let (address, store, link, batch) = (self.0.clone(), self.0.primary(), self.1.clone(), batch.clone());
         let commit = self.1.deliver("commit", async move {
             if link.weather.strikes("commit", "is refused") {
                 return injected(StoreErrorKind::Refused);
             }
-            let commit = link.at_once(store.commit(&batch)).await?;
+            let (batch, is_lost) = (&batch, !address.is_primary(&store));
+            let commit = link.at_once(address.write(store, |store| async move { store.commit(batch).await })).await?;
             match commit {
+                _ if is_lost => {}
                 Commit::Done { after } => link.journal.note_commit(after, batch.events.len()),
                 _ => link.weather.count("commit: conflicts"),
             }
@@ -34,27 +54,27 @@ impl EventStore for Remote<Arc<dyn Store>> {
     }
 
     async fn heads(&self, names: &[Name]) -> Result<(Position, Vec<Head>)> {
-        self.1.read("log", self.0.heads(names)).await
+        self.1.read("log", self.0.primary().heads(names)).await
     }
 
     async fn read(&self, range: &Range) -> Result<Vec<Logged>> {
-        self.1.read("log", self.0.read(range)).await
+        self.1.read("log", self.0.primary().read(range)).await
     }
 
     async fn position_of(&self, event: EventId) -> Result<Option<Position>> {
-        self.1.read("log", self.0.position_of(event)).await
+        self.1.read("log", self.0.primary().position_of(event)).await
     }
 
     async fn holders(&self, name: &Name) -> Result<Vec<Tenure>> {
-        self.1.read("log", self.0.holders(name)).await
+        self.1.read("log", self.0.primary().holders(name)).await
     }
 
     async fn names(&self, actor: SystemId) -> Result<Vec<Tenure>> {
-        self.1.read("log", self.0.names(actor)).await
+        self.1.read("log", self.0.primary().names(actor)).await
     }
 
     async fn command(&self, key: &CommandKey) -> Result<Option<Arc<str>>> {
-        self.1.read("log", self.0.command(key)).await
+        self.1.read("log", self.0.primary().command(key)).await
     }
 
     /// It keeps nobody waiting: a database's own turn would block the one thread that could end it.
@@ -67,20 +87,22 @@ impl EventStore for Remote<Arc<dyn Store>> {
     }
 
     async fn checkpoint(&self, name: &str) -> Result<Option<Checkpoint>> {
-        self.1.read("checkpoints", self.0.checkpoint(name)).await
+        self.1.read("checkpoints", self.0.primary().checkpoint(name)).await
     }
 
     async fn save_checkpoint(&self, checkpoint: &Checkpoint) -> Result<bool> {
-        let (store, checkpoint) = (Arc::clone(&self.0), checkpoint.clone());
-        self.1.write("checkpoints", async move { store.save_checkpoint(&checkpoint).await }).await
+        self.write("checkpoints", checkpoint.clone(), |store, checkpoint| async move {
+            store.save_checkpoint(&checkpoint).await
+        })
+        .await
     }
 }
 
 /// What a store may return in any order is sorted, so that the schedule does not depend on it.
 #[async_trait]
-impl SnapshotStore for Remote<Arc<dyn Store>> {
+impl SnapshotStore for Remote<Address> {
     async fn snapshots(&self, actor: &str, system_id: SystemId) -> Result<Vec<Snapshot>> {
-        let mut snapshots = self.1.read("snapshots", self.0.snapshots(actor, system_id)).await?;
+        let mut snapshots = self.1.read("snapshots", self.0.primary().snapshots(actor, system_id)).await?;
         snapshots.sort_by(|a, b| a.slot.cmp(&b.slot));
         for snapshot in snapshots.iter_mut().filter(|_| self.1.weather.strikes("snapshots", "are damaged")) {
             snapshot.state = snapshot.state.replace(r#""level":"#, r#""level":7"#);
@@ -89,44 +111,48 @@ impl SnapshotStore for Remote<Arc<dyn Store>> {
     }
 
     async fn save_snapshots(&self, snapshots: &[Snapshot]) -> Result<()> {
-        let (store, snapshots) = (Arc::clone(&self.0), snapshots.to_vec());
-        self.1.write("snapshots", async move { store.save_snapshots(&snapshots).await }).await
+        self.write(
+            "snapshots",
+            snapshots.to_vec(),
+            |store, snapshots| async move { store.save_snapshots(&snapshots).await },
+        )
+        .await
     }
 
     async fn remove_snapshots(&self, actor: &str, system_id: SystemId, slots: &[String]) -> Result<()> {
-        let (store, actor, slots) = (Arc::clone(&self.0), actor.to_owned(), slots.to_vec());
-        self.1.write("snapshots", async move { store.remove_snapshots(&actor, system_id, &slots).await }).await
+        self.write("snapshots", (actor.to_owned(), slots.to_vec()), move |store, (actor, slots)| async move {
+            store.remove_snapshots(&actor, system_id, &slots).await
+        })
+        .await
     }
 
     async fn packs(&self, system_id: SystemId, after_version: u64) -> Result<Vec<EventPack>> {
-        let mut packs = self.1.read("snapshots", self.0.packs(system_id, after_version)).await?;
+        let mut packs = self.1.read("snapshots", self.0.primary().packs(system_id, after_version)).await?;
         packs.sort_by(|a, b| a.vector.cmp(&b.vector));
         Ok(packs)
     }
 
     async fn save_pack(&self, pack: &EventPack) -> Result<()> {
-        let (store, pack) = (Arc::clone(&self.0), pack.clone());
-        self.1.write("snapshots", async move { store.save_pack(&pack).await }).await
+        self.write("snapshots", pack.clone(), |store, pack| async move { store.save_pack(&pack).await }).await
     }
 }
 
 #[async_trait]
-impl SearchIndex for Remote<Arc<dyn Store>> {
+impl SearchIndex for Remote<Address> {
     async fn index_state(&self, index: &str) -> Result<Option<IndexState>> {
-        self.1.read("index", self.0.index_state(index)).await
+        self.1.read("index", self.0.primary().index_state(index)).await
     }
 
     async fn update_index(&self, update: &IndexUpdate) -> Result<bool> {
-        let (store, update) = (Arc::clone(&self.0), update.clone());
-        self.1.write("index", async move { store.update_index(&update).await }).await
+        self.write("index", update.clone(), |store, update| async move { store.update_index(&update).await }).await
     }
 
     async fn search(&self, search: &Search) -> Result<(Option<IndexState>, Vec<String>)> {
-        self.1.read("index", self.0.search(search)).await
+        self.1.read("index", self.0.primary().search(search)).await
     }
 
     async fn count(&self, search: &Search) -> Result<(Option<IndexState>, u64)> {
-        self.1.read("index", self.0.count(search)).await
+        self.1.read("index", self.0.primary().count(search)).await
     }
 }
 

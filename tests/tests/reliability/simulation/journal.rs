@@ -87,6 +87,11 @@ impl Journal {
         self.grown.notify_waiters();
     }
 
+    pub fn go_back_to(&self, length: Position) {
+        self.pages().length = length;
+        self.grown.notify_waiters();
+    }
+
     pub async fn grown_past(&self, after: Position) {
         if self.pages().length <= after {
             self.grown.notified().await;

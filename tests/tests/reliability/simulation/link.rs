@@ -92,13 +92,18 @@ impl Link {
     async fn round_trip<T>(&self, part: &'static str, call: impl Future<Output = Result<T>>) -> Result<T> {
         self.hang_if_cut().await;
         self.weather.note_call(part);
+        let connection = self.weather.connection();
         self.weather.travel(part).await;
-        let answer = match self.weather.strikes(part, "fails") {
+        let answer = match self.weather.strikes(part, "fails") || connection != self.weather.connection() {
             true => injected(StoreErrorKind::Unavailable),
             false => call.await,
         };
         self.weather.travel(part).await;
         self.hang_if_cut().await;
-        answer
+        match connection == self.weather.connection() {
+            true => answer,
+            false if part == "commit" => injected(StoreErrorKind::OutcomeUnknown),
+            false => injected(StoreErrorKind::Unavailable),
+        }
     }
 }

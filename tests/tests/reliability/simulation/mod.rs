@@ -18,7 +18,9 @@ macro_rules! require {
 }
 
 mod adapters;
+mod address;
 mod decide;
+mod failovers;
 mod followers;
 mod journal;
 mod link;
@@ -49,9 +51,12 @@ fn seeds(usual: u64) -> Range<u64> {
     range.unwrap_or_else(|| panic!("ENSUE_SEEDS must be like `0..100`, not `{seeds}`"))
 }
 
+fn on_a_simulated_clock<T>(world: impl Future<Output = T>) -> T {
+    Builder::new_current_thread().enable_time().start_paused(true).build().unwrap().block_on(world)
+}
+
 fn simulate(seed: u64, stores: [Arc<dyn Store>; 2], driver: Option<Handle>) -> History {
-    let runtime = Builder::new_current_thread().enable_time().start_paused(true).build().unwrap();
-    runtime.block_on(world::run(seed, stores, driver))
+    on_a_simulated_clock(world::run(seed, stores, driver))
 }
 
 fn in_memory(seed: u64) -> History {
@@ -81,12 +86,12 @@ fn expected() -> Vec<String> {
     expected
 }
 
-#[test]
-fn the_guarantees_hold_in_any_weather() {
+/// Runs many seeds, and fails if one does or if none met something that is expected.
+fn run_seeds(run: fn(u64) -> Tally, expected: &[impl AsRef<str>]) {
     let (mut tally, mut failed, seeds) = (Tally::new(), Vec::new(), seeds(USUAL_SEEDS));
     for seed in seeds.clone() {
-        match std::panic::catch_unwind(|| in_memory(seed)) {
-            Ok(history) => history.tally.into_iter().for_each(|(what, count)| *tally.entry(what).or_default() += count),
+        match std::panic::catch_unwind(|| run(seed)) {
+            Ok(counts) => counts.into_iter().for_each(|(what, count)| *tally.entry(what).or_default() += count),
             Err(_) => failed.push(seed),
         }
         assert!(failed.len() < 5, "seeds {failed:?} failed");
@@ -94,8 +99,19 @@ fn the_guarantees_hold_in_any_weather() {
     println!("{tally:#?}");
     assert!(failed.is_empty(), "seeds {failed:?} failed");
     if seeds.count() as u64 >= USUAL_SEEDS {
-        expected().iter().for_each(|what| assert!(tally.contains_key(what), "no seed had `{what}`"));
+        expected.iter().map(AsRef::as_ref).for_each(|what| assert!(tally.contains_key(what), "no seed had `{what}`"));
     }
+}
+
+#[test]
+fn the_guarantees_hold_in_any_weather() {
+    run_seeds(|seed| in_memory(seed).tally, &expected());
+}
+
+#[test]
+fn nothing_outlives_a_log_that_goes_back_unnoticed() {
+    let expected = ["loses events", "stops a projection", "ends a subscription", "spares a subscription"];
+    run_seeds(|seed| on_a_simulated_clock(failovers::run(seed)), &expected.map(|what| format!("failover: {what}")));
 }
 
 /// The first place at which two histories differ.

@@ -11,6 +11,7 @@ use fastrand::Rng;
 use tokio::task::JoinSet;
 
 use super::adapters::Remote;
+use super::address::Address;
 use super::followers::{Followers, Reader};
 use super::link::{INJECTED, Link};
 use crate::fleet::archive::Archive;
@@ -37,6 +38,28 @@ impl depot::Extern for Depot {
     }
 }
 
+/// The actors, under random settings.
+pub fn fleet_of(random: &mut Rng) -> Builder {
+    let now = Timestamp::from_second(1_900_000_000 + random.i64(-100_000..100_000)).unwrap();
+    Runtime::builder()
+        .actor::<Archive>()
+        .actor::<Crew>()
+        .actor::<Depot>()
+        .actor::<Gauge>()
+        .actor::<Shadow>()
+        .event_threshold::<Archive>(random.u64(1..8))
+        .event_threshold::<Crew>(random.u64(1..8))
+        .event_threshold::<Depot>(random.u64(1..8))
+        .event_threshold::<Gauge>(random.u64(1..8))
+        .event_threshold::<Shadow>(random.u64(1..8))
+        .event_threshold::<Unit>(random.u64(1..8))
+        .clock(move || now)
+        .hot_actors(random.choice([0, 3, 100]).unwrap())
+        .commands_in_flight(random.choice([2, 100, 100]).unwrap())
+        .concurrent_handlers(random.choice([1, 8]).unwrap())
+        .command_timeout(Duration::from_millis(random.choice([40, 30_000, 30_000]).unwrap()))
+}
+
 /// What outlives the processes.
 pub struct Site {
     /// Each node's own connections to the one store.
@@ -48,33 +71,14 @@ pub struct Site {
 
 impl Site {
     fn builder(&self, node: usize, link: &Link, random: &mut Rng) -> Builder {
-        let now = Timestamp::from_second(1_900_000_000 + random.i64(-100_000..100_000)).unwrap();
-        let mut builder = (self.followers.enrol(Runtime::builder()))
-            .actor::<Archive>()
-            .actor::<Crew>()
-            .actor::<Depot>()
-            .actor::<Gauge>()
-            .actor::<Shadow>()
-            .event_threshold::<Archive>(random.u64(1..8))
-            .event_threshold::<Crew>(random.u64(1..8))
-            .event_threshold::<Depot>(random.u64(1..8))
-            .event_threshold::<Gauge>(random.u64(1..8))
-            .event_threshold::<Shadow>(random.u64(1..8))
-            .event_threshold::<Unit>(random.u64(1..8))
-            .store(Remote(Arc::clone(&self.stores[node]), link.clone()))
-            .node_id(format!("n{node}"))
-            .clock(move || now)
-            .hot_actors(random.choice([0, 3, 100]).unwrap())
-            .commands_in_flight(random.choice([2, 100, 100]).unwrap())
-            .concurrent_handlers(random.choice([1, 8]).unwrap())
-            .command_timeout(Duration::from_millis(random.choice([40, 30_000, 30_000]).unwrap()));
+        let builder = self.followers.enrol(fleet_of(random)).node_id(format!("n{node}"));
+        let mut builder = builder.store(Remote(Address::of(Arc::clone(&self.stores[node])), link.clone()));
         if random.bool() {
             let cache = || Remote(self.cache.clone(), link.clone());
             builder = builder.snapshot_cache(cache()).event_cache(cache());
         }
         if random.u32(..4) == 0 {
-            builder =
-                builder.search_index(Remote::<Arc<dyn Store>>(Arc::new(self.outside_index.clone()), link.clone()));
+            builder = builder.search_index(Remote(Address::of(Arc::new(self.outside_index.clone())), link.clone()));
         }
         if random.u32(..8) == 0 { builder.locks(link.clone()) } else { builder }
     }

@@ -19,6 +19,7 @@ struct Inner {
     /// The chance of each fault at each call, in thousandths.
     rate: u32,
     is_calm: bool,
+    connection: u32,
     started: Instant,
     /// When the last delay ends.
     quiet_at: Instant,
@@ -30,11 +31,29 @@ impl Weather {
     pub fn new(mut random: Rng) -> Self {
         let (rate, now) = (random.choice([2, 10, 25]).unwrap(), Instant::now());
         let (tally, trace) = Default::default();
-        Self(Mutex::new(Inner { random, rate, is_calm: false, started: now, quiet_at: now, tally, trace }))
+        Self(Mutex::new(Inner {
+            random,
+            rate,
+            is_calm: false,
+            connection: 0,
+            started: now,
+            quiet_at: now,
+            tally,
+            trace,
+        }))
     }
 
     pub fn count(&self, what: &str) {
         *self.0.lock().unwrap().tally.entry(what.to_owned()).or_default() += 1;
+    }
+
+    /// A call fails if this changes while it is under way.
+    pub fn connection(&self) -> u32 {
+        self.0.lock().unwrap().connection
+    }
+
+    pub fn break_connections(&self) {
+        self.0.lock().unwrap().connection += 1;
     }
 
     pub fn note_call(&self, part: &'static str) {

@@ -15,11 +15,12 @@ use super::{Answer, State, page};
 /// The version of the routes and envelopes.
 const VERSION: &str = "1";
 
-const PROBLEMS: [(&str, &str); 6] = [
+const PROBLEMS: [(&str, &str); 7] = [
     ("400", "The request is malformed."),
     ("401", "The token is missing or wrong."),
     ("403", "The Host or Origin is not allowed."),
     ("404", "There is no such actor or event."),
+    ("410", "The log no longer has the event of the cursor."),
     ("4XX", "The request is past a limit, or cannot be served as it is."),
     ("5XX", "The store or a handler failed. Only `outcome_unknown`, a 504, may have stored anything."),
 ];

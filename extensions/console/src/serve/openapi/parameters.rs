@@ -8,6 +8,9 @@ use super::types::{Writer, named, schema};
 use crate::serve::events::MOST_FILTERS;
 use crate::serve::page::{DEFAULT_ITEMS, MOST_ITEMS};
 
+/// A position in one partition, perhaps with the id of its event.
+const PLACE: &str = "[1-9][0-9]{0,17}(_[0-7][0-9A-HJKMNP-TV-Z]{25})?";
+
 fn query(name: &str, description: &str, schema: Value) -> Value {
     json!({ "in": "query", "name": name, "description": description, "schema": schema })
 }
@@ -45,7 +48,7 @@ pub(super) fn point(name: &str, lead: &str) -> Value {
     let description = format!("{lead} an event, by its id or cursor, or an RFC 3339 time.");
     let forms = json!([
         { "title": "An event's id", "pattern": "^[0-7][0-9A-HJKMNP-TV-Za-hjkmnp-tv-z]{25}$" },
-        { "title": "A cursor", "pattern": r"^([0-9]{1,18}(\.[0-9]{1,18})*|[0-9]{1,4}-[1-9][0-9]{0,17})$" },
+        { "title": "A cursor", "pattern": format!(r"^((0|{PLACE})(\.(0|{PLACE}))*|[0-9]{{1,4}}-{PLACE})$") },
         { "title": "A time", "format": "date-time" },
     ]);
     query(name, &description, json!({ "type": "string", "anyOf": forms }))
