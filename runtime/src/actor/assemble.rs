@@ -9,6 +9,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use xxhash_rust::xxh3::Xxh3;
 
+use super::features::check_features;
 use super::{ActorType, Dependencies, DispatchTable, Event, Recipient, Registry, Route};
 use crate::base::{Result, guard};
 
@@ -55,6 +56,7 @@ pub(crate) fn assemble(
     let mut types = Vec::new();
     for table in tables {
         check_needs(&table, &stored, dependencies, &mut problems);
+        check_features(&table.model, &mut problems);
         types.push(Arc::new(actor_type(table, &stored, &mut upcasters, &mut problems)));
     }
     for Upcaster { rust_name, from, .. } in upcasters {

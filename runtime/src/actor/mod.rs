@@ -9,6 +9,7 @@ mod context;
 pub(crate) mod derived;
 mod erased;
 pub(crate) mod external;
+mod features;
 mod handlers;
 mod identifier;
 pub(crate) mod ops;

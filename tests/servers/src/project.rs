@@ -42,6 +42,11 @@ impl Project {
         project
     }
 
+    /// Adds lines to its manifest, which ends with the table of dependencies.
+    pub fn add_to_manifest(&self, lines: &str) {
+        self.write("Cargo.toml", fs::read_to_string(self.0.join("Cargo.toml")).expect("the manifest") + lines);
+    }
+
     /// Writes a file, and makes the folders above it.
     pub fn write(&self, path: &str, content: impl AsRef<[u8]>) {
         let path = self.0.join(path);

@@ -6,6 +6,8 @@ mod agreement;
 mod change;
 mod definitions;
 mod expansion;
+mod features;
+mod foreign;
 mod handlers;
 mod manual;
 mod mixed;
