@@ -24,6 +24,18 @@ pub trait Archive: Send + Sync {
     /// Returns false, and writes nothing, unless the conditions of [`Rows::length`] and [`Rows::progress`] hold. It
     /// need not wait for the disk, if the next [`save_checkpoint`](super::EventStore::save_checkpoint) does.
     async fn restore(&self, rows: &Rows) -> Result<bool, StoreError>;
+
+    /// What is left of a damaged event, with a default for each field that does not decode. It is for a replica's repair.
+    #[doc(hidden)]
+    async fn salvage(&self, _position: Position) -> Result<Option<Logged>, StoreError> {
+        Ok(None)
+    }
+
+    /// Writes an event over the one at its position, if it matches the checksum that is stored there. Returns whether.
+    #[doc(hidden)]
+    async fn repair(&self, _event: &Logged) -> Result<bool, StoreError> {
+        Ok(false)
+    }
 }
 
 /// One step of an import. The store has none of its events, tenures and command records yet.

@@ -256,6 +256,10 @@ pub trait EventStore: Send + Sync + 'static {
         None
     }
 
+    /// Does the store's own upkeep, such as finishing an upgrade. A runtime polls it for as long as it runs, and drops it
+    /// at any point.
+    async fn maintain(&self) {}
+
     /// Releases connections. The runtime calls it last.
     async fn close(&self) {}
 }

@@ -28,6 +28,7 @@ mod bookmark;
 mod bus;
 mod cache;
 mod checkpoints;
+mod checksum;
 #[cfg(feature = "contract")]
 pub mod contract;
 pub(crate) mod cursor;

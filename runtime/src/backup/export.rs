@@ -20,8 +20,8 @@ pub(super) struct Export<'a> {
     archive: &'a dyn Archive,
     checkpoints: Vec<Checkpoint>,
     pub(super) end: Position,
-    /// The actor of the event at `end`.
-    last_actor: Option<SystemId>,
+    /// The actor of the event at `end`. If that event is damaged, those before it are still written.
+    last_actor: Result<Option<SystemId>>,
     is_replica: bool,
     pub(super) has_met_damage: bool,
 }
@@ -41,8 +41,8 @@ impl<'a> Export<'a> {
         // Read before the length, so that all the commands of a reaction up to its checkpoint are in the file.
         let checkpoints = archive.list_checkpoints().await?.into_iter().filter_map(crate::follow::portable).collect();
         let end = length(log).await?;
-        let last = pages::events(log, end.saturating_sub(1), end, &mut PageSize::new()).await??.pop();
-        let last_actor = last.map(|last| last.event.system_id);
+        let last = pages::events(log, end.saturating_sub(1), end, &mut PageSize::new()).await?;
+        let last_actor = last.map(|mut last| last.pop().map(|last| last.event.system_id)).map_err(Error::from);
         let is_replica = !log.holders(&replica::mark()).await?.is_empty();
         Ok(Self { log, archive, checkpoints, end, last_actor, is_replica, has_met_damage: false })
     }
@@ -77,12 +77,13 @@ impl<'a> Export<'a> {
             emit(&mut tally, records(events))?;
         }
 
+        let last_actor = self.last_actor.clone().inspect_err(|_| self.has_met_damage = true)?;
         let mut after = tally.last_name.clone().unwrap_or_else(|| (Name::least(), 0));
         loop {
             let tenures = self.archive.list_tenures((&after.0, after.1), pages::ROWS).await?;
             let Some(last) = tenures.last() else { break };
             after = (last.name.clone(), last.after);
-            let tenures = self.tenures_at_the_end(tenures).await?;
+            let tenures = self.tenures_at_the_end(tenures, last_actor).await?;
             emit(&mut tally, records(tenures))?;
         }
 
@@ -115,10 +116,10 @@ impl<'a> Export<'a> {
         }
     }
 
-    async fn tenures_at_the_end(&self, mut tenures: Vec<Tenure>) -> Result<Vec<Tenure>> {
+    async fn tenures_at_the_end(&self, mut tenures: Vec<Tenure>, last_actor: Option<SystemId>) -> Result<Vec<Tenure>> {
         if self.growth().await? > 0 {
             // One that begins at the very end is of the next commit, unless the last event was a rename.
-            let is_of_last = |tenure: &Tenure| tenure.after == self.end && Some(tenure.system_id) == self.last_actor;
+            let is_of_last = |tenure: &Tenure| tenure.after == self.end && Some(tenure.system_id) == last_actor;
             tenures.retain(|tenure| tenure.after < self.end || is_of_last(tenure));
             for tenure in &mut tenures {
                 tenure.released.take_if(|(position, _)| *position > self.end);

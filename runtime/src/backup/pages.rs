@@ -23,7 +23,7 @@ impl PageSize {
     }
 }
 
-/// A row of the log that does not decode.
+/// A row of the log that does not decode, or does not match its checksum.
 pub(super) struct Undecodable {
     pub(super) position: Position,
     cause: StoreError,

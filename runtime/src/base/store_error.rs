@@ -10,6 +10,7 @@ pub struct StoreError {
     kind: StoreErrorKind,
     message: String,
     source: Option<Arc<dyn Error + Send + Sync>>,
+    damaged_position: Option<u64>,
 }
 
 /// What a failure means for the caller. Only `OutcomeUnknown` may have written anything.
@@ -37,7 +38,18 @@ pub enum StoreErrorKind {
 impl StoreError {
     /// A failure with a one-line message that names the cause and holds no secret.
     pub fn new(kind: StoreErrorKind, message: impl Into<String>) -> Self {
-        Self { kind, message: message.into(), source: None }
+        Self { kind, message: message.into(), source: None, damaged_position: None }
+    }
+
+    #[cfg(any(feature = "sqlite", feature = "postgres"))]
+    pub(crate) fn damaged_event(position: u64, message: String) -> Self {
+        Self { damaged_position: Some(position), ..Self::new(StoreErrorKind::Unreadable, message) }
+    }
+
+    /// The position of the damaged event that caused it, if one did. It is for a replica's repair.
+    #[doc(hidden)]
+    pub fn damaged_position(&self) -> Option<u64> {
+        self.damaged_position
     }
 
     /// Attaches the driver's own error.

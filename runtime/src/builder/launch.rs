@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use futures_util::future::{BoxFuture, join, select, try_join_all};
+use futures_util::future::{BoxFuture, join3, select, try_join_all};
 
 use super::Builder;
 use crate::actor::Registry;
@@ -132,7 +132,7 @@ impl Builder {
 /// Commits, and writes snapshots and caches, until no more proposals come. Then it closes the log.
 async fn write_until_closed(committer: Committer, collector: Collector, log: Arc<dyn EventStore>, loader: Arc<Loader>) {
     let committing = tokio::spawn(committer.run(collector));
-    select(committing, Box::pin(join(loader.snapshots.run(), loader.caches.run()))).await;
+    select(committing, Box::pin(join3(loader.snapshots.run(), loader.caches.run(), log.maintain()))).await;
     loader.snapshots.flush().await;
     loader.caches.flush().await;
     log.close().await;

@@ -14,6 +14,6 @@ pub(crate) use merge::{LogMerge, Reader};
 pub(crate) use replica::ReplicaFold;
 pub use replica::{Ranked, Span, pruned};
 pub(crate) use shared_caches::SharedCaches;
-pub(crate) use snapshot::codec::{decode_snapshot, is_of_another_version};
+pub(crate) use snapshot::codec::{decode_snapshot, is_of_another_version, moved_to};
 pub(crate) use snapshot::writer::Snapshots;
 pub(crate) use timeline::{Cut, Timeline};

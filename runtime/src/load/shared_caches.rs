@@ -6,7 +6,6 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
 use tokio::time::Instant;
-use xxhash_rust::xxh3::xxh3_64;
 
 use crate::adapter::{CachedEvent, Envelope, EventCache, Head, Snapshot, SnapshotCache, StoreError};
 use crate::base::{EventId, Result, SystemId, lock};
@@ -147,7 +146,7 @@ impl SharedCaches {
         let texts = guarded.call(guarded.cache.cached_events(actor, instance.progress.version)).await;
         for text in texts.unwrap_or_default() {
             let entry = serde_json::from_str(&text).ok().filter(|entry: &Chained| {
-                entry.previous == run.previous && entry.checksum == xxh3_64(entry.event.data.as_bytes())
+                entry.previous == run.previous && entry.checksum == entry.event.checksum_at(0)
             });
             let Some(Chained { event, .. }) = entry else { break };
             run.previous = Some(event.id);
@@ -184,7 +183,7 @@ impl SharedCaches {
             Write::Events(EventRun { mut previous, events, .. }) => {
                 let (guarded, actor) = (self.events.as_ref()?, events.first()?.system_id);
                 let chain = events.into_iter().map(|event| {
-                    let (version, checksum) = (event.version, xxh3_64(event.data.as_bytes()));
+                    let (version, checksum) = (event.version, event.checksum_at(0));
                     let entry = Chained { previous: previous.replace(event.id), event, checksum };
                     Some(CachedEvent { version, text: serde_json::to_string(&entry).ok()? })
                 });

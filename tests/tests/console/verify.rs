@@ -13,6 +13,9 @@ ensue_tests::on_every_database!(each_kind_of_damage_is_named, a_store_in_use_has
 
 const TABLES: [&str; 8] = ["events", "names", "commands", "checkpoints", "snapshots", "packs", "indexes", "keys"];
 
+/// Leaves the events as format 1 has them, so that damage gets past the checksums to the checks behind them.
+const WITHOUT_CHECKSUMS: &str = "UPDATE ensue_events SET checksum = 0";
+
 /// With a snapshot and a pack of `T`, and every kind of index: live, of an aggregator and of events.
 fn indexed(url: &str) -> Museum<'_> {
     let museum = Museum(url).fill(60);
@@ -71,6 +74,7 @@ async fn each_kind_of_damage_is_named(url: &str) {
     let sound =
         json!({ "events": 72, "actors": 7, "unknownActors": 1, "snapshots": 1, "indexed": 67, "differences": 0 });
     assert_eq!(museum.json("verify"), [sound]);
+    sql.run(WITHOUT_CHECKSUMS).await;
     sql.run(&TABLES.map(|name| format!("CREATE TABLE sound_{name} AS SELECT * FROM ensue_{name};")).concat()).await;
     let undo =
         TABLES.map(|name| format!("DELETE FROM ensue_{name}; INSERT INTO ensue_{name} SELECT * FROM sound_{name};"));
@@ -134,6 +138,7 @@ async fn it_changes_nothing_and_tells_a_person_what_to_do() {
     program.batch(places.chain((0..4).map(|_| handle("C7", "order.place", json!({ "amount": 1 })))));
     program.json("find order");
     let mut sql = Sql::connect(store.url()).await;
+    sql.run(WITHOUT_CHECKSUMS).await;
     sql.run("UPDATE ensue_events SET data = '{\"amount\":2}' WHERE actor_id = 'C7' AND type = 'order.placed'").await;
     sql.run("PRAGMA wal_checkpoint(TRUNCATE)").await;
     let before = std::fs::read(path).unwrap();

@@ -3,6 +3,7 @@
 #![expect(clippy::unwrap_used, reason = "the helpers of tests may panic as tests do")]
 
 mod contract;
+mod damage;
 mod databases;
 mod faulty;
 #[cfg(feature = "servers")]

@@ -12,14 +12,17 @@ impl Verifier<'_> {
     pub(super) async fn check_log(&self) -> Result<()> {
         let (log, end) = (&*self.store.log, self.loader.log.end().await?);
         let mut streams = self.check_names(end).await?;
-        let (mut after, mut size, mut is_whole) = (0, PageSize::new(), true);
+        let (mut after, mut size, mut is_whole, mut unread) = (0, PageSize::new(), true, 0);
         loop {
             let page = match pages::events(log, after, end, &mut size).await? {
                 Ok(page) if page.is_empty() => return Ok(()),
                 Ok(page) => page,
                 Err(damaged) => {
-                    after = damaged.position;
-                    self.report(Part::Log, Error::from(damaged).to_string(), RESTORE);
+                    (after, unread) = (damaged.position, unread + 1);
+                    let remedy = format!(
+                        "copy the row at position {after} of `ensue_events` from a backup, or restore the store"
+                    );
+                    self.report(Part::Log, Error::from(damaged).to_string(), remedy);
                     continue;
                 }
             };
@@ -37,17 +40,18 @@ impl Verifier<'_> {
                 }
                 // A replica's versions, names and metadata go by rules of its own, which `ensue-sync` checks.
                 if self.store.replica.is_none() {
-                    self.check_event(logged, streams.entry(event.system_id).or_default());
+                    self.check_event(logged, streams.entry(event.system_id).or_default(), unread);
                 }
             }
             self.count(|verified| verified.events += page.len() as u64);
         }
     }
 
-    fn check_event(&self, logged: &Logged, stream: &mut Stream) {
+    /// Each of the `unread` rows before it, which have been named, may be the reason that a version is missing.
+    fn check_event(&self, logged: &Logged, stream: &mut Stream, unread: u64) {
         let version = logged.event.version;
         let due = std::mem::replace(&mut stream.version, version).saturating_add(1);
-        if version != due {
+        if !(due..=due.saturating_add(unread)).contains(&version) {
             self.report_event(Part::Log, logged, &format!("has version {version}, not {due}"));
         }
         if serde_json::from_str::<Origin<'_>>(&logged.event.meta).is_err() {

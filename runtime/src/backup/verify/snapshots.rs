@@ -8,9 +8,9 @@ use foldhash::HashMap;
 use serde_json::value::RawValue;
 
 use super::{Part, RESTORE, Verifier};
-use crate::adapter::{Logged, Position, Range, Snapshot, SnapshotStore, StoreError};
+use crate::adapter::{Logged, Position, Range, Snapshot, SnapshotStore, StoreError, StoreErrorKind};
 use crate::base::{ErrorKind, Result, SystemId, excerpt, lock};
-use crate::load::{ActorRef, Cut, decode_snapshot, is_of_another_version};
+use crate::load::{ActorRef, Cut, decode_snapshot, is_of_another_version, moved_to};
 use crate::state::Instance;
 
 /// The one snapshot of each actor that a fold may start from. It keeps nothing that it is given.
@@ -107,7 +107,7 @@ impl Verifier<'_> {
         };
         let at = snapshot.position.min(self.loader.log.end().await?).max(last_read);
         let Ok(replayed) = self.replay(actor, sound.clone(), at).await? else { return Ok(SnapshotCheck::Unchecked) };
-        Ok(match self.replay(actor, Some(Snapshot { position: at, ..snapshot.clone() }), at).await? {
+        Ok(match self.replay(actor, Some(moved_to(at, snapshot)), at).await? {
             Ok(loaded) => difference(&loaded, &replayed).map_or(SnapshotCheck::Sound, SnapshotCheck::Disagrees),
             Err(error) => SnapshotCheck::Disagrees(error.to_string()),
         })
@@ -121,7 +121,12 @@ impl Verifier<'_> {
             let Some(first) = packed.first() else { continue };
             let range =
                 Range { stream: Some(system_id), ..Range::after(first.position.saturating_sub(1), packed.len()) };
-            if self.store.log.read(&range).await? != packed {
+            let logged = match self.store.log.read(&range).await {
+                // The damaged event has been named.
+                Err(error) if error.kind() == StoreErrorKind::Unreadable => continue,
+                read => read?,
+            };
+            if logged != packed {
                 let message =
                     format!("the events of {name} in its pack up to version {} are not the log's", pack.last_version);
                 self.report(

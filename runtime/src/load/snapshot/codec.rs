@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
-use xxhash_rust::xxh3::Xxh3;
+use xxhash_rust::xxh3::{Xxh3, xxh3_64};
 
 use crate::actor::ActorType;
 use crate::adapter::{Name, Position, Snapshot};
@@ -19,6 +19,9 @@ struct Meta<'a> {
     format: u32,
     fingerprint: String,
     checksum: String,
+    /// A second checksum, of the vector clocks and the position. The first release did not write it, and ignores it.
+    #[serde(default)]
+    place: Option<String>,
     #[serde(borrow)]
     progress: &'a RawValue,
 }
@@ -33,10 +36,12 @@ pub(super) fn encode(
     let Lineage { vector, ancestor, .. } = &*instance.lineage;
     let state = instance.actor_type.encode_state(&*instance.state)?;
     let progress = serde_json::value::to_raw_value(&instance.progress).map_err(text)?;
+    let (vector_text, ancestor) = (vector.to_string(), ancestor.to_string());
     let meta = Meta {
         format: FORMAT,
         fingerprint: instance.actor_type.fingerprint_text(),
         checksum: checksum(system_id, &state, &progress),
+        place: Some(place(&vector_text, &ancestor, position)),
         progress: &progress,
     };
     Ok(Snapshot {
@@ -44,12 +49,18 @@ pub(super) fn encode(
         system_id,
         // Towers of Hanoi: slot n is reused every 2^(n+1) snapshots, so the gaps between those kept double with age.
         slot: format!("{node}/{}", vector.get(node).trailing_zeros()),
-        vector: vector.to_string(),
-        ancestor: ancestor.to_string(),
+        vector: vector_text,
+        ancestor,
         position,
         meta: serde_json::to_string(&meta).map_err(text)?,
         state,
     })
+}
+
+/// A sound snapshot, as if it had been taken at another position.
+pub(crate) fn moved_to(position: Position, snapshot: &Snapshot) -> Snapshot {
+    let [old, new] = [snapshot.position, position].map(|at| place(&snapshot.vector, &snapshot.ancestor, at));
+    Snapshot { position, meta: snapshot.meta.replacen(&old, &new, 1), ..snapshot.clone() }
 }
 
 /// Whether a later release wrote it, in a format that this one must leave alone.
@@ -77,7 +88,9 @@ pub(crate) fn decode_snapshot(
     if meta.fingerprint != actor_type.fingerprint_text() {
         return Err("another version of the model wrote it".to_owned());
     }
-    if meta.checksum != checksum(system_id, &snapshot.state, meta.progress) {
+    let is_misplaced =
+        meta.place.is_some_and(|sum| sum != place(&snapshot.vector, &snapshot.ancestor, snapshot.position));
+    if is_misplaced || meta.checksum != checksum(system_id, &snapshot.state, meta.progress) {
         return Err("its checksum is wrong".to_owned());
     }
     let progress: Progress = serde_json::from_str(meta.progress.get()).map_err(text)?;
@@ -106,6 +119,10 @@ fn checksum(system_id: SystemId, state: &str, progress: &RawValue) -> String {
     hasher.update(state.as_bytes());
     hasher.update(progress.get().as_bytes());
     hex(hasher.digest())
+}
+
+fn place(vector: &str, ancestor: &str, position: Position) -> String {
+    hex(xxh3_64(format!("{vector}\0{ancestor}\0{position}").as_bytes()))
 }
 
 fn text(error: impl ToString) -> String {

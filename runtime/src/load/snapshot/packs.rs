@@ -1,14 +1,33 @@
 //! Event packs: an actor's own events between two snapshots, in one record, which is quicker to read than the log.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
-use crate::adapter::{EventPack, LogReader, Logged, Position, Range};
+use serde::{Deserialize, Serialize};
+
+use crate::adapter::{Envelope, EventPack, LogReader, Logged, Position, Range};
 use crate::base::{ErrorKind, Result, SystemId};
 use crate::load::loader::{Loader, Start};
 use crate::state::Instance;
 
 /// A pack holds at most this many, the latest. Earlier ones are read from the log.
 const MOST_EVENTS: u64 = 10_000;
+
+/// A [`Logged`] with its checksum. The first release reads it as a `Logged`.
+#[derive(Serialize, Deserialize)]
+struct Packed {
+    position: Position,
+    event: Arc<Envelope>,
+    checksum: u64,
+}
+
+/// The events of a pack, unless one is damaged or has no checksum.
+fn unpack(pack: &EventPack) -> Option<Vec<Logged>> {
+    let checked = |Packed { position, event, checksum }| {
+        Some(Logged { position, event }).filter(|logged| logged.checksum() == checksum)
+    };
+    serde_json::from_str::<Vec<Packed>>(&pack.events).ok()?.into_iter().map(checked).collect()
+}
 
 /// Packs the events of `instance`, which is exact at `position`, that follow `after_version`.
 pub(super) async fn pack(
@@ -23,7 +42,9 @@ pub(super) async fn pack(
     let range = Range { backwards: true, ..Range::of_stream(system_id, 0, position, limit) };
     let mut events = log.read(&range).await?;
     events.retain(|logged| logged.event.version > after_version);
-    events.reverse();
+    let packed =
+        |logged: Logged| Packed { checksum: logged.checksum(), position: logged.position, event: logged.event };
+    let events: Vec<Packed> = events.into_iter().rev().map(packed).collect();
     let events = serde_json::to_string(&events).map_err(|error| ErrorKind::Store.because(error.to_string()))?;
     Ok(EventPack { system_id, vector: instance.lineage.vector.to_string(), last_version, events })
 }
@@ -41,7 +62,7 @@ pub(super) async fn replay(loader: &Loader, start: Start) -> Result<Start> {
     let packs = loader.snapshots.store.packs(system_id, start.instance.progress.version).await.unwrap_or_default();
     let mut events: BTreeMap<u64, Logged> = BTreeMap::new();
     for pack in packs {
-        let packed: Vec<Logged> = serde_json::from_str(&pack.events).unwrap_or_default();
+        let packed = unpack(&pack).unwrap_or_default();
         // A pack is one run of the stream, so if the log has its last event it has them all.
         let Some(last) = packed.last() else { continue };
         if loader.log.position_of(last.event.id).await? == Some(last.position) {

@@ -113,5 +113,7 @@ fn indexed(batch: &Batch) -> Columns<'_> {
 }
 
 fn events(batch: &Batch) -> Columns<'_> {
-    batch::events(batch.events.iter().map(|event| &**event))
+    let mut columns = batch::events(batch.events.iter().map(|event| &**event));
+    columns.push(("checksum", Column::numbers(batch.events.iter().map(|event| event.checksum_at(0)))));
+    columns
 }

@@ -36,6 +36,14 @@ impl Database for Postgres {
 
     const UNINDEXED: &str = "";
 
+    fn only_reads(&self) -> bool {
+        self.server.options.only_reads
+    }
+
+    fn has_checksums(&self) -> bool {
+        self.server.schema.has_checksums
+    }
+
     fn table<'a>(params: &mut Params<'a>, columns: Vec<(&str, Column<'a>)>) -> String {
         let names = columns.iter().map(|(name, _)| *name).collect::<Vec<_>>().join(", ");
         let arrays = columns.into_iter().map(|(_, column)| opaque_array(params, column)).collect::<Vec<_>>().join(", ");

@@ -105,7 +105,7 @@ impl Server {
 impl Postgres {
     async fn read(&self, range: &Range) -> Result<Vec<Logged>> {
         let (mut params, mut events) = (Params::default(), Vec::new());
-        let sql = select_events::<Self>(&mut params, range, EVENT_COLUMNS);
+        let sql = select_events(self, &mut params, range, EVENT_COLUMNS);
         self.select(params.query(sql), |row| {
             events.push(decode_event(row, events.last())?);
             Ok(ControlFlow::Continue(()))

@@ -10,7 +10,7 @@ use crate::stores::sql::{self, Result};
 use crate::stores::url::misconfigured;
 
 /// The scripts that upgrade a store: the first creates format 1, and each later one moves it on by one format.
-const MIGRATIONS: &[&str] = &[include_str!("format-1.sql")];
+const MIGRATIONS: &[&str] = &[include_str!("format-1.sql"), include_str!("format-2.sql")];
 
 pub(super) struct Schema {
     pub name: String,
@@ -19,6 +19,7 @@ pub(super) struct Schema {
     pub write_lock: i64,
     /// Where each commit announces the log's new length.
     pub channel: String,
+    pub has_checksums: bool,
 }
 
 impl Schema {
@@ -29,7 +30,13 @@ impl Schema {
         }
         let hash = xxh3_64(format!("ensue {name}").as_bytes());
         let quoted = format!("\"{}\"", name.replace('"', "\"\""));
-        Ok(Self { name, quoted, write_lock: (hash >> 1).cast_signed(), channel: format!("ensue_{hash:016x}") })
+        Ok(Self {
+            name,
+            quoted,
+            write_lock: (hash >> 1).cast_signed(),
+            channel: format!("ensue_{hash:016x}"),
+            has_checksums: true,
+        })
     }
 
     /// Qualifies each `ensue_` table and function in a statement with the schema's name.
@@ -61,14 +68,15 @@ impl Schema {
         if !["UTF8", "SQL_ASCII"].contains(&&*encoding) {
             return Err(misconfigured(format!("the database's encoding is `{encoding}`, and Ensue needs `UTF8`")));
         }
-        let schema = match (chosen, current) {
+        let mut schema = match (chosen, current) {
             (Some(schema), _) => schema,
             (None, Some(name)) => Self::new(name)?,
             (None, None) => return Err(misconfigured("the search path has no schema; choose one with `schema`")),
         };
         let pending = schema.pending(db).await?;
         if options.only_reads {
-            sql::check_current(pending, MIGRATIONS)?;
+            sql::check_exists(pending, MIGRATIONS)?;
+            schema.has_checksums = pending.is_empty();
         } else if !pending.is_empty() {
             schema.migrate(db, options).await?;
         }
@@ -87,7 +95,7 @@ impl Schema {
             db.execute(AssertSqlSafe(format!("CREATE SCHEMA {}", self.quoted))).await.map_err(failure)?;
         }
         let steps = self.pending(db).await?.concat();
-        let script = format!("{steps} UPDATE ensue_format SET version = {}; COMMIT", MIGRATIONS.len());
+        let script = format!("{steps} UPDATE ensue_format SET version = {}; COMMIT", sql::COMPATIBLE_FORMAT);
         db.execute(self.qualify(&script)).await.map(drop).map_err(failure)
     }
 
@@ -96,8 +104,11 @@ impl Schema {
         if !self.exists(db, table).await? {
             return Ok(MIGRATIONS);
         }
+        let column = "SELECT count(*) FROM pg_attribute \
+            WHERE attrelid = to_regclass(quote_ident($1) || '.ensue_events') AND attname = 'checksum'";
+        let has_checksums = self.exists(db, column).await?;
         let version = sqlx::query_scalar(self.qualify("SELECT version FROM ensue_format")).fetch_one(db);
-        sql::migrations_after(version.await.map_err(failure)?, MIGRATIONS)
+        sql::migrations_after(version.await.map_err(failure)?, has_checksums, MIGRATIONS)
     }
 
     async fn exists(&self, db: &mut PgConnection, counting: &'static str) -> Result<bool> {

@@ -3,7 +3,7 @@
 use super::batch::{self, Columns};
 use super::log::{LENGTH, name_columns, tenures};
 use super::{Column, Database, Params, Query, Result, Row, checkpoints, insert_rows, select_all};
-use crate::adapter::{Checkpoint, CommandKey, CommandRecord, Name, Position, Rows, Tenure};
+use crate::adapter::{Checkpoint, CommandKey, CommandRecord, Logged, Name, Position, Rows, Tenure};
 
 pub(crate) async fn list_tenures(db: &impl Database, after: (&Name, Position), limit: usize) -> Result<Vec<Tenure>> {
     let mut params = Params::default();
@@ -42,8 +42,6 @@ pub(crate) async fn restore<D: Database>(db: &D, rows: &Rows) -> Result<bool> {
          AND coalesce((SELECT revision FROM ensue_checkpoints WHERE name = {name}), 0) = {revision} - 1"
     ));
 
-    let mut events = batch::events(rows.events.iter().map(|logged| &*logged.event));
-    events.push(("position", Column::numbers(rows.events.iter().map(|logged| logged.position))));
     let checkpoints = || rows.checkpoints.iter().chain([&rows.progress]);
     let checkpoints = vec![
         ("name", Column::texts(checkpoints().map(|checkpoint| &*checkpoint.name))),
@@ -56,7 +54,7 @@ pub(crate) async fn restore<D: Database>(db: &D, rows: &Rows) -> Result<bool> {
         format!("UPDATE ensue_indexes SET live = FALSE, position = {} WHERE live", params.number(rows.length));
     let writes = vec![
         params.query(fall_behind),
-        insert::<D>("ensue_events", events),
+        insert::<D>("ensue_events", event_columns(&rows.events)),
         insert::<D>("ensue_names", tenure_columns(&rows.tenures, false)),
         insert::<D>("ensue_names", tenure_columns(&rows.tenures, true)),
         insert::<D>("ensue_commands", batch::commands(&rows.commands)),
@@ -64,6 +62,15 @@ pub(crate) async fn restore<D: Database>(db: &D, rows: &Rows) -> Result<bool> {
         insert::<D>("ensue_checkpoints", checkpoints),
     ];
     db.write_if(check, writes).await
+}
+
+pub(super) fn event_columns(events: &[Logged]) -> Columns<'_> {
+    let mut columns = batch::events(events.iter().map(|logged| &*logged.event));
+    columns.extend([
+        ("position", Column::numbers(events.iter().map(|logged| logged.position))),
+        ("checksum", Column::numbers(events.iter().map(Logged::checksum))),
+    ]);
+    columns
 }
 
 /// The rows for released names, or for names still held. They are inserted apart, since a [`Column`] has no nulls.
@@ -82,7 +89,7 @@ fn tenure_columns(all: &[Tenure], ended: bool) -> Columns<'_> {
     columns
 }
 
-fn insert<'a, D: Database>(table: &str, columns: Columns<'a>) -> Query<'a> {
+pub(super) fn insert<'a, D: Database>(table: &str, columns: Columns<'a>) -> Query<'a> {
     let mut params = Params::default();
     let sql = insert_rows::<D>(&mut params, table, columns);
     params.query(sql)

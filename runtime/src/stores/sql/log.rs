@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
+use super::checksums::{self, TOTALS, events_table};
 use super::coalesce::GroupedRead;
 use super::{Column, Database, Params, Result, Row, damaged, id_from_hex, select_all};
 use crate::adapter::{CommandKey, Envelope, Head, Logged, Name, Payloads, Position, Range, Tenure};
@@ -14,8 +15,8 @@ pub(crate) const LENGTH: &str = "coalesce((SELECT position FROM ensue_events ORD
 
 /// In the order that [`decode_event`] reads them.
 pub(crate) const EVENT_COLUMNS: &str =
-    "position, id, actor, actor_id, system_id, version, type, revision, data, created_at, meta";
-pub(crate) const EVENT_FIELDS: usize = 11;
+    "position, id, actor, actor_id, system_id, version, type, revision, data, created_at, meta, checksum";
+pub(crate) const EVENT_FIELDS: usize = 12;
 
 /// SQL for the head of the name in the enclosing query's row `request`, in the form of [`head_text`].
 pub(super) fn head<D: Database>() -> String {
@@ -106,7 +107,7 @@ impl GroupedRead for ShortRead {
         ];
         let (requests, filter) =
             (D::table(&mut params, columns), D::in_stream("request.stream", "request.past", "request.until"));
-        let events = format!("ensue_events WHERE {filter} ORDER BY system_id, position LIMIT {}", Self::MOST);
+        let events = format!("{} WHERE {filter} ORDER BY system_id, position LIMIT {}", events_table(db), Self::MOST);
         let mut pages = vec![Vec::new(); reads.len()];
         select_all(db, params.query(D::events_of_each(&requests, &events)), |row| D::add_events(row, &mut pages))
             .await?;
@@ -121,7 +122,12 @@ impl GroupedRead for ShortRead {
 /// The SQL that selects some columns of a range's events.
 ///
 /// The limit is a subquery to hide it from PostgreSQL, which might otherwise sort the rest of a stream for each page.
-pub(crate) fn select_events<'a, D: Database>(params: &mut Params<'a>, range: &'a Range, columns: &str) -> String {
+pub(crate) fn select_events<'a, D: Database>(
+    db: &D,
+    params: &mut Params<'a>,
+    range: &'a Range,
+    columns: &str,
+) -> String {
     let (after, until) = (params.bound(range.after), params.bound(range.until));
     let direction = if range.backwards { "DESC" } else { "ASC" };
     let (mut filter, mut order) =
@@ -134,17 +140,25 @@ pub(crate) fn select_events<'a, D: Database>(params: &mut Params<'a>, range: &'a
         filter += &format!(" AND actor {}", D::is_in(params, Column::texts(range.actors.iter().map(|actor| &**actor))));
     }
     let limit = params.bound(range.limit as u64);
-    format!("SELECT {columns} FROM ensue_events WHERE {filter} ORDER BY {order} LIMIT (SELECT {limit})")
+    format!("SELECT {columns} FROM {} WHERE {filter} ORDER BY {order} LIMIT (SELECT {limit})", events_table(db))
 }
 
-/// Decodes an event. To save allocations, it shares any text that is the same in the event `before` it.
+/// Decodes an event and checks its checksum. An error names the event.
 pub(crate) fn decode_event(row: &impl Row, before: Option<&Logged>) -> Result<Logged> {
+    let position = row.number(0)?;
+    let decoded = decode_envelope(row, before).and_then(|event| Ok((event, row.number(11)?)));
+    let (event, checksum) = decoded.map_err(|error| checksums::undecodable(error, position))?;
+    checksums::check(Logged { position, event: Arc::new(event) }, checksum)
+}
+
+/// To save allocations, it shares any text that is the same in the event `before` it.
+fn decode_envelope(row: &impl Row, before: Option<&Logged>) -> Result<Envelope> {
     let shared = |column, field: fn(&Envelope) -> &Arc<str>| -> Result<Arc<str>> {
         let text = row.text(column)?;
         let same = before.map(|before| field(&before.event)).filter(|old| ***old == *text);
         Ok(same.map_or_else(|| text.into(), Arc::clone))
     };
-    let event = Envelope {
+    Ok(Envelope {
         id: row.id(1)?,
         name: Name { actor: shared(2, |event| &event.name.actor)?, id: shared(3, |event| &event.name.id)? },
         system_id: row.id(4)?,
@@ -154,31 +168,40 @@ pub(crate) fn decode_event(row: &impl Row, before: Option<&Logged>) -> Result<Lo
         data: row.text(8)?.into(),
         created_at: row.time(9)?,
         meta: shared(10, |event| &event.meta)?,
-    };
-    Ok(Logged { position: row.number(0)?, event: Arc::new(event) })
+    })
 }
 
 /// Reads a range's events as one row, with each column joined into a text. Both databases keep the order of the rows in
 /// an aggregate, but neither promises to, so the runtime checks the versions.
+///
+/// It fails as `Unreadable` unless checksums confirm all that it returns, which is not always a sign of damage.
 pub(crate) async fn payloads<D: Database>(db: &D, range: &Range) -> Result<Option<Payloads>> {
-    let mut params = Params::default();
-    let events = select_events::<D>(&mut params, range, "position, version, revision, type, data, created_at");
+    let unconfirmed = || damaged("the payloads do not match their checksums");
+    let (mut params, stream) = (Params::default(), range.stream.ok_or_else(unconfirmed)?);
+    let events = select_events(db, &mut params, range, "position, version, revision, type, data, created_at, checksum");
     let lists = ["version", "revision", "type", "data"].map(D::list).join(", ");
-    let sql = format!("SELECT {lists}, max(position), max(created_at) FROM ({events}) AS page");
+    let sql = format!("SELECT {lists}, max(position), max(created_at), {TOTALS} FROM ({events}) AS page");
     let rows = select_all(db, params.query(sql), |row| {
         let read = || {
-            Ok(Payloads {
+            let page = Payloads {
                 versions: row.text(0)?.into(),
                 revisions: row.text(1)?.into(),
                 types: row.text(2)?.into(),
                 data: row.text(3)?.into(),
                 last: row.number(4)?,
                 latest: row.time(5)?,
-            })
+            };
+            checksums::add_up(&page, stream, row.int(6)?, row.number(7)?).then_some(page).ok_or_else(unconfirmed)
         };
         (!row.is_null(0)).then(read).transpose()
     });
-    Ok(rows.await?.pop().flatten())
+    let Some(page) = rows.await?.pop().flatten() else { return Ok(None) };
+
+    // The last event, read whole, confirms its position. It has the latest time too, unless a clock was set back.
+    let mut params = Params::default();
+    let sql = format!("SELECT {EVENT_COLUMNS} FROM {} WHERE position = {}", events_table(db), params.number(page.last));
+    let last = select_all(db, params.query(sql), |row| decode_event(row, None)).await?.pop();
+    last.filter(|last| last.event.created_at == page.latest).map(|_| Some(page)).ok_or_else(unconfirmed)
 }
 
 /// A read of one event's position.

@@ -6,10 +6,12 @@
 pub(super) mod archive;
 pub(super) mod batch;
 pub(super) mod checkpoints;
+pub(super) mod checksums;
 pub(super) mod coalesce;
 pub(super) mod index;
 pub(super) mod log;
 mod query;
+pub(super) mod repair;
 pub(super) mod search;
 pub(super) mod snapshots;
 
@@ -33,6 +35,12 @@ pub(super) trait Database: Sync {
 
     /// Put before a column's name, this keeps the planner from using an index on that column.
     const UNINDEXED: &str;
+
+    /// Whether it was opened for `verify` or `export`, which write nothing.
+    fn only_reads(&self) -> bool;
+
+    /// False for a store of format 1 that is opened only for reading, and so was not upgraded.
+    fn has_checksums(&self) -> bool;
 
     /// A subquery with these columns, and one more, `n`, that numbers its rows from 0.
     fn table<'a>(params: &mut Params<'a>, columns: Vec<(&str, Column<'a>)>) -> String;
@@ -106,8 +114,17 @@ pub(super) fn insert_rows<'a, D: Database>(params: &mut Params<'a>, table: &str,
     format!("INSERT INTO {table} ({names}) SELECT {names} FROM {} AS new_rows", D::table(params, columns))
 }
 
-/// The migrations that a database of some format version still needs.
-pub(super) fn migrations_after(version: i64, all: &'static [&'static str]) -> Result<&'static [&'static str]> {
+/// What an upgrade puts in `ensue_format`: the earliest format whose releases can still use the store. Format 2 only
+/// adds to format 1, so the two can run side by side, and a deploy can be rolled back.
+pub(super) const COMPATIBLE_FORMAT: i64 = 1;
+
+/// The migrations that a database still needs, given the version in `ensue_format` and whether events have a checksum.
+pub(super) fn migrations_after(
+    version: i64,
+    has_checksums: bool,
+    all: &'static [&'static str],
+) -> Result<&'static [&'static str]> {
+    let version = if version == COMPATIBLE_FORMAT && has_checksums { 2 } else { version };
     usize::try_from(version).ok().and_then(|done| all.get(done..)).ok_or_else(|| {
         let known = all.len();
         let message =
@@ -116,12 +133,11 @@ pub(super) fn migrations_after(version: i64, all: &'static [&'static str]) -> Re
     })
 }
 
-/// Fails if any migration is pending. It is for a store that is opened only for reading, and so cannot be upgraded.
-pub(super) fn check_current(pending: &[&str], all: &[&str]) -> Result<()> {
-    match pending.len() {
-        0 => Ok(()),
-        count if count == all.len() => Err(misconfigured("there is no store in that file or schema; check the URL")),
-        _ => Err(misconfigured("the store has an earlier format; any other subcommand upgrades it, so use a copy")),
+/// Fails unless there is a store, of any format. It is for one that is opened only for reading, and so cannot be made.
+pub(super) fn check_exists(pending: &[&str], all: &[&str]) -> Result<()> {
+    match pending.len() < all.len() {
+        true => Ok(()),
+        false => Err(misconfigured("there is no store in that file or schema; check the URL")),
     }
 }
 
@@ -179,7 +195,13 @@ macro_rules! implement_store {
                 }
 
                 async fn payloads(&self, range: &Range) -> Result<Option<Payloads>> {
-                    log::payloads(&*self.0, range).await
+                    match log::payloads(&*self.0, range).await {
+                        // Reading the events whole either works or names the damaged one.
+                        Err(error) if error.kind() == StoreErrorKind::Unreadable => {
+                            Ok(Payloads::of(&self.0.read(range).await?))
+                        }
+                        read => read,
+                    }
                 }
 
                 async fn position_of(&self, event: EventId) -> Result<Option<Position>> {
@@ -237,6 +259,10 @@ macro_rules! implement_store {
                     Some(self)
                 }
 
+                async fn maintain(&self) {
+                    $crate::stores::sql::checksums::keep_filling(&*self.0).await;
+                }
+
                 async fn close(&self) {
                     self.0.close().await;
                 }
@@ -258,6 +284,14 @@ macro_rules! implement_store {
 
                 async fn restore(&self, rows: &Rows) -> Result<bool> {
                     archive::restore(&*self.0, rows).await
+                }
+
+                async fn salvage(&self, position: Position) -> Result<Option<Logged>> {
+                    $crate::stores::sql::repair::salvage(&*self.0, position).await
+                }
+
+                async fn repair(&self, event: &Logged) -> Result<bool> {
+                    $crate::stores::sql::repair::repair(&*self.0, event).await
                 }
             }
 

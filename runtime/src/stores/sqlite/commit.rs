@@ -113,13 +113,14 @@ fn insert_events<'a>(params: &mut Params<'a>, events: &'a [Arc<Envelope>], after
             Value::Text((*event.data).into()),
             Value::Int(event.created_at.as_microsecond()),
             Value::Shared(&event.meta),
+            number(event.checksum_at(position)),
         ];
         params.extend(row);
     }
     // Pads with rows of zeros, which the `WHERE` drops, so that there are only a few statements to prepare and cache.
     let size = events.len().next_power_of_two();
     params.extend((events.len() * EVENT_FIELDS..size * EVENT_FIELDS).map(|_| number(0)));
-    let rows = vec!["(?,?,?,?,?,?,?,?,?,?,?)"; size].join(",");
+    let rows = vec!["(?,?,?,?,?,?,?,?,?,?,?,?)"; size].join(",");
     // `OR FAIL` spares SQLite copying pages to undo this statement alone. Any failure rolls back the whole transaction.
     format!("INSERT OR FAIL INTO ensue_events ({EVENT_COLUMNS}) SELECT * FROM (VALUES {rows}) WHERE column1 > 0")
 }

@@ -18,6 +18,14 @@ impl Database for Sqlite {
 
     const UNINDEXED: &str = "+";
 
+    fn only_reads(&self) -> bool {
+        self.options.only_reads
+    }
+
+    fn has_checksums(&self) -> bool {
+        self.has_checksums
+    }
+
     fn table<'a>(params: &mut Params<'a>, columns: Vec<(&str, Column<'a>)>) -> String {
         let rows = columns.first().map_or(0, |(_, column)| len(column));
         let mut json = String::new();

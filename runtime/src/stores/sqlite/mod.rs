@@ -43,6 +43,7 @@ struct Sqlite {
     live: Mutex<commit::LiveIndexes>,
     length: watch::Sender<Position>,
     queues: Queues,
+    has_checksums: bool,
 }
 
 impl SqliteStore {
@@ -54,10 +55,12 @@ impl SqliteStore {
     /// Opens a file, and creates it if it is missing.
     pub async fn open_with(options: SqliteOptions) -> std::result::Result<Self, StoreError> {
         let options = options.checked()?;
-        let writer = Writer::new(setup::prepare(&options).await?, options.clone())?;
+        let mut connection = setup::prepare(&options).await?;
+        let has_checksums = !options.only_reads || setup::has_checksums(&mut connection).await?;
+        let writer = Writer::new(connection, options.clone())?;
         let readers = Mutex::new(options.reader_pool());
         let (live, length, queues) = Default::default();
-        Ok(Self(Arc::new(Sqlite { options, writer, readers, live, length, queues })))
+        Ok(Self(Arc::new(Sqlite { options, writer, readers, live, length, queues, has_checksums })))
     }
 
     /// The pool that the store reads through, for your own SQL on the same file. It closes when the runtime shuts down.

@@ -2,8 +2,11 @@
 
 use std::ops::ControlFlow;
 
+use sqlx::sqlite::SqliteRow;
+
 use super::Sqlite;
 use crate::adapter::{Logged, Range, StoreErrorKind};
+use crate::stores::sql::checksums::undecodable;
 use crate::stores::sql::log::{EVENT_FIELDS, decode_event, select_events};
 use crate::stores::sql::{Database, Params, Result, Row, damaged, id_from_hex};
 
@@ -11,7 +14,7 @@ const PAGE: usize = 2048;
 
 /// An event's columns, in their usual order, as one text.
 pub(super) const PACKED_EVENT: &str = "concat_ws(char(0), position, hex(id), actor, actor_id, hex(system_id), version, \
-    type, revision, data, created_at, meta) AS event";
+    type, revision, data, created_at, meta, checksum) AS event";
 
 struct Packed<'a>([&'a str; EVENT_FIELDS]);
 
@@ -37,7 +40,7 @@ impl Sqlite {
 
     async fn read_page(&self, page: &Range, events: &mut Vec<Logged>) -> Result<()> {
         let mut params = Params::default();
-        let rows = select_events::<Self>(&mut params, page, PACKED_EVENT);
+        let rows = select_events(self, &mut params, page, PACKED_EVENT);
         let query = params.query(format!("SELECT group_concat(event, char(0)) FROM ({rows})"));
         let before = events.len();
         self.select(query, |row| unpack(row, 0, events).map(ControlFlow::Continue)).await?;
@@ -47,15 +50,19 @@ impl Sqlite {
     }
 }
 
-pub(super) fn unpack(row: &impl Row, column: usize, events: &mut Vec<Logged>) -> Result<()> {
+pub(super) fn unpack(row: &SqliteRow, column: usize, events: &mut Vec<Logged>) -> Result<()> {
     if row.is_null(column) {
         return Ok(());
     }
-    let mut fields = row.text(column)?.split('\0').peekable();
+    let bytes: &[u8] = sqlx::Row::try_get_unchecked(row, column).map_err(damaged)?;
+    // The text is cut where it stops being UTF-8, which leaves that event short of fields, so that it is named.
+    let text = str::from_utf8(bytes).unwrap_or_else(|_| bytes.utf8_chunks().next().map_or("", |chunk| chunk.valid()));
+    let mut fields = text.split('\0').peekable();
     while fields.peek().is_some() {
         let mut event = Packed([""; EVENT_FIELDS]);
-        for field in &mut event.0 {
-            *field = fields.next().ok_or_else(|| damaged("an event holds U+0000"))?;
+        let count = event.0.iter_mut().zip(&mut fields).map(|(field, text)| *field = text).count();
+        if count < EVENT_FIELDS || (fields.peek().is_none() && text.len() < bytes.len()) {
+            return Err(undecodable(damaged("a text is not UTF-8, or holds U+0000"), event.number(0)?));
         }
         events.push(decode_event(&event, events.last())?);
     }

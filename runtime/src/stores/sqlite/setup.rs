@@ -12,7 +12,7 @@ use crate::stores::sql::{self, Result};
 use crate::stores::url::misconfigured;
 
 /// The scripts that upgrade a store: the first creates format 1, and each later one moves it on by one format.
-const MIGRATIONS: &[&str] = &[include_str!("format-1.sql")];
+const MIGRATIONS: &[&str] = &[include_str!("format-1.sql"), include_str!("format-2.sql")];
 
 /// Opens the file and upgrades it, retrying while another process has it locked. Returns the connection that writes.
 pub(super) async fn prepare(options: &SqliteOptions) -> Result<SqliteConnection> {
@@ -38,7 +38,7 @@ async fn attempt(options: &SqliteOptions) -> Result<SqliteConnection> {
     }
     let mut connection = writer::connect(options, !options.only_reads).await?;
     let prepared = match options.only_reads {
-        true => pending(&mut connection).await.and_then(|pending| sql::check_current(pending, MIGRATIONS)),
+        true => pending(&mut connection).await.and_then(|pending| sql::check_exists(pending, MIGRATIONS)),
         false => migrate(&mut connection).await,
     };
     match prepared {
@@ -69,7 +69,7 @@ async fn migrate(connection: &mut SqliteConnection) -> Result<()> {
     }
     connection.execute("BEGIN IMMEDIATE").await.map_err(failure)?;
     let steps = pending(connection).await?.concat();
-    let script = format!("{steps} UPDATE ensue_format SET version = {}; COMMIT", MIGRATIONS.len());
+    let script = format!("{steps} UPDATE ensue_format SET version = {}; COMMIT", sql::COMPATIBLE_FORMAT);
     connection.execute(AssertSqlSafe(script)).await.map(drop).map_err(failure)
 }
 
@@ -80,5 +80,10 @@ async fn pending(connection: &mut SqliteConnection) -> Result<&'static [&'static
         0 => 0,
         _ => number("SELECT version FROM ensue_format").await?,
     };
-    sql::migrations_after(version, MIGRATIONS)
+    sql::migrations_after(version, has_checksums(connection).await?, MIGRATIONS)
+}
+
+pub(super) async fn has_checksums(connection: &mut SqliteConnection) -> Result<bool> {
+    let column = "SELECT count(*) > 0 FROM pragma_table_info('ensue_events') WHERE name = 'checksum'";
+    sqlx::query_scalar(column).fetch_one(connection).await.map_err(failure)
 }
