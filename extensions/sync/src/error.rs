@@ -14,6 +14,8 @@ pub struct Error {
     kind: ErrorKind,
     message: String,
     store: Option<StoreErrorKind>,
+    /// The row of this replica's store whose damage caused it.
+    pub(crate) damaged_position: Option<u64>,
 }
 
 /// The kinds of [`Error`] and of [`Refusal`](crate::Refusal). Each displays as its [code](Self::code).
@@ -84,7 +86,7 @@ impl Display for ErrorKind {
 impl Error {
     /// A failure with a one-line message that names the cause, for a [`Peer`](crate::Peer) to return.
     pub fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
-        Self { kind, message: message.into(), store: None }
+        Self { kind, message: message.into(), store: None, damaged_position: None }
     }
 
     /// What went wrong.
@@ -104,7 +106,7 @@ pub(crate) fn corrupt(problem: impl Display) -> Error {
 impl From<StoreError> for Error {
     fn from(error: StoreError) -> Self {
         let kind = if error.kind() == StoreErrorKind::Unreadable { ErrorKind::DbCorrupt } else { ErrorKind::Store };
-        Self { kind, message: error.to_string(), store: Some(error.kind()) }
+        Self { kind, message: error.to_string(), store: Some(error.kind()), damaged_position: error.damaged_position() }
     }
 }
 

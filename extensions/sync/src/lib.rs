@@ -23,6 +23,7 @@ mod membership;
 mod order;
 mod pages;
 mod protocol;
+mod repair;
 mod replica;
 mod session;
 mod snapshot;

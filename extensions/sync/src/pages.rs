@@ -46,7 +46,7 @@ impl<'a> Pages<'a> {
 
     pub(crate) async fn next(&mut self) -> Result<Option<Logged>> {
         if let Some(range) = self.range.as_mut().filter(|_| self.page.is_empty()) {
-            self.page = self.store.read(range).await?.into();
+            self.page = crate::repair::read(self.store, range).await?.into();
             match self.page.back().filter(|_| self.page.len() >= range.limit) {
                 Some(last) if range.backwards => range.until = last.position - 1,
                 Some(last) => range.after = last.position,

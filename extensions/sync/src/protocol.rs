@@ -120,7 +120,7 @@ impl Peer for Replica {
             self.accept_cuts().await?;
         }
         if let Some(pull) = pull {
-            let page = self.log.page_for(&pull).await?;
+            let page = self.log.page_for(&pull).await.map_err(|error| self.log.note_damage(error))?;
             (answer.events, answer.resume, answer.withheld) = (page.entries, page.resume, page.withheld);
         }
         if let Some(link) = lineage_of {

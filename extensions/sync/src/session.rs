@@ -43,8 +43,21 @@ struct Session<'a> {
 impl Replica {
     /// Exchanges entries with a peer, until each holds all that the other held at the start.
     ///
-    /// With nothing new on either side it makes one call.
+    /// With nothing new on either side it makes one call. An entry that is found damaged here is fetched again.
     pub async fn sync_with(&self, peer: &dyn Peer) -> Result<Synced> {
+        self.repair_from(peer).await?;
+        loop {
+            let error = match self.sync_once(peer).await {
+                Err(error) if error.damaged_position.is_some() => self.log.note_damage(error),
+                synced => return synced,
+            };
+            if !self.repair_from(peer).await? {
+                return Err(error);
+            }
+        }
+    }
+
+    async fn sync_once(&self, peer: &dyn Peer) -> Result<Synced> {
         let (started, community) = (Instant::now(), self.log.current().await?.community()?);
         let mut session = Session::new(self, peer, community);
         session.run().await?;

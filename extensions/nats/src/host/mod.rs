@@ -97,7 +97,7 @@ impl Host {
             std::future::pending().await
         };
         tokio::select! {
-            never = following => never,
+            (never, ()) = futures_util::future::join(following, self.store.maintain()) => never,
             retirement = self.retired.wait() => retirement,
         }
     }

@@ -5,6 +5,7 @@
 mod bus;
 mod contract;
 mod copies;
+mod damage;
 mod faults;
 mod forwarding;
 mod frozen;

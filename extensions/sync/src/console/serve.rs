@@ -53,7 +53,9 @@ impl Serve {
         if self.listen.is_none() && self.peers.is_empty() {
             return Err(Failure::usage("nobody could sync with this replica; pass `--listen`, `--peer` or both"));
         }
-        replica.log.current().await?.community()?;
+        if replica.log.roster().await?.community.is_none() {
+            replica.log.current().await?.community()?;
+        }
         let (mut server, mut gossip) = (Server::new(replica)?, Gossip::new(replica).every(self.every));
         for url in &self.peers {
             gossip = gossip.peer(peer(replica, url)?);

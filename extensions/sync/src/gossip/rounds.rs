@@ -124,6 +124,7 @@ impl Rounds {
     /// Returns tips that the peer is now known to have.
     async fn round(&self, status: &mut PeerStatus) -> Option<BTreeSet<Link>> {
         let attempt = async {
+            self.replica.repair_from(&self.peer).await?;
             let before = self.replica.log.current().await?.chains.tips.clone();
             catch_up(&self.replica, &self.peer).await.map(|synced| (before, synced))
         };

@@ -149,7 +149,7 @@ impl HttpPeer {
 
     /// The proof may rest on entries that this replica lacks, but none that it holds can be left out of it.
     async fn check_member(&self, node: NodeId, community: NodeId) -> Result<()> {
-        let mut roster = Arc::clone(&self.replica.log.current().await?.roster);
+        let mut roster = self.replica.log.roster().await?;
         let vouch = Some(Vouch { node, community, acts: roster.acts.len() });
         if !roster.roles.contains_key(&node) {
             if lock(&self.contact).vouch == vouch {
@@ -243,7 +243,7 @@ impl HttpPeer {
     }
 
     async fn ask<T: DeserializeOwned>(&self, path: &str, body: Bytes) -> Result<T> {
-        let community = self.replica.log.current().await?.roster.community;
+        let community = self.replica.log.roster().await?.community;
         self.read(self.call(community, path, body).await?).await
     }
 }

@@ -13,6 +13,7 @@ mod store;
 mod streams;
 mod waiting;
 
+use std::collections::BTreeSet;
 use std::sync::{Arc, Mutex};
 
 pub(crate) use delta::{Pull, Resume};
@@ -20,7 +21,7 @@ pub(crate) use draft::{Draft, now};
 pub(crate) use ensue::__private::extension::lock;
 use ensue::__private::replica;
 use ensue::SystemId;
-use ensue::adapter::{Commit, Store};
+use ensue::adapter::{Commit, Position, Store};
 use hashlink::LruCache;
 pub use ingest::{Receipt, Refusal};
 pub(crate) use store::ReplicaStore;
@@ -44,6 +45,8 @@ pub(crate) struct SignedLog {
     writer: Arc<tokio::sync::Mutex<()>>,
     /// Held by one ingest at a time.
     waiting: tokio::sync::Mutex<Waiting>,
+    /// The damaged rows that the next sync should try to repair.
+    pub(crate) damaged: Mutex<BTreeSet<Position>>,
 }
 
 /// The right to commit.
@@ -65,7 +68,11 @@ impl Written {
 
 impl SignedLog {
     pub(crate) async fn open(store: Arc<dyn Store>, key: NodeKey) -> Result<Arc<Self>> {
-        let ledger = Ledger::default().caught_up(&*store).await?;
+        let ledger = match Ledger::default().caught_up(&*store).await {
+            // It must start in order to repair an entry from a peer. Until then, all that needs the ledger fails.
+            Err(error) if crate::repair::damaged_entry(&*store, &error).await?.is_some() => Ledger::default(),
+            ledger => ledger?,
+        };
         if ledger.last_row.is_none() && ledger.position > 0 {
             return Err(
                 ErrorKind::NotAllowed.because("this store has events that nobody signed; a replica starts empty")
@@ -73,7 +80,15 @@ impl SignedLog {
         }
         ledger.check_installed()?;
         let (ledger, tails) = (Mutex::new(Arc::new(ledger)), Mutex::new(LruCache::new(CACHED_TAILS)));
-        Ok(Arc::new(Self { store, key, ledger, tails, writer: Arc::default(), waiting: <_>::default() }))
+        Ok(Arc::new(Self {
+            store,
+            key,
+            ledger,
+            tails,
+            writer: Arc::default(),
+            waiting: <_>::default(),
+            damaged: <_>::default(),
+        }))
     }
 
     /// The ledger as of this process's last look.

@@ -77,7 +77,8 @@ impl EventStore for ReplicaStore {
     }
 
     async fn read(&self, range: &Range) -> Result<Vec<Logged>> {
-        self.0.store.read(range).await
+        let read = crate::repair::read(&*self.0.store, range).await;
+        read.map_err(|error| self.0.note_damage(error.into()).into())
     }
 
     async fn position_of(&self, event: EventId) -> Result<Option<Position>> {
@@ -127,6 +128,10 @@ impl EventStore for ReplicaStore {
 
     async fn begin_checkpoint(&self, checkpoint: &Checkpoint) -> Result<Option<Box<dyn CheckpointTransaction + '_>>> {
         self.0.store.begin_checkpoint(checkpoint).await
+    }
+
+    async fn maintain(&self) {
+        self.0.store.maintain().await;
     }
 
     async fn close(&self) {

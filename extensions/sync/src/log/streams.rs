@@ -43,7 +43,7 @@ impl History<EventId> for StreamHistory<'_> {
             let mut range = Range::after(0, EVENTS_PER_RETRIEVAL);
             (range.stream, range.backwards) = (Some(self.stream), true);
             range.until = self.store.position_of(id).await?.unwrap_or(0);
-            for Logged { event, .. } in self.store.read(&range).await? {
+            for Logged { event, .. } in crate::repair::read(self.store, &range).await? {
                 let node = |stamp: Stamp| (event.id, Node { depth: stamp.depth, parents: stamp.parents });
                 self.read.extend(Stamp::of(&event).map(node));
             }

@@ -51,7 +51,7 @@ async fn read_page(store: Arc<dyn Store>, wanted: Vec<Position>) -> Result<Vec<L
         let (after, until) = (run[0] - 1, run[run.len() - 1]);
         let mut range = Range::after(after, (until - after) as usize);
         range.until = until;
-        read.extend(store.read(&range).await?.into_iter().map(|logged| (logged.position, logged)));
+        read.extend(crate::repair::read(&*store, &range).await?.into_iter().map(|logged| (logged.position, logged)));
     }
     Ok(wanted.iter().filter_map(|position| read.remove(position)).collect())
 }

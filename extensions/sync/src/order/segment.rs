@@ -78,7 +78,11 @@ pub(crate) async fn read_whole(
     let Some(last) = segment.last.as_ref().map(|last| last.event.version) else {
         let mut first = Range::after(0, 1);
         first.stream = Some(stream);
-        return Ok(store.read(&first).await?.iter().all(|first| first.event.version == 1).then_some(segment));
+        return Ok(crate::repair::read(store, &first)
+            .await?
+            .iter()
+            .all(|first| first.event.version == 1)
+            .then_some(segment));
     };
     if segment.is_whole_after(segment.base.as_ref().map_or(0, |base| base.covers)) {
         return Ok(Some(segment));
@@ -187,7 +191,7 @@ fn entries(
         }
         let mut range = Range::after(after, PAGE);
         (range.stream, range.until) = (Some(stream), until);
-        let page = store.read(&range).await?;
+        let page = crate::repair::read(store, &range).await?;
         let next = page.get(PAGE - 1).map_or(until, |last| last.position);
         Ok(Some((stream::iter(page).map(Ok), next)))
     });

@@ -108,6 +108,8 @@ async fn a_damaged_store_is_found_out_and_infects_nobody() {
     a.replica.write_snapshot(a.snapshots(), 0, 1).await.unwrap();
     let damage = async |a: &mut Node, old, new| {
         a.stop().await;
+        // As format 1 has them, so that only the signatures can show the damage.
+        crate::damage::update(a, "checksum = 0", "TRUE").await;
         for (path, mut bytes) in
             a.store_files().into_iter().filter_map(|it| Some((it.clone(), std::fs::read(it).ok()?)))
         {

@@ -4,6 +4,7 @@
 
 mod access;
 mod bad_input;
+mod damage;
 mod gossip;
 mod key_files;
 mod merging;

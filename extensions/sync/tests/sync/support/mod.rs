@@ -23,7 +23,7 @@ pub const ANY_PORT: (Ipv4Addr, u16) = (Ipv4Addr::LOCALHOST, 0);
 pub struct Node {
     pub replica: Replica,
     pub folder: TempDir,
-    store: String,
+    pub store: String,
     server: Option<Listening>,
     pub address: SocketAddr,
 }
