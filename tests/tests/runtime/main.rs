@@ -15,6 +15,8 @@ mod failovers;
 mod faults;
 mod going_back;
 mod input;
+#[cfg(target_os = "linux")]
+mod memory;
 mod names;
 mod oracle;
 mod probe;

@@ -67,6 +67,9 @@ pub async fn every_read_agrees_with_a_random_history(store: Store, other: Store)
         }
         expected.truncate(range.limit);
         assert_eq!(other.read(&range).await.unwrap(), expected, "{range:?}");
+        let budgeted = Range { bytes: random.usize(1..2000), ..range.clone() };
+        let start = other.read(&budgeted).await.unwrap();
+        assert!(expected.starts_with(&start) && (start == expected || budgeted.is_filled_by(&start)), "{budgeted:?}");
         if range.stream.is_some() && !range.backwards {
             assert_eq!(other.payloads(&range).await.unwrap(), Payloads::of(&expected), "{range:?}");
         }

@@ -6,8 +6,9 @@ use foldhash::HashMap;
 
 use super::checksums::{self, TOTALS, events_table};
 use super::coalesce::GroupedRead;
+use super::large_events::{table_for, table_without_larger};
 use super::{Column, Database, Params, Result, Row, damaged, id_from_hex, select_all};
-use crate::adapter::{CommandKey, Envelope, Head, Logged, Name, Payloads, Position, Range, Tenure};
+use crate::adapter::{CommandKey, Envelope, Head, Logged, Name, PAGE_BYTES, Payloads, Position, Range, Tenure};
 use crate::base::{EventId, SystemId};
 
 /// The log's length. It avoids `max(position)`, for which a plan cached while the table was empty reads every row.
@@ -107,7 +108,11 @@ impl GroupedRead for ShortRead {
         ];
         let (requests, filter) =
             (D::table(&mut params, columns), D::in_stream("request.stream", "request.past", "request.until"));
-        let events = format!("{} WHERE {filter} ORDER BY system_id, position LIMIT {}", events_table(db), Self::MOST);
+        let events = format!(
+            "{} WHERE {filter} ORDER BY system_id, position LIMIT {}",
+            table_without_larger(db, PAGE_BYTES / Self::MOST),
+            Self::MOST
+        );
         let mut pages = vec![Vec::new(); reads.len()];
         select_all(db, params.query(D::events_of_each(&requests, &events)), |row| D::add_events(row, &mut pages))
             .await?;
@@ -140,7 +145,7 @@ pub(crate) fn select_events<'a, D: Database>(
         filter += &format!(" AND actor {}", D::is_in(params, Column::texts(range.actors.iter().map(|actor| &**actor))));
     }
     let limit = params.bound(range.limit as u64);
-    format!("SELECT {columns} FROM {} WHERE {filter} ORDER BY {order} LIMIT (SELECT {limit})", events_table(db))
+    format!("SELECT {columns} FROM {} WHERE {filter} ORDER BY {order} LIMIT (SELECT {limit})", table_for(db, range))
 }
 
 /// Decodes an event and checks its checksum. An error names the event.
@@ -191,7 +196,10 @@ pub(crate) async fn payloads<D: Database>(db: &D, range: &Range) -> Result<Optio
                 last: row.number(4)?,
                 latest: row.time(5)?,
             };
-            checksums::add_up(&page, stream, row.int(6)?, row.number(7)?).then_some(page).ok_or_else(unconfirmed)
+            let checked = row.number(7)?;
+            // With no checksum, nothing else shows that a large event was left empty.
+            let is_whole = checked > 0 || page.iter().flatten().all(|payload| !payload.data.is_empty());
+            (is_whole && checksums::add_up(&page, stream, row.int(6)?, checked)).then_some(page).ok_or_else(unconfirmed)
         };
         (!row.is_null(0)).then(read).transpose()
     });

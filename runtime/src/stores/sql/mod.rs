@@ -9,6 +9,7 @@ pub(super) mod checkpoints;
 pub(super) mod checksums;
 pub(super) mod coalesce;
 pub(super) mod index;
+pub(super) mod large_events;
 pub(super) mod log;
 mod query;
 pub(super) mod repair;
@@ -158,7 +159,9 @@ macro_rules! implement_store {
             use std::sync::Arc;
 
             use $crate::adapter::*;
-            use $crate::stores::sql::{Database, Result, archive, batch, checkpoints, index, log, search, snapshots};
+            use $crate::stores::sql::{
+                Database, Result, archive, batch, checkpoints, index, large_events, log, search, snapshots,
+            };
             use $crate::{EventId, SystemId};
 
             #[async_trait]
@@ -188,17 +191,21 @@ macro_rules! implement_store {
                 }
 
                 async fn read(&self, range: &Range) -> Result<Vec<Logged>> {
-                    match log::ShortRead::of(range) {
+                    let small = match log::ShortRead::of(range) {
                         Some(short) => self.0.queues.events.run(&self.0, short).await,
                         None => self.0.read(range).await,
+                    };
+                    if !large_events::may_lack_some(&small) {
+                        return small;
                     }
+                    self.0.read(&large_events::cut_to_budget(&*self.0, range).await?).await
                 }
 
                 async fn payloads(&self, range: &Range) -> Result<Option<Payloads>> {
                     match log::payloads(&*self.0, range).await {
                         // Reading the events whole either works or names the damaged one.
                         Err(error) if error.kind() == StoreErrorKind::Unreadable => {
-                            Ok(Payloads::of(&self.0.read(range).await?))
+                            Ok(Payloads::of(&self.read(range).await?))
                         }
                         read => read,
                     }
