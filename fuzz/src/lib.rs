@@ -8,6 +8,7 @@ pub mod criteria;
 pub mod models;
 pub mod mutation;
 mod specimen;
+pub mod stored;
 pub mod sync;
 
 use std::path::Path;

@@ -1,0 +1,3 @@
+#![no_main]
+
+ensue_fuzz::target!(stored);
