@@ -167,9 +167,9 @@ async fn break_nodes(scene: &Scene) {
     scene.resumes_after("SIGKILL of the coordinator", Some(killed)).await;
 
     let paused = scene.settle().await;
-    scene.node(paused).signal("STOP");
+    scene.node(paused).pause().await;
     scene.resumes_after("SIGSTOP of the coordinator", Some(paused)).await;
-    scene.node(paused).signal("CONT");
+    scene.node(paused).resume();
     scene.resumes_after("SIGCONT of the old coordinator", None).await;
 
     let cut_off = scene.settle().await;

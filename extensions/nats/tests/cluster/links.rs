@@ -122,9 +122,9 @@ async fn a_coordinator_that_wakes_declines_what_was_queued_for_it() {
     let change = |amount| guest.send("A", Change { amount, tag: String::new() });
     assert!(change(2).await.unwrap().is_accepted());
 
-    coordinator.signal("STOP");
+    coordinator.pause().await;
     assert_eq!(change(100).await.unwrap_err().kind(), ensue::ErrorKind::OutcomeUnknown);
-    coordinator.signal("CONT");
+    coordinator.resume();
     for (id, balance) in [("second", 4), ("third", 5)] {
         assert_eq!(coordinator.ask(&format!("change A 1 {id}")).await.unwrap()["balance"], balance);
     }

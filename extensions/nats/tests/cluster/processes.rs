@@ -9,6 +9,8 @@ use std::sync::{Arc, Mutex};
 use serde_json::Value;
 use tokio::sync::oneshot;
 
+use crate::support::until;
+
 /// `None` once the process has ended.
 type Waiting = Arc<Mutex<Option<HashMap<u64, oneshot::Sender<Value>>>>>;
 
@@ -51,7 +53,22 @@ impl Process {
         self.waiting.lock().unwrap().is_some()
     }
 
-    pub fn signal(&self, signal: &str) {
+    /// Returns once every thread has stopped. The signal reaches one thread, and the others run until that has its turn.
+    pub async fn pause(&self) {
+        self.signal("STOP");
+        let id = self.child.lock().unwrap().id().to_string();
+        until("every thread to stop", async || {
+            let states = Command::new("ps").args(["-L", "-o", "state=", "-p", &id]).output().unwrap().stdout;
+            states.iter().filter(|state| state.is_ascii_alphabetic()).all(|state| *state == b'T').then_some(())
+        })
+        .await;
+    }
+
+    pub fn resume(&self) {
+        self.signal("CONT");
+    }
+
+    fn signal(&self, signal: &str) {
         let id = self.child.lock().unwrap().id().to_string();
         assert!(Command::new("bash").args(["-c", r#"kill -s "$0" "$1""#, signal, &id]).status().unwrap().success());
     }
