@@ -7,6 +7,7 @@ use serde_json::json;
 
 use crate::failure::{Result, no_quorum, outcome_unknown, refused, unreadable};
 use crate::link::{Link, Trouble};
+use crate::log::Log;
 use crate::publish::{Conditional, read_back};
 use crate::wire;
 
@@ -17,21 +18,29 @@ type Saved = (u64, (u64, Checkpoint));
 
 pub(crate) struct Register<'a> {
     link: &'a Link,
+    /// The partition's log, whose outages are most likely this stream's too.
+    log: &'a Log,
     stream: String,
     subject: String,
 }
 
 impl<'a> Register<'a> {
-    pub fn new(link: &'a Link, partition: usize, name: &str) -> Self {
+    pub fn new(log: &'a Log, name: &str) -> Self {
+        let (link, partition) = (&*log.link, log.partition);
         // A name is any text, and a subject is not.
         let key = xxhash_rust::xxh3::xxh3_128(name.as_bytes());
-        Self { link, stream: link.stream("state"), subject: link.subject(format_args!("state.{partition}.{key:032x}")) }
+        Self {
+            link,
+            log,
+            stream: link.stream("state"),
+            subject: link.subject(format_args!("state.{partition}.{key:032x}")),
+        }
     }
 
     /// The checkpoint, and the sequence of its message.
     pub async fn read(&self) -> Result<Option<(u64, Checkpoint)>> {
         let stream = &self.stream;
-        let last = self.link.persist(|| self.last()).await;
+        let last = self.log.patience().persist(|| self.last()).await;
         match last.map_err(|trouble| no_quorum(format!("the stream `{stream}` cannot be read: {trouble}")))? {
             None => Ok(None),
             Some((sequence, Some((FORMAT, (_, checkpoint))))) => Ok(Some((sequence, checkpoint))),

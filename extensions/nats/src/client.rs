@@ -1,13 +1,13 @@
 //! Turns the URL's settings into those of the NATS client.
 
-use std::fs::read;
-use std::path::Path;
+use std::future::ready;
+use std::net::IpAddr;
 use std::time::Duration;
 
-use async_nats::{ConnectOptions, Event, rustls};
-use ensue::__private::extension::ascii_in;
+use async_nats::{AuthError, ConnectOptions, rustls};
 
-use crate::failure::{Result, misconfigured};
+use crate::failure::Result;
+use crate::login::read_file;
 use crate::options::{Login, NatsOptions};
 
 pub(crate) fn client_options(options: &NatsOptions, login: &Login) -> Result<ConnectOptions> {
@@ -17,40 +17,27 @@ pub(crate) fn client_options(options: &NatsOptions, login: &Login) -> Result<Con
     let _the_programs_own_stays = rustls::crypto::ring::default_provider().install_default();
     let tls = &options.tls;
     for path in [&tls.authority, &tls.certificate, &tls.key].into_iter().flatten() {
-        contents(path)?;
+        read_file(path)?;
     }
-    let mut client = ConnectOptions::new()
+    // A bad file is an error here, where its cause is not lost.
+    login.answer(&[])?;
+    let login = login.clone();
+    let answer = move |nonce: Vec<u8>| ready(login.answer(&nonce).map_err(AuthError::new));
+    let requires_tls = tls.is_required || tls.authority.is_some() || tls.certificate.is_some();
+    let mut client = ConnectOptions::with_auth_callback(answer)
         .name(format!("ensue {}", options.name))
         // Three missed pings end a connection, so a cut link is noticed within five seconds.
         .ping_interval(Duration::from_millis(1500))
         .connection_timeout(Duration::from_secs(3))
         .reconnect_delay_callback(|attempts| Duration::from_millis(50 * attempts.saturating_sub(1).min(10) as u64))
-        .require_tls(tls.is_required || tls.authority.is_some() || tls.certificate.is_some())
-        .event_callback(|event| async move {
-            if matches!(event, Event::Disconnected | Event::ServerError(_) | Event::SlowConsumer(_)) {
-                tracing::warn!("NATS: {event}");
-            }
-        });
+        .require_tls(requires_tls);
     if !options.discovers {
         client = client.ignore_discovered_servers();
-    }
-    if let Some(user) = login.user.clone() {
-        client = client.user_and_password(user, login.password.clone().unwrap_or_default());
-    }
-    if let Some(token) = login.token.clone() {
-        client = client.token(token);
-    }
-    if let Some(path) = &login.nkey {
-        // The path is never shown, since it may be a seed that was put in its place.
-        let unreadable = |error| misconfigured(format!("cannot read the file whose path is the URL's NKey: {error}"));
-        let seed = ascii_in(&read(path).map_err(unreadable)?).trim().to_owned();
-        let invalid = |_| misconfigured("the URL's NKey file does not hold an NKey seed, which starts with `S`");
-        nkeys::KeyPair::from_seed(&seed).map_err(invalid)?;
-        client = client.nkey(seed);
-    }
-    if let Some(path) = &login.credentials {
-        let invalid = |_| misconfigured(format!("`{}` is not a NATS credentials file", path.display()));
-        client = client.credentials(&ascii_in(&contents(path)?)).map_err(invalid)?;
+    } else if options.servers.iter().all(|server| server.host().parse::<IpAddr>().is_ok()) {
+        // The client checks a discovered server's certificate against the name in the URL, and with none it would skip
+        // that server. Checking addresses instead must not turn TLS on.
+        client = client.verify_discovered_servers_by_ip();
+        client = if requires_tls { client } else { client.tls_optional() };
     }
     if let Some(path) = tls.authority.clone() {
         client = client.add_root_certificates(path);
@@ -59,8 +46,4 @@ pub(crate) fn client_options(options: &NatsOptions, login: &Login) -> Result<Con
         client = client.add_client_certificate(certificate, key);
     }
     Ok(if tls.is_first { client.tls_first() } else { client })
-}
-
-fn contents(path: &Path) -> Result<Vec<u8>> {
-    read(path).map_err(|error| misconfigured(format!("cannot read `{}`: {error}", path.display())))
 }

@@ -65,7 +65,10 @@ impl NatsCluster {
         let coordinators = node.roster.select(partition, |host| host.takes_commands.then(|| host.id.clone()));
         let hosts = node.roster.select(partition, |host| Some(host.id.clone()));
         let sequence = heads.ok().and_then(Result::ok).map(|(length, _)| length);
-        PartitionStatus::new(hosts, coordinators.into_iter().next(), matches!(end, Ok(Ok(_))), sequence)
+        let mut status =
+            PartitionStatus::new(hosts, coordinators.into_iter().next(), matches!(end, Ok(Ok(_))), sequence);
+        status.missing_replicas = node.seats[partition].log.missing_replicas();
+        status
     }
 }
 
@@ -99,6 +102,8 @@ impl Cluster for NatsCluster {
 
     async fn forward(&self, partition: usize, command: &[u8]) -> Result<Option<Vec<u8>>, StoreError> {
         let node = &self.running.node;
+        // A command that is held back here can be refused for sure, whatever becomes of the coordinator.
+        node.seats[partition].log.wait_for_quorum().await?;
         let candidates = node.roster.select(partition, |host| host.takes_commands.then_some(host.token));
         for token in candidates.into_iter().take_while(|token| *token != node.roster.token) {
             let answer = node.ask(token, partition, COMMAND, |out| out.extend_from_slice(command)).await;

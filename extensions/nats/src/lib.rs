@@ -27,6 +27,7 @@
 //! | `partitions` | 4 | How many partitions a new cluster has, up to 256. It cannot change later. |
 //! | `hosts` | 3 | How many nodes keep a copy of each partition. |
 //! | `replicas` | 3, or 1 on a lone server | How many NATS servers keep each new stream. |
+//! | `max_bytes` | none | The most that each new stream may hold, such as `10GB`. A full stream refuses writes. |
 //! | `timeout` | `12s` | How long a read or write waits for a quorum. |
 //! | `durability` | `checked` | `assumed` skips the check that the servers flush each write. |
 //! | `discover` | `true` | Whether to connect to servers that the listed ones tell of. |
@@ -39,11 +40,13 @@ mod calls;
 mod checkpoints;
 mod client;
 mod cluster;
+mod failover;
 mod failure;
 mod groups;
 mod host;
 mod link;
 mod log;
+mod login;
 mod membership;
 mod meters;
 mod node;
@@ -52,6 +55,7 @@ mod pacing;
 mod partition;
 mod placement;
 mod publish;
+mod quorum;
 mod routing;
 mod setup;
 mod shortcuts;

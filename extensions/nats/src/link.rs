@@ -1,26 +1,29 @@
 //! The connection to NATS. Its requests tell a message that surely went nowhere from one that got no answer.
 
 use std::fmt::{self, Display};
+use std::future::ready;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use async_nats::connection::State;
 use async_nats::{Client, ConnectErrorKind, HeaderMap, Message, Request, RequestErrorKind};
-use async_nats::{ConnectOptions, ServerAddr, Subscriber};
+use async_nats::{ConnectOptions, Event, ReconnectToServer, ServerAddr, ServerError, Subscriber};
 use bytes::Bytes;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use tokio::time::{Instant, sleep, timeout};
 
-use crate::NatsOptions;
 use crate::client::client_options;
 use crate::failure::{Result, misconfigured, unavailable};
 use crate::options::Login;
+use crate::{NatsOptions, lock};
 
 /// How long a request to JetStream waits before it is sent again.
 pub(crate) const ONE_TRY: Duration = Duration::from_millis(1500);
 
-const MOST_MOVES: usize = 8;
+/// Enough for a server that does not answer, and for the client to fall back on another.
+const LONGEST_MOVE: Duration = Duration::from_secs(10);
 const LARGEST_CHUNK: usize = 512 << 10;
 const ROOM_FOR_HEADERS: usize = 2048;
 
@@ -30,6 +33,10 @@ pub(crate) struct Link {
     pub name: String,
     pub timeout: Duration,
     is_closed: AtomicBool,
+    /// The server that the client tries first when it next connects.
+    destination: Arc<Mutex<Option<ServerAddr>>>,
+    /// What the server last forbade on this connection. It only drops such a message, so the request just times out.
+    denial: Arc<Mutex<Option<String>>>,
 }
 
 /// Why a request failed.
@@ -69,17 +76,25 @@ impl Display for Trouble {
 
 impl Link {
     pub async fn connect(options: &NatsOptions, login: &Login) -> Result<Self> {
-        Self::open(client_options(options, login)?, &options.servers, options).await
+        Self::open(client_options(options, login)?, &options.servers, options, true).await
     }
 
-    /// Connects to one server only. Its loss stops nothing, and so is no warning.
-    pub async fn connect_aside(server: &ServerAddr, options: &NatsOptions) -> Result<Self> {
-        let client = client_options(options, &options.login)?.ignore_discovered_servers();
-        let client = client.event_callback(|event| async move { tracing::debug!("a shortcut to NATS: {event}") });
-        Self::open(client, std::slice::from_ref(server), options).await
+    /// Opens a connection whose loss stops nothing, and so is no warning.
+    pub async fn connect_aside(client: ConnectOptions, servers: &[ServerAddr], options: &NatsOptions) -> Result<Self> {
+        Self::open(client, servers, options, false).await
     }
 
-    async fn open(client: ConnectOptions, servers: &[ServerAddr], options: &NatsOptions) -> Result<Self> {
+    async fn open(client: ConnectOptions, servers: &[ServerAddr], options: &NatsOptions, warns: bool) -> Result<Self> {
+        let (destination, denial) = (Arc::new(Mutex::new(None)), Arc::new(Mutex::new(None)));
+        let (chosen, denied) = (Arc::clone(&destination), Arc::clone(&denial));
+        let client = client
+            .reconnect_to_server_callback(move |_, _| {
+                ready(lock(&chosen).take().map(|addr| ReconnectToServer { addr, delay: None }))
+            })
+            .event_callback(move |event| {
+                note(&event, &denied, warns);
+                ready(())
+            });
         let client = client.connect(servers).await.map_err(|error| {
             let servers: Vec<_> = servers.iter().map(ServerAddr::as_url_str).collect();
             let message = format!("cannot connect to `{}`: {error}", servers.join("`, `"));
@@ -88,7 +103,8 @@ impl Link {
                 _ => misconfigured(message),
             }
         })?;
-        Ok(Self { client, name: options.name.clone(), timeout: options.timeout, is_closed: AtomicBool::new(false) })
+        let (name, timeout) = (options.name.clone(), options.timeout);
+        Ok(Self { client, name, timeout, is_closed: AtomicBool::new(false), destination, denial })
     }
 
     pub fn subject(&self, rest: impl Display) -> String {
@@ -119,6 +135,16 @@ impl Link {
 
     pub fn is_connected(&self) -> bool {
         self.check_connected().is_ok()
+    }
+
+    /// Fails if the server has refused this user a subject, which would explain a request that got no answer.
+    pub fn check_permitted(&self) -> Result<()> {
+        let Some(denial) = lock(&self.denial).clone() else { return Ok(()) };
+        Err(misconfigured(format!(
+            "NATS says `{denial}`; let this user publish to `{name}.>`, `_INBOX.>`, `$JS.API.>` and `$JS.ACK.>`, and \
+             subscribe to `{name}.>` and `_INBOX.>`",
+            name = self.name
+        )))
     }
 
     /// Publishes a message that may get lost.
@@ -161,37 +187,36 @@ impl Link {
     where
         F: Future<Output = Result<T, Trouble>>,
     {
-        let mut patience = self.patience();
-        loop {
-            match attempt().await {
-                Err(_) if patience.pause().await => {}
-                outcome => return outcome,
-            }
-        }
+        self.patience().persist(attempt).await
     }
 
     pub fn patience(&self) -> Patience<'_> {
-        Patience { link: self, deadline: Instant::now() + self.timeout, pause: Duration::from_millis(1) }
+        self.patience_since(Instant::now())
     }
 
-    /// Moves to another server, if there is one. The client picks at random, and may pick the same again.
-    pub async fn reconnect(&self) {
-        let connection = || {
-            let server = self.client.server_info();
-            (server.server_id, server.client_id)
-        };
-        for _ in 0..if self.client.server_info().cluster.is_some() { MOST_MOVES } else { 1 } {
-            let old = connection();
-            let reconnected = async {
-                let _closed = self.client.force_reconnect().await;
-                while connection() == old {
-                    sleep(Duration::from_millis(10)).await;
-                }
-            };
-            if !self.is_connected() || timeout(ONE_TRY, reconnected).await.is_err() || connection().0 != old.0 {
-                return;
+    pub fn patience_since(&self, start: Instant) -> Patience<'_> {
+        Patience { link: self, deadline: start + self.timeout, pause: Duration::from_millis(1) }
+    }
+
+    /// The servers that the client knows of, listed or discovered.
+    pub async fn servers(&self) -> Vec<ServerAddr> {
+        let pool = timeout(ONE_TRY, self.client.server_pool()).await.ok().and_then(Result::ok);
+        pool.into_iter().flatten().map(|server| server.addr).collect()
+    }
+
+    /// Connects to one of [`Link::servers`], and returns whether that worked. Replies on their way are lost.
+    pub async fn move_to(&self, server: &ServerAddr) -> bool {
+        let connections = || self.client.statistics().connects.load(Ordering::Relaxed);
+        let before = connections();
+        *lock(&self.destination) = Some(server.clone());
+        let moved = async {
+            self.client.force_reconnect().await.ok()?;
+            while connections() == before {
+                sleep(Duration::from_millis(10)).await;
             }
-        }
+            self.client.server_pool().await.ok()?.into_iter().find(|known| known.addr == *server)
+        };
+        matches!(timeout(LONGEST_MOVE, moved).await, Ok(Some(known)) if known.failed_attempts == 0)
     }
 
     pub fn is_closed(&self) -> bool {
@@ -232,6 +257,19 @@ impl Patience<'_> {
         Self { deadline: self.deadline + self.link.timeout, ..self }
     }
 
+    /// Makes at least one attempt, even if the time is up.
+    pub async fn persist<T, F>(mut self, attempt: impl Fn() -> F) -> Result<T, Trouble>
+    where
+        F: Future<Output = Result<T, Trouble>>,
+    {
+        loop {
+            match attempt().await {
+                Err(_) if self.pause().await => {}
+                outcome => return outcome,
+            }
+        }
+    }
+
     /// Returns false when it is time to give up.
     pub async fn pause(&mut self) -> bool {
         if Instant::now() >= self.deadline || self.link.is_closed() {
@@ -240,6 +278,21 @@ impl Patience<'_> {
         sleep(self.pause.mul_f32(0.5 + fastrand::f32())).await;
         self.pause = (self.pause * 2).min(Duration::from_millis(100));
         true
+    }
+}
+
+fn note(event: &Event, denial: &Mutex<Option<String>>, warns: bool) {
+    match event {
+        Event::Connected => *lock(denial) = None,
+        Event::ServerError(ServerError::Other(text)) if text.to_lowercase().contains("permissions violation") => {
+            *lock(denial) = Some(text.replace(char::is_control, " "));
+        }
+        _ => {}
+    }
+    if warns && matches!(event, Event::Disconnected | Event::ServerError(_) | Event::SlowConsumer(_)) {
+        tracing::warn!("NATS: {event}");
+    } else {
+        tracing::debug!("NATS: {event}");
     }
 }
 

@@ -7,6 +7,10 @@ pub(crate) fn describe() {
     describe_gauge!("ensue_cluster_hosts", "Healthy nodes with a copy of the partition.");
     describe_gauge!("ensue_cluster_coordinating", "1 while this node coordinates the partition.");
     describe_gauge!("ensue_cluster_quorum", "1 while the partition's stream shows this node a quorum.");
+    describe_gauge!(
+        "ensue_cluster_missing_replicas",
+        "Servers that should keep the partition's stream, and are silent."
+    );
     describe_gauge!("ensue_cluster_lag_messages", "Messages of the stream that this node's copy has yet to apply.");
     describe_counter!("ensue_cluster_forwarded_total", "Commands handed to another node, by whether it answered.");
     describe_counter!("ensue_cluster_resends_total", "Writes that were sent to a stream again.");
@@ -18,6 +22,7 @@ pub(crate) struct Standing {
     pub hosts: usize,
     pub is_coordinating: bool,
     pub has_quorum: bool,
+    pub missing_replicas: usize,
     pub lag: u64,
 }
 
@@ -30,6 +35,7 @@ pub(crate) fn standing(partition: usize, standing: &Standing) {
     set("ensue_cluster_hosts", standing.hosts as f64);
     set("ensue_cluster_coordinating", standing.is_coordinating.into());
     set("ensue_cluster_quorum", standing.has_quorum.into());
+    set("ensue_cluster_missing_replicas", standing.missing_replicas as f64);
     set("ensue_cluster_lag_messages", standing.lag as f64);
 }
 

@@ -12,9 +12,9 @@ use ensue::adapter::StoreError;
 
 use crate::failure::{Result, misconfigured};
 
-const SETTINGS: &str = "`data`, `node`, `partitions`, `hosts`, `replicas`, `timeout`, `durability`, `discover`, \
-    `token`, `nkey`, `credentials`, `tls`, `tls_ca`, `tls_cert`, `tls_key`, `system_user`, `system_password`, \
-    `system_nkey`, `system_credentials`";
+const SETTINGS: &str = "`data`, `node`, `partitions`, `hosts`, `replicas`, `max_bytes`, `timeout`, `durability`, \
+    `discover`, `token`, `nkey`, `credentials`, `tls`, `tls_ca`, `tls_cert`, `tls_key`, `system_user`, \
+    `system_password`, `system_nkey`, `system_credentials`";
 
 /// The crate's documentation lists them.
 #[derive(Clone)]
@@ -26,6 +26,7 @@ pub(crate) struct NatsOptions {
     pub partitions: Option<usize>,
     pub hosts: usize,
     pub replicas: Option<usize>,
+    pub max_bytes: Option<i64>,
     pub timeout: Duration,
     pub checks_durability: bool,
     pub discovers: bool,
@@ -75,6 +76,10 @@ impl NatsOptions {
             "partitions" => self.partitions = Some(count(1..=256)?),
             "hosts" => self.hosts = count(1..=1000)?,
             "replicas" => self.replicas = Some(count(1..=5)?),
+            "max_bytes" => {
+                let bytes = parse_size(&value).filter(|bytes| *bytes >= 1 << 20);
+                self.max_bytes = Some(bytes.ok_or_else(|| bad("a size of at least `1MB`, such as `10GB`"))?);
+            }
             "timeout" => {
                 let time = value.parse::<SignedDuration>().ok().and_then(|time| Duration::try_from(time).ok());
                 let time = time.filter(|time| (1..=3600).contains(&time.as_secs()));
@@ -133,6 +138,7 @@ impl FromStr for NatsOptions {
             partitions: None,
             hosts: 3,
             replicas: None,
+            max_bytes: None,
             // An election takes NATS from four to nine seconds.
             timeout: Duration::from_secs(12),
             checks_durability: true,
@@ -177,6 +183,13 @@ fn parse_server(text: &str) -> Result<ServerAddr> {
     server.ok_or_else(|| misconfigured("a NATS URL lists servers as `HOST` or `HOST:PORT`, as in `nats://n1,n2:4223`"))
 }
 
+/// As in a NATS server's configuration, `KB` is 1,024 bytes.
+fn parse_size(text: &str) -> Option<i64> {
+    let (count, unit) = text.split_at(text.find(|c: char| !c.is_ascii_digit()).unwrap_or(text.len()));
+    let power = ["", "KB", "MB", "GB", "TB"].iter().position(|known| known.eq_ignore_ascii_case(unit))?;
+    count.parse::<i64>().ok()?.checked_mul(1 << (10 * power))
+}
+
 fn decode(text: &str) -> Result<String> {
     let decoded = percent_encoding::percent_decode_str(text).decode_utf8();
     decoded.map(String::from).map_err(|_| misconfigured("the NATS URL has a `%` escape that is not UTF-8"))
@@ -219,6 +232,8 @@ mod tests {
             ("nats://n1?partitons=2", "unknown setting `partitons`"),
             ("nats://n1?partitions=0", "`partitions` must be from 1 to 256, not `0`"),
             ("nats://n1?timeout=-1s", "a time from"),
+            ("nats://n1?max_bytes=10", "a size of at least `1MB`"),
+            ("nats://n1?max_bytes=9999999999TB", "a size of at least `1MB`"),
             ("nats://n1?data=", "must be a path"),
             ("nats://n1?node=a%0Ab", "not `a\\nb`"),
             ("nats://n1?tls=maybe", "`true`, `false` or `first`"),

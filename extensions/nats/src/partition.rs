@@ -34,7 +34,7 @@ impl Partition {
     }
 
     fn register(&self, name: &str) -> Register<'_> {
-        Register::new(&self.running.node.link, self.number, name)
+        Register::new(&self.seat().log, name)
     }
 
     /// Runs a call that is safe to repeat.
@@ -51,6 +51,8 @@ impl Partition {
     /// Tries the hosts in the order in which they would coordinate, until one answers or time runs out.
     async fn call_the_first_host<C: Call>(&self, call: C, is_repeatable: bool) -> Result<C::Answer> {
         let (node, stream) = (&self.running.node, &self.seat().log.stream);
+        // With no quorum a host could only refuse, and a lost refusal would leave a write in doubt.
+        self.seat().log.wait_for_quorum().await?;
         let mut patience = node.link.patience();
         let mut failure = None;
         loop {
@@ -147,6 +149,11 @@ impl EventStore for Partition {
 
     async fn save_checkpoint(&self, checkpoint: &Checkpoint) -> Result<bool> {
         self.register(&checkpoint.name).save(checkpoint).await
+    }
+
+    async fn check_writable(&self) -> Result<()> {
+        // A commit also needs a host that is up to date.
+        tokio::try_join!(self.seat().log.check_writable(), self.heads(&[])).map(drop)
     }
 
     async fn close(&self) {

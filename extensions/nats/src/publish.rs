@@ -7,10 +7,11 @@ use async_nats::HeaderMap;
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
 use bytes::Bytes;
+use ensue::adapter::StoreError;
 use serde::Deserialize;
 use serde_json::Value;
 
-use crate::failure::{Result, no_quorum, outcome_unknown};
+use crate::failure::{Result, no_quorum, outcome_unknown, unavailable};
 use crate::link::{Link, Trouble};
 use crate::meters;
 use crate::shortcuts::Shortcut;
@@ -19,6 +20,7 @@ const NO_MESSAGE: u32 = 10037;
 const WRONG_LAST_SEQUENCE: u32 = 10071;
 /// Another write must be decided first.
 const WRITE_IN_FLIGHT: u32 = 10164;
+const NOT_STORED: u32 = 10077;
 
 pub(crate) struct Conditional<'a> {
     pub stream: &'a str,
@@ -59,6 +61,7 @@ impl Conditional<'_> {
                     }
                 }
                 _ if trouble.is(WRITE_IN_FLIGHT) => {}
+                _ if is_over_a_limit(&trouble) && !may_be_stored => return Err(full(self.stream)),
                 Trouble::Undelivered(_) => {}
                 // A leader reports some errors, such as a full disk, after its followers have taken the message.
                 Trouble::Unanswered | Trouble::Declined(_) => may_be_stored = true,
@@ -72,6 +75,27 @@ impl Conditional<'_> {
             }
             meters::resent();
         }
+    }
+}
+
+/// Every replica applies the stream's `max_bytes` and `max_msgs` alike, so none has stored such a message.
+fn is_over_a_limit(trouble: &Trouble) -> bool {
+    let limits = ["maximum bytes exceeded", "maximum messages exceeded"];
+    matches!(trouble, Trouble::Declined(error) if error.err_code == NOT_STORED && limits.contains(&&*error.description))
+}
+
+pub(crate) fn full(stream: &str) -> StoreError {
+    unavailable(format!("the stream `{stream}` is full; raise its `max_bytes` or `max_msgs`"))
+}
+
+/// Sends a write whose condition cannot hold. The leader looks at the condition only after the user's rights and the
+/// account's limits, so a conflict shows that nothing else is in the way.
+pub(crate) async fn probe(link: &Link, subject: &str) -> Result<(), Trouble> {
+    let mut headers = HeaderMap::new();
+    headers.insert("Nats-Expected-Last-Sequence", (1_u64 << 53).to_string());
+    match link.store(subject, headers, Bytes::new()).await {
+        Err(trouble) if trouble.is(WRONG_LAST_SEQUENCE) || trouble.is(WRITE_IN_FLIGHT) => Ok(()),
+        outcome => outcome.map(drop),
     }
 }
 

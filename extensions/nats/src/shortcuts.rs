@@ -11,6 +11,7 @@ use tokio::sync::SetOnce;
 use tokio::task::JoinSet;
 use tokio::time::{Instant, sleep};
 
+use crate::client::client_options;
 use crate::link::Link;
 use crate::{NatsOptions, lock};
 
@@ -47,8 +48,11 @@ impl Shortcuts {
 
     async fn keep_open(self: Arc<Self>, place: usize, server: ServerAddr, options: NatsOptions) {
         self.are_wanted.wait().await;
+        let servers = [server];
         loop {
-            if let Ok(link) = Link::connect_aside(&server, &options).await {
+            if let Ok(client) = client_options(&options, &options.login)
+                && let Ok(link) = Link::connect_aside(client.ignore_discovered_servers(), &servers, &options).await
+            {
                 let shortcut = Arc::new(Shortcut { link, rests_until: Mutex::new(Instant::now()) });
                 self.all[place].get_or_init(|| Arc::downgrade(&shortcut));
                 // The client connects again by itself.

@@ -37,6 +37,8 @@ pub struct PartitionStatus {
     pub coordinator: Option<String>,
     /// Whether a majority of its log's replicas is up.
     pub quorum: bool,
+    /// The servers that should keep a replica of its log, and are silent. Without a quorum, some may not be listed.
+    pub missing_replicas: Vec<String>,
     /// The count of its events, if that could be read.
     pub sequence: Option<u64>,
 }
@@ -58,6 +60,6 @@ impl NodeStatus {
 impl PartitionStatus {
     #[doc(hidden)]
     pub fn new(hosts: Vec<String>, coordinator: Option<String>, quorum: bool, sequence: Option<u64>) -> Self {
-        Self { hosts, coordinator, quorum, sequence }
+        Self { hosts, coordinator, quorum, missing_replicas: Vec::new(), sequence }
     }
 }

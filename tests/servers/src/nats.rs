@@ -28,12 +28,17 @@ impl Nats {
 
     /// Starts three servers that flush every write.
     pub fn cluster() -> Self {
-        Self::three(false)
+        Self::cluster_with("")
+    }
+
+    /// Like [`Nats::cluster`], with more lines in each server's configuration.
+    pub fn cluster_with(settings: &str) -> Self {
+        Self::three(false, settings)
     }
 
     /// Like [`Nats::cluster`], with proxies between the servers, so that [`Nats::isolate`] works.
     pub fn cluster_with_links() -> Self {
-        Self::three(true)
+        Self::three(true, "")
     }
 
     /// Starts one server with NATS's defaults, but for some lines of configuration.
@@ -54,7 +59,7 @@ impl Nats {
         Self { servers: Vec::new(), password: password(), routes: Vec::new(), names: AtomicU32::new(0) }
     }
 
-    fn three(has_links: bool) -> Self {
+    fn three(has_links: bool, settings: &str) -> Self {
         let (mut nats, ports) = (Self::none(), [(); 3].map(|()| free_port()));
         // Servers also dial the addresses that others advertise, which would get around the links.
         let dead_end = has_links.then(|| Proxy::to(ports[0])).inspect(Proxy::cut);
@@ -72,7 +77,8 @@ impl Nats {
             let (routes, advertised) = (routes.join(","), advertised.as_deref().unwrap_or_default());
             nats.add(&format!(
                 "jetstream {{ store_dir: data, sync_interval: always }}
-                cluster {{ name: test, listen: '127.0.0.1:{port}', routes: [{routes}], ping_interval: '2s'\n{advertised} }}"
+                cluster {{ name: test, listen: '127.0.0.1:{port}', routes: [{routes}], ping_interval: '2s'\n{advertised} }}
+                {settings}"
             ));
         }
         nats.routes.extend(dead_end.map(|proxy| ([usize::MAX; 2], proxy)));

@@ -58,3 +58,25 @@ fn the_status_and_an_expected_sequence_are_served() {
     deposit("-1").problem(400, "invalid_request");
     Server::start("").get("/cluster").problem(404, "no_cluster");
 }
+
+#[cfg(feature = "servers")]
+#[test]
+fn lost_servers_show_in_health_status_and_metrics() {
+    let mut nats = ensue_test_servers::Nats::cluster();
+    let server = Server::of(&mut program(&format!("{}&partitions=1&timeout=40s", nats.url("bank")), "serve"));
+    let shows = |path: &str, status: u16, text: &str| {
+        crate::server::eventually(|| match server.get(path) {
+            reply if reply.status == status && reply.text.contains(text) => Ok(()),
+            reply => Err(reply.text),
+        });
+    };
+    shows("/health", 200, r#"{"status":"ok"}"#);
+    shows("/metrics", 200, "ensue_cluster_missing_replicas{partition=\"0\"} 0\n");
+
+    nats.kill(2);
+    shows("/health", 200, r#""degraded":true"#);
+    shows("/cluster", 200, r#""missing_replicas":["n2"]"#);
+    shows("/metrics", 200, "ensue_cluster_missing_replicas{partition=\"0\"} 1\n");
+    nats.kill(1);
+    shows("/health", 503, "unavailable");
+}

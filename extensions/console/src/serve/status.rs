@@ -14,9 +14,15 @@ const HEALTH_TIMEOUT: Duration = Duration::from_secs(5);
 /// It needs no token, so it does not pass on the store's own words.
 pub(super) async fn health(api: State) -> Answer {
     match tokio::time::timeout(HEALTH_TIMEOUT, api.runtime.check_writable()).await {
+        Ok(Ok(())) if lacks_a_server(&api).await => page::json(&json!({ "status": "ok", "degraded": true })),
         Ok(Ok(())) => page::json(&json!({ "status": "ok" })),
         _ => Err(Problem::new(StatusCode::SERVICE_UNAVAILABLE, "unavailable", "the store does not answer")),
     }
+}
+
+async fn lacks_a_server(api: &State) -> bool {
+    let cluster = api.runtime.cluster().await.ok().flatten();
+    cluster.is_some_and(|cluster| cluster.partitions.iter().any(|partition| !partition.missing_replicas.is_empty()))
 }
 
 pub(super) async fn metrics(api: State) -> Answer {

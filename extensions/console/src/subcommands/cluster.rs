@@ -39,9 +39,11 @@ fn readable(status: &ClusterStatus) -> String {
         let quorum = if partition.quorum { "" } else { "no quorum, " };
         let coordinator = printable(partition.coordinator.as_deref().unwrap_or("nobody"));
         let hosts = if partition.hosts.is_empty() { "nobody".to_owned() } else { partition.hosts.join(" ") };
+        let missing = partition.missing_replicas.iter().map(|server| format!("server {} missing, ", printable(server)));
+        let missing: String = missing.collect();
         let _infallible = writeln!(
             lines,
-            "partition {number}  {quorum}{sequence}, coordinated by {coordinator}, hosted by {}",
+            "partition {number}  {quorum}{missing}{sequence}, coordinated by {coordinator}, hosted by {}",
             printable(&hosts)
         );
     }
@@ -58,12 +60,13 @@ mod tests {
     fn trouble_is_spelled_out() {
         let node = |id: &str, healthy| NodeStatus::new(id.to_owned(), ensue::Timestamp::UNIX_EPOCH, healthy);
         let hosts = vec!["a".to_owned(), "bb".to_owned()];
-        let partitions =
+        let mut partitions =
             vec![PartitionStatus::new(hosts, Some("a".to_owned()), true, Some(7)), PartitionStatus::default()];
+        partitions[0].missing_replicas.push("n2".to_owned());
         let status = ClusterStatus::new("a".to_owned(), vec![node("a", true), node("bb", false)], partitions);
         let expected = "node a   healthy, started 1970-01-01T00:00:00Z, this one\n\
                         node bb  silent, started 1970-01-01T00:00:00Z\n\
-                        partition 0  sequence 7, coordinated by a, hosted by a bb\n\
+                        partition 0  server n2 missing, sequence 7, coordinated by a, hosted by a bb\n\
                         partition 1  no quorum, sequence unknown, coordinated by nobody, hosted by nobody\n";
         assert_eq!(readable(&status), expected);
     }

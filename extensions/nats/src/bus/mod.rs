@@ -10,10 +10,11 @@ use std::sync::{Arc, Weak};
 use std::time::Duration;
 
 use ensue::Recorded;
-use ensue::adapter::{Bus, Delivery, StoreError, async_trait};
+use ensue::adapter::{Bus, Delivery, StoreError, StoreErrorKind, async_trait};
 use serde_json::json;
 use tokio::sync::{Mutex, OnceCell};
 
+use crate::failover::leave_isolated_server;
 use crate::link::Link;
 use crate::setup::Streams;
 use crate::{NatsOptions, setup};
@@ -69,6 +70,14 @@ impl NatsBus {
         };
         self.0.link.get_or_try_init(|| Box::pin(connect)).await
     }
+
+    /// After a failure, gives the next call a server that can reach the stream, if there is one.
+    async fn recover<T>(&self, link: &Link, stream: &str, outcome: Result<T, StoreError>) -> Result<T, StoreError> {
+        if outcome.as_ref().is_err_and(|error| error.kind() == StoreErrorKind::Unavailable) {
+            Box::pin(leave_isolated_server(link, &self.0.options, &link.stream(stream))).await;
+        }
+        outcome
+    }
 }
 
 impl Debug for NatsBus {
@@ -80,10 +89,13 @@ impl Debug for NatsBus {
 #[async_trait]
 impl Bus for NatsBus {
     async fn receive(&self) -> Result<Box<dyn Delivery>, StoreError> {
-        queue::receive(self.link().await?, &mut *self.0.commands.lock().await).await
+        let link = self.link().await?;
+        let received = queue::receive(link, &mut *self.0.commands.lock().await).await;
+        self.recover(link, "commands", received).await
     }
 
     async fn publish(&self, events: &[Recorded]) -> Result<(), StoreError> {
-        events::publish(self.link().await?, events).await
+        let link = self.link().await?;
+        self.recover(link, "events", events::publish(link, events).await).await
     }
 }

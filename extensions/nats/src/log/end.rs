@@ -5,15 +5,13 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use serde::Deserialize;
-use serde_json::Value;
 use tokio::sync::{mpsc, oneshot};
 use tokio::time::timeout;
 
 use super::Log;
 use crate::failure::{Result, no_quorum};
 use crate::link::Trouble;
-use crate::lock;
+use crate::{lock, quorum};
 
 pub(super) type Asker = oneshot::Sender<Result<u64, Trouble>>;
 
@@ -22,52 +20,16 @@ pub(super) const MOST_ASKERS: usize = 4096;
 /// With nobody asking, the question is still put this often.
 const IDLE: Duration = Duration::from_secs(1);
 
-/// A leader that is cut off goes on answering for a while. Its followers wait at least four seconds before they elect
-/// another, so it is believed only if a majority has answered it more lately than this.
-const LEASE: Duration = Duration::from_secs(3);
-
-#[derive(Deserialize)]
-struct Info {
-    state: State,
-    /// A lone server may have none.
-    cluster: Option<Group>,
-}
-
-#[derive(Deserialize)]
-struct State {
-    last_seq: u64,
-}
-
-#[derive(Deserialize)]
-struct Group {
-    #[serde(default)]
-    leader: String,
-    /// All but the server that answers.
-    #[serde(default)]
-    replicas: Vec<Replica>,
-}
-
-#[derive(Deserialize)]
-struct Replica {
-    name: String,
-    /// Nanoseconds since it was heard from, or 0 if it never was.
-    #[serde(default)]
-    active: u64,
-}
-
-impl Group {
-    fn answers_for_a_quorum(&self) -> bool {
-        let leads = !self.leader.is_empty() && self.replicas.iter().all(|replica| replica.name != self.leader);
-        let heard = self.replicas.iter().filter(|replica| (1..LEASE.as_nanos()).contains(&replica.active.into()));
-        leads && 2 * (heard.count() + 1) > self.replicas.len() + 1
-    }
-}
-
 impl Log {
     /// The stream's last sequence, at some instant after this call began.
     pub async fn end(&self) -> Result<u64> {
-        let end = self.link.persist(|| self.try_end()).await;
+        let end = self.patience().persist(|| self.try_end()).await;
         end.map_err(|trouble| no_quorum(format!("the stream `{}` has no quorum: {trouble}", self.stream)))
+    }
+
+    /// Returns at once unless the stream showed no quorum at the last try.
+    pub async fn wait_for_quorum(&self) -> Result<()> {
+        if self.troubled_for().is_some() { self.end().await.map(drop) } else { Ok(()) }
     }
 
     pub async fn try_end(&self) -> Result<u64, Trouble> {
@@ -90,11 +52,9 @@ impl Log {
     }
 
     async fn ask_the_leader(&self) -> Result<u64, Trouble> {
-        let info: Info = self.link.api(&format!("STREAM.INFO.{}", self.stream), &Value::Null).await?;
-        *lock(&self.leader) = info.cluster.as_ref().map(|group| group.leader.clone()).unwrap_or_default();
-        match info.cluster.is_none_or(|group| group.answers_for_a_quorum()) {
-            true => Ok(info.state.last_seq),
-            false => Err(Trouble::Undelivered("too few of its replicas answer")),
-        }
+        let view = quorum::ask(&self.link, &self.stream).await?;
+        let end = view.has_quorum.then_some(view.last_sequence);
+        *lock(&self.view) = view;
+        end.ok_or(Trouble::Undelivered("too few of its replicas answer"))
     }
 }

@@ -48,7 +48,7 @@ impl Log {
         let (stream, which) = (&self.stream, json!({ "seq": sequence }));
         // The first answer may be that of a leader that has been replaced.
         for _ in 0..2 {
-            match self.link.persist(|| read_back(&self.link, stream, &which)).await {
+            match self.patience().persist(|| read_back(&self.link, stream, &which)).await {
                 Ok(Some((_, payload))) => return Ok(payload),
                 Ok(None) => drop(self.end().await?),
                 Err(trouble) => return Err(no_quorum(format!("the stream `{stream}` cannot be read: {trouble}"))),

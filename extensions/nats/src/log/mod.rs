@@ -7,7 +7,7 @@ mod format;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use ensue::adapter::Position;
+use ensue::adapter::{Position, StoreErrorKind};
 use futures_util::StreamExt;
 use serde_json::json;
 use tokio::sync::{Notify, mpsc, watch};
@@ -15,9 +15,10 @@ use tokio::task::JoinSet;
 use tokio::time::Instant;
 
 pub(crate) use self::format::{Header, Mark, Reader, Record};
-use crate::failure::Result;
-use crate::link::Link;
-use crate::publish::{Conditional, read_back};
+use crate::failure::{Result, no_quorum, unavailable};
+use crate::link::{Link, Patience, Trouble};
+use crate::publish::{Conditional, full, probe, read_back};
+use crate::quorum::StreamView;
 use crate::shortcuts::Shortcuts;
 use crate::{lock, wire};
 
@@ -35,8 +36,8 @@ pub(crate) struct Log {
     has_appended: Notify,
     askers: mpsc::Sender<end::Asker>,
     troubled_since: Mutex<Option<Instant>>,
-    /// The name of the server that leads the stream. Empty when that is not known.
-    leader: Mutex<String>,
+    /// What a leader last said of the stream.
+    view: Mutex<StreamView>,
     shortcuts: Arc<Shortcuts>,
 }
 
@@ -61,7 +62,7 @@ impl Log {
             known: watch::Sender::default(),
             has_appended: Notify::new(),
             troubled_since: Mutex::default(),
-            leader: Mutex::default(),
+            view: Mutex::default(),
             link,
             shortcuts,
             partition,
@@ -90,9 +91,9 @@ impl Log {
             match self.append_message(sequence, &header, share).await {
                 Ok(true) => (sequence, previous) = (sequence + 1, header.token),
                 Ok(false) => return Ok(None),
-                Err(error) if header.ends => return Err(error),
+                Err(error) if header.ends || error.kind() != StoreErrorKind::OutcomeUnknown => return Err(error),
                 // Whatever became of this message, the record has no end.
-                Err(error) => return Err(crate::failure::no_quorum(error.to_string())),
+                Err(error) => return Err(no_quorum(error.to_string())),
             }
         }
         self.learn(sequence, record.end());
@@ -106,11 +107,39 @@ impl Log {
             Ok(message.map(|(_, payload)| Header::take(&mut &payload[..]).map_or(!header.token, |found| found.token)))
         };
         let (stream, subject, condition) = (&self.stream, &self.subject, ("Nats-Expected-Last-Sequence", after));
-        let (token, payload, shortcut) = (header.token, header.message(share), self.shortcuts.to(&lock(&self.leader)));
+        let (token, payload, shortcut) =
+            (header.token, header.message(share), self.shortcuts.to(&lock(&self.view).leader));
         let message = Conditional { stream, subject, condition, token, payload, shortcut: shortcut.as_deref() };
         let outcome = message.publish(&self.link, winner).await;
         self.note_contact(outcome.is_ok());
         outcome
+    }
+
+    /// Fails unless the stream would take a record from this node now.
+    pub async fn check_writable(&self) -> Result<()> {
+        self.end().await?;
+        if lock(&self.view).is_full {
+            return Err(full(&self.stream));
+        }
+        let mut patience = self.patience();
+        while let Err(trouble) = probe(&self.link, &self.subject).await {
+            self.link.check_permitted()?;
+            if matches!(trouble, Trouble::Declined(_)) || !patience.pause().await {
+                return Err(unavailable(format!("the stream `{}` takes no writes: {trouble}", self.stream)));
+            }
+        }
+        Ok(())
+    }
+
+    /// The servers that should keep the stream and are silent, as of the last answer from a leader.
+    pub fn missing_replicas(&self) -> Vec<String> {
+        lock(&self.view).missing.clone()
+    }
+
+    /// The timeout is there to outlast an election, so it counts from when the quorum was lost. Calls that come later
+    /// in an outage fail after one try.
+    pub fn patience(&self) -> Patience<'_> {
+        self.link.patience_since(lock(&self.troubled_since).unwrap_or_else(Instant::now))
     }
 
     async fn give_notice(self: Arc<Self>) {
@@ -136,7 +165,7 @@ impl Log {
 
     fn note_contact(&self, worked: bool) {
         if !worked {
-            lock(&self.leader).clear();
+            lock(&self.view).leader.clear();
         }
         let mut since = lock(&self.troubled_since);
         *since = if worked { None } else { since.or_else(|| Some(Instant::now())) };

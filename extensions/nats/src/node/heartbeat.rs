@@ -7,10 +7,12 @@ use async_nats::{Request, Subscriber};
 use futures_util::StreamExt;
 use serde::{Deserialize, Serialize};
 use tokio::task::JoinSet;
-use tokio::time::{Instant, MissedTickBehavior, interval, sleep};
+use tokio::time::{MissedTickBehavior, interval, sleep};
 
 use super::Node;
 use super::roster::Member;
+use crate::NatsOptions;
+use crate::failover::leave_isolated_server;
 use crate::failure::Result;
 use crate::link::ONE_TRY;
 use crate::meters::{self, Standing};
@@ -20,9 +22,8 @@ const BEAT: Duration = Duration::from_millis(500);
 const OTHER_ANSWERS: Duration = Duration::from_millis(50);
 /// A host that has not reached a stream for this long gives way to one that has.
 const OUT_OF_TOUCH: Duration = Duration::from_secs(2);
-/// When no stream has had a quorum for this long, this node's server may be the one that is cut off. Noticing takes
-/// up to 3 s more, and a command that was forwarded just before the move waits another 5 s.
-const TRY_ANOTHER_SERVER: Duration = Duration::from_secs(6);
+/// When no stream has had a quorum for this long, this node's server may be the one that is cut off.
+const LOOK_ELSEWHERE: Duration = Duration::from_secs(2);
 
 #[derive(Serialize, Deserialize)]
 struct Beat {
@@ -83,22 +84,32 @@ impl Node {
     }
 
     async fn beat(self: Arc<Self>) {
-        let (mut beats, mut last_move) = (interval(BEAT), Instant::now());
+        let mut beats = interval(BEAT);
         beats.set_missed_tick_behavior(MissedTickBehavior::Delay);
         loop {
             beats.tick().await;
-            let troubled = |time| {
-                let logs = self.seats.iter().map(|seat| &seat.log);
-                logs.filter(move |log| log.troubled_for() > Some(time)).map(|log| log.partition)
-            };
-            self.roster.change_me(|me| me.out_of_touch = troubled(OUT_OF_TOUCH).collect());
+            self.roster.change_me(|me| me.out_of_touch = self.troubled(OUT_OF_TOUCH).collect());
             self.announce(Occasion::Regular).await;
             self.measure();
-            if troubled(TRY_ANOTHER_SERVER).count() == self.seats.len() && last_move.elapsed() > TRY_ANOTHER_SERVER {
-                last_move = Instant::now();
-                self.link.reconnect().await;
+        }
+    }
+
+    /// A node on a server that is cut off hears nobody, and nobody hears it.
+    pub(super) async fn stay_in_touch(self: Arc<Self>, options: NatsOptions) {
+        loop {
+            sleep(LOOK_ELSEWHERE).await;
+            if self.troubled(LOOK_ELSEWHERE).count() == self.seats.len()
+                && let Some(seat) = self.seats.first()
+            {
+                leave_isolated_server(&self.link, &options, &seat.log.stream).await;
             }
         }
+    }
+
+    /// The partitions whose streams have shown no quorum for some time.
+    fn troubled(&self, time: Duration) -> impl Iterator<Item = usize> {
+        let logs = self.seats.iter().map(|seat| &seat.log);
+        logs.filter(move |log| log.troubled_for() > Some(time)).map(|log| log.partition)
     }
 
     fn measure(&self) {
@@ -109,6 +120,7 @@ impl Node {
                 hosts: self.roster.hosts(partition).len(),
                 is_coordinating: self.roster.coordinates(partition),
                 has_quorum: seat.log.troubled_for().is_none(),
+                missing_replicas: seat.log.missing_replicas().len(),
                 lag: seat.host().map_or(0, |host| end.saturating_sub(host.sequence())),
             };
             meters::standing(partition, &standing);

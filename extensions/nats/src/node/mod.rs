@@ -57,6 +57,7 @@ impl Running {
             None => Folder::Temporary(Mutex::default()),
         };
         let link = Arc::new(setup::connect(options).await?);
+        setup::check_permissions(&link).await?;
         let partitions = setup::prepare_cluster(&link, options).await?;
 
         let (mut tasks, mut seats) = (JoinSet::new(), Vec::new());
@@ -75,6 +76,7 @@ impl Running {
         tasks.spawn(Arc::clone(&node).send_requests(letters));
         node.take_requests(&mut tasks).await?;
         node.join(&mut tasks).await?;
+        tasks.spawn(Arc::clone(&node).stay_in_touch(options.clone()));
 
         let running = Self { node, tasks: Mutex::new(tasks), open_partitions: Mutex::new((0..partitions).collect()) };
         let seated = join_all((0..partitions).map(|partition| running.take_and_keep_seat(partition))).await;

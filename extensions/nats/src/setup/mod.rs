@@ -7,7 +7,7 @@ use ensue::adapter::StoreError;
 use futures_util::{StreamExt, TryStreamExt, stream};
 use serde_json::json;
 
-pub(crate) use self::servers::connect;
+pub(crate) use self::servers::{check_permissions, connect};
 pub(crate) use self::streams::Streams;
 use self::streams::{Config, Kept};
 use crate::NatsOptions;

@@ -1,7 +1,8 @@
-//! Checks that the servers are new enough, and that they flush each write before they acknowledge it.
+//! Checks that the servers are new enough, flush each write before they acknowledge it, and let nodes talk.
 
 use std::time::Duration;
 
+use async_nats::Request;
 use ensue::adapter::StoreError;
 use futures_util::StreamExt;
 use serde_json::Value;
@@ -9,7 +10,7 @@ use tokio::time::timeout;
 
 use crate::NatsOptions;
 use crate::failure::{Result, misconfigured, unavailable};
-use crate::link::Link;
+use crate::link::{Link, ONE_TRY};
 use crate::options::Login;
 
 const OLDEST: (u32, u32) = (2, 12);
@@ -33,6 +34,28 @@ pub(crate) async fn connect(options: &NatsOptions) -> Result<Link> {
         false => {}
     }
     Ok(link)
+}
+
+/// A node answers a request of its own. A missing permission would otherwise show only once another node asks.
+pub(crate) async fn check_permissions(link: &Link) -> Result<()> {
+    let subject = link.subject(format_args!("talk.{:016x}", crate::token()));
+    let mut requests = link.subscribe(subject.clone()).await?;
+    let answering = async {
+        while let Some(reply) = requests.next().await.and_then(|request| request.reply) {
+            link.tell(reply.as_str(), "").await;
+        }
+    };
+    let asking = async {
+        let mut patience = link.patience();
+        while link.request(&subject, Request::new(), ONE_TRY).await.is_err() && patience.pause().await {
+            link.check_permitted()?;
+        }
+        Ok(())
+    };
+    tokio::select! {
+        outcome = asking => outcome,
+        () = answering => Ok(()),
+    }
 }
 
 fn check_version(server: &str, version: &str) -> Result<()> {

@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 use std::time::Duration;
 
+use ensue::adapter::StoreErrorKind;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
@@ -14,6 +15,8 @@ use crate::link::{Link, Trouble};
 
 const NAME_IN_USE: u32 = 10058;
 const NO_STREAM: u32 = 10059;
+const MAX_BYTES_REQUIRED: u32 = 10113;
+const NO_ROOM: u32 = 10047;
 const TOO_FEW_SERVERS: u32 = 10005;
 /// Too few servers are up, or they have no leader yet.
 const PASSING: [u32; 3] = [10004, TOO_FEW_SERVERS, 10008];
@@ -84,12 +87,14 @@ impl Config {
 pub(crate) struct Streams<'a> {
     link: &'a Link,
     replicas: usize,
+    max_bytes: Option<i64>,
 }
 
 impl<'a> Streams<'a> {
     pub fn new(link: &'a Link, options: &NatsOptions) -> Self {
         let is_clustered = link.client.server_info().cluster.is_some();
-        Self { link, replicas: options.replicas.unwrap_or(if is_clustered { 3 } else { 1 }) }
+        let replicas = options.replicas.unwrap_or(if is_clustered { 3 } else { 1 });
+        Self { link, replicas, max_bytes: options.max_bytes }
     }
 
     pub async fn find(self, name: &str) -> Result<Option<Config>> {
@@ -118,10 +123,19 @@ impl<'a> Streams<'a> {
     pub async fn ensure(self, name: String, subject: String, mut config: Value) -> Result<Config> {
         (config["name"], config["subjects"]) = (json!(name), json!([subject]));
         (config["storage"], config["num_replicas"]) = (json!("file"), json!(self.replicas));
+        if let Some(bytes) = self.max_bytes {
+            (config["max_bytes"], config["discard"]) = (json!(bytes), json!("new"));
+        }
         let mut patience = self.link.patience();
         loop {
-            if let Some(config) = self.call("CREATE", &name, &config, NAME_IN_USE).await? {
-                return Ok(config);
+            match self.call("CREATE", &name, &config, NAME_IN_USE).await {
+                Ok(Some(config)) => return Ok(config),
+                Ok(None) => {}
+                // The server holds these settings against the account's limits before it looks for the stream.
+                Err(error) if error.kind() == StoreErrorKind::Configuration => {
+                    return self.find(&name).await.ok().flatten().ok_or(error);
+                }
+                Err(error) => return Err(error),
             }
             if let Some(config) = self.find(&name).await? {
                 return Ok(config);
@@ -147,7 +161,14 @@ impl<'a> Streams<'a> {
                 Err(trouble) if trouble.is(expected) => return Ok(None),
                 Err(trouble) => trouble,
             };
+            self.link.check_permitted()?;
             let mut message = format!("cannot {what}: {trouble}");
+            if trouble.is(MAX_BYTES_REQUIRED) {
+                message += "; add `max_bytes` to the URL, as in `max_bytes=10GB`";
+            }
+            if trouble.is(NO_ROOM) && self.max_bytes.is_some() {
+                message += "; each stream reserves the URL's `max_bytes`, so lower that or raise the account's limit";
+            }
             if trouble.is(TOO_FEW_SERVERS) {
                 message += &format!("; `replicas` asks for {} servers", self.replicas);
                 if self.replicas > 3 && start.elapsed() > WAIT_FOR_MORE_SERVERS {

@@ -5,11 +5,12 @@ use std::process::Command;
 
 use base64::Engine;
 use base64::prelude::BASE64_URL_SAFE_NO_PAD;
+use ensue::adapter::contract::Author;
 use ensue_test_servers::Nats;
 use nkeys::KeyPair;
 use serde_json::{Value, json};
 
-use crate::support::{Site, assert_refused, assert_works, open, refusal};
+use crate::support::{Site, assert_refused, assert_works, open, payloads, refusal, write};
 
 fn url_without_a_login(nats: &Nats) -> String {
     format!("nats://127.0.0.1:{}?durability=assumed&partitions=1&timeout=40s", nats.ports()[0])
@@ -54,10 +55,9 @@ fn jwt(issuer: &KeyPair, subject: &KeyPair, mut claims: Value) -> String {
     format!("{signed}.{}", BASE64_URL_SAFE_NO_PAD.encode(issuer.sign(signed.as_bytes()).unwrap()))
 }
 
-#[tokio::test(flavor = "multi_thread")]
-async fn a_credentials_file_lets_a_node_in() {
+/// A server that trusts an operator, and the key of its one account.
+fn server_with_an_account() -> (Nats, KeyPair) {
     let (operator, system, account) = (KeyPair::new_operator(), KeyPair::new_account(), KeyPair::new_account());
-    let unlimited = |names: &str| names.split(' ').map(|name| (name, -1)).collect::<Value>();
     let limits = unlimited("subs data payload conn imports exports disk_storage streams consumer");
     let nats = Nats::with_logins(&format!(
         "operator: '{}'\nresolver: MEMORY\nsystem_account: {system}\nresolver_preload {{ {system}: '{}', {}: '{}' }}",
@@ -67,19 +67,48 @@ async fn a_credentials_file_lets_a_node_in() {
         jwt(&operator, &account, json!({ "type": "account", "limits": limits })),
         system = system.public_key(),
     ));
-    let (user, mut rights, file) =
-        (KeyPair::new_user(), unlimited("subs data payload"), tempfile::NamedTempFile::new().unwrap());
-    rights["type"] = "user".into();
+    (nats, account)
+}
+
+fn unlimited(names: &str) -> Value {
+    names.split(' ').map(|name| (name, -1)).collect()
+}
+
+/// The text of a `.creds` file, for a new user who may not publish to some subjects.
+fn credentials(account: &KeyPair, denied: &[&str]) -> String {
+    let (user, mut rights) = (KeyPair::new_user(), unlimited("subs data payload"));
+    (rights["type"], rights["pub"]) = ("user".into(), json!({ "deny": denied }));
     let block = |name: &str, text: String| format!("-----BEGIN {name}-----\n{text}\n------END {name}------\n\n");
-    let blocks = [block("NATS USER JWT", jwt(&account, &user, rights)), block("USER NKEY SEED", user.seed().unwrap())];
-    std::fs::write(&file, blocks.concat()).unwrap();
+    block("NATS USER JWT", jwt(account, &user, rights)) + &block("USER NKEY SEED", user.seed().unwrap())
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_credentials_file_lets_a_node_in() {
+    let ((nats, account), file) = (server_with_an_account(), tempfile::NamedTempFile::new().unwrap());
+    let text = credentials(&account, &[]);
+    std::fs::write(&file, &text).unwrap();
 
     let url = url_without_a_login(&nats);
     assert_refused(&url, "authorization violation").await;
     let url = format!("{url}&credentials={}", file.path().display());
     assert_works(&url).await;
-    std::fs::write(&file, utf16(&format!("\u{feff}{}", blocks.concat().replace('\n', "\r\n")))).unwrap();
+    std::fs::write(&file, utf16(&format!("\u{feff}{}", text.replace('\n', "\r\n")))).unwrap();
     open(&url).await.unwrap();
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_renewed_credentials_file_is_read_at_the_next_connection() {
+    let ((mut nats, account), file) = (server_with_an_account(), tempfile::NamedTempFile::new().unwrap());
+    std::fs::write(&file, credentials(&account, &["ensue.log.0"])).unwrap();
+    let store = open(&format!("{}&credentials={}", url_without_a_login(&nats), file.path().display())).await.unwrap();
+    let refusal = store.check_writable().await;
+
+    std::fs::write(&file, credentials(&account, &[])).unwrap();
+    nats.kill(0);
+    nats.resume(0);
+    write(&*store, &mut Author::default(), [1]).await;
+    assert!(refusal.unwrap_err().to_string().contains("ensue.log.0"));
+    store.check_writable().await.unwrap();
 }
 
 #[tokio::test(flavor = "multi_thread")]
@@ -95,6 +124,8 @@ async fn a_wrong_password_is_refused_and_never_shown() {
     assert_refused(&format!("{}&credentials={not_credentials}", site.url("a")), "not a NATS credentials file").await;
 }
 
+const SIGNED: &str = "-CA ca.pem -CAkey ca.key -addext basicConstraints=CA:FALSE -addext subjectAltName=IP:127.0.0.1";
+
 fn certify(folder: &Path, name: &str, more: &str) {
     let arguments = format!(
         "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2 -subj /CN={name} \
@@ -107,8 +138,7 @@ fn certify(folder: &Path, name: &str, more: &str) {
 #[tokio::test(flavor = "multi_thread")]
 async fn tls_checks_both_sides() {
     let folder = tempfile::tempdir().unwrap();
-    let signed = "-CA ca.pem -CAkey ca.key -addext basicConstraints=CA:FALSE -addext subjectAltName=IP:127.0.0.1";
-    for (name, more) in [("ca", ""), ("stranger", ""), ("server", signed), ("client", signed)] {
+    for (name, more) in [("ca", ""), ("stranger", ""), ("server", SIGNED), ("client", SIGNED)] {
         certify(folder.path(), name, more);
     }
     let at = folder.path().display();
@@ -127,4 +157,20 @@ async fn tls_checks_both_sides() {
     ));
     let site = Site::on(&nats);
     assert_works(&format!("{}&tls=first&tls_ca={at}/ca.pem", site.url("a"))).await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_node_that_was_given_one_ip_address_fails_over_with_tls() {
+    let folder = tempfile::tempdir().unwrap();
+    certify(folder.path(), "ca", "");
+    certify(folder.path(), "server", SIGNED);
+    let at = folder.path().display();
+    let mut nats = Nats::cluster_with(&format!("tls {{ cert_file: '{at}/server.pem', key_file: '{at}/server.key' }}"));
+    let site = Site::on(&nats).with(&format!("tls_ca={at}/ca.pem&discover=true"));
+    let (store, mut author) = (open(&site.url_through("a", &site.ports[..1])).await.unwrap(), Author::default());
+    write(&*store, &mut author, [1]).await;
+
+    nats.kill(0);
+    write(&*store, &mut author, [2]).await;
+    assert_eq!(payloads(&*store).await, ["1", "2"]);
 }

@@ -2,6 +2,7 @@
 
 #![expect(clippy::unwrap_used, reason = "the helpers of tests may panic as tests do")]
 
+mod accounts;
 mod bus;
 mod contract;
 mod copies;
@@ -13,6 +14,7 @@ mod history;
 mod links;
 mod logins;
 mod nodes;
+mod outages;
 mod processes;
 mod start_up;
 mod support;

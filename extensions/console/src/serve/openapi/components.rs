@@ -65,6 +65,7 @@ fn envelopes() -> Value {
     let nodes = array(object(json!({ "id": text, "started": time, "healthy": flag })));
     let partitions = array(object(json!({
         "hosts": array(text.clone()), "coordinator": maybe_text, "quorum": flag, "sequence": nullable(count.clone()),
+        "missing_replicas": array(text.clone()),
     })));
     let related = object(json!({ "_lastEventId": text, "_lastEventAppliedOn": time }));
     json!({

@@ -70,7 +70,8 @@ fn shared_paths(model: &[&ActorModel]) -> Value {
     let statuses = object(json!({ "items": array(named("Projection")) }));
     let projections = operation("projections", "server", "Where each projection stands", vec![], statuses);
     let cluster = operation("cluster", "server", "A cluster's nodes and partitions", vec![], named("Cluster"));
-    let healthy = object(json!({ "status": { "const": "ok" } }));
+    let mut healthy = object(json!({ "status": { "const": "ok" } }));
+    healthy["properties"]["degraded"] = json!({ "const": true });
     let mut health = operation("health", "server", "Whether the store answers", vec![], healthy);
     health["security"] = json!([]);
     json!({
