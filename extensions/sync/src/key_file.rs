@@ -1,4 +1,4 @@
-//! A node's key on disk: one line, readable only by its owner.
+//! A node's key on disk: one line, which other users must not be able to read.
 
 use std::fs::File;
 use std::io::{self, Read, Write};
@@ -17,7 +17,8 @@ const MOST_BYTES: u64 = 1024;
 impl NodeKey {
     /// Reads the key in a file, first making one if there is no such file.
     ///
-    /// On Unix the file is made with mode 600, and one that its group or others can reach is refused.
+    /// On Unix the file is made with mode 600, and one that its group or others can reach is refused. The exception is
+    /// mode 440, with which Kubernetes mounts a secret for a process that does not own it.
     pub fn load_or_create(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
         if !path.try_exists().map_err(|error| Error::file(path, &error))? {
@@ -60,8 +61,12 @@ fn open_private(path: &Path) -> io::Result<File> {
         return Err(io::Error::other("it is not a file"));
     }
     #[cfg(unix)]
-    if std::os::unix::fs::MetadataExt::mode(&metadata) & 0o077 != 0 {
-        return Err(io::Error::other("others than its owner can reach this secret; run `chmod 600` on it"));
+    {
+        let mode = std::os::unix::fs::MetadataExt::mode(&metadata) & 0o777;
+        if mode & 0o077 != 0 && mode != 0o440 {
+            let advice = "run `chmod 600` on it, or mount it with mode 0440";
+            return Err(io::Error::other(format!("others than its owner can reach this secret; {advice}")));
+        }
     }
     File::open(path)
 }

@@ -8,7 +8,7 @@ use serde_json::value::RawValue;
 
 use crate::entry::{Link, check_all};
 use crate::ledger::Arrival;
-use crate::log::{Pull, Resume};
+use crate::log::{Fork, Pull, Resume};
 use crate::{ErrorKind, NodeId, Receipt, Replica, Result, limits};
 
 /// Another replica, as one that syncs with it sees it. Whatever implements this must let only members through.
@@ -46,6 +46,8 @@ pub struct Exchange {
     pub(crate) community_id: NodeId,
     #[serde(default)]
     pub(crate) events: Vec<Box<RawValue>>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) forks: Vec<Fork>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) pull: Option<Pull>,
     /// Asks what comes before an entry in its chain.
@@ -55,7 +57,7 @@ pub struct Exchange {
 
 impl Exchange {
     pub(crate) fn of(community_id: NodeId) -> Self {
-        Self { community_id, events: Vec::new(), pull: None, lineage_of: None }
+        Self { community_id, events: Vec::new(), forks: Vec::new(), pull: None, lineage_of: None }
     }
 }
 
@@ -71,6 +73,8 @@ pub struct Answer {
     new_head: u64,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub(crate) events: Vec<Box<RawValue>>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub(crate) forks: Vec<Fork>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) resume: Option<Resume>,
     #[serde(skip_serializing_if = "std::ops::Not::not")]
@@ -92,6 +96,11 @@ pub(crate) fn check_count(count: usize, limit: usize, what: &str) -> Result<()> 
     if count > limit { Err(too_many()) } else { Ok(()) }
 }
 
+pub(crate) fn check_forks(forks: &[Fork]) -> Result<()> {
+    check_count(forks.len(), limits::PAGE_ENTRIES, "forks")?;
+    check_count(forks.iter().map(|fork| fork.beside.len()).sum(), limits::TIPS, "tips beside its forks")
+}
+
 #[async_trait]
 impl Peer for Replica {
     async fn heads(&self) -> Result<Heads> {
@@ -105,15 +114,16 @@ impl Peer for Replica {
         })
     }
 
-    async fn exchange(&self, Exchange { community_id, events, pull, lineage_of }: Exchange) -> Result<Answer> {
+    async fn exchange(&self, Exchange { community_id, events, forks, pull, lineage_of }: Exchange) -> Result<Answer> {
         self.check_community(community_id).await?;
         check_count(events.len(), limits::PAGE_ENTRIES, "entries")?;
+        check_forks(&forks)?;
         let tips = pull.iter().map(|pull| pull.have.len().max(pull.until.as_ref().map_or(0, Vec::len)));
         check_count(tips.sum(), limits::TIPS, "tips")?;
 
         let mut answer = Answer::default();
         if !events.is_empty() {
-            let receipt = self.log.ingest(check_all(events).await?, Arrival::Received, community_id).await?;
+            let receipt = self.log.ingest(check_all(events).await?, &forks, Arrival::Received, community_id).await?;
             (answer.accepted, answer.duplicates, answer.waiting) =
                 (receipt.accepted, receipt.duplicates, receipt.waiting);
             (answer.rejected, answer.rejected_reasons) = (receipt.refused.len() as u64, receipt.refused);
@@ -122,6 +132,7 @@ impl Peer for Replica {
         if let Some(pull) = pull {
             let page = self.log.page_for(&pull).await.map_err(|error| self.log.note_damage(error))?;
             (answer.events, answer.resume, answer.withheld) = (page.entries, page.resume, page.withheld);
+            answer.forks = page.forks;
         }
         if let Some(link) = lineage_of {
             answer.lineage = self.log.lineage(link).await?;

@@ -11,8 +11,8 @@ use futures_util::future::join;
 use crate::causality::{Budget, Frontiers, History, LOCAL, Node, REMOTE, Relation, Retrieved};
 use crate::entry::{Change, Checked, Link, check_all};
 use crate::ledger::{Arrival, Ledger, reaches};
-use crate::log::{Pull, Resume};
-use crate::protocol::check_count;
+use crate::log::{Fork, Pull, Resume};
+use crate::protocol::{check_count, check_forks};
 use crate::{ErrorKind, Exchange, NodeId, Peer, Receipt, Replica, Result, Role, limits};
 
 /// The search for where a chain forked yields after this much, and gives up after so many attempts.
@@ -37,6 +37,14 @@ struct Session<'a> {
     community: NodeId,
     synced: Synced,
     /// One side lacks entries that the other cannot send.
+    is_withheld: bool,
+}
+
+/// A page from the peer, with its signatures checked.
+struct Fetched {
+    entries: Vec<Checked>,
+    forks: Vec<Fork>,
+    resume: Option<Resume>,
     is_withheld: bool,
 }
 
@@ -121,8 +129,6 @@ impl<'a> Session<'a> {
         if self.replica.log.current().await?.chains.tips == theirs.iter().copied().collect::<BTreeSet<_>>() {
             return Ok(());
         }
-        let is_apart =
-            self.replica.log.current().await?.chains.lacks_old_fork(&*self.replica.log.store, &theirs).await?;
         self.push(theirs.clone()).await?;
         if !self.lacking(&theirs).await?.is_empty() {
             self.pull(Arrival::Received).await?;
@@ -139,7 +145,8 @@ impl<'a> Session<'a> {
             self.push(theirs).await?;
             self.pull(Arrival::Received).await?;
         }
-        self.is_withheld |= is_apart;
+        let log = &self.replica.log;
+        self.is_withheld |= log.current().await?.chains.lacks_old_fork(&*log.store, &heads.tips()).await?;
         self.replica.accept_cuts().await?;
         self.check_whole()
     }
@@ -159,7 +166,11 @@ impl<'a> Session<'a> {
         let (log, mut lacking) = (&self.replica.log, Vec::new());
         let chains = &log.current().await?.chains;
         for tip in tips {
-            if !reaches(chains.absent(), tip) && chains.locate(&*log.store, tip).await?.is_none() {
+            // A tip among the deleted entries may be a fork's. Below a snapshot, none is taken in before the backfill.
+            if !reaches(&chains.floor, tip)
+                && !chains.pruned.contains(tip)
+                && chains.locate(&*log.store, tip).await?.is_none()
+            {
                 lacking.push(*tip);
             }
         }
@@ -172,8 +183,8 @@ impl<'a> Session<'a> {
             let page = self.replica.log.page_for(&wanted).await?;
             self.is_withheld |= page.withheld;
             if !page.entries.is_empty() {
-                let answer =
-                    self.peer.exchange(Exchange { events: page.entries, ..Exchange::of(self.community) }).await?;
+                let request = Exchange { events: page.entries, forks: page.forks, ..Exchange::of(self.community) };
+                let answer = self.peer.exchange(request).await?;
                 self.synced.sent.add(answer.receipt());
             }
             wanted.resume = page.resume;
@@ -194,27 +205,33 @@ impl<'a> Session<'a> {
             _ => Pull { have: listed(&chains.tips), until: None, resume: None },
         };
         let mut next = Some(self.fetch(&pull, None).await?);
-        while let Some((entries, resume, is_withheld)) = next {
+        while let Some(Fetched { entries, forks, resume, is_withheld }) = next {
             let fetching = async {
                 match resume {
                     Some(_) => self.fetch(&pull, resume).await.map(Some),
                     None => Ok(None),
                 }
             };
-            let (fetched, receipt) = join(fetching, log.ingest(entries, arrival, self.community)).await;
+            let (fetched, receipt) = join(fetching, log.ingest(entries, &forks, arrival, self.community)).await;
             self.synced.received.add(receipt?);
             (self.is_withheld, next) = (self.is_withheld || is_withheld, fetched?);
         }
         Ok(())
     }
 
-    async fn fetch(&self, pull: &Pull, resume: Option<Resume>) -> Result<(Vec<Checked>, Option<Resume>, bool)> {
+    async fn fetch(&self, pull: &Pull, resume: Option<Resume>) -> Result<Fetched> {
         let pull = Some(Pull { resume, ..pull.clone() });
         let answer = self.peer.exchange(Exchange { pull, ..Exchange::of(self.community) }).await?;
         check_count(answer.events.len(), limits::PAGE_ENTRIES, "entries")?;
+        check_forks(&answer.forks)?;
         let resume =
             answer.resume.filter(|next| !answer.events.is_empty() && resume.is_none_or(|last| next.follows(last)));
-        Ok((check_all(answer.events).await?, resume, answer.withheld))
+        Ok(Fetched {
+            entries: check_all(answer.events).await?,
+            forks: answer.forks,
+            resume,
+            is_withheld: answer.withheld,
+        })
     }
 
     /// The latest entries held here that come before a tip of the peer's in its chain.

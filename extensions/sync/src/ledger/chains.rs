@@ -168,7 +168,7 @@ impl Chains {
         if self.floor.is_empty() { &self.pruned } else { &self.floor }
     }
 
-    /// Whether a peer's tips show a fork that ends within the absent past, where it cannot be taken in. One that the
+    /// Whether a peer's tips show a fork that ends within the absent past, and that was not taken in. One that the
     /// tips do not prove passes for a peer that is behind.
     pub(crate) async fn lacks_old_fork(&self, store: &dyn EventStore, theirs: &[Link]) -> Result<bool> {
         for tip in theirs.iter().filter(|tip| reaches(self.absent(), tip) && !self.absent().contains(tip)) {

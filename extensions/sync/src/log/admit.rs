@@ -25,8 +25,14 @@ pub(super) enum Admission {
 }
 
 impl Draft {
-    /// An error that is not the store's refuses the entry.
-    pub(super) async fn admit(&mut self, entry: &Entry, arrival: Arrival, community: NodeId) -> Result<Admission> {
+    /// An error that is not the store's refuses the entry. `is_fork` says that it is surely not a deleted one.
+    pub(super) async fn admit(
+        &mut self,
+        entry: &Entry,
+        is_fork: bool,
+        arrival: Arrival,
+        community: NodeId,
+    ) -> Result<Admission> {
         if entry.body.community_id != community {
             return Err(ErrorKind::UnknownAuthor.because(format!("the entry is of {}", entry.body.community_id)));
         }
@@ -44,7 +50,8 @@ impl Draft {
                 None => return Ok(Admission::Early),
             }
         }
-        if arrival == Arrival::Received && self.may_be_absent(entry).await? {
+        let is_new = is_fork && chains.floor.is_empty();
+        if arrival == Arrival::Received && !is_new && self.may_be_absent(entry).await? {
             let too_old = ErrorKind::Pruned.because("the entry lies among those that retention has deleted");
             return if chains.floor.is_empty() { Err(too_old) } else { Ok(Admission::Early) };
         }

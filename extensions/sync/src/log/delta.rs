@@ -4,11 +4,11 @@ use ensue::adapter::Position;
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 
-use super::SignedLog;
 use super::lookup::Scan;
+use super::{Fork, SignedLog};
 use crate::entry::Link;
 use crate::error::corrupt;
-use crate::ledger::{Run, reaches};
+use crate::ledger::{Place, Run, reaches, stored_entry};
 use crate::{Result, limits};
 
 /// What a replica asks for.
@@ -39,6 +39,8 @@ impl Resume {
 #[derive(Default)]
 pub(crate) struct Page {
     pub(crate) entries: Vec<Box<RawValue>>,
+    /// Where those entries branch off what the asker has.
+    pub(crate) forks: Vec<Fork>,
     /// `None` on the last page.
     pub(crate) resume: Option<Resume>,
     /// The asker lacks entries that are not stored here, and could take in none that follow them.
@@ -71,6 +73,13 @@ impl SignedLog {
                 bytes += row.event.data.len();
                 page.entries.push(RawValue::from_string(row.event.data.to_string()).map_err(corrupt)?);
                 at.after = row.position;
+                let Place { run, sequence } = row.event.id.into();
+                if let Some(run) = chains.run(run).filter(|run| sequence == had.of(run) + 1)
+                    && reaches(have, &Link { sequence, ..run.tip })
+                    && chains.is_rooted(store, run, &had).await?
+                {
+                    page.forks.push(Fork::new(stored_entry(&row)?.link, have));
+                }
                 if page.entries.len() >= limits::PAGE_ENTRIES || bytes >= limits::PAGE_BYTES {
                     return Ok(Page { resume: (at.backfilled || at.after < scan.end).then_some(at), ..page });
                 }

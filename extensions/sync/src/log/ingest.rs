@@ -7,7 +7,7 @@ use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
 
 use super::admit::Admission;
-use super::{Draft, SignedLog};
+use super::{Draft, Fork, SignedLog};
 use crate::entry::{Checked, Entry, Link, SignedRecord};
 use crate::ledger::Arrival;
 use crate::ledger::rows::Verdict;
@@ -70,6 +70,7 @@ impl SignedLog {
     pub(crate) async fn ingest(
         self: &Arc<Self>,
         checked: Vec<Checked>,
+        forks: &[Fork],
         arrival: Arrival,
         community: NodeId,
     ) -> Result<Receipt> {
@@ -91,7 +92,7 @@ impl SignedLog {
 
         let is_alone = |entry: &Entry| entry.change().is_some() && arrival == Arrival::Received;
         for run in entries.chunk_by(|a, b| !is_alone(a) && !is_alone(b)) {
-            let plan = self.ingest_run(run, arrival, community).await?;
+            let plan = self.ingest_run(run, forks, arrival, community).await?;
             receipt.add(plan.receipt);
             for (entry, is_early) in run.iter().zip(plan.early).filter(|_| arrival == Arrival::Received) {
                 if is_early { waiting.keep(entry) } else { waiting.remove(entry) }
@@ -102,16 +103,22 @@ impl SignedLog {
 
     /// The merge is planned while local commands go on, and checked under the lock. If one came between, it is planned
     /// again under the lock, so that a busy replica still takes its peers' entries in.
-    async fn ingest_run(self: &Arc<Self>, run: &[Arc<Entry>], arrival: Arrival, community: NodeId) -> Result<Plan> {
+    async fn ingest_run(
+        self: &Arc<Self>,
+        run: &[Arc<Entry>],
+        forks: &[Fork],
+        arrival: Arrival,
+        community: NodeId,
+    ) -> Result<Plan> {
         let mut draft = Draft::new(self, self.current().await?);
-        if let Ok(plan) = draft.plan(run, arrival, community).await
+        if let Ok(plan) = draft.plan(run, forks, arrival, community).await
             && self.commit(draft, self.turn().await).await?.is_done()
         {
             return Ok(plan);
         }
         loop {
             let (mut draft, turn) = self.begin().await?;
-            let plan = draft.plan(run, arrival, community).await?;
+            let plan = draft.plan(run, forks, arrival, community).await?;
             if self.commit(draft, turn).await?.is_done() {
                 return Ok(plan);
             }
@@ -139,7 +146,7 @@ impl SignedLog {
 }
 
 impl Draft {
-    async fn plan(&mut self, run: &[Arc<Entry>], arrival: Arrival, community: NodeId) -> Result<Plan> {
+    async fn plan(&mut self, run: &[Arc<Entry>], forks: &[Fork], arrival: Arrival, community: NodeId) -> Result<Plan> {
         if arrival == Arrival::Received {
             let roots = run.iter().flat_map(|entry| entry.events()).filter(|event| event.parents.is_empty());
             self.read_holders(roots.map(|event| event.name()).collect::<Vec<_>>()).await?;
@@ -147,12 +154,13 @@ impl Draft {
             self.read_commands(keys).await?;
             self.read_ids(run.iter().flat_map(|entry| entry.events()).map(|event| event.id).collect()).await?;
         }
+        let forks = self.before.chains.never_pruned(&*self.log.store, forks).await?;
         let (mut plan, mut of_strangers) = (Plan::default(), HashMap::<Link, Error>::default());
         for entry in run {
             let refusal = |error: &Error| Refusal::new(Some(entry.body.event_id), error);
             let admission = match entry.previous().and_then(|previous| of_strangers.get(&previous)) {
                 Some(error) => Err(error.clone()),
-                None => self.admit(entry, arrival, community).await,
+                None => self.admit(entry, forks.contains(&entry.link), arrival, community).await,
             };
             of_strangers.extend(
                 admission.clone().err().filter(|it| it.kind() == ErrorKind::UnknownAuthor).map(|it| (entry.link, it)),

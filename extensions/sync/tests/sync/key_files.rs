@@ -30,6 +30,24 @@ fn only_its_owner_can_read_it() {
     }
 }
 
+#[cfg(unix)]
+#[test]
+fn a_secret_that_is_mounted_for_a_group_is_read() {
+    use std::os::unix::fs::PermissionsExt;
+
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("key");
+    let id = NodeKey::load_or_create(&path).unwrap().id();
+    let load_with = |mode| {
+        fs::set_permissions(&path, fs::Permissions::from_mode(mode)).unwrap();
+        NodeKey::load_or_create(&path).map(|key| key.id())
+    };
+    assert_eq!([load_with(0o440).unwrap(), load_with(0o400).unwrap()], [id; 2]);
+    for mode in [0o444, 0o644, 0o460] {
+        assert_fails(load_with(mode), ErrorKind::File, "mount it with mode 0440");
+    }
+}
+
 #[test]
 fn an_editor_does_not_spoil_it_and_a_spoilt_one_is_neither_replaced_nor_shown() {
     let folder = tempfile::tempdir().unwrap();

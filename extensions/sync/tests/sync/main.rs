@@ -9,6 +9,7 @@ mod gossip;
 mod key_files;
 mod merging;
 mod mishaps;
+mod old_backups;
 mod signed_log;
 mod simulation;
 mod snapshots;

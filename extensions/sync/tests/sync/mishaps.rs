@@ -1,13 +1,12 @@
 //! Restarts, restored backups, disorder, wrong clocks and releases that differ.
 
 use ensue::{Runtime, SignedDuration, Timestamp};
-use ensue_sync::ErrorKind;
 use futures_util::TryStreamExt;
 use serde_json::json;
 
 use crate::support::model::{Remove, actors};
 use crate::support::wire::{Signer, entries};
-use crate::support::{Node, assert_agree, assert_fails, community, community_of};
+use crate::support::{Node, assert_agree, community, community_of};
 
 #[tokio::test]
 async fn a_restart_keeps_the_vector_clock_with_or_without_a_snapshot() {
@@ -56,7 +55,7 @@ async fn a_restored_backup_that_writes_again_loses_nothing() {
 }
 
 #[tokio::test]
-async fn a_fork_that_ends_in_what_was_pruned_is_reported() {
+async fn a_fork_that_ends_in_what_was_pruned_is_taken_in() {
     let [mut a, b] = community().await;
     let old = a.backup().await;
     a.pay_often("ada", 3).await;
@@ -69,7 +68,8 @@ async fn a_fork_that_ends_in_what_was_pruned_is_reported() {
     a.pay("ada", 10).await;
     a.sync(&b).await;
     a.restore(new).await;
-    assert_fails(a.try_sync(&b).await, ErrorKind::Pruned, "pruned");
+    assert_eq!(a.sync(&b).await, (0, 1));
+    assert_eq!([a.coins("ada").await, b.coins("ada").await], [14, 14]);
 }
 
 #[tokio::test]

@@ -241,7 +241,8 @@ async fn a_backup_from_before_a_pruned_cut_is_never_taken_in_silence() {
     old_busy.add("a", 8).await;
     assert_eq!(old_busy.replica.sync_with(&pruner.replica).await.unwrap_err().kind(), ErrorKind::Pruned);
     old_busy.sync(&busy).await;
-    assert_eq!(busy.replica.sync_with(&pruner.replica).await.unwrap_err().kind(), ErrorKind::Pruned);
+    busy.sync(&pruner).await;
+    assert_eq!([pruner.total("a").await, busy.total("a").await], [15, 15]);
 }
 
 #[tokio::test]
