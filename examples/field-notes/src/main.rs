@@ -12,7 +12,9 @@ ensue::actors!("field.actor");
 impl note::Extern for Note {
     fn merge_branches(&self, branches: &[Branch<Note>]) -> Note {
         let species = branches.iter().flat_map(|branch| branch.state.species.clone()).collect();
-        let counts = branches.iter().map(|branch| branch.state.nests).filter(|nests| *nests != self.nests);
+        // A count that confirms the old number leaves the state as it was, so only the events tell who counted.
+        let has_counted = |branch: &&Branch<Note>| branch.events.iter().any(|it| matches!(it, note::Event::Counted(_)));
+        let counts = branches.iter().filter(has_counted).map(|branch| branch.state.nests);
         Note { species, nests: counts.max().unwrap_or(self.nests), ..self.clone() }
     }
 }

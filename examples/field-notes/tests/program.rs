@@ -90,6 +90,24 @@ fn two_processes_edit_apart_and_merge() {
 }
 
 #[test]
+fn the_higher_of_two_counts_stands_even_if_it_is_the_old_one() {
+    let [camp, ridge] = [(); 2].map(|()| Laptop::new());
+    camp.run("replica create");
+    camp.run("handle marsh note.count nests=10");
+    let server = camp.serve("");
+    camp.admit(&ridge, &server);
+    // A branch with no count has no say.
+    for (at_camp, at_ridge, merged) in
+        [("count nests=10", "count nests=5", 10), ("sight species=rail", "count nests=5", 5)]
+    {
+        camp.run(&format!("handle marsh note.{at_camp}"));
+        ridge.run(&format!("handle marsh note.{at_ridge}"));
+        ridge.run(&format!("replica sync {}", server.url));
+        assert_eq!([&camp.marsh()["nests"], &ridge.marsh()["nests"]], [merged; 2]);
+    }
+}
+
+#[test]
 fn three_processes_split_one_and_two_write_heal_and_agree() {
     let [alone, hub, spoke] = [(); 3].map(|()| Laptop::new());
     hub.run("replica create");
