@@ -15,11 +15,13 @@ impl Redis {
 #[async_trait]
 impl SnapshotCache for Redis {
     async fn cached_snapshot(&self, actor: SystemId) -> Result<Option<String>, StoreError> {
-        self.link.run(pipe().get(self.key("snapshot", actor))).await.map(|(snapshot,)| snapshot)
+        let key = self.key("snapshot", actor);
+        self.link.run(&key, pipe().get(&key)).await.map(|(snapshot,)| snapshot)
     }
 
     async fn cache_snapshot(&self, actor: SystemId, snapshot: &str) -> Result<(), StoreError> {
-        self.link.run(pipe().pset_ex(self.key("snapshot", actor), snapshot, milliseconds(self.cache_expiry))).await
+        let key = self.key("snapshot", actor);
+        self.link.run(&key, pipe().pset_ex(&key, snapshot, milliseconds(self.cache_expiry))).await
     }
 }
 
@@ -27,7 +29,7 @@ impl SnapshotCache for Redis {
 impl EventCache for Redis {
     async fn cached_events(&self, actor: SystemId, after_version: u64) -> Result<Vec<String>, StoreError> {
         let (key, above) = (self.key("events", actor), format!("({after_version}"));
-        let (members,): (Vec<String>,) = self.link.run(pipe().zrangebyscore(key, above, "+inf")).await?;
+        let (members,): (Vec<String>,) = self.link.run(&key, pipe().zrangebyscore(&key, above, "+inf")).await?;
         Ok(members.iter().filter_map(|member| Some(member.split_once(':')?.1.to_owned())).collect())
     }
 
@@ -45,6 +47,6 @@ impl EventCache for Redis {
         commands
             .zremrangebyrank(&key, 0, -1 - kept as isize)
             .pexpire(&key, milliseconds(self.cache_expiry).cast_signed());
-        self.link.run(&commands).await
+        self.link.run(&key, &commands).await
     }
 }

@@ -11,6 +11,7 @@
 //! ```
 
 mod caches;
+mod connection;
 mod link;
 mod locks;
 
@@ -36,7 +37,8 @@ pub struct Redis {
 impl Redis {
     /// Takes a `redis://` URL, or with the feature `tls` a `rediss://` one.
     ///
-    /// Only a bad URL is an error. It connects when first used, and again whenever the connection is lost.
+    /// Only a bad URL is an error. It connects when first used, and again whenever the connection is lost. For a Redis
+    /// Cluster, give any one of its servers.
     pub fn new(url: &str) -> Result<Self, StoreError> {
         Ok(Self {
             link: Arc::new(Link::new(url)?),

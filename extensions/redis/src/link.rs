@@ -1,27 +1,40 @@
 //! The connection to Redis, made when needed and made again when lost.
+//!
+//! Once Redis has let a call time out, calls fail at once until a new connection gets an answer. Otherwise each would
+//! wait as long, and a silent Redis would cost more than none.
 
+use std::io;
+use std::mem::take;
 use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
 use ensue::__private::extension::lock;
 use ensue::adapter::{StoreError, StoreErrorKind};
-use futures_util::FutureExt;
 use futures_util::future::{BoxFuture, Shared};
-use redis::aio::MultiplexedConnection;
-use redis::{AsyncConnectionConfig, Client, ErrorKind, FromRedisValue, Pipeline, RedisError};
+use futures_util::{FutureExt, TryFutureExt};
+use redis::{Client, ConnectionInfo, ErrorKind, FromRedisValue, Pipeline, RedisError};
 
-const TIMEOUT: Duration = Duration::from_secs(2);
+use crate::connection::{Connection, redirect_in};
 
 /// For this long after a failure to connect, calls fail at once.
 const PAUSE: Duration = Duration::from_millis(250);
 
 /// An attempt to connect. A failure has its time.
-type Attempt = Shared<BoxFuture<'static, Result<MultiplexedConnection, (StoreError, Instant)>>>;
+type Attempt = Shared<BoxFuture<'static, Result<Connection, (RedisError, Instant)>>>;
 
 pub(crate) struct Link {
     client: Client,
-    /// The latest attempt, and how many there have been.
-    latest: Mutex<(Option<Attempt>, u64)>,
+    state: Mutex<State>,
+}
+
+#[derive(Default)]
+struct State {
+    latest: Option<Attempt>,
+    attempts: u64,
+    /// The key of a call that timed out, until its server answers again. In a cluster, the others may never have stopped.
+    silent_key: Option<String>,
+    /// Where the URL's server has redirected a call, which shows that it is in a cluster.
+    second_server: Option<ConnectionInfo>,
 }
 
 impl Link {
@@ -38,60 +51,77 @@ impl Link {
             url.starts_with("rediss:").then(|| rustls::crypto::ring::default_provider().install_default());
         // The client's own message may quote a password.
         let client = Client::open(url).map_err(|_| bad_url("expected `redis://[:PASSWORD@]HOST[:PORT][/NUMBER]`"))?;
-        Ok(Self { client, latest: Mutex::default() })
+        Ok(Self { client, state: Mutex::default() })
     }
 
     pub fn address(&self) -> String {
         self.client.get_connection_info().addr().to_string()
     }
 
-    /// Runs commands that are safe to repeat.
-    pub async fn run<T: FromRedisValue>(&self, commands: &Pipeline) -> Result<T, StoreError> {
-        let mut may_retry = true;
+    /// Runs commands on one key that are safe to repeat.
+    pub async fn run<T: FromRedisValue>(&self, key: &str, commands: &Pipeline) -> Result<T, StoreError> {
+        let (mut may_retry, mut may_follow) = (true, true);
         loop {
-            let (attempt, number) = self.attempt();
-            let mut connection = attempt.await.map_err(|(error, _)| error)?;
-            let error = match commands.query_async(&mut connection).await {
-                Ok(reply) => return Ok(reply),
-                Err(error) => error,
+            let (attempt, number) = self.attempt()?;
+            let (error, was_connected) = match attempt.await {
+                Ok(mut connection) => match connection.run(commands).await {
+                    Ok(reply) => return Ok(reply),
+                    Err(error) => (error, true),
+                },
+                Err((error, _)) => (error, false),
             };
-            // After a failover, the server at the other end may be a replica.
-            if error.is_io_error() || error.is_unrecoverable_error() || error.to_string().contains("read only") {
-                let mut latest = lock(&self.latest);
-                if latest.1 == number {
-                    latest.0 = None;
+            let redirect = redirect_in(&error, self.client.get_connection_info());
+            let goes_on = match redirect {
+                Some(_) => take(&mut may_follow),
+                None => was_connected && error.is_connection_dropped() && take(&mut may_retry),
+            };
+            let mut state = lock(&self.state);
+            if state.attempts == number {
+                if error.is_timeout() {
+                    state.silent_key = Some(key.to_owned());
                 }
+                // After a failover, the server at the other end may be a replica.
+                let is_lost =
+                    error.is_io_error() || error.is_unrecoverable_error() || error.to_string().contains("read only");
+                if was_connected && (is_lost || redirect.is_some()) {
+                    state.latest = None;
+                }
+                state.second_server = redirect.or(state.second_server.take());
             }
-            if !error.is_connection_dropped() || !std::mem::take(&mut may_retry) {
+            if !goes_on {
                 return Err(failure(&self.address(), error));
             }
         }
     }
 
-    fn attempt(&self) -> (Attempt, u64) {
-        let (attempt, number) = &mut *lock(&self.latest);
-        let is_stale = |attempt: &mut Attempt| matches!(attempt.clone().now_or_never(), Some(Err((_, failed_at))) if failed_at.elapsed() > PAUSE);
-        attempt.take_if(is_stale);
-        let attempt = attempt.get_or_insert_with(|| {
-            *number += 1;
-            self.connect()
+    fn attempt(&self) -> Result<(Attempt, u64), StoreError> {
+        let State { latest, attempts, silent_key, second_server } = &mut *lock(&self.state);
+        let outcome = |attempt: &Attempt| attempt.clone().now_or_never();
+        latest.take_if(|attempt| matches!(outcome(attempt), Some(Err((_, failed_at))) if failed_at.elapsed() > PAUSE));
+        let attempt = latest.get_or_insert_with(|| {
+            *attempts += 1;
+            self.connect(second_server.clone(), silent_key.clone())
         });
-        (attempt.clone(), *number)
+        silent_key.take_if(|_| matches!(outcome(attempt), Some(Ok(_))));
+        if silent_key.is_some() {
+            let message = format!("cannot use Redis at `{}`: it has stopped answering", self.address());
+            return Err(StoreError::new(StoreErrorKind::Unavailable, message));
+        }
+        Ok((attempt.clone(), *attempts))
     }
 
     /// In a task of its own, since a caller may have less patience than connecting takes.
-    fn connect(&self) -> Attempt {
-        let (client, address) = (self.client.clone(), self.address());
-        let config =
-            AsyncConnectionConfig::new().set_connection_timeout(Some(TIMEOUT)).set_response_timeout(Some(TIMEOUT));
-        let task = tokio::spawn(async move {
-            let connection = client.get_multiplexed_async_connection_with_config(&config).await;
-            connection.map_err(|error| (failure(&address, error), Instant::now()))
-        });
-        let stopped = |error| {
-            let error = StoreError::new(StoreErrorKind::Unavailable, format!("cannot connect to Redis: {error}"));
-            Err((error, Instant::now()))
+    fn connect(&self, second_server: Option<ConnectionInfo>, silent_key: Option<String>) -> Attempt {
+        let client = self.client.clone();
+        let connecting = async move {
+            let mut connection = Connection::open(&client, second_server).await?;
+            if let Some(key) = silent_key {
+                connection.probe(&key).await?;
+            }
+            Ok(connection)
         };
+        let task = tokio::spawn(connecting.map_err(|error| (error, Instant::now())));
+        let stopped = |error| Err((io::Error::other(error).into(), Instant::now()));
         task.map(move |outcome| outcome.unwrap_or_else(stopped)).boxed().shared()
     }
 }

@@ -20,6 +20,7 @@ const LONGEST_PAUSE_MS: u64 = 16;
 /// A lock that is held, or may be: it exists before the request goes out, so that a dropped wait frees it too.
 struct Claim {
     link: Arc<Link>,
+    key: String,
     release: Option<Pipeline>,
 }
 
@@ -33,9 +34,10 @@ impl Locks for Redis {
             commands.cmd("EVAL").arg(source).arg(1).arg(&key).arg(&token).arg(milliseconds(self.lock_expiry));
             commands
         };
-        let (acquire, claim) = (script(ACQUIRE), Claim { link: self.link.clone(), release: Some(script(RELEASE)) });
+        let (acquire, release) = (script(ACQUIRE), Some(script(RELEASE)));
+        let claim = Claim { link: self.link.clone(), key, release };
         let mut pause_ms = 1;
-        while let (false,) = self.link.run(&acquire).await? {
+        while let (false,) = self.link.run(&claim.key, &acquire).await? {
             tokio::time::sleep(Duration::from_millis(fastrand::u64(1..=pause_ms))).await;
             pause_ms = LONGEST_PAUSE_MS.min(pause_ms * 2);
         }
@@ -48,7 +50,7 @@ impl Locks for Redis {
 impl Lock for Claim {
     async fn release(mut self: Box<Self>) {
         if let Some(release) = &self.release {
-            let _ = self.link.run::<()>(release).await;
+            let _ = self.link.run::<()>(&self.key, release).await;
         }
         self.release = None;
     }
@@ -57,8 +59,8 @@ impl Lock for Claim {
 impl Drop for Claim {
     fn drop(&mut self) {
         if let (Some(release), Ok(runtime)) = (self.release.take(), Handle::try_current()) {
-            let link = self.link.clone();
-            runtime.spawn(async move { link.run::<()>(&release).await });
+            let (link, key) = (self.link.clone(), std::mem::take(&mut self.key));
+            runtime.spawn(async move { link.run::<()>(&key, &release).await });
         }
     }
 }

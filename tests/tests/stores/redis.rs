@@ -4,6 +4,8 @@ use std::time::Duration;
 
 use ensue::adapter::{CachedEvent, EventCache, Locks, SnapshotCache, StoreErrorKind};
 use ensue_redis::Redis;
+use ensue_test_servers::Proxy;
+use futures_util::FutureExt;
 use tokio::time::timeout;
 
 use crate::support::{account, assert_error, eventually};
@@ -83,4 +85,69 @@ async fn an_expired_lock_cannot_free_its_successor() {
     assert!(timeout(Duration::from_millis(100), redis.lock(&name)).await.is_err());
     successor.release().await;
     redis.lock(&name).await.unwrap();
+}
+
+#[tokio::test]
+async fn a_silent_server_is_waited_for_only_once() {
+    let server = ensue_test_servers::Redis::shared();
+    let link = Proxy::to(server.port());
+    let url = server.url().replace(&format!("1:{}", server.port()), &format!("1:{}", link.port()));
+    let (redis, name) = (Redis::new(&url).unwrap().prefix(&server.unused_prefix()), account("A"));
+    let held = redis.lock(&account("B")).await.unwrap();
+
+    link.cut();
+    assert_eq!(redis.lock(&name).await.map(drop).unwrap_err().kind(), StoreErrorKind::Unavailable);
+    assert!(held.release().now_or_never().is_some());
+    // Long enough for an attempt to connect again to fail too.
+    for _ in 0..30 {
+        let refusal = redis.lock(&name).now_or_never().expect("the lock waits").map(drop).unwrap_err();
+        assert_error(&refusal, StoreErrorKind::Unavailable, "127.0.0.1");
+        tokio::time::sleep(Duration::from_millis(100)).await;
+    }
+    link.mend();
+    eventually(async || redis.lock(&name).await.is_ok()).await;
+}
+
+#[tokio::test]
+async fn a_cluster_is_used_through_any_one_of_its_servers() {
+    let servers = ensue_test_servers::Redis::cluster();
+    let connect = |server: usize| Redis::new(&servers[server].url()).unwrap().lock_expiry(Duration::MAX);
+    // Each meets its first redirect in another kind of call.
+    let [of_snapshots, of_events, of_locks] = [0, 1, 2].map(connect);
+    for actor in 0..20_u128 {
+        of_snapshots.cache_snapshot(actor.into(), "state").await.unwrap();
+        of_events.cache_events(actor.into(), &events(1..3)).await.unwrap();
+        of_locks.lock(&account(&actor.to_string())).await.unwrap().release().await;
+    }
+    for actor in 0..20_u128 {
+        assert_eq!(of_events.cached_snapshot(actor.into()).await.unwrap().unwrap(), "state");
+        assert_eq!(of_locks.cached_events(actor.into(), 0).await.unwrap(), ["1", "2"]);
+    }
+    assert!(servers.iter().all(|server| server.ask("DBSIZE") != "0"));
+
+    let held = of_locks.lock(&account("A")).await.unwrap();
+    assert!(timeout(Duration::from_millis(100), of_events.lock(&account("A"))).await.is_err());
+    held.release().await;
+    of_events.lock(&account("A")).await.unwrap();
+}
+
+#[tokio::test]
+async fn a_silent_server_of_a_cluster_is_waited_for_only_once() {
+    let servers = ensue_test_servers::Redis::cluster();
+    let redis = Redis::new(&servers[0].url()).unwrap();
+    let lock_on_every_server = async || {
+        for id in 0..20 {
+            redis.lock(&account(&id.to_string())).await?.release().await;
+        }
+        Ok::<_, ensue::adapter::StoreError>(())
+    };
+    lock_on_every_server().await.unwrap();
+
+    assert_eq!(servers[2].ask("CLIENT PAUSE 600000 ALL"), "OK");
+    assert_eq!(lock_on_every_server().await.unwrap_err().kind(), StoreErrorKind::Unavailable);
+    // Long enough for attempts to connect again to reach the other two.
+    for _ in 0..80 {
+        lock_on_every_server().now_or_never().expect("a lock waits").unwrap_err();
+        tokio::time::sleep(Duration::from_millis(100)).await;
+    }
 }
