@@ -17,6 +17,8 @@ pub enum Mishap {
     Delayed,
     /// No node gets it.
     NoQuorum,
+    /// No node gets it, and the failure is of this kind.
+    Fails(StoreErrorKind),
 }
 
 /// The partitions, and the nodes in the order that they started.
@@ -144,6 +146,7 @@ impl Cluster for Member {
                 return Ok(Some(reply));
             }
             Some(Mishap::NoQuorum) => return Err(StoreError::new(StoreErrorKind::QuorumUnavailable, "no quorum")),
+            Some(Mishap::Fails(kind)) => return Err(StoreError::new(kind, "as the test asked")),
             Some(Mishap::ReplyLost) => drop(coordinator.run(command).await),
             Some(Mishap::Delayed) => self.network.state().delayed.push(command.to_vec()),
         }

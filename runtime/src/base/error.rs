@@ -126,6 +126,11 @@ impl Error {
         matches!(self.kind, ErrorKind::Busy | ErrorKind::Unavailable | ErrorKind::QuorumUnavailable)
     }
 
+    /// Whether the store turned down something in this very request.
+    pub(crate) fn is_refused_by_store(&self) -> bool {
+        self.store.as_ref().is_some_and(|error| error.kind() == StoreErrorKind::Refused)
+    }
+
     pub(crate) fn is_from_store(&self) -> bool {
         self.store.is_some()
     }

@@ -89,8 +89,18 @@ fn settlement(answer: Result<Outcomes>) -> Settlement {
             refusal(ErrorKind::OutcomeUnknown.because(format!("the outcome has no JSON form: {error}"))).to_string()
         })),
         Err(error) if error.is_retryable() || may_pass(error.kind()) => Settlement::Again,
+        Err(error) if awaits_an_operator(&error) => {
+            tracing::warn!(%error, "a message from the bus cannot run here, and will be delivered again");
+            Settlement::Again
+        }
         Err(error) => Settlement::Refused(refusal(error).to_string()),
     }
+}
+
+/// Whether the fault is this process's or the store's, so that the same message works after an upgrade or a repair.
+fn awaits_an_operator(error: &Error) -> bool {
+    matches!(error.kind(), ErrorKind::UnreadableEvent | ErrorKind::Configuration | ErrorKind::Store)
+        && !error.is_refused_by_store()
 }
 
 fn parse(body: &[u8]) -> Result<JsonCommand<'_>> {

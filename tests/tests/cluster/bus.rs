@@ -167,6 +167,39 @@ async fn the_commands_for_one_id_run_in_order_and_a_passing_failure_comes_again(
 }
 
 #[tokio::test]
+async fn only_a_failure_of_the_store_that_the_message_caused_sets_it_aside() {
+    let (network, broker) = (Network::new(PARTITIONS), Broker::new());
+    let _old = join(&network, "old", yard()).await;
+    let _young = join(&network, "young", yard().commands_from(broker.clone())).await;
+    let settle = async |kind| {
+        network.expect(&[Mishap::Fails(kind)]);
+        broker.deliver("m", adding("A", 1).to_string().as_bytes()).await
+    };
+    assert_eq!(settle(StoreErrorKind::Configuration).await, Settlement::Again);
+    assert_eq!(settle(StoreErrorKind::Unreadable).await, Settlement::Again);
+    assert!(matches!(settle(StoreErrorKind::Refused).await, Settlement::Refused(_)));
+}
+
+/// A later release of the bins, with an event that `yard.actor` lacks.
+mod later {
+    ensue::actors!("later.actor");
+}
+
+#[tokio::test]
+async fn a_command_that_meets_an_event_of_a_later_release_comes_again() {
+    let (store, broker) = (MemoryStore::new(), Broker::new());
+    let later = || ensue::Runtime::builder().actor::<later::yard::bin::Bin>().store(store.clone());
+    let emptied = later().start().await.unwrap().handle("A", "bin.empty", "{}").await.unwrap();
+    assert!(emptied.results()[0].is_accepted());
+
+    let old = yard().store(store.clone()).commands_from(broker.clone()).start().await.unwrap();
+    assert_eq!(broker.deliver("m", adding("A", 1).to_string().as_bytes()).await, Settlement::Again);
+    old.shutdown().await;
+    let _upgraded = later().commands_from(broker.clone()).start().await.unwrap();
+    assert_eq!(broker.answer("m", &adding("A", 1)).await["results"][0]["outcome"], "accepted");
+}
+
+#[tokio::test]
 async fn shutdown_settles_every_message_in_hand() {
     let (store, broker) = (MemoryStore::new(), Broker::new());
     let start = async || yard().store(store.clone()).commands_from(broker.clone()).start().await.unwrap();
