@@ -4,6 +4,7 @@
 
 #![expect(clippy::expect_used, reason = "a test that cannot be set up should fail")]
 
+mod disk;
 mod folder;
 mod nats;
 mod postgres;
@@ -14,6 +15,7 @@ mod supervisor;
 
 use std::path::Path;
 
+pub use disk::on_small_disk;
 pub use folder::{Folder, Ran, finish};
 pub use nats::Nats;
 pub use postgres::Postgres;

@@ -95,7 +95,7 @@ pub(super) trait Database: Sync {
 }
 
 /// All rows of a query, decoded.
-async fn select_all<D: Database, T: Send>(
+pub(super) async fn select_all<D: Database, T: Send>(
     db: &D,
     query: Query<'_>,
     mut decode: impl FnMut(&D::Row) -> Result<T> + Send,

@@ -6,17 +6,11 @@ use async_trait::async_trait;
 
 use super::Sqlite;
 use super::writer::{Durability, Transaction};
-use crate::adapter::{Checkpoint, CheckpointTransaction};
+use crate::adapter::CheckpointTransaction;
 use crate::stores::sql::checkpoints::MaybeTransaction;
 use crate::stores::sql::{Query, Result};
 
 impl Sqlite {
-    /// Begins a write transaction, and rolls it back.
-    pub(super) async fn check_writable(&self) -> Result<()> {
-        let trial = Checkpoint { name: "trial/health".into(), revision: 1, position: 0, body: String::new() };
-        self.begin_if(crate::stores::sql::checkpoints::swap(&trial), false).await.map(drop)
-    }
-
     /// Runs a statement in a new transaction, and leaves that open if the statement has a row.
     pub(super) async fn begin_if(&self, query: Query<'_>, is_durable: bool) -> Result<MaybeTransaction<'_>> {
         let durability = if is_durable { Durability::Acknowledged } else { Durability::Rebuildable };

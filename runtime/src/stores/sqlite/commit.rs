@@ -22,6 +22,14 @@ pub(super) type LiveIndexes = Vec<(String, u64)>;
 
 impl Sqlite {
     pub(super) async fn commit(&self, batch: &Batch) -> Result<Commit> {
+        let outcome = self.check_and_write(batch).await;
+        if !matches!(outcome, Ok(Commit::Conflict { .. })) {
+            self.health.record(outcome.is_ok());
+        }
+        outcome
+    }
+
+    async fn check_and_write(&self, batch: &Batch) -> Result<Commit> {
         if let Some(vouched) = batch.vouched.filter(|vouched| batch.check_length(vouched.length).is_ok()) {
             match self.writer.commit_at_once(self.guarded_writes(batch, vouched)).await {
                 Ok(()) => return Ok(Commit::Done { after: vouched.length }),

@@ -79,6 +79,7 @@ impl Database for Sqlite {
         query: Query<'_>,
         mut visit: impl FnMut(&SqliteRow) -> Result<ControlFlow<()>> + Send,
     ) -> Result<()> {
+        self.files.check_for_read().await?;
         let mut connection = self.readers().acquire().await.map_err(driver::failure)?;
         let mut rows = driver::rows(&mut connection, &query);
         while let Some(row) = rows.try_next().await.map_err(driver::failure)? {
@@ -86,7 +87,7 @@ impl Database for Sqlite {
                 break;
             }
         }
-        Ok(())
+        self.options.closed.as_ref().map_or(Ok(()), |closed| closed.check(&self.options.path))
     }
 
     async fn write(&self, query: Query<'_>) -> Result<()> {

@@ -17,11 +17,13 @@ const LOCKED: i32 = 6;
 const READ_ONLY: i32 = 8;
 const CORRUPT: i32 = 11;
 const FULL: i32 = 13;
+const CANNOT_OPEN: i32 = 14;
 const PROTOCOL: i32 = 15;
 const TOO_BIG: i32 = 18;
 const CONSTRAINT: i32 = 19;
 const NOT_A_DATABASE: i32 = 26;
 const WRITE_FAILED: i32 = 778;
+const LOG_INDEX_CANNOT_GROW: i32 = 4874;
 /// SQLite's generic error, as for a statement that names a missing table.
 pub(super) const SQL_ERROR: i32 = 1;
 
@@ -67,6 +69,13 @@ pub(super) fn failure(error: sqlx::Error) -> StoreError {
             (StoreErrorKind::Busy, "every connection that reads the database is busy".into())
         }
         Some(FULL) => (StoreErrorKind::Unavailable, "the disk that holds the database is full".into()),
+        _ if code(&error) == Some(LOG_INDEX_CANNOT_GROW) => {
+            (StoreErrorKind::Unavailable, "the disk that holds the database is full, or is failing".into())
+        }
+        // SQLite does not say why. If the process can open nothing at all, that is the cause.
+        Some(CANNOT_OPEN) if let Err(lack) = std::io::pipe() => {
+            (StoreErrorKind::Unavailable, format!("the database cannot be opened: {lack}; raise `ulimit -n`"))
+        }
         Some(NOT_A_DATABASE) => (StoreErrorKind::Unreadable, NO_DATABASE.into()),
         Some(CORRUPT) => {
             (StoreErrorKind::Unreadable, format!("the database cannot be used: {cause}; restore a backup"))

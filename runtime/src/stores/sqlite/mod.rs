@@ -7,6 +7,9 @@ mod checkpoints;
 mod commit;
 mod dialect;
 mod driver;
+mod files;
+mod hazards;
+mod health;
 mod options;
 mod read;
 mod setup;
@@ -21,11 +24,13 @@ use std::time::Duration;
 use sqlx::SqlitePool;
 use tokio::sync::watch;
 
+use self::files::{Closed, Files};
+use self::health::Health;
 pub use self::options::SqliteOptions;
 use self::writer::Writer;
 use super::sql::coalesce::Queues;
 use super::sql::{self, Result};
-use crate::adapter::{Position, StoreError};
+use crate::adapter::{Position, StoreError, StoreErrorKind};
 use crate::base::lock;
 
 /// How soon a commit by another process is noticed.
@@ -44,6 +49,8 @@ struct Sqlite {
     length: watch::Sender<Position>,
     queues: Queues,
     has_checksums: bool,
+    health: Health,
+    files: Arc<Files>,
 }
 
 impl SqliteStore {
@@ -54,19 +61,35 @@ impl SqliteStore {
 
     /// Opens a file, and creates it if it is missing.
     pub async fn open_with(options: SqliteOptions) -> std::result::Result<Self, StoreError> {
-        let options = options.checked()?;
-        let mut connection = setup::prepare(&options).await?;
+        let mut options = options.checked()?;
+        let mut connection = match setup::prepare(&options).await {
+            // Even a reader makes the log and its index, which a full or read-only disk does not allow.
+            Err(error) if options.only_reads && error.kind() == StoreErrorKind::Unavailable => {
+                options.closed = Some(Closed::of(&options.path).ok_or_else(|| needs_its_log(error))?);
+                setup::prepare(&options).await?
+            }
+            prepared => prepared?,
+        };
+        hazards::warn(&mut connection, &options.path).await;
         let has_checksums = !options.only_reads || setup::has_checksums(&mut connection).await?;
-        let writer = Writer::new(connection, options.clone())?;
+        let files = Arc::new(Files::new(options.clone()));
+        files.check().await?;
+        let writer = Writer::new(connection, options.clone(), Arc::clone(&files));
         let readers = Mutex::new(options.reader_pool());
-        let (live, length, queues) = Default::default();
-        Ok(Self(Arc::new(Sqlite { options, writer, readers, live, length, queues, has_checksums })))
+        let (live, length, queues, health) = Default::default();
+        Ok(Self(Arc::new(Sqlite { options, writer, readers, live, length, queues, has_checksums, health, files })))
     }
 
     /// The pool that the store reads through, for your own SQL on the same file. It closes when the runtime shuts down.
     pub fn pool(&self) -> SqlitePool {
         self.0.readers()
     }
+}
+
+fn needs_its_log(error: StoreError) -> StoreError {
+    let advice =
+        "its `-wal` file may hold commits, so copy both files to a writable disk with room, and read that copy";
+    StoreError::new(error.kind(), format!("{error}; {advice}")).with_source(error)
 }
 
 impl Debug for SqliteStore {
@@ -100,5 +123,6 @@ impl Sqlite {
         let readers = std::mem::replace(&mut *lock(&self.readers), unopened);
         readers.close().await;
         self.writer.close().await;
+        self.files.close().await;
     }
 }

@@ -7,6 +7,7 @@ use std::time::Duration;
 use sqlx::sqlite::{SqliteConnectOptions, SqlitePoolOptions, SqliteSynchronous};
 use sqlx::{ConnectOptions, SqlitePool};
 
+use super::files::Closed;
 use crate::adapter::StoreError;
 use crate::base::{excerpt, suggest};
 use crate::stores::settings::{self, LONGEST_TIMEOUT};
@@ -24,6 +25,8 @@ pub struct SqliteOptions {
     pub(super) sync_commits: bool,
     /// Whether the store is opened only for reading, so that its file is neither created nor upgraded.
     pub(in crate::stores) only_reads: bool,
+    /// Set when the file is read with no locks and no side files.
+    pub(super) closed: Option<Closed>,
 }
 
 impl SqliteOptions {
@@ -35,6 +38,7 @@ impl SqliteOptions {
             lock_timeout: Duration::from_secs(10),
             sync_commits: true,
             only_reads: false,
+            closed: None,
         }
     }
 
@@ -76,6 +80,11 @@ impl SqliteOptions {
         }
     }
 
+    /// The absolute path, if the settings are sound and the file is missing.
+    pub(crate) fn file_to_be_created(self) -> Option<PathBuf> {
+        self.checked().ok().map(|options| options.path).filter(|path| matches!(path.try_exists(), Ok(false)))
+    }
+
     pub(super) fn cannot_open(&self, cause: impl std::fmt::Display) -> StoreError {
         misconfigured(format!("cannot open `{}`: {cause}", self.path.display()))
     }
@@ -83,6 +92,8 @@ impl SqliteOptions {
     pub(super) fn connection(&self) -> SqliteConnectOptions {
         SqliteConnectOptions::new()
             .filename(&self.path)
+            .read_only(self.closed.is_some())
+            .immutable(self.closed.is_some())
             .busy_timeout(self.lock_timeout)
             .synchronous(SqliteSynchronous::Full)
             // On macOS, a plain `fsync` stops at the drive's cache.

@@ -3,6 +3,7 @@
 //! A transaction takes the connection out of its slot and puts it back only once it has ended. If its future is
 //! dropped, the connection closes, which rolls it back, and the next transaction opens another.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::TryStreamExt;
@@ -11,6 +12,7 @@ use sqlx::{ConnectOptions, Connection, Either, Executor, SqliteConnection};
 use tokio::sync::{Mutex, MutexGuard};
 use tokio::time::{Instant, timeout_at};
 
+use super::files::Files;
 use super::turnstile::{Turnstile, TurnstileGuard};
 use super::{SqliteOptions, driver};
 use crate::adapter::{StoreError, StoreErrorKind};
@@ -24,6 +26,7 @@ pub(super) struct Writer {
     /// `None` for a store that is opened only for reading, which must not create the turnstile's file.
     turnstile: Option<Turnstile>,
     slot: Mutex<Slot>,
+    files: Arc<Files>,
 }
 
 #[derive(Default)]
@@ -50,6 +53,7 @@ pub(super) enum Durability {
 pub(super) struct Transaction<'a> {
     slot: MutexGuard<'a, Slot>,
     connection: WriteConnection,
+    files: &'a Files,
 }
 
 /// Opens a connection to write through.
@@ -67,11 +71,10 @@ pub(super) async fn connect(options: &SqliteOptions, create: bool) -> Result<Sql
 }
 
 impl Writer {
-    pub fn new(connection: SqliteConnection, options: SqliteOptions) -> Result<Self> {
+    pub fn new(connection: SqliteConnection, options: SqliteOptions, files: Arc<Files>) -> Self {
         let turnstile = (!options.only_reads).then(|| Turnstile::beside(&options.path));
-        let turnstile = turnstile.transpose().map_err(|error| options.cannot_open(error))?;
         let slot = Slot { connection: Some(WriteConnection { inner: connection, durability: None }), turn: None };
-        Ok(Self { options, turnstile, slot: Mutex::new(slot) })
+        Self { options, turnstile, slot: Mutex::new(slot), files }
     }
 
     /// Begins a transaction that holds the write lock, and runs a query in it.
@@ -102,7 +105,9 @@ impl Writer {
         let guard = if slot.turn.is_some() { None } else { Some(self.enter(deadline).await?) };
         loop {
             match self.try_begin(&mut slot, durability, &query).await {
-                Ok((connection, rows)) => return Ok((Transaction { slot, connection }, rows, guard)),
+                Ok((connection, rows)) => {
+                    return Ok((Transaction { slot, connection, files: &self.files }, rows, guard));
+                }
                 Err(error) if error.kind() != StoreErrorKind::Busy => return Err(error),
                 Err(_) if Instant::now() >= deadline => return Err(busy()),
                 Err(_) => {}
@@ -119,7 +124,7 @@ impl Writer {
         }
         let connection = self.take_connection(&mut slot, Durability::Acknowledged).await?;
         queries.iter_mut().take(1).for_each(|first| first.sql.insert_str(0, "BEGIN IMMEDIATE; "));
-        Transaction { slot, connection }.commit(queries).await
+        Transaction { slot, connection, files: &self.files }.write_and_commit(queries).await
     }
 
     async fn enter(&self, deadline: Instant) -> Result<TurnstileGuard> {
@@ -129,6 +134,7 @@ impl Writer {
     }
 
     async fn take_connection(&self, slot: &mut Slot, durability: Durability) -> Result<WriteConnection> {
+        self.files.check().await?;
         let mut connection = match slot.connection.take() {
             Some(connection) => connection,
             None => WriteConnection { inner: connect(&self.options, false).await?, durability: None },
@@ -166,7 +172,7 @@ impl Writer {
     pub async fn take_turn(&self) -> Result<()> {
         // Taking the write lock once waits out a commit that is already past the turnstile.
         let nothing = Params::default().query("SELECT 1");
-        let (Transaction { mut slot, connection }, _, guard) =
+        let (Transaction { mut slot, connection, .. }, _, guard) =
             self.begin_with_guard(Durability::Acknowledged, nothing).await?;
         slot.connection = connection.rolled_back().await;
         slot.turn = guard.or(slot.turn.take());
@@ -202,7 +208,17 @@ impl Transaction<'_> {
     }
 
     /// Runs some statements and commits, or else rolls back.
-    pub async fn commit(mut self, mut queries: Vec<Query<'_>>) -> Result<()> {
+    pub async fn commit(self, queries: Vec<Query<'_>>) -> Result<()> {
+        // The transaction may have been open for long. If another process has made a new index of the log meanwhile,
+        // this commit would overwrite that one's.
+        if let Err(error) = self.files.check().await {
+            self.roll_back().await;
+            return Err(error);
+        }
+        self.write_and_commit(queries).await
+    }
+
+    async fn write_and_commit(mut self, mut queries: Vec<Query<'_>>) -> Result<()> {
         let mut last = queries.pop().unwrap_or_else(|| Params::default().query("SELECT 1"));
         last.sql += "; COMMIT";
         queries.push(last);
@@ -213,7 +229,9 @@ impl Transaction<'_> {
             }
         }
         self.slot.connection = Some(self.connection);
-        Ok(())
+        self.files.check().await.map_err(|error| {
+            StoreError::new(StoreErrorKind::OutcomeUnknown, format!("a commit may or may not be kept: {error}"))
+        })
     }
 
     async fn run(&mut self, query: &Query<'_>) -> Result<()> {
