@@ -8,7 +8,7 @@ use super::followers::Follower;
 use super::lease::Lease;
 use super::{Role, Status};
 use crate::adapter::{Cursor, Positions};
-use crate::base::{ErrorKind, Result};
+use crate::base::{ErrorKind, Result, lock};
 use crate::runtime::Runtime;
 
 /// How often a wait asks the store about a runner in another process.
@@ -156,6 +156,7 @@ impl Runtime {
         {
             position = None;
         }
+        let failure = lock(&follower.store_failure).clone().filter(|_| !is_stopped).or(failure);
         let phase = match position {
             _ if is_stopped => Phase::Stopped,
             None => Phase::NotBuilt,

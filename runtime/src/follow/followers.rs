@@ -1,7 +1,7 @@
 //! The projections, reactions and views of a runtime: listed by the builder, started with it and stopped with it.
 
 use std::any::Any;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use tokio::sync::Notify;
@@ -11,7 +11,7 @@ use super::lease::{Lease, Process};
 use super::projection::Consumer;
 use super::runner::Runner;
 use super::view_runner::AnyView;
-use super::{Role, inbox};
+use super::{Failure, Role, inbox};
 use crate::adapter::{Bus, Positions};
 use crate::base::{ErrorKind, Result, excerpt, random_token, suggest, telemetry};
 use crate::runtime::Runtime;
@@ -32,6 +32,8 @@ pub(crate) struct Follower {
     pub(super) moved: Notify,
     /// Tells its runner, in this process, of a rebuild.
     pub(super) rebuild_requested: Notify,
+    /// Why its runner in this process cannot use the store. The checkpoint cannot say so, since it is in that store.
+    pub(super) store_failure: Mutex<Option<Failure>>,
 }
 
 type Followers = Vec<Arc<Follower>>;
@@ -90,6 +92,7 @@ impl FollowerSetup {
             runs_here: self.runs,
             moved: Notify::new(),
             rebuild_requested: Notify::new(),
+            store_failure: Mutex::default(),
         });
         Box::new(followers.map(Arc::new).collect::<Followers>())
     }

@@ -14,7 +14,7 @@ use super::lease_holder::{Interrupted, LeaseHolder};
 use super::projection::{Connection, Consumer};
 use super::{BoxError, Failure};
 use crate::adapter::{Bus, Position, Positions, Recorded};
-use crate::base::{Error, ErrorKind, guard, telemetry};
+use crate::base::{Error, ErrorKind, guard, lock, telemetry};
 use crate::runtime::{Runtime, wait_for_events};
 
 /// The positions that one step looks at, in each partition.
@@ -63,6 +63,7 @@ impl Runner {
         while !stopping.is_raised() {
             if let Err(Interrupted::Store(error)) = self.lead_or_watch().await {
                 tracing::warn!(%error, "a projection cannot use the store, and will try again");
+                Failure::record_store_error(&mut lock(&self.holder.follower.store_failure), &error);
                 stopping.or(sleep(RETRY)).await;
             }
         }
@@ -73,6 +74,7 @@ impl Runner {
         let stopping = Arc::clone(self.runtime.stopping());
         let leads = self.holder.acquire().await?;
         self.check_for_lost_events(leads).await?;
+        *lock(&self.holder.follower.store_failure) = None;
         while !stopping.is_raised() {
             let (after, end) = (self.holder.lease.position.clone(), self.runtime.log_ends().await?);
             let lag = after.events_until(&end);

@@ -5,7 +5,7 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 
 use crate::adapter::{Cursor, Recorded};
-use crate::base::{EventId, telemetry};
+use crate::base::{Error, EventId, telemetry};
 
 const FIRST_PAUSE: Duration = Duration::from_millis(100);
 const LONGEST_PAUSE: Duration = Duration::from_secs(30);
@@ -47,7 +47,7 @@ pub struct Status {
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Failure {
-    /// The event that it failed on. `None` when it failed to reset, or the event could not be read.
+    /// The event that it failed on. `None` when it failed to reset, or the event or the store could not be used.
     pub event: Option<EventId>,
     /// What went wrong.
     pub message: String,
@@ -67,6 +67,11 @@ impl Failure {
         tracing::warn!(name, attempts, message, "a projection failed; it holds its place and will try again");
         telemetry::count_projection_failure(name);
         Self { event: event.map(Recorded::id), message, attempts }
+    }
+
+    pub(super) fn record_store_error(failure: &mut Option<Self>, error: &Error) {
+        let attempts = failure.as_ref().map_or(1, |earlier| earlier.attempts.saturating_add(1));
+        *failure = Some(Self { event: None, message: format!("to use the store: {error}"), attempts });
     }
 
     pub(super) fn pause(&self) -> Duration {
