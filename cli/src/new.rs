@@ -52,9 +52,16 @@ pub(crate) fn create(options: &Options) -> Result {
         let message = format!("`{}` exists already", folder.display());
         return Err(Failure::advising(message, "choose another name; nothing is ever overwritten"));
     }
+    let mut made = Vec::new();
     for (file, template) in FILES {
         let (path, text) = (folder.join(file), template.replace("$name", name).replace("$dependencies", &dependencies));
-        write_new(&path, &text).map_err(|error| Failure::file("write", &path, &error))?;
+        if let Err(error) = write_new(&path, &text, &mut made) {
+            // Half a project would be in the way of the next attempt.
+            for path in made.iter().rev() {
+                let _the_first_error_says_more = fs::remove_file(path).or_else(|_| fs::remove_dir(path));
+            }
+            return Err(Failure::file("write", &path, &error));
+        }
     }
     let next = "`cargo test` runs the scenario, `cargo run` a demo and `cargo run -- serve` a server";
     say(&format!("made `{}`; in it, {next}", folder.display()));
@@ -113,7 +120,14 @@ fn member_of(checkout: &Path, member: &str) -> Result<String> {
     root.join(member).into_os_string().into_string().map_err(not_text)
 }
 
-fn write_new(path: &Path, text: &str) -> io::Result<()> {
-    fs::create_dir_all(path.with_file_name(""))?;
-    io::Write::write_all(&mut fs::File::create_new(path)?, text.as_bytes())
+/// Adds the folders and the file that it makes to `made`, outermost first.
+fn write_new(path: &Path, text: &str, made: &mut Vec<PathBuf>) -> io::Result<()> {
+    let folders: Vec<_> = path.ancestors().skip(1).filter(|folder| !folder.as_os_str().is_empty()).collect();
+    for folder in folders.into_iter().rev().filter(|folder| !folder.is_dir()) {
+        fs::create_dir_all(folder)?;
+        made.push(folder.to_owned());
+    }
+    let mut file = fs::File::create_new(path)?;
+    made.push(path.to_owned());
+    io::Write::write_all(&mut file, text.as_bytes())
 }

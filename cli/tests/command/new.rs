@@ -45,3 +45,19 @@ fn a_refusal_writes_nothing() {
     assert_eq!([".", "taken"].map(|name| folder.path(name).read_dir().unwrap().count()), [2, 1]);
     assert_eq!(folder.read("file"), "mine");
 }
+
+#[cfg(unix)]
+#[test]
+fn a_failed_write_leaves_nothing_in_the_way_of_another_attempt() {
+    let folder = Folder::with(&[]);
+    std::fs::create_dir(folder.path("mine")).unwrap();
+    for name in ["apps/shop", "mine"] {
+        // As on a full disk, a file can be made and cannot be written.
+        let script = format!(r#"trap '' XFSZ; ulimit -f 0; exec "$0" new {name} --git file:///ensue"#);
+        let mut shell = std::process::Command::new("sh");
+        let output = shell.args(["-c", &script, env!("CARGO_BIN_EXE_ensue")]).current_dir(folder.path("")).output();
+        assert!(String::from_utf8(output.unwrap().stderr).unwrap().contains("cannot write"));
+    }
+    assert_eq!([".", "mine"].map(|name| folder.path(name).read_dir().unwrap().count()), [1, 0]);
+    folder.ensue("new apps/shop --git file:///ensue").ok();
+}
