@@ -77,6 +77,12 @@ impl ActorType {
         Ok(Name { actor: Arc::clone(&self.name), id: id.into() })
     }
 
+    /// Like [`Self::address`], for a read that makes no state, and so would not otherwise refuse a misspelt id.
+    pub(crate) fn exact_address(&self, id: &str) -> Result<Name> {
+        let name = self.address(id)?;
+        self.initial(id).map(|_| name)
+    }
+
     /// The state before any event. An id of another type, or in a second spelling, is refused.
     pub(crate) fn initial(&self, id: &str) -> Result<Arc<dyn AnyState>> {
         let problem = match (self.table.initial)(id) {

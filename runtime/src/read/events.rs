@@ -119,7 +119,7 @@ impl Events {
     fn add(mut self, actor_type: Result<Arc<ActorType>>, id: Option<&str>) -> Self {
         match (self.window.note(actor_type), id) {
             (Some(actor_type), Some(id)) => {
-                self.actors.extend(self.window.note(actor_type.address(id)).map(|name| (name, OnceLock::new())))
+                self.actors.extend(self.window.note(actor_type.exact_address(id)).map(|name| (name, OnceLock::new())))
             }
             (Some(actor_type), None) => self.actor_types.push(Arc::clone(&actor_type.name)),
             (None, _) => {}

@@ -12,7 +12,7 @@ impl Runtime {
     /// The system id of the actor that has a business id: now, or at a point in the past.
     pub async fn system_id<A: Actor>(&self, id: impl AsRef<str>, as_of: Option<Point>) -> Result<Option<SystemId>> {
         self.check_open()?;
-        let name = self.registry().type_of::<A>()?.address(id.as_ref())?;
+        let name = self.registry().type_of::<A>()?.exact_address(id.as_ref())?;
         let partition = self.partition_of(&name);
         let holders = partition.log().holders(&name).await?;
         Ok(self.in_force(partition, &holders, as_of).await?.map(|tenure| tenure.system_id))

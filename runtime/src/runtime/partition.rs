@@ -50,7 +50,7 @@ impl Runtime {
 
     async fn sequence_of(&self, actor_type: &ActorType, id: &str) -> Result<u64> {
         self.check_open()?;
-        Ok(self.partition_of(&actor_type.address(id)?).log().end().await?)
+        Ok(self.partition_of(&actor_type.exact_address(id)?).log().end().await?)
     }
 
     /// In order of number. There is at least one.

@@ -25,6 +25,7 @@ mod reactions;
 mod scenarios;
 mod search;
 mod snapshots;
+mod spellings;
 mod sql_projections;
 mod streams;
 mod subscriptions;
