@@ -87,8 +87,14 @@ impl Schema<'_> {
             }
             Type::Decimal => json!({ "type": "string", "pattern": r"^-?[0-9]+(\.[0-9]+)?$" }),
             Type::String => json!({ "type": "string" }),
-            Type::Timestamp => json!({ "type": "string", "format": "date-time" }),
-            Type::Date => json!({ "type": "string", "format": "date" }),
+            Type::Timestamp | Type::Date => {
+                let format = if *ty == Type::Date { "date" } else { "date-time" };
+                if accepted {
+                    return json!({ "type": "string", "format": format });
+                }
+                // A handler may compute a year before 0000, which only ISO 8601's expanded form can write.
+                json!({ "type": "string", "anyOf": [{ "format": format }, { "pattern": "^-[0-9]{6}-" }] })
+            }
             Type::Uuid => json!({ "type": "string", "format": "uuid" }),
             // The standard `duration` format has no sign and no fractions, and allows days.
             Type::Duration => {

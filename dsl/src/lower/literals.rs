@@ -59,7 +59,12 @@ impl Lowerer<'_> {
         };
         let Some(literal) = literal else {
             let message = format!("this string is not a `{}`", self.show(ty));
-            self.report.error("invalid_literal", span, message).help(format!("write it like `\"{example}\"`"));
+            let is_too_late = *ty == Type::Timestamp && text.starts_with("9999-12-3");
+            let help = match is_too_late {
+                true => "the latest that can be written is `\"9999-12-30T22:00:00Z\"`".to_owned(),
+                false => format!("write it like `\"{example}\"`"),
+            };
+            self.report.error("invalid_literal", span, message).help(help);
             return failed(span);
         };
         Expr::new(ExprKind::Literal(literal), ty.clone(), span)

@@ -60,11 +60,11 @@ impl Route {
     }
 
     /// Reads a caller's JSON as this topic's command.
-    pub(crate) fn decode(&self, payload: &str) -> Result<Box<dyn AnyMessage>> {
+    pub(crate) fn decode(&self, payload: &str, sender: json::Sender) -> Result<Box<dyn AnyMessage>> {
         let what = || format!("the payload of `{}`", self.topic());
         limits::check_json(what, payload)?;
         let fields = &self.owner.actor_type.model().commands[self.owner.command].fields;
-        json::check_payload(payload, fields)
+        json::check_payload(payload, fields, sender)
             .and_then(|checked| (self.owner.entry().decode)(&checked).map_err(|error| error.to_string()))
             .map_err(|problem| {
                 ErrorKind::InvalidPayload.because(format!("bad payload for `{}`: {problem}", self.topic()))

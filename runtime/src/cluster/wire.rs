@@ -13,6 +13,7 @@ use crate::base::{ErrorKind, Few, Result, StoreError};
 use crate::command::StoredOutcome;
 use crate::decide::{Answer, Handled, Options, Outcomes, RecipientResult, Request};
 use crate::load::{ActorRef, Cut, Loader};
+use crate::model::json::Sender;
 use crate::state::{Instance, Lineage, Progress};
 
 #[derive(Serialize, Deserialize)]
@@ -65,7 +66,8 @@ impl LocalPartitions {
     pub fn read(&self, command: &[u8], partition_of: impl Fn(&Name) -> usize) -> Option<RoutedCommand> {
         let Command { topic, id, payload, options } = serde_json::from_slice(command).ok()?;
         let route = Arc::clone(self.0.first()?.upgrade()?.executor.registry.route_named(&topic).ok()?);
-        let (name, message) = (route.owner.actor_type.address(&id).ok()?, route.decode(payload.get()).ok()?);
+        let (name, message) =
+            (route.owner.actor_type.address(&id).ok()?, route.decode(payload.get(), Sender::Node).ok()?);
         let dispatcher = self.0.get(partition_of(&name))?.upgrade()?;
         Some(RoutedCommand {
             request: Arc::new(Request { route, name, message, options: options.into_owned() }),

@@ -49,7 +49,12 @@ impl FromStr for Point {
     fn from_str(text: &str) -> Result<Self, ParseError> {
         (text.parse().map(Self::Event).or_else(|_| text.parse().map(Self::Cursor)))
             .or_else(|_| text.parse().map(Self::Time))
-            .map_err(|_| ParseError::new(text, "an event id, a cursor or a time such as `2026-12-31T23:59:00Z`"))
+            .map_err(|_| {
+                ParseError::new(
+                    text,
+                    "an event id, a cursor or a time such as `2026-12-31T23:59:00Z`, up to `9999-12-30T22:00:00Z`",
+                )
+            })
     }
 }
 

@@ -10,6 +10,7 @@ use crate::actor::{AnyMessage, Command, Reply, Route};
 use crate::base::{ErrorKind, Result};
 use crate::cluster::RoutedCommand;
 use crate::decide::{Options, Outcomes, Request};
+use crate::model::json::Sender;
 
 impl Runtime {
     /// Sends a command to the actor with business id `id`. Awaiting it gives the outcome once that is durable.
@@ -25,7 +26,7 @@ impl Runtime {
     #[doc(alias = "send_json")]
     pub fn handle(&self, id: impl AsRef<str>, topic: &str, command: &str) -> Sending<Outcomes> {
         let route = self.registry().route_named(topic);
-        self.sending(route.and_then(|route| request(route, id.as_ref(), route.decode(command)?)))
+        self.sending(route.and_then(|route| request(route, id.as_ref(), route.decode(command, Sender::Caller)?)))
     }
 
     fn sending<R>(&self, request: Result<Request>) -> Sending<R> {

@@ -10,7 +10,7 @@ use serde_json::value::RawValue;
 
 use super::json::members::Members;
 use crate::base::excerpt;
-pub(crate) use payload::check_payload;
+pub(crate) use payload::{Sender, check_payload};
 
 /// One level of a JSON value.
 pub(crate) enum Json<'a> {

@@ -7,13 +7,22 @@ use std::fmt::Write;
 use serde_json::value::RawValue;
 
 use super::Json;
-use super::scalar::{Scalar, is_rounded_as_float, mismatch};
+use super::scalar::{Scalar, has_negative_year, is_rounded_as_float, mismatch};
 use crate::base::{excerpt, suggest};
 use crate::model::{Field, Type};
 
+/// Who wrote a payload.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Sender {
+    Caller,
+    /// Another node of a cluster. It may pass on a typed command, whose times can have any year.
+    #[cfg_attr(not(feature = "__cluster"), expect(dead_code, reason = "only a cluster forwards commands"))]
+    Node,
+}
+
 /// Returns the JSON to give to serde, or what is wrong. This recurses, so the caller must limit the nesting first.
-pub(crate) fn check_payload(text: &str, fields: &[Field]) -> Result<String, String> {
-    let mut checker = Checker { output: String::with_capacity(text.len()), path: String::new() };
+pub(crate) fn check_payload(text: &str, fields: &[Field], sender: Sender) -> Result<String, String> {
+    let mut checker = Checker { output: String::with_capacity(text.len()), path: String::new(), sender };
     match Json::parse(text)? {
         Json::Object(members) => checker.record(&members, fields)?,
         other => return Err(format!("expected an object, found {other}")),
@@ -40,6 +49,7 @@ fn is_plain_integer(text: &str) -> bool {
 struct Checker {
     output: String,
     path: String,
+    sender: Sender,
 }
 
 type Members<'a> = [(String, &'a RawValue)];
@@ -75,7 +85,7 @@ impl Checker {
                 return Err(self.here(&mismatch(expected, &json)));
             }
             _ => {
-                let _infallible = match Scalar::read(&json, expected).map_err(|problem| self.here(&problem))? {
+                let _infallible = match self.scalar(&json, expected).map_err(|problem| self.here(&problem))? {
                     Scalar::Negative(value) => write!(self.output, "{value}"),
                     Scalar::Natural(value) => write!(self.output, "{value}"),
                     Scalar::Decimal(value) => write!(self.output, "\"{value}\""),
@@ -84,6 +94,13 @@ impl Checker {
             }
         }
         Ok(())
+    }
+
+    fn scalar(&self, json: &Json<'_>, expected: &Type) -> Result<Scalar, String> {
+        if self.sender == Sender::Caller && has_negative_year(json, expected) {
+            return Err(mismatch(expected, json));
+        }
+        Scalar::read(json, expected)
     }
 
     fn choice(
@@ -130,7 +147,7 @@ impl Checker {
                 Type::Bool if matches!(name, "true" | "false") => Json::Bool(name == "true"),
                 _ => Json::Text(name.to_owned()),
             };
-            match Scalar::read(&key, key_type).map(|key| keys.insert(key.into_key())) {
+            match checker.scalar(&key, key_type).map(|key| keys.insert(key.into_key())) {
                 Ok(true) => Ok(value_type),
                 Ok(false) => Err(checker.here("this key is given twice, in two spellings")),
                 Err(problem) => Err(checker.here(&format!("as a key, {problem}"))),
@@ -212,7 +229,7 @@ mod tests {
     use crate::{Date, Timestamp};
 
     fn check<T: Describe>(value: &str) -> Result<String, String> {
-        check_payload(&format!(r#"{{"f":{value}}}"#), &[Field::new("f", "", T::describe())])
+        check_payload(&format!(r#"{{"f":{value}}}"#), &[Field::new("f", "", T::describe())], Sender::Caller)
     }
 
     #[test]
@@ -228,6 +245,13 @@ mod tests {
             let problem = check::<BTreeMap<i64, bool>>(&format!(r#"{{"{key}":true}}"#)).unwrap_err();
             assert!(problem.starts_with(&format!("field `f.{key}`: as a key")), "{problem}");
         }
+    }
+
+    #[test]
+    fn only_a_node_may_send_a_negative_year() {
+        let fields = [Field::new("f", "", BTreeMap::<Date, bool>::describe())];
+        let check = |sender| check_payload(r#"{"f":{"-000001-01-01":true}}"#, &fields, sender);
+        assert!(check(Sender::Caller).unwrap_err().contains("0000 to 9999") && check(Sender::Node).is_ok());
     }
 
     #[test]

@@ -1,6 +1,7 @@
 //! JSON values that are neither arrays nor objects, read as one of the model's types.
 
 use jiff::civil::Date;
+use jiff::tz::Offset;
 use jiff::{SignedDuration, Timestamp};
 use rust_decimal::Decimal;
 use uuid::Uuid;
@@ -65,8 +66,10 @@ pub(super) fn mismatch(expected: &Type, found: &Json<'_>) -> String {
         Type::Float => "a finite number".to_owned(),
         Type::Decimal => "a decimal of at most 28 digits, such as \"12.50\"".to_owned(),
         Type::String => "a string".to_owned(),
-        Type::Timestamp => "a timestamp such as \"2026-12-31T23:59:00Z\"".to_owned(),
-        Type::Date => "a date such as \"2026-12-31\"".to_owned(),
+        Type::Timestamp => {
+            "a timestamp such as \"2026-12-31T23:59:00Z\", from the year 0000 to 9999-12-30T22:00:00Z".to_owned()
+        }
+        Type::Date => "a date such as \"2026-12-31\", in the years 0000 to 9999".to_owned(),
         Type::Duration => "a duration in hours or less, such as \"PT1H30M\"".to_owned(),
         Type::Uuid => "a UUID".to_owned(),
         Type::List(_) | Type::Set(_) => format!("an array, `{expected}`"),
@@ -75,6 +78,15 @@ pub(super) fn mismatch(expected: &Type, found: &Json<'_>) -> String {
         Type::Optional(_) | Type::Choice { .. } | Type::Tuple { .. } | Type::Opaque(_) => format!("a `{expected}`"),
     };
     format!("expected {expected}, found {found}")
+}
+
+/// RFC 3339 cannot write such a year. A timestamp's counts in UTC, as it would be written.
+pub(super) fn has_negative_year(json: &Json<'_>, expected: &Type) -> bool {
+    match (expected, json) {
+        (Type::Timestamp, Json::Text(text)) => text.parse().is_ok_and(|time| Offset::UTC.to_datetime(time).year() < 0),
+        (Type::Date, Json::Text(text)) => text.parse().is_ok_and(|date: Date| date.year() < 0),
+        _ => false,
+    }
 }
 
 /// Whether a number with a fraction or an exponent has digits that the nearest float lacks.

@@ -32,6 +32,11 @@ pub(super) fn record(fields: &[Field], writer: Writer) -> Value {
     record
 }
 
+/// A handler may compute a year before 0000, which only ISO 8601's expanded form can write.
+fn time_written(format: &str) -> Value {
+    json!({ "type": "string", "anyOf": [{ "format": format }, { "pattern": "^-[0-9]{6}-" }] })
+}
+
 pub(super) fn schema(value_type: &Type, writer: Writer) -> Value {
     let text = |format: &str| json!({ "type": "string", "format": format });
     match value_type {
@@ -44,6 +49,8 @@ pub(super) fn schema(value_type: &Type, writer: Writer) -> Value {
             "description": "An exact decimal of at most 28 digits.", "examples": ["12.50"],
         }),
         Type::String => json!({ "type": "string" }),
+        Type::Timestamp if writer == Writer::Server => time_written("date-time"),
+        Type::Date if writer == Writer::Server => time_written("date"),
         Type::Timestamp => text("date-time"),
         Type::Date => text("date"),
         // The format `duration` has neither signs nor fractions.
