@@ -30,6 +30,18 @@ pub mod extension {
         kind.because(message)
     }
 
+    /// The file that opening a store's URL would create.
+    #[cfg(feature = "sqlite")]
+    pub fn file_to_be_created(url: &str) -> Option<std::path::PathBuf> {
+        url.parse::<crate::stores::SqliteOptions>().ok()?.file_to_be_created()
+    }
+
+    /// The file that opening a store's URL would create.
+    #[cfg(not(feature = "sqlite"))]
+    pub fn file_to_be_created(_url: &str) -> Option<std::path::PathBuf> {
+        None
+    }
+
     /// Whether the runtime would take a text as an id.
     pub fn is_id(text: &str) -> bool {
         crate::base::limits::check_id("the id", text).is_ok()

@@ -1,6 +1,5 @@
 //! The life of the program: read the command line, run one subcommand, shut the runtime down.
 
-use std::io;
 use std::process::ExitCode;
 
 use ensue::Builder;
@@ -12,7 +11,7 @@ use crate::command_line::{CommandLine, StoreChoice};
 use crate::output::Output;
 use crate::setup::Step;
 use crate::subcommand::Entry;
-use crate::{Failure, Session, Setup, Status, StopSignal, Subcommand, subcommands};
+use crate::{Failure, Session, Setup, Status, StopSignal, Subcommand, standard_error, subcommands};
 
 /// An application's `main`.
 #[must_use = "a console does nothing until `run`"]
@@ -94,6 +93,12 @@ impl Console {
     /// The console takes over Ctrl-C and SIGTERM for good. It installs a `tracing` subscriber unless there is one.
     #[must_use = "return this from `main`"]
     pub async fn run_async(self) -> ExitCode {
+        let code = self.run_subcommand().await;
+        standard_error::flush();
+        code
+    }
+
+    async fn run_subcommand(self) -> ExitCode {
         let model = self.builder.model();
         let invocation = match self.command_line.parse(&model, std::env::args_os().collect()) {
             Ok(invocation) => invocation,
@@ -124,6 +129,6 @@ fn log_to_standard_error() {
     let asked = std::env::var("RUST_LOG").ok().filter(|filter| !filter.is_empty());
     let filter = asked.and_then(|filter| filter.parse().ok());
     let filter = filter.unwrap_or_else(|| Targets::new().with_default(LevelFilter::WARN));
-    let lines = tracing_subscriber::fmt::layer().with_writer(io::stderr).log_internal_errors(false);
+    let lines = tracing_subscriber::fmt::layer().with_writer(|| standard_error::Log).log_internal_errors(false);
     let _the_application_may_have_one = tracing_subscriber::registry().with(lines).with(filter).try_init();
 }

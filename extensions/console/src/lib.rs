@@ -32,6 +32,7 @@ pub mod serve;
 mod session;
 mod settle;
 mod setup;
+mod standard_error;
 mod stop;
 mod subcommand;
 mod subcommands;

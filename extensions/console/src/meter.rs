@@ -1,10 +1,12 @@
 //! The progress of long work, on standard error.
 
 use std::fmt::Display;
-use std::io::{self, IsTerminal, Write};
+use std::io::{self, IsTerminal};
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+
+use crate::standard_error;
 
 /// Work of fewer items shows nothing.
 const FEW: u64 = 1000;
@@ -32,7 +34,7 @@ impl Meter {
         } else {
             let share = length.and_then(|length| position.saturating_mul(100).checked_div(length));
             let share = share.map(|percent| format!("{percent:>3}%  ")).unwrap_or_default();
-            let _nobody_reads = writeln!(io::stderr(), "{share}{message}");
+            standard_error::write(format!("{share}{message}\n"));
             self.due = Some(Instant::now() + BETWEEN_LINES);
         }
     }

@@ -8,7 +8,7 @@ use serde::Serialize;
 use crate::failure::ErrorReply;
 use crate::json::Node;
 use crate::text::{self, BAD};
-use crate::{Failure, Status};
+use crate::{Failure, Status, standard_error};
 
 #[derive(Clone, Copy)]
 pub(crate) struct Output {
@@ -28,14 +28,14 @@ impl Output {
     /// A remark for a person, on standard error so that it stays out of pipes.
     pub(crate) fn remark(self, remark: &str) {
         if !self.is_json {
-            let _nobody_reads = writeln!(io::stderr(), "{}", text::printable(remark));
+            standard_error::write(format!("{}\n", text::printable(remark)));
         }
     }
 
     pub(crate) fn report(self, failure: &Failure) -> ExitCode {
         if !failure.message.is_empty() {
-            let _nobody_reads =
-                writeln!(anstream::stderr(), "{BAD}error:{BAD:#} {}", text::printable(&failure.message));
+            standard_error::write(format!("{BAD}error:{BAD:#} {}\n", text::printable(&failure.message)));
+            standard_error::flush();
             if self.is_json {
                 let _nobody_reads = write_json(&ErrorReply { error: failure });
             }

@@ -2,6 +2,7 @@
 
 use std::fmt::Display;
 
+use ensue::__private::extension::file_to_be_created;
 use ensue::model::ActorModel;
 use ensue::storage::Storage;
 use ensue::{Builder, Runtime};
@@ -47,6 +48,21 @@ impl Session {
             None => self.stop.or(builder.start()).await??,
         };
         Ok(self.runtime.insert(runtime).clone())
+    }
+
+    /// The runtime, for a subcommand that only reads. Scripts rely on it to create a missing store, as any other does,
+    /// but that more often means a mistyped path, and so is pointed out.
+    pub(crate) async fn runtime_for_reading(&mut self) -> Result<Runtime, Failure> {
+        let missing = self.store_url().and_then(file_to_be_created);
+        let runtime = self.runtime().await?;
+        if let Some(path) = missing {
+            let path = path.display().to_string();
+            tracing::warn!(
+                "there was no store at `{}`, so an empty one was made; if the path is mistyped, delete that file",
+                text::printable(&path)
+            );
+        }
+        Ok(runtime)
     }
 
     /// The store, in place of a runtime.

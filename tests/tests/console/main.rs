@@ -9,6 +9,8 @@ mod cluster;
 mod disk;
 mod durability;
 mod export;
+#[cfg(unix)]
+mod files;
 mod import;
 mod museum;
 mod process;

@@ -4,8 +4,10 @@
 
 #[cfg(feature = "servers")]
 mod browser;
+mod clients;
 mod cluster;
 mod commands;
+mod health;
 #[cfg(feature = "servers")]
 mod inspector;
 mod mounted;

@@ -45,7 +45,8 @@ pub(super) async fn find(api: State, asked: Asked) -> Answer {
     let actors = stream::iter((offset..).zip(finding.await?)).map(|(place, id): (u64, String)| async move {
         Item::new(place, &Actor { id: &id, fetched: &runtime.fetch_json(actor, &id).await? })
     });
-    let mut page = Page::fill(actors.buffered(CONCURRENT_LOADS), limit, |_, left| asked.with("offset", left)).await?;
+    let mut page =
+        Page::fill(&api.pages, actors.buffered(CONCURRENT_LOADS), limit, |_, left| asked.with("offset", left)).await?;
     page.count = Some(runtime.find_json(actor, criteria).count().await?);
-    page::json(&page)
+    page.into_answer()
 }

@@ -1,21 +1,26 @@
 //! `POST /commands/{topic}/{id}`.
 
-use axum::body::{Body, HttpBody};
+use std::time::Duration;
+
+use axum::body::{Body, BodyDataStream, HttpBody};
 use axum::http::{HeaderMap, StatusCode, header};
 use ensue::Handled;
 use ensue::limits::PAYLOAD_BYTES;
 use futures_util::TryStreamExt;
+use tokio::time::timeout;
 
 use super::request::Asked;
 use super::{Answer, Problem, State, page};
 use crate::subcommands::Envelope;
 
+/// How long the client of a body that is too large may pause before it is answered.
+const PAUSE: Duration = Duration::from_secs(1);
+
 pub(super) async fn send(api: State, asked: Asked, headers: HeaderMap, body: Body) -> Answer {
     if api.is_read_only {
         return Err(Problem::new(StatusCode::FORBIDDEN, "read_only", "this server is read-only"));
     }
-    let too_slow = |_| Problem::new(StatusCode::REQUEST_TIMEOUT, "too_slow", "the body did not arrive in time");
-    let body = tokio::time::timeout(api.client_timeout, read(body)).await.map_err(too_slow)??;
+    let body = receive(body, &headers, api.client_timeout).await?;
     asked.allow(&[])?;
     let topic = asked.segment("topic");
     let expected = header_text(&headers, "Expected-Partition-Sequence")?.map(str::parse).transpose();
@@ -37,21 +42,31 @@ pub(super) async fn send(api: State, asked: Asked, headers: HeaderMap, body: Bod
     }
 }
 
-async fn read(body: Body) -> Result<Vec<u8>, Problem> {
-    let too_large = || {
-        Problem::new(StatusCode::PAYLOAD_TOO_LARGE, "too_large", format!("a body has at most {PAYLOAD_BYTES} bytes"))
-    };
-    if body.size_hint().lower() > PAYLOAD_BYTES as u64 {
-        return Err(too_large());
+async fn receive(body: Body, headers: &HeaderMap, patience: Duration) -> Result<Vec<u8>, Problem> {
+    let (is_announced_too_large, mut chunks) =
+        (body.size_hint().lower() > PAYLOAD_BYTES as u64, body.into_data_stream());
+    let too_slow = |_| Problem::new(StatusCode::REQUEST_TIMEOUT, "too_slow", "the body did not arrive in time");
+    if !is_announced_too_large && let Some(bytes) = timeout(patience, read(&mut chunks)).await.map_err(too_slow)?? {
+        return Ok(bytes);
     }
-    let (mut chunks, mut bytes) = (body.into_data_stream(), Vec::new());
+    // Most clients read no reply until they have sent everything, unless they asked for leave to begin.
+    if !(is_announced_too_large && headers.contains_key(header::EXPECT)) {
+        let discard = async { while let Ok(Ok(Some(_))) = timeout(PAUSE, chunks.try_next()).await {} };
+        let _answered_anyway = timeout(patience, discard).await;
+    }
+    Err(Problem::new(StatusCode::PAYLOAD_TOO_LARGE, "too_large", format!("a body has at most {PAYLOAD_BYTES} bytes")))
+}
+
+/// `None` as soon as it is too large.
+async fn read(chunks: &mut BodyDataStream) -> Result<Option<Vec<u8>>, Problem> {
+    let mut bytes = Vec::new();
     while let Some(chunk) = chunks.try_next().await.map_err(|_| Problem::invalid("the body is cut short"))? {
         if bytes.len() + chunk.len() > PAYLOAD_BYTES {
-            return Err(too_large());
+            return Ok(None);
         }
         bytes.extend_from_slice(&chunk);
     }
-    Ok(bytes)
+    Ok(Some(bytes))
 }
 
 /// A form on another site cannot send this content type.

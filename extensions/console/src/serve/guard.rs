@@ -56,6 +56,10 @@ impl Guard {
     fn check(&self, request: &Request) -> Result<(), Problem> {
         let text = |name: &str| request.headers().get(name).map(|value| String::from_utf8_lossy(value.as_bytes()));
         let host = request.uri().authority().map(|host| host.as_str().into()).or_else(|| text("host"));
+        // A load balancer may probe by HTTP/1.0, which needs no host. A browser always sends one.
+        if host.is_none() && request.uri().path() == "/health" {
+            return Ok(());
+        }
         let host = host.unwrap_or_default();
         if !authority(&host).is_some_and(|host| self.answers_to(&host)) {
             let detail = format!("the host `{}` is not allowed; name it with `--allow-host`", excerpt(&host));

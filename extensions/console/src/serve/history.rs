@@ -85,6 +85,8 @@ impl Backwards<'_> {
         let (has_past, mut changes) = Stretch { since, ..self.rest.clone() }.fold().await?;
         let (mut kept, mut bytes, mut dropped) = (VecDeque::new(), 0, None);
         while let Some(change) = changes.try_next().await? {
+            // Lets the task notice that its client has gone.
+            tokio::task::consume_budget().await;
             bytes += change.json.get().len();
             kept.push_back(change);
             while kept.len() > self.wanted || (kept.len() > 2 && bytes > 2 * page::BYTES) {
@@ -109,7 +111,7 @@ pub(super) async fn list(api: State, asked: Asked) -> Answer {
     let (actor, since, until) = (asked.segment("actor"), asked.parsed("since")?, asked.parsed("until")?);
     let rest = Stretch { runtime: &api.runtime, actor, id: asked.id()?, since, until };
     if !page::is_newest_first(&asked)? {
-        return Page::of_log(rest.fold().await?.1, &asked).await;
+        return Page::of_log(&api.pages, rest.fold().await?.1, &asked).await;
     }
 
     // One more than a page, to know where the next begins.
@@ -122,5 +124,5 @@ pub(super) async fn list(api: State, asked: Asked) -> Answer {
         let (changes, has_more) = backwards.next().await?;
         Ok(Some((stream::iter(changes).map(Ok), has_more.then_some(backwards))))
     });
-    Page::of_log(runs.try_flatten().boxed(), &asked).await
+    Page::of_log(&api.pages, runs.try_flatten().boxed(), &asked).await
 }

@@ -1,4 +1,4 @@
-//! The server's connections: how many, how slow, and how they drain. `axum::serve` has no setting for any of these.
+//! The server's connections: how many there are, and how they drain. `axum::serve` has no setting for either.
 
 use std::pin::pin;
 use std::sync::Arc;
@@ -6,56 +6,87 @@ use std::time::Duration;
 
 use axum::Router;
 use axum::serve::Listener;
-use hyper::server::conn::http1;
-use hyper_util::rt::{TokioIo, TokioTimer};
-use hyper_util::server::graceful::GracefulShutdown;
-use hyper_util::service::TowerToHyperService;
 use tokio::net::TcpListener;
-use tokio::sync::Semaphore;
-use tokio_io_timeout::TimeoutStream;
+use tokio::sync::{Notify, OwnedSemaphorePermit, Semaphore, watch};
+use tokio::time::timeout;
 
-/// Connections besides the event streams. Further ones wait in the listener's backlog.
+use super::connection::{Connection, Timeouts};
+
+/// Connections besides the event streams.
 const CONNECTIONS: usize = 1024;
+/// The file descriptors that are left to the store and the application.
+const SPARE_FILES: usize = 256;
+/// How often a client that waits for a seat asks an idle connection to give up its own.
+const ASK_AGAIN: Duration = Duration::from_millis(50);
 /// Under the 30 seconds that orchestrators commonly allow between SIGTERM and SIGKILL.
 const DRAIN: Duration = Duration::from_secs(20);
+
+/// How many connections may be open, and how many of those may be event streams.
+pub(super) struct Seats {
+    all: usize,
+    pub(super) streams: usize,
+}
+
+impl Seats {
+    /// Raises the process's limit on open files if it must and can, and otherwise makes do with fewer connections.
+    pub(super) fn within_file_limit(streams: usize) -> Self {
+        let wanted = CONNECTIONS + streams + SPARE_FILES;
+        let limit = rlimit::increase_nofile_limit(wanted as u64).ok().and_then(|limit| usize::try_from(limit).ok());
+        let Some(limit) = limit.filter(|limit| *limit < wanted) else {
+            return Self { all: CONNECTIONS + streams, streams };
+        };
+        let all = limit - SPARE_FILES.min(limit / 2);
+        let streams = streams.min(all / 2);
+        tracing::warn!(
+            "the process may open only {limit} files, so it takes {all} connections, {streams} of them event streams; \
+             raise `ulimit -n` to {wanted}"
+        );
+        Self { all, streams }
+    }
+}
 
 pub(super) struct Server {
     pub(super) listener: TcpListener,
     pub(super) router: Router,
-    pub(super) streams: usize,
-    pub(super) client_timeout: Duration,
+    pub(super) seats: Seats,
+    pub(super) timeouts: Timeouts,
 }
 
 impl Server {
     /// Serves until `stop`, then finishes the requests in hand.
     pub(super) async fn run(mut self, stop: impl Future) {
-        let (seats, connections) = (Arc::new(Semaphore::new(CONNECTIONS + self.streams)), GracefulShutdown::new());
-        let mut http = http1::Builder::new();
-        http.timer(TokioTimer::new()).header_read_timeout(self.client_timeout);
-        let mut stop = pin!(stop);
+        let (seats, crowded) = (Arc::new(Semaphore::new(self.seats.all)), Arc::new(Notify::new()));
+        let (mut stop, stopping) = (pin!(stop), watch::Sender::new(()));
         loop {
             // axum's `accept` waits out a lack of file descriptors.
-            let next = async { (Arc::clone(&seats).acquire_owned().await, Listener::accept(&mut self.listener).await) };
-            let (seat, (socket, _)) = tokio::select! {
+            let next = async { (Listener::accept(&mut self.listener).await, take_seat(&seats, &crowded).await) };
+            let ((socket, _), seat) = tokio::select! {
                 biased;
                 _ = &mut stop => break,
                 next = next => next,
             };
-            let _only_latency_suffers = socket.set_nodelay(true);
-            let mut socket = TimeoutStream::new(socket);
-            socket.set_write_timeout(Some(self.client_timeout));
-            let service = TowerToHyperService::new(self.router.clone());
-            let connection = connections.watch(http.serve_connection(TokioIo::new(Box::pin(socket)), service));
+            let (router, crowded, stopping) = (self.router.clone(), Arc::clone(&crowded), stopping.subscribe());
+            let connection = Connection { router, timeouts: self.timeouts, crowded, stopping };
             tokio::spawn(async move {
-                if let Err(error) = connection.await {
-                    tracing::debug!(%error, "a connection ended early");
-                }
+                connection.serve(socket).await;
                 drop(seat);
             });
         }
         drop(self.listener);
-        if tokio::time::timeout(DRAIN, connections.shutdown()).await.is_err() {
+        stopping.send_replace(());
+        if timeout(DRAIN, stopping.closed()).await.is_err() {
             tracing::warn!("some requests were still open after {DRAIN:?}, and are cut off");
+        }
+    }
+}
+
+async fn take_seat(seats: &Arc<Semaphore>, crowded: &Notify) -> OwnedSemaphorePermit {
+    loop {
+        if seats.available_permits() == 0 {
+            crowded.notify_one();
+        }
+        if let Ok(Ok(seat)) = timeout(ASK_AGAIN, Arc::clone(seats).acquire_owned()).await {
+            return seat;
         }
     }
 }

@@ -13,7 +13,10 @@
 //! ```
 
 mod actors;
+mod bodies;
+mod budget;
 mod commands;
+mod connection;
 mod events;
 mod guard;
 mod history;
@@ -23,6 +26,7 @@ mod openapi;
 mod page;
 mod problem;
 mod request;
+mod socket;
 mod status;
 mod subcommand;
 
@@ -40,6 +44,7 @@ use futures_util::future::{BoxFuture, Shared};
 pub(crate) use subcommand::Serve;
 use tokio::sync::Semaphore;
 
+use self::budget::Budget;
 use self::guard::Guard;
 use self::problem::Problem;
 use crate::Failure;
@@ -58,6 +63,7 @@ pub struct Api {
     guard: Guard,
     is_read_only: bool,
     streams: Arc<Semaphore>,
+    pages: Budget,
     client_timeout: Duration,
     metrics: Option<Box<dyn Fn() -> String + Send + Sync>>,
     closing: Shared<BoxFuture<'static, ()>>,
@@ -75,6 +81,7 @@ impl Api {
             guard: Guard::default(),
             is_read_only: false,
             streams: Arc::new(Semaphore::new(DEFAULT_STREAMS.into())),
+            pages: Budget::default(),
             client_timeout: Duration::from_secs(DEFAULT_CLIENT_SECONDS.into()),
             metrics: None,
             closing: std::future::pending().boxed().shared(),
@@ -137,7 +144,7 @@ impl Api {
             .method_not_allowed_fallback(problem::wrong_method)
             .route_layer(middleware::from_fn_with_state(Arc::clone(&api), guard::require_token))
             // These hold no data, and neither a probe nor an address bar can send a token.
-            .route("/health", get(status::health))
+            .route("/health", get(status::health).options(status::health))
             .route("/", get(inspector::enter))
             .route("/inspector", get(inspector::add_slash))
             .route("/inspector/", get(inspector::page))

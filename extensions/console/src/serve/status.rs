@@ -11,13 +11,16 @@ use super::{Answer, Problem, State, page};
 
 const HEALTH_TIMEOUT: Duration = Duration::from_secs(5);
 
-/// It needs no token, so it does not pass on the store's own words.
+/// It needs no token, so the store's own words go only to the log. HAProxy asks with `OPTIONS` unless told otherwise.
 pub(super) async fn health(api: State) -> Answer {
-    match tokio::time::timeout(HEALTH_TIMEOUT, api.runtime.check_writable()).await {
-        Ok(Ok(())) if lacks_a_server(&api).await => page::json(&json!({ "status": "ok", "degraded": true })),
-        Ok(Ok(())) => page::json(&json!({ "status": "ok" })),
-        _ => Err(Problem::new(StatusCode::SERVICE_UNAVAILABLE, "unavailable", "the store does not answer")),
-    }
+    let cause = match tokio::time::timeout(HEALTH_TIMEOUT, api.runtime.check_writable()).await {
+        Ok(Ok(())) if lacks_a_server(&api).await => return page::json(&json!({ "status": "ok", "degraded": true })),
+        Ok(Ok(())) => return page::json(&json!({ "status": "ok" })),
+        Ok(Err(error)) => error.to_string(),
+        Err(_) => format!("the store took no write within {HEALTH_TIMEOUT:?}"),
+    };
+    tracing::warn!(cause, "a health check failed");
+    Err(Problem::new(StatusCode::SERVICE_UNAVAILABLE, "unavailable", "the store cannot commit; the log says why"))
 }
 
 async fn lacks_a_server(api: &State) -> bool {

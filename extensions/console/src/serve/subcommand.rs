@@ -10,8 +10,9 @@ use metrics_exporter_prometheus::{Matcher, PrometheusBuilder, PrometheusHandle};
 use serde_json::json;
 use tokio::net::TcpListener;
 
+use super::connection::Timeouts;
 use super::guard::{Guard, is_loopback};
-use super::listen::Server;
+use super::listen::{Seats, Server};
 use super::{Api, DEFAULT_CLIENT_SECONDS, DEFAULT_STREAMS};
 use crate::command_line::program_name;
 use crate::{Failure, Session, Status, Subcommand, lines};
@@ -44,6 +45,9 @@ pub(crate) struct Serve {
     #[arg(long, value_name = "SECONDS", default_value_t = DEFAULT_CLIENT_SECONDS)]
     #[arg(value_parser = clap::value_parser!(u16).range(1..))]
     client_timeout: u16,
+    /// Close a connection this long after its last reply; keep it above a load balancer's own idle timeout
+    #[arg(long, value_name = "SECONDS", default_value_t = 75, value_parser = clap::value_parser!(u16).range(1..))]
+    idle_timeout: u16,
 }
 
 fn address(text: &str) -> Result<SocketAddr, &'static str> {
@@ -81,10 +85,11 @@ impl Subcommand for Serve {
         guard.check_settings()?;
         let (recorder, stop) = (install_recorder(), session.stop().clone());
         let client_timeout = Duration::from_secs(self.client_timeout.into());
+        let seats = Seats::within_file_limit(self.max_streams.into());
         let mut api = Api { guard, client_timeout, ..Api::new(session.runtime().await?) }
             .title(program_name())
             .read_only(self.read_only)
-            .max_streams(self.max_streams.into())
+            .max_streams(seats.streams)
             .close_streams_on(async move {
                 stop.requested().await;
             });
@@ -96,7 +101,8 @@ impl Subcommand for Serve {
         let listener = TcpListener::bind(self.listen).await.map_err(cannot_listen)?;
         let url = format!("http://{}/", listener.local_addr().map_err(cannot_listen)?);
         let _nobody_need_read = session.print(&json!({ "url": url }), format_args!("listening on {url}"));
-        let server = Server { listener, router: api.router()?, streams: self.max_streams.into(), client_timeout };
+        let timeouts = Timeouts { client: client_timeout, idle: Duration::from_secs(self.idle_timeout.into()) };
+        let server = Server { listener, router: api.router()?, seats, timeouts };
         server.run(session.stop().requested()).await;
         Ok(Status::Success)
     }

@@ -16,7 +16,7 @@ impl Subcommand for Cluster {
     const RUNS_PROJECTIONS: bool = false;
 
     async fn run(self, session: &mut Session) -> Result<Status, Failure> {
-        let runtime = session.runtime().await?;
+        let runtime = session.runtime_for_reading().await?;
         let status = session.stop().or(runtime.cluster()).await??;
         let status = status.ok_or_else(|| Failure::bad_input("no_cluster", "this store is not a cluster"))?;
         session.output.show(&status, |_| readable(&status))?;

@@ -44,7 +44,7 @@ impl Subcommand for Events {
 
     async fn run(self, session: &mut Session) -> Result<Status, Failure> {
         let criteria = self.criteria(session.model())?;
-        let mut events = session.runtime().await?.events();
+        let mut events = session.runtime_for_reading().await?.events();
         events = match (&self.actor, &self.id) {
             (Some(actor), Some(id)) => events.of_id_named(actor, id),
             (Some(actor), None) => events.of_named(actor),

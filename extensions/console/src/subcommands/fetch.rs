@@ -28,7 +28,7 @@ impl Subcommand for Fetch {
     const RUNS_PROJECTIONS: bool = false;
 
     async fn run(self, session: &mut Session) -> Result<Status, Failure> {
-        let runtime = session.runtime().await?;
+        let runtime = session.runtime_for_reading().await?;
         let fetched = session.stop().or(self.fetch(&runtime)).await??;
         session.output.show(&fetched, |fetched| readable::state(&self.actor, &self.id, &fetched))?;
         Ok(Status::Success)

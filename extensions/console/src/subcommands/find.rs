@@ -79,7 +79,7 @@ impl Subcommand for Find {
         let criteria = pairs::criteria(&self.criteria, |path| {
             model?.searchable.iter().find(|field| field.path == path).map(|field| &field.value_type)
         })?;
-        let runtime = session.runtime().await?;
+        let runtime = session.runtime_for_reading().await?;
         let listing = session.stop().or(self.search.find(&runtime, &criteria)).await??;
         session.output.show(&listing, |reply| match &listing {
             Listing::Count { count } => format!("{count}\n"),

@@ -22,7 +22,7 @@ impl Subcommand for History {
     const RUNS_PROJECTIONS: bool = false;
 
     async fn run(self, session: &mut Session) -> Result<Status, Failure> {
-        let mut history = session.runtime().await?.history_json(&self.actor, &self.id);
+        let mut history = session.runtime_for_reading().await?.history_json(&self.actor, &self.id);
         history = self.window.types.iter().fold(history, |history, name| history.of_type_named(name));
         history = self.window.since.iter().cloned().fold(history, ensue::History::since);
         history = self.window.until.iter().cloned().fold(history, ensue::History::until);

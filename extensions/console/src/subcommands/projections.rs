@@ -22,7 +22,7 @@ impl Subcommand for Projections {
     const RUNS_PROJECTIONS: bool = false;
 
     async fn run(self, session: &mut Session) -> Result<Status, Failure> {
-        let runtime = session.runtime().await?;
+        let runtime = session.runtime_for_reading().await?;
         let all = session.stop().or(runtime.projections()).await??;
         let (views, stored): (Vec<_>, Vec<_>) = all.iter().partition(|status| status.role == Role::View);
         let width = stored.iter().map(|status| status.name.chars().count()).max().unwrap_or_default();

@@ -72,7 +72,7 @@ fn shared_paths(model: &[&ActorModel]) -> Value {
     let cluster = operation("cluster", "server", "A cluster's nodes and partitions", vec![], named("Cluster"));
     let mut healthy = object(json!({ "status": { "const": "ok" } }));
     healthy["properties"]["degraded"] = json!({ "const": true });
-    let mut health = operation("health", "server", "Whether the store answers", vec![], healthy);
+    let mut health = operation("health", "server", "Whether a command could be committed", vec![], healthy);
     health["security"] = json!([]);
     json!({
         "/events": { "get": list },
