@@ -63,6 +63,6 @@ fn every_subcommand_names_a_file_that_it_cannot_read() {
 
 #[test]
 fn a_timestamp_past_the_range_is_told_the_latest() {
-    let model = crate::DOOR.replace("visits: int", "visits: int\n  until: timestamp = \"9999-12-31T23:59:59Z\"");
+    let model = DOOR.replace("visits: int", "visits: int\n  until: timestamp = \"9999-12-31T23:59:59Z\"");
     Folder::with(&[("door.actor", &model)]).ensue("check door.actor").fails_with("9999-12-30T22:00:00Z");
 }

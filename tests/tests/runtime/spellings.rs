@@ -10,7 +10,7 @@ use crate::support::*;
 async fn every_read_by_id_refuses_a_uuid_in_capitals() {
     let runtime = lab().start().await.unwrap();
     let id = "67e55044-10b1-426f-9247-bb680e5fe0c8";
-    accepted(runtime.send(id, Hold { seats: 1 }).await);
+    let _counted_below = runtime.send(id, Hold { seats: 1 }).await.unwrap();
     let (capitals, advice) = (&id.to_uppercase(), &format!("write it as `{id}`"));
     let now = runtime.cursor().await.unwrap();
 
