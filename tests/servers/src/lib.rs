@@ -7,6 +7,7 @@
 mod disk;
 mod folder;
 mod nats;
+mod pgbouncer;
 mod postgres;
 mod project;
 mod proxy;
@@ -18,6 +19,7 @@ use std::path::Path;
 pub use disk::on_small_disk;
 pub use folder::{Folder, Ran, finish};
 pub use nats::Nats;
+pub use pgbouncer::PgBouncer;
 pub use postgres::Postgres;
 pub use project::{Project, share_builds};
 pub use proxy::Proxy;

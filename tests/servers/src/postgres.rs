@@ -13,7 +13,7 @@ use super::supervisor::{Supervisor, locate, password};
 pub struct Postgres {
     supervisor: Supervisor,
     settings: Vec<String>,
-    password: String,
+    pub(super) password: String,
     schemas: AtomicU32,
 }
 
@@ -93,6 +93,13 @@ impl Postgres {
     /// The URL of a store in a schema that nobody has used. More settings can follow an `&`.
     pub fn empty_store(&self) -> String {
         format!("{}?schema=store_{}", self.url(), self.schemas.fetch_add(1, Ordering::Relaxed))
+    }
+
+    /// Replaces files in its data folder, such as `server.crt` or `pg_hba.conf`, and restarts it.
+    pub fn restart_with_files(&mut self, files: &[(&str, &[u8])]) {
+        self.stop();
+        files.iter().for_each(|(name, contents)| self.supervisor.write(&format!("data/{name}"), contents));
+        self.resume();
     }
 
     /// Shuts down in good order, ending every session.

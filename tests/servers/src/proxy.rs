@@ -25,6 +25,8 @@ struct State {
     round_trips: usize,
     recording: Option<Vec<u8>>,
     is_dropped: bool,
+    /// How often the open connections have been silenced.
+    silencings: usize,
 }
 
 #[derive(Debug)]
@@ -92,6 +94,11 @@ impl Proxy {
         lock(&self.state).fault = Some(Fault::Cut);
     }
 
+    /// Drops all traffic of the connections that are open now, for good, as a firewall does that has forgotten them.
+    pub fn silence_open_connections(&self) {
+        lock(&self.state).silencings += 1;
+    }
+
     /// Drops only what the server sends.
     pub fn cut_replies(&self) {
         lock(&self.state).fault = Some(Fault::CutReplies);
@@ -129,6 +136,7 @@ struct Connection {
     client: TcpStream,
     server: TcpStream,
     awaits_reply: AtomicBool,
+    earlier_silencings: usize,
     state: Arc<Mutex<State>>,
 }
 
@@ -150,7 +158,8 @@ impl Connection {
     fn start(client: TcpStream, state: &Arc<Mutex<State>>) {
         let target = lock(state).target;
         let Ok(server) = TcpStream::connect((Ipv4Addr::LOCALHOST, target)) else { return };
-        let connection = Arc::new(Self { client, server, awaits_reply: false.into(), state: Arc::clone(state) });
+        let (awaits_reply, earlier_silencings) = (false.into(), lock(state).silencings);
+        let connection = Arc::new(Self { client, server, awaits_reply, earlier_silencings, state: Arc::clone(state) });
         for direction in [Direction::Request, Direction::Reply] {
             let connection = Arc::clone(&connection);
             thread::spawn(move || connection.carry(direction));
@@ -180,6 +189,10 @@ impl Connection {
                 }
             }
         }
+        // A silenced client does not hear that the server has hung up.
+        if direction == Direction::Reply && lock(&self.state).silencings > self.earlier_silencings {
+            return;
+        }
         let _ = (from.shutdown(Shutdown::Both), to.shutdown(Shutdown::Both));
     }
 
@@ -198,6 +211,9 @@ impl Connection {
 
     fn apply_fault(&self, direction: Direction, bytes: &mut [u8]) -> Action {
         let mut state = lock(&self.state);
+        if state.silencings > self.earlier_silencings {
+            return Action::Discard;
+        }
         match (&mut state.fault, direction) {
             (None, _) | (Some(Fault::CutReplies | Fault::HangUpOnReply), Direction::Request) => Action::Forward,
             (Some(Fault::Cut), _) | (Some(Fault::CutReplies), Direction::Reply) => Action::Discard,

@@ -3,7 +3,7 @@
 use std::ffi::OsStr;
 use std::io::{BufRead, BufReader, Write};
 use std::net::{Ipv4Addr, TcpListener};
-use std::os::unix::fs::MetadataExt;
+use std::os::unix::fs::{MetadataExt, PermissionsExt};
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
@@ -48,6 +48,14 @@ impl Supervisor {
 
     pub fn folder(&self) -> &Path {
         &self.folder
+    }
+
+    /// Writes a file in the folder that only the server's user can read.
+    pub fn write(&self, path: &str, contents: &[u8]) {
+        let path = self.folder.join(path);
+        std::fs::write(&path, contents).expect("the folder is writable");
+        std::fs::set_permissions(&path, PermissionsExt::from_mode(0o600)).expect("the file is ours");
+        std::os::unix::fs::chown(&path, Some(owner(&self.folder)), None).expect("the folder's owner may have it");
     }
 
     /// Starts the server: at first on a free port, and from then on on the same.

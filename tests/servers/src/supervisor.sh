@@ -12,7 +12,7 @@ running() { [ -n "$(jobs -rp)" ]; }
 start() {
     : >"$folder/log"
     "$@" </dev/null >>"$folder/log" 2>&1 &
-    until grep -qiE 'ready to accept (read-only )?connections|server is ready' "$folder/log"; do
+    until grep -qiE 'ready to accept (read-only )?connections|server is ready|process up' "$folder/log"; do
         running || return 1
         sleep 0.02
     done
