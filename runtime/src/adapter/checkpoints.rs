@@ -1,6 +1,7 @@
 //! Checkpoints: how far each projection, reaction and view has read the log.
 
 use std::any::Any;
+use std::pin::Pin;
 
 use async_trait::async_trait;
 
@@ -24,6 +25,11 @@ pub struct Checkpoint {
 pub trait CheckpointTransaction: Send {
     /// The driver's connection, which a projection gets as its own type.
     fn connection(&mut self) -> &mut (dyn Any + Send);
+
+    /// Completes if the transaction is found to be lost while a call on its connection still waits. By default, never.
+    fn lost(&self) -> Pin<Box<dyn Future<Output = ()> + Send>> {
+        Box::pin(std::future::pending())
+    }
 
     /// Commits the checkpoint together with all that was done on the connection.
     async fn commit(self: Box<Self>) -> Result<(), StoreError>;

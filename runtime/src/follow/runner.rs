@@ -200,6 +200,7 @@ impl Runner {
         let checkpoint = next.next_checkpoint(&self.holder.follower.name);
         let mut transaction =
             self.runtime.parts.checkpoints.begin_checkpoint(&checkpoint).await?.ok_or(Interrupted::LeaseLost)?;
+        let mut lost = transaction.lost().map(|()| Err("its connection to the store was lost".to_owned()));
         let started = Instant::now();
         for (done, event) in step.calls.iter().enumerate() {
             let calling = pin!(call(&mut *self.consumer, &self.runtime, transaction.connection(), event.as_ref()));
@@ -209,7 +210,7 @@ impl Runner {
             // A reset may have a great deal to delete.
             let called = match event {
                 Some(_) => timeout_at(started + LONGEST_TRANSACTION, guarded).await.unwrap_or_else(|_| is_late()),
-                None => guarded.await,
+                None => futures_util::future::select(pin!(guarded), &mut lost).await.factor_first().0,
             };
             if let Err(problem) = called {
                 return Ok((Some((done, problem)), started.elapsed()));

@@ -1,11 +1,14 @@
 //! Commits a batch in one round trip, as a call of the function `ensue_commit`, or of the lighter `ensue_append` where
 //! there is nothing to check but the log's length.
 
+use std::sync::atomic::Ordering;
+
 use sqlx::postgres::PgRow;
 
 use super::Postgres;
 use super::dialect::arrays;
 use super::driver::{self, failure};
+use super::setup::DURABLE;
 use crate::adapter::{Batch, Commit, Position, StoreError, StoreErrorKind};
 use crate::stores::sql::batch::{self, CheckResults, Columns};
 use crate::stores::sql::index::KeyChanges;
@@ -32,14 +35,25 @@ impl Postgres {
         let mut may_retry = true;
         loop {
             let (mut checkout, mut rows) = (self.writer.check_out(&self.server).await?, Vec::new());
-            let Err(error) = checkout.session.fetch(&self.server, &call, &mut rows).await else {
+            let mut outcome = checkout.session.fetch(&self.server, &call, &mut rows).await;
+            // Behind a pooler the call is in a transaction, of which nothing is written until `COMMIT` is sent.
+            let was_not_sent = checkout.session.in_transaction && outcome.is_err();
+            if outcome.is_ok() {
+                outcome = checkout.session.end(&self.server, "COMMIT").await;
+            }
+            let Err(error) = outcome else {
                 checkout.check_in();
                 return Ok(rows);
             };
-            if driver::was_rolled_back(&error) {
+            if driver::code(&error).is_some_and(|code| code.starts_with("53")) {
+                self.lacks_room.store(true, Ordering::Relaxed);
+            }
+            if was_not_sent || driver::was_rolled_back(&error) {
                 let error = failure(error);
                 // A server that cannot write may have become a standby, and a new connection may find the primary.
-                if error.kind() != StoreErrorKind::Unavailable {
+                if error.kind() != StoreErrorKind::Unavailable
+                    && checkout.session.end(&self.server, "ROLLBACK").await.is_ok()
+                {
                     checkout.check_in();
                 }
                 return Err(error);
@@ -90,7 +104,8 @@ impl Postgres {
         let (lock, channel) = (params.add(Value::Int(schema.write_lock)), params.text(&schema.channel));
         let numbers = numbers.iter().map(|&number| params.number(number)).collect::<Vec<_>>().join(", ");
         let arrays = arrays(&mut params, columns);
-        params.query(format!("SELECT {function}({lock}, {channel}, {numbers}, {arrays})"))
+        params
+            .query(format!("SELECT {function}({lock}, {channel}, {numbers}, {arrays}) WHERE (SELECT {DURABLE}) <> ''"))
     }
 }
 

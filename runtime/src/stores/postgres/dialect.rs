@@ -4,11 +4,13 @@ use std::ops::ControlFlow;
 use std::sync::atomic::Ordering;
 
 use futures_util::TryStreamExt;
-use sqlx::pool::PoolConnection;
 use sqlx::postgres::PgRow;
 
 use super::Postgres;
-use super::driver::{self, cannot_connect, failure, within};
+use super::driver::{self, failure};
+use super::readers::Reader;
+use super::setup::ASYNC_COMMIT;
+use super::silence::Watch;
 use crate::adapter::{Logged, Position};
 use crate::stores::sql::index::KeyChanges;
 use crate::stores::sql::log::{EVENT_COLUMNS, EVENT_FIELDS, decode_event};
@@ -107,28 +109,33 @@ impl Database for Postgres {
         // A connection caches a plan for each SQL text, and a plan made for small tables may scan them whole. This
         // suffix changes the text as the log grows, which forces a new plan.
         query.sql += &format!(" -- {}", self.plan_generation.load(Ordering::Relaxed));
-        let (options, pool) = (&self.server.options, self.server.pool());
-        // After a restart of the server, every idle connection in the pool is dead.
-        let mut retries = pool.size() + 1;
+        let (options, readers, mut may_retry) = (&self.server.options, &self.server.readers, true);
+        let begin = options.is_pooled().then_some(&*readers.setup.on_begin);
         loop {
-            let acquiring = within(options.connect_timeout, pool.acquire());
-            let mut connection = acquiring.await.map_err(|error| cannot_connect(options, error))?;
-            let mut started = false;
-            let reading = self.stream(&mut connection, &query, |row| {
+            let (mut reader, mut started) = (readers.acquire(begin).await?, false);
+            let watch = Watch::new(options, reader.backend, Some(&query));
+            let reading = self.stream(&mut reader, &query, &watch, |row| {
                 started = true;
                 visit(row)
             });
-            let error = match within(options.reply_timeout, reading).await {
-                Ok(outcome) => return outcome,
-                Err(error) => error,
+            let (outcome, is_idle) = match watch.run(options.reply_timeout, reading).await {
+                Ok(read) => read,
+                Err(error) if driver::was_rolled_back(&error) => (Err(failure(error)), true),
+                Err(error) if driver::is_disconnection(&error) => {
+                    readers.retire();
+                    if !started && std::mem::take(&mut may_retry) {
+                        continue;
+                    }
+                    (Err(failure(error)), false)
+                }
+                Err(error) => (Err(failure(error)), false),
             };
-            if !driver::was_rolled_back(&error) {
-                connection.close_on_drop();
+            match (is_idle, begin) {
+                (true, Some(_)) => reader.roll_back().await,
+                (true, None) => reader.release(),
+                (false, _) => {}
             }
-            if started || retries == 0 || !driver::is_disconnection(&error) {
-                return Err(failure(error));
-            }
-            retries -= 1;
+            return outcome;
         }
     }
 
@@ -140,31 +147,28 @@ impl Database for Postgres {
     async fn write_if(&self, check: Query<'_>, mut writes: Vec<Query<'_>>) -> Result<bool> {
         let plain = |sql: &str| Params::default().query(sql);
         let lock = format!("SELECT pg_advisory_xact_lock({}), {ASYNC_COMMIT}", self.server.schema.write_lock);
-        let (checkout, rows) =
-            self.writer.check_out(&self.server).await?.run(&[plain("BEGIN"), plain(&lock), check]).await?;
+        let checkout = self.writer.check_out(&self.server).await?.begin().await?;
+        let (checkout, rows) = checkout.run(&[plain(&lock), check]).await?;
         if rows.is_empty() {
             writes.clear();
         }
-        writes.push(plain("COMMIT"));
-        checkout.run(&writes).await?.0.check_in();
+        checkout.run(&writes).await?.0.commit().await?;
         Ok(!rows.is_empty())
     }
 }
 
-/// Lets the current transaction commit without waiting for the disk.
-const ASYNC_COMMIT: &str = "set_config('synchronous_commit', 'off', true)";
-
 impl Postgres {
-    /// Calls `visit` with each row of a query. The outer error is the driver's, and the inner one is `visit`'s.
+    /// Calls `visit` with each row of a query. Returns `visit`'s outcome, and whether all the rows have been received.
     async fn stream(
         &self,
-        connection: &mut PoolConnection<sqlx::Postgres>,
+        reader: &mut Reader<'_>,
         query: &Query<'_>,
+        watch: &Watch<'_>,
         mut visit: impl FnMut(&PgRow) -> Result<ControlFlow<()>>,
-    ) -> sqlx::Result<Result<()>> {
-        let mut rows = driver::start(&mut **connection, &self.server.schema, query);
+    ) -> sqlx::Result<(Result<()>, bool)> {
+        let mut rows = driver::start(reader.connection()?, &self.server, query).inspect_ok(|_| watch.heard());
         let outcome = loop {
-            let Some(row) = rows.try_next().await? else { return Ok(Ok(())) };
+            let Some(row) = rows.try_next().await? else { return Ok((Ok(()), true)) };
             match visit(&row) {
                 Ok(ControlFlow::Continue(())) => {}
                 stopped => break stopped.map(drop),
@@ -172,11 +176,9 @@ impl Postgres {
         };
         for _ in 0..MOST_DISCARDED {
             if rows.try_next().await?.is_none() {
-                return Ok(outcome);
+                return Ok((outcome, true));
             }
         }
-        drop(rows);
-        connection.close_on_drop();
-        Ok(outcome)
+        Ok((outcome, false))
     }
 }

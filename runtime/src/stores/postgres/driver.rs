@@ -11,20 +11,27 @@ use sqlx::postgres::types::Oid;
 use sqlx::postgres::{PgArgumentBuffer, PgDatabaseError, PgHasArrayType, PgRow, PgSeverity, PgTypeInfo};
 use sqlx::{Encode, Executor, Postgres, Type};
 
-use super::PostgresOptions;
-use super::schema::Schema;
+use super::{Server, tls};
 use crate::adapter::{StoreError, StoreErrorKind};
 use crate::stores::sql::{self, Column, Query, Value};
 
 /// PostgreSQL counts microseconds from the year 2000.
 const EPOCH: i64 = 946_684_800_000_000;
 
+/// A connection that has been idle for longer than this must answer before it is used.
+pub(super) const TRUSTED_FOR: Duration = Duration::from_secs(5);
+
+/// The pause between tries to connect to a server that is starting or full.
+pub(super) const RECONNECT_PAUSE: Duration = Duration::from_millis(100);
+
 pub(super) fn start<'c>(
     connection: impl Executor<'c, Database = Postgres> + 'c,
-    schema: &Schema,
+    server: &Server,
     query: &Query<'_>,
 ) -> BoxStream<'c, sqlx::Result<PgRow>> {
-    let mut bound = sqlx::query(schema.qualify(&query.sql)).persistent(!query.replan);
+    // Behind a pooler, a prepared statement would be left for another client to find under the same name.
+    let is_kept = !query.replan && !server.options.is_pooled();
+    let mut bound = sqlx::query(server.schema.qualify(&query.sql)).persistent(is_kept);
     for value in &query.values {
         bound = match value {
             Value::Int(number) => bound.bind(number),
@@ -52,6 +59,10 @@ pub(super) fn server_error(error: &sqlx::Error) -> Option<&PgDatabaseError> {
     error.as_database_error()?.try_downcast_ref()
 }
 
+pub(super) fn code(error: &sqlx::Error) -> Option<&str> {
+    server_error(error).map(PgDatabaseError::code)
+}
+
 /// Whether the server itself undid the statement, and the connection lives on.
 pub(super) fn was_rolled_back(error: &sqlx::Error) -> bool {
     server_error(error).is_some_and(|error| error.severity() == PgSeverity::Error && !error.code().starts_with("08"))
@@ -66,6 +77,9 @@ pub(super) fn is_disconnection(error: &sqlx::Error) -> bool {
 }
 
 pub(super) fn cause(error: &sqlx::Error) -> String {
+    if let Some(error) = tls::handshake_error(error) {
+        return tls::advice(error).map_or_else(|| error.to_string(), |advice| format!("{error}; {advice}"));
+    }
     match error {
         sqlx::Error::Database(error) => error.message().to_owned(),
         sqlx::Error::Io(error) if error.kind() == io::ErrorKind::UnexpectedEof => "the connection closed".to_owned(),
@@ -75,9 +89,10 @@ pub(super) fn cause(error: &sqlx::Error) -> String {
     }
 }
 
-fn kind(error: &sqlx::Error) -> StoreErrorKind {
-    let Some(code) = server_error(error).map(PgDatabaseError::code) else {
+pub(super) fn kind(error: &sqlx::Error) -> StoreErrorKind {
+    let Some(code) = code(error) else {
         return match error {
+            _ if tls::handshake_error(error).is_some() => StoreErrorKind::Configuration,
             sqlx::Error::Configuration(_) | sqlx::Error::Tls(_) => StoreErrorKind::Configuration,
             sqlx::Error::Encode(_) => StoreErrorKind::Refused,
             sqlx::Error::RowNotFound | sqlx::Error::ColumnDecode { .. } => StoreErrorKind::Unreadable,
@@ -106,11 +121,6 @@ pub(super) fn failure(error: sqlx::Error) -> StoreError {
         _ => format!("the database refused a request: {cause}"),
     };
     StoreError::new(kind, message).with_source(error)
-}
-
-pub(super) fn cannot_connect(options: &PostgresOptions, error: sqlx::Error) -> StoreError {
-    let message = format!("cannot connect to PostgreSQL at `{}`: {}", options.address(), cause(&error));
-    StoreError::new(kind(&error), message).with_source(error)
 }
 
 /// Lets a newtype be bound as a parameter, given the OIDs of its SQL type and of an array of it, and its binary form.

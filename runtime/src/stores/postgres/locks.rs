@@ -101,7 +101,8 @@ async fn serve_requests(server: Arc<Server>, mut requests: mpsc::UnboundedReceiv
         match request {
             Request::TryLock(key, _, reply) if reply.is_closed() || held.contains(&key) => drop(reply.send(Ok(None))),
             Request::TryLock(key, task, reply) => {
-                let granted = call(&slot, &server, "pg_try_advisory_lock", key).await;
+                let granted =
+                    call(&slot, &server, "pg_try_advisory_lock", key, |granted| granted || !held.is_empty()).await;
                 let lock =
                     granted.map(|granted| (granted && held.insert(key)).then(|| HeldLock { key, task, freed: None }));
                 let _ = reply.send(lock);
@@ -109,14 +110,28 @@ async fn serve_requests(server: Arc<Server>, mut requests: mpsc::UnboundedReceiv
             Request::Unlock(key, _freed) => {
                 held.remove(&key);
                 // A failure closes the session, which frees the lock just as well.
-                let _ = call(&slot, &server, "pg_advisory_unlock", key).await;
+                let _ = call(&slot, &server, "pg_advisory_unlock", key, |_| !held.is_empty()).await;
             }
         }
     }
 }
 
-async fn call(slot: &SessionSlot, server: &Server, function: &str, key: u64) -> Result<bool> {
+/// Calls a function of advisory locks. `holds_any` says from its result whether the session has a lock afterwards.
+async fn call(
+    slot: &SessionSlot,
+    server: &Server,
+    function: &str,
+    key: u64,
+    holds_any: impl FnOnce(bool) -> bool,
+) -> Result<bool> {
     let mut params = Params::default();
     let sql = format!("SELECT 1 WHERE {function}({})", params.number(key));
-    Ok(!slot.run(server, params.query(sql)).await?.is_empty())
+    let (checkout, rows) = slot.check_out(server).await?.run(&[params.query(sql)]).await?;
+    // Behind a pooler, only an open transaction keeps the session that has the locks from going to another client.
+    if holds_any(!rows.is_empty()) {
+        checkout.check_in();
+    } else {
+        checkout.commit().await?;
+    }
+    Ok(!rows.is_empty())
 }

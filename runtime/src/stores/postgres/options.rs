@@ -3,17 +3,19 @@
 use std::fmt::{self, Debug};
 use std::str::FromStr;
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 use sqlx::postgres::{PgConnectOptions, PgPoolOptions};
-use sqlx::{ConnectOptions, Executor, PgPool};
+use sqlx::{ConnectOptions, PgPool};
 
+use super::target::Target;
+use super::url::Url;
 use crate::adapter::StoreError;
-use crate::base::excerpt;
 use crate::stores::settings::{self, LONGEST_TIMEOUT};
-use crate::stores::url::misconfigured;
 
-const SETTINGS: [&str; 5] = ["schema", "pool_size", "lock_timeout", "connect_timeout", "reply_timeout"];
+const SETTINGS: [&str; 7] =
+    ["schema", "projection_schema", "pool_mode", "pool_size", "lock_timeout", "connect_timeout", "reply_timeout"];
 
 /// The settings of a [`PostgresStore`](super::PostgresStore).
 ///
@@ -23,6 +25,10 @@ const SETTINGS: [&str; 5] = ["schema", "pool_size", "lock_timeout", "connect_tim
 pub struct PostgresOptions {
     source: Source,
     pub(super) schema: Option<String>,
+    pub(super) projection_schema: Option<String>,
+    pub(super) target: Target,
+    /// Whether a pooler may give each transaction another session. If it is not set, the store looks as it starts.
+    pub(super) pooled: Option<bool>,
     pub(super) pool_size: u32,
     pub(super) lock_timeout: Duration,
     pub(super) connect_timeout: Duration,
@@ -33,7 +39,7 @@ pub struct PostgresOptions {
 
 #[derive(Clone)]
 enum Source {
-    Url(Arc<PgConnectOptions>),
+    Url(Arc<Url>),
     Application(PgPool),
 }
 
@@ -47,12 +53,35 @@ impl PostgresOptions {
 
     fn new(source: Source) -> Self {
         let [lock_timeout, connect_timeout, reply_timeout] = [10, 5, 60].map(Duration::from_secs);
-        Self { source, schema: None, pool_size: 8, lock_timeout, connect_timeout, reply_timeout, only_reads: false }
+        Self {
+            source,
+            schema: None,
+            projection_schema: None,
+            target: Target::Primary,
+            pooled: None,
+            pool_size: 8,
+            lock_timeout,
+            connect_timeout,
+            reply_timeout,
+            only_reads: false,
+        }
     }
 
-    /// The schema for the tables, which is created if it is missing. The default is the first on the search path.
+    /// The schema for the tables, which is created if it is missing. The default is found on the search path.
     pub fn schema(self, name: impl Into<String>) -> Self {
         Self { schema: Some(name.into()), ..self }
+    }
+
+    /// The only schema in which SQL projections find and create their tables. It must exist, or be the store's.
+    ///
+    /// By default they use the search path, unless another store in the database runs the same projection there.
+    pub fn projection_schema(self, name: impl Into<String>) -> Self {
+        Self { projection_schema: Some(name.into()), ..self }
+    }
+
+    /// Lets the store use a standby, whose reads may lack the latest commits. In a URL, `target_session_attrs=any`.
+    pub fn allow_standby(self) -> Self {
+        Self { target: Target::Any, ..self }
     }
 
     /// How many connections may read at once, when the pool is not the application's. The default is 8.
@@ -81,41 +110,68 @@ impl PostgresOptions {
         if let Source::Application(pool) = &self.source { Some(pool) } else { None }
     }
 
-    /// The options for a new connection. They are not cached, since an application may rotate its pool's password.
-    pub(super) fn connection(&self) -> PgConnectOptions {
-        let options = match &self.source {
-            Source::Url(options) => options.clone(),
-            Source::Application(pool) => pool.connect_options(),
-        };
-        let name = options.get_application_name().unwrap_or("ensue");
-        PgConnectOptions::clone(&options).application_name(name).disable_statement_logging()
+    pub(super) fn url(&self) -> Option<&Url> {
+        if let Source::Url(url) = &self.source { Some(url) } else { None }
     }
 
-    pub(super) fn pool(&self) -> PgPool {
-        self.applications_pool().cloned().unwrap_or_else(|| {
-            PgPoolOptions::new()
-                .max_connections(self.pool_size)
-                .acquire_timeout(self.connect_timeout)
-                // A read is retried if its connection is dead, so a ping before every read would waste a round trip.
-                .test_before_acquire(false)
-                // PostgreSQL's JIT takes longer to compile a search than the search takes to run.
-                .after_connect(|connection, _| Box::pin(async { connection.execute("SET jit = off").await.map(drop) }))
-                .connect_lazy_with(self.connection())
-        })
+    pub(super) fn is_pooled(&self) -> bool {
+        self.pooled == Some(true)
     }
 
-    /// Where the server is, for messages.
-    pub(super) fn address(&self) -> String {
-        let options = self.connection();
+    /// How long a statement that may wait for a lock has to answer.
+    pub(super) fn write_timeout(&self) -> Duration {
+        self.lock_timeout + self.reply_timeout
+    }
+
+    /// The place in the URL of the host that was last found suitable.
+    pub(super) fn last_host(&self) -> usize {
+        self.url().map_or(0, |url| url.last_host.load(Ordering::Relaxed))
+    }
+
+    /// The options for a new connection. They are not cached, since a password or a certificate may be renewed.
+    pub(super) fn connection(&self, host: usize) -> sqlx::Result<PgConnectOptions> {
+        let mut options = self.without_tls(host)?;
+        if let Some(url) = self.url() {
+            options = url.tls.apply(options)?;
+        }
+        // Until it is known that there is no pooler, no prepared statement may be left on the server.
+        if self.pooled != Some(false) {
+            options = options.statement_cache_capacity(0);
+        }
+        let name = options.get_application_name().unwrap_or("ensue").to_owned();
+        // PgBouncer refuses `extra_float_digits`, and the server's default has been exact since PostgreSQL 12.
+        Ok(options.application_name(&name).extra_float_digits(None).disable_statement_logging())
+    }
+
+    fn without_tls(&self, host: usize) -> sqlx::Result<PgConnectOptions> {
+        match &self.source {
+            Source::Url(url) => url.connect_options(url.hosts.get(host).ok_or(sqlx::Error::PoolClosed)?),
+            Source::Application(pool) => Ok(PgConnectOptions::clone(&pool.connect_options())),
+        }
+    }
+
+    /// The application's pool, or else one for it to use, which has yet to connect.
+    pub(super) fn pool(&self) -> sqlx::Result<PgPool> {
+        if let Some(pool) = self.applications_pool() {
+            return Ok(pool.clone());
+        }
+        let (pool, target) = (PgPoolOptions::new().max_connections(self.pool_size), self.target);
+        let pool = pool.after_connect(move |db, _| Box::pin(async move { target.check(db, "").await.map(drop) }));
+        Ok(pool.acquire_timeout(self.connect_timeout).connect_lazy_with(self.connection(self.last_host())?))
+    }
+
+    /// Where a host is, for messages.
+    pub(super) fn address(&self, host: usize) -> String {
+        let Ok(options) = self.without_tls(host) else { return String::new() };
         let host = options.get_socket().map_or(options.get_host().into(), |socket| socket.to_string_lossy());
-        format!("{}:{}", excerpt(&host), options.get_port())
+        format!("{host}:{}", options.get_port())
     }
 }
 
 impl Debug for PostgresOptions {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut shown = f.debug_struct("PostgresOptions");
-        shown.field("address", &self.address()).field("schema", &self.schema).finish_non_exhaustive()
+        shown.field("address", &self.address(self.last_host())).field("schema", &self.schema).finish_non_exhaustive()
     }
 }
 
@@ -123,21 +179,17 @@ impl FromStr for PostgresOptions {
     type Err = StoreError;
 
     fn from_str(url: &str) -> Result<Self, StoreError> {
-        let (place, pairs) = settings::split(url);
-        let (ours, others): (Vec<_>, Vec<_>) = pairs.partition(|(name, _)| SETTINGS.contains(name));
-        check_shape(url, place, &others)?;
-
-        let others: Vec<_> = others.iter().map(|(name, value)| format!("{name}={value}")).collect();
-        let connection = format!("{place}?{}", others.join("&")).parse().map_err(|error| {
-            let cause =
-                if let sqlx::Error::Configuration(cause) = error { cause.to_string() } else { error.to_string() };
-            misconfigured(format!("the PostgreSQL URL is not valid: {cause}; {ESCAPING}"))
-        })?;
-        let mut options = Self::new(Source::Url(Arc::new(connection)));
-        for (name, value) in ours {
+        let (parsed, target) = Url::parse(url, &SETTINGS)?;
+        let mut options = Self { target, ..Self::new(Source::Url(Arc::new(parsed))) };
+        for (name, value) in settings::split(url).1.filter(|(name, _)| SETTINGS.contains(name)) {
             let value = settings::decode(value)?;
             options = match name {
                 "schema" => options.schema(value),
+                "projection_schema" => options.projection_schema(value),
+                "pool_mode" => match &*value {
+                    "session" | "transaction" => Self { pooled: Some(value == "transaction"), ..options },
+                    _ => return Err(settings::bad_value(name, &value, "`session` or `transaction`")),
+                },
                 "pool_size" => options.pool_size(settings::count(name, &value)?),
                 "lock_timeout" => options.lock_timeout(settings::duration(name, &value)?),
                 "reply_timeout" => options.reply_timeout(settings::duration(name, &value)?),
@@ -151,27 +203,4 @@ impl FromStr for PostgresOptions {
         }
         Ok(options)
     }
-}
-
-const ESCAPING: &str = "in a password, write `/`, `?` and `#` as `%2F`, `%3F` and `%23`";
-
-/// Refuses a misspelt setting, and a URL with an unescaped `/`, `?` or `#` in its password. Part of such a password
-/// would be taken for the host or a setting, which error messages quote.
-fn check_shape(url: &str, place: &str, others: &[(&str, &str)]) -> Result<(), StoreError> {
-    let is_postgres = |scheme: &str| ["postgres", "postgresql"].iter().any(|known| scheme.eq_ignore_ascii_case(known));
-    let Some((_, place)) = place.split_once("://").filter(|(scheme, _)| is_postgres(scheme)) else {
-        return Err(misconfigured("the URL of a PostgreSQL store starts with `postgres://`"));
-    };
-    let path = place.split_once('/').map_or("", |(_, path)| path);
-    let has_stray_at_sign =
-        |&(name, value): &(&str, &str)| name.contains('@') || (value.contains('@') && !place.contains(['/', '@']));
-    if url.contains('#') || path.contains('@') || others.iter().any(has_stray_at_sign) {
-        return Err(misconfigured(format!("the PostgreSQL URL is not valid; {ESCAPING}")));
-    }
-    for (name, _) in others {
-        if let Some(meant) = SETTINGS.iter().find(|known| strsim::osa_distance(&excerpt(name), known) <= 2) {
-            return Err(misconfigured(format!("unknown setting `{name}` in the store URL; did you mean `{meant}`?")));
-        }
-    }
-    Ok(())
 }

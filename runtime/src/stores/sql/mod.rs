@@ -152,7 +152,7 @@ pub(super) async fn wait_for_growth(length: &watch::Sender<Position>, after: Pos
 }
 
 /// Implements the storage traits for a newtype over an `Arc` of a [`Database`]. That database also supplies the fields
-/// and methods that are reached through `self.0` below, such as `commit` and `begin_if`.
+/// and methods that are reached through `self.0` below, such as `commit` and `begin_swap`.
 macro_rules! implement_store {
     ($store:ty) => {
         const _: () = {
@@ -252,14 +252,14 @@ macro_rules! implement_store {
                 }
 
                 async fn save_checkpoint(&self, checkpoint: &Checkpoint) -> Result<bool> {
-                    match self.0.begin_if(checkpoints::swap(checkpoint), true).await? {
+                    match self.0.begin_swap(checkpoint, true).await? {
                         Some(transaction) => transaction.commit().await.map(|()| true),
                         None => Ok(false),
                     }
                 }
 
                 async fn begin_checkpoint(&self, checkpoint: &Checkpoint) -> Result<checkpoints::MaybeTransaction<'_>> {
-                    self.0.begin_if(checkpoints::swap(checkpoint), false).await
+                    self.0.begin_swap(checkpoint, false).await
                 }
 
                 fn archive(&self) -> Option<&dyn Archive> {

@@ -105,6 +105,14 @@ impl Sqlite {
         lock(&self.readers).clone()
     }
 
+    async fn begin_swap(
+        &self,
+        checkpoint: &crate::adapter::Checkpoint,
+        is_durable: bool,
+    ) -> Result<sql::checkpoints::MaybeTransaction<'_>> {
+        self.begin_if(sql::checkpoints::swap(checkpoint), is_durable).await
+    }
+
     async fn take_turn(&self) -> Result<()> {
         self.writer.take_turn().await
     }

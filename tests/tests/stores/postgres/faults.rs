@@ -1,6 +1,5 @@
 //! A PostgreSQL that stops, fills up or loses its connections.
 
-use std::net::SocketAddr;
 use std::time::Duration;
 
 use ensue::adapter::contract::Author;
@@ -9,16 +8,8 @@ use ensue::stores::PostgresStore;
 use ensue_test_servers::{Postgres, Proxy};
 use futures_util::future::join_all;
 
-use super::on_each_commit;
+use super::{on_each_commit, proxy_before};
 use crate::support::{Depositor, Sql, account, assert_error, eventually, length, open, refusal};
-
-/// A proxy for the server in a URL, and the URL that leads through it.
-fn proxy_before(url: &str) -> (Proxy, String) {
-    let server: SocketAddr = url.split(['@', '/']).nth(3).unwrap().parse().unwrap();
-    let proxy = Proxy::to(server.port());
-    let url = url.replace(&server.to_string(), &proxy.address().to_string());
-    (proxy, url)
-}
 
 #[tokio::test]
 async fn service_resumes_after_a_restart_or_a_crash() {

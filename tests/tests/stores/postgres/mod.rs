@@ -1,14 +1,21 @@
 //! What is particular to PostgreSQL.
 
+mod connections;
+mod durability;
 mod faults;
+mod health;
+mod pooler;
+mod schemas;
+mod standbys;
+mod tls;
 
-use std::net::TcpListener;
+use std::net::{SocketAddr, TcpListener};
 use std::time::Duration;
 
 use ensue::adapter::contract::Author;
 use ensue::adapter::{EventStore, Locks, StoreErrorKind};
 use ensue::stores::{PostgresOptions, PostgresStore};
-use ensue_test_servers::Postgres;
+use ensue_test_servers::{Postgres, Proxy};
 use futures_util::future::try_join_all;
 use sqlx::postgres::{PgListener, PgPoolOptions};
 use tokio::time::timeout;
@@ -23,6 +30,21 @@ async fn on_each_commit(sql: &mut Sql, body: &str) {
          CREATE TRIGGER hook AFTER INSERT ON ensue_events EXECUTE FUNCTION hook()"
     ))
     .await;
+}
+
+/// Changes a setting of the whole server, and waits until sessions have reloaded it.
+async fn reload(sql: &mut Sql, setting: &str, value: &str) {
+    sql.run(&format!("ALTER SYSTEM SET {setting} = '{value}'")).await;
+    sql.run("SELECT pg_reload_conf()").await;
+    eventually(async || sql.texts(&format!("SHOW {setting}")).await == [value]).await;
+}
+
+/// A proxy for the server in a URL, and the URL that leads through it.
+fn proxy_before(url: &str) -> (Proxy, String) {
+    let server: SocketAddr = url.split(['@', '/']).nth(3).unwrap().parse().unwrap();
+    let proxy = Proxy::to(server.port());
+    let url = url.replace(&server.to_string(), &proxy.address().to_string());
+    (proxy, url)
 }
 
 #[tokio::test]
