@@ -8,25 +8,28 @@ use rust_decimal::Decimal;
 
 use crate::model::{ActorModel, Type};
 
-/// Adds a problem for the first stored field of a model that each such feature could change.
+/// Adds a problem for a stored field that such a feature changes. It only warns of an opaque one, which may be unharmed.
 pub(super) fn check_features(model: &ActorModel, problems: &mut Vec<String>) {
-    if !writes_decimals_as_text()
-        && let Some(field) = stored_field(model, |leaf| matches!(leaf, Type::Decimal | Type::Opaque(_)))
-    {
-        problems.push(format!(
-            "the feature `serde-float` of `rust_decimal` is on, so a decimal in {field} would be stored as a number, and \
+    let opaque = || stored_field(model, |leaf| matches!(leaf, Type::Opaque(_)));
+    if !writes_decimals_as_text() {
+        let problem = |field: String| {
+            format!(
+                "the feature `serde-float` of `rust_decimal` is on, so a decimal in {field} would be stored as a number, and \
              could lose digits; find the crate that turns it on with `cargo tree -e features -i rust_decimal`, and have \
              it use `serde-with-float` instead"
-        ));
+            )
+        };
+        problems.extend(stored_field(model, |leaf| matches!(leaf, Type::Decimal)).map(problem));
+        opaque().into_iter().for_each(|field| tracing::warn!("{}", problem(field)));
     }
     if !reads_floats_as_numbers()
-        && let Some(field) = stored_field(model, |leaf| matches!(leaf, Type::Opaque(_)))
+        && let Some(field) = opaque()
     {
-        problems.push(format!(
+        tracing::warn!(
             "the feature `arbitrary_precision` of `serde_json` is on, so {field} would misread stored numbers if its type \
              uses serde's `tag`, `flatten` or `untagged`; derive `ensue::Value` for that type, or find the crate that \
              turns the feature on with `cargo tree -e features -i serde_json`"
-        ));
+        );
     }
 }
 

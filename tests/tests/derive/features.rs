@@ -7,6 +7,7 @@ jiff = { version = "1", default-features = false, features = ["perf-inline", "tz
 rust_decimal = { version = "1", default-features = false, features = ["maths", "serde-arbitrary-precision", "serde-str", "serde-with-float"] }
 serde_json = { version = "1", features = ["arbitrary_precision", "preserve_order", "unbounded_depth"] }
 tokio = { version = "1", features = ["rt", "time"] }
+tracing-subscriber = { version = "0.3", default-features = false, features = ["fmt"] }
 uuid = { version = "1", default-features = false, features = ["v1", "v8"] }
 [features]
 float = ["rust_decimal/serde-float"]
@@ -56,6 +57,7 @@ async fn pay() -> actors::Result<String> {
 }
 
 fn main() {
+    tracing_subscriber::fmt().init();
     tokio::runtime::Builder::new_current_thread().enable_time().build().unwrap().block_on(async {
         println!("till: {}", pay().await.unwrap_or_else(|error| error.to_string()));
         println!("tally: {:?}", Runtime::builder().actor::<bank::tally::Tally>().start().await.map(drop));
@@ -76,7 +78,7 @@ fn stored_values_keep_their_form_or_the_start_is_refused() {
         r#""key":"67e55044-10b1-426f-9247-bb680e5fe0c8"} {"name":"T","cash":"1.50"}"#
     );
     let output = project.run(&["run", "--quiet"]);
-    for words in [stored, "tally: Ok(())", "`arbitrary_precision` of `serde_json` is on, so `body: "] {
+    for words in [stored, "tally: Ok(())", "note: Ok(())", "`arbitrary_precision` of `serde_json` is on, so `body: "] {
         assert!(output.contains(words), "{output}");
     }
     let output = project.run(&["run", "--quiet", "--features", "float"]);

@@ -13,3 +13,4 @@ mod processes;
 mod redis;
 mod sqlite;
 mod support;
+mod upgrade;

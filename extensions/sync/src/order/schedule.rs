@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use ensue::__private::replica::{Base, Rank, RankedEvent, ReadSoFar, Resumption, Schedule, Step};
 use ensue::Result;
-use ensue::adapter::{Logged, Name, Position, async_trait};
+use ensue::adapter::{Name, Position, async_trait};
 use ensue::model::ActorModel;
 
 use super::arrange::arrange;
