@@ -1,5 +1,6 @@
 //! What an event store is asked to commit, and its answer.
 
+use crate::base::EventId;
 use std::sync::Arc;
 
 use jiff::Timestamp;
@@ -98,12 +99,14 @@ pub struct Vouched {
     pub length: Position,
     /// How many of [`Batch::expected`], from the first on, then need no check.
     pub count: usize,
+    /// If the log also ends with this event, the next of [`Batch::expected`] needs no check either.
+    pub last_event: Option<EventId>,
 }
 
 impl Vouched {
     /// Says that the first `count` expected heads hold while the log has this length.
     pub fn new(length: Position, count: usize) -> Self {
-        Self { length, count }
+        Self { length, count, last_event: None }
     }
 }
 

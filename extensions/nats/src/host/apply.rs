@@ -4,6 +4,7 @@
 //! stream only now and then. After a crash, the records past that mark are read again, and those that the store already
 //! holds are recognised by their events.
 
+use ensue::EventId;
 use ensue::adapter::{Checkpoint, CommandKey, CommandRecord, EventStore, Name, Position, StoreErrorKind, Vouched};
 use ensue::stores::SqliteStore;
 use tokio::time::Instant;
@@ -23,6 +24,8 @@ pub(super) struct Tail {
     pub reader: Reader,
     /// When the last message was read.
     pub moved: Instant,
+    /// The last event that was added to the backlog.
+    pub last_event: Option<EventId>,
 }
 
 /// What has been read and is not yet stored.
@@ -112,8 +115,9 @@ impl Host {
 
     /// Adds records to the backlog, each with the sequence of its last message, and takes the reader that is past them.
     pub(super) fn advance(&self, tail: &mut Tail, records: Vec<(u64, Record)>, reader: Reader) {
-        let mut backlog = lock(&self.backlog);
+        let (mut backlog, mut last_event) = (lock(&self.backlog), tail.last_event);
         for (sequence, mut record) in records {
+            last_event = record.writes.events.last().map(|event| event.id).or(last_event);
             lock(&self.unstored_commands).extend(record.writes.commands.iter().map(|record| record.key.clone()));
             if record.writes.events.is_empty() {
                 record.writes.commands.push(CommandRecord { key: receipt(sequence), body: "null".into() });
@@ -122,7 +126,7 @@ impl Host {
         }
         backlog.end = Some((reader.sequence, reader.mark));
         self.log.learn(reader.sequence, reader.mark.length);
-        *tail = Tail { reader, moved: Instant::now() };
+        *tail = Tail { reader, moved: Instant::now(), last_event };
     }
 
     pub(super) async fn write_backlog(&self) -> Result<()> {

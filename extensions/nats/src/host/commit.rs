@@ -1,5 +1,6 @@
 //! Commits a batch: checks it against the local copy, and appends it just where that copy ends.
 
+use ensue::EventId;
 use std::time::Duration;
 
 use ensue::adapter::{Batch, Commit, EventStore, Position};
@@ -36,7 +37,7 @@ impl Host {
                 self.refresh(&mut tail).await?;
             }
             let after = tail.reader.mark.length;
-            match self.check(batch, after).await {
+            match self.check(batch, after, tail.last_event).await {
                 Ok(Commit::Done { .. }) if self.append(&mut tail, batch).await? => return Ok(Commit::Done { after }),
                 Ok(Commit::Done { .. }) => meters::lost_race(self.log.partition),
                 // The stream would turn down a write from a stale copy, but cannot turn down a refusal.
@@ -58,9 +59,12 @@ impl Host {
         }
     }
 
-    async fn check(&self, batch: &Batch, length: Position) -> Result<Commit> {
+    async fn check(&self, batch: &Batch, length: Position, last_event: Option<EventId>) -> Result<Commit> {
         batch.check_length(length)?;
-        let vouched = batch.vouched.filter(|vouched| vouched.length == length).map_or(0, |vouched| vouched.count);
+        let vouched = batch
+            .vouched
+            .filter(|vouched| vouched.length == length)
+            .map_or(0, |vouched| vouched.count + usize::from(last_event.is_some() && vouched.last_event == last_event));
         let mut conditions = Batch::default();
         conditions.expected = batch.expected.get(vouched..).unwrap_or_default().to_vec();
         conditions.unused_commands.clone_from(&batch.unused_commands);

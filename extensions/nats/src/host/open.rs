@@ -61,7 +61,7 @@ impl Host {
             store,
             log: Arc::clone(log),
             length_at_start,
-            tail: Mutex::new(Tail { reader: Reader::at(mark), moved: Instant::now() }),
+            tail: Mutex::new(Tail { reader: Reader::at(mark), moved: Instant::now(), last_event: None }),
             backlog: Default::default(),
             unstored_commands: Default::default(),
             stored: Mutex::new(stored),

@@ -109,7 +109,7 @@ pub async fn a_head_is_compared_by_event_id_and_holder(store: Store, other: Stor
 
 pub async fn a_vouched_head_is_checked_once_the_log_has_moved(store: Store, other: Store) {
     let [a, b] = ["A", "B"].map(account);
-    let vouched = |batch, length, count| Batch { vouched: Some(Vouched { length, count }), ..batch };
+    let vouched = |batch, length, count| Batch { vouched: Some(Vouched::new(length, count)), ..batch };
     let mut author = Author::default();
     author.event(&a, "1").event(&b, "1").commit(&*store).await;
     let next = author.event(&a, "2").command(&a, "c", "1").batch();
@@ -128,6 +128,14 @@ pub async fn a_vouched_head_is_checked_once_the_log_has_moved(store: Store, othe
     for length in [5, 1000] {
         assert_conflict(&store, vouched(plain.clone(), length, 1), &[&a], &[]).await;
     }
+
+    // The length is right in both, but only the second names the event that the log ends with.
+    let ending_with =
+        |batch, last_event| Batch { vouched: Some(Vouched { length: 705, count: 0, last_event }), ..batch };
+    let [first, last] = [plain.events.first(), plain.events.last()].map(|event| event.map(|event| event.id));
+    assert_conflict(&store, ending_with(plain, first), &[&a], &[]).await;
+    let next = ending_with(author.event(&a, "4").batch(), last);
+    assert_eq!(store.commit(&next).await.unwrap(), Commit::Done { after: 705 });
     assert_stored(&*store, &author).await;
 }
 
@@ -148,7 +156,7 @@ pub async fn an_expected_length_is_a_condition(store: Store, other: Store) {
     let mut author = Author::default();
     author.event(&a, "1").event(&a, "2").commit(&*other).await;
     let (reading, writing) = (author.read(&a).batch(), author.event(&b, "1").batch());
-    let vouched = Batch { vouched: Some(Vouched { length: 2, count: 0 }), ..writing.clone() };
+    let vouched = Batch { vouched: Some(Vouched::new(2, 0)), ..writing.clone() };
     for batch in [at(0, &reading), at(1, &writing), at(3, &writing), at(u64::MAX, &writing), at(1, &vouched)] {
         assert_eq!(store.commit(&batch).await.unwrap_err().kind(), StoreErrorKind::SequenceMismatch);
     }

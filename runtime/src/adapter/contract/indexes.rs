@@ -211,7 +211,7 @@ pub async fn another_fingerprint_leaves_an_index_behind(store: Arc<dyn Store>, o
     apply(&*other, update(Some(state(4)), live(5), vec![])).await;
     for (length, fingerprint, then) in [(5, fingerprint, live(5)), (6, fingerprint + 1, state(6))] {
         let mut batch = author.event(&account("C"), "6").index(INDEX, fingerprint, vec![]).batch();
-        batch.vouched = Some(Vouched { length, count: 1 });
+        batch.vouched = Some(Vouched::new(length, 1));
         assert_eq!(store.commit(&batch).await.unwrap(), Commit::Done { after: length });
         assert_lists(&*other, Some(then), &["A"]).await;
     }

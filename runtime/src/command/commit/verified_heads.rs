@@ -22,24 +22,25 @@ pub(super) struct VerifiedHeads {
 }
 
 impl VerifiedHeads {
-    /// Moves the expectations that are known to hold to the front, and tells the store so. The head of the last event is
-    /// always left for the store to check, and is added if need be.
+    /// Moves the expectations that are known to hold to the front, and tells the store so. The head of the last event
+    /// follows them, and is added if need be. The store must check that one, or else the id of its last event.
     pub(super) fn mark_verified(&self, batch: &mut Batch) {
         let Some((last_name, last_head)) = &self.last else { return };
-        match batch.expected.iter().find(|(name, _)| name == last_name) {
-            Some((_, head)) if head != last_head => return,
-            Some(_) => {}
-            None => batch.expected.push((last_name.clone(), *last_head)),
+        match batch.expected.iter().position(|(name, _)| name == last_name) {
+            Some(place) if batch.expected[place].1 != *last_head => return,
+            Some(place) => drop(batch.expected.swap_remove(place)),
+            None => {}
         }
         let mut count = 0;
         for place in 0..batch.expected.len() {
             let (name, head) = &batch.expected[place];
-            if self.heads.get(name) == Some(head) && name != last_name {
+            if self.heads.get(name) == Some(head) {
                 batch.expected.swap(count, place);
                 count += 1;
             }
         }
-        batch.vouched = Some(Vouched { length: self.length, count });
+        batch.expected.insert(count, (last_name.clone(), *last_head));
+        batch.vouched = Some(Vouched { length: self.length, count, last_event: last_head.last_event });
     }
 
     /// Takes in a batch that was committed after position `after`.

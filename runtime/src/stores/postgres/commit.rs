@@ -1,6 +1,7 @@
 //! Commits a batch in one round trip, as a call of the function `ensue_commit`, or of the lighter `ensue_append` where
-//! there is nothing to check but the log's length.
+//! there is nothing to check but the log's last event.
 
+use crate::base::EventId;
 use std::sync::atomic::Ordering;
 
 use sqlx::postgres::PgRow;
@@ -19,8 +20,9 @@ const TERMINATION_CODES: [&str; 2] = ["57P01", "57P05"];
 
 impl Postgres {
     pub(super) async fn commit(&self, batch: &Batch) -> Result<Commit> {
-        if let Some(after) = appends_after(batch) {
-            let columns = indexed(batch).into_iter().chain(events(batch));
+        if let Some((after, last_event)) = appends_after(batch) {
+            let last_event = [("last_event", Column::ids(std::iter::once(last_event)))];
+            let columns = last_event.into_iter().chain(indexed(batch)).chain(events(batch));
             let rows = self.run_commit(self.call("ensue_append", &[after], columns)).await?;
             if rows.first().is_some_and(|row| !row.is_null(0)) {
                 return Ok(Commit::Done { after });
@@ -109,14 +111,14 @@ impl Postgres {
     }
 }
 
-/// The log length to give `ensue_append`, if the batch writes only events and needs no other check: the runtime knows
-/// that all of its expected heads hold while the log has this length.
-fn appends_after(batch: &Batch) -> Option<Position> {
+/// The length and last event to give `ensue_append`, if the batch writes only events and needs no other check: the
+/// runtime knows that all of its expected heads hold while the log ends so.
+fn appends_after(batch: &Batch) -> Option<(Position, EventId)> {
     let is_plain = batch.name_changes.is_empty()
         && batch.unused_commands.is_empty()
         && batch.indexes.iter().all(|write| write.entries.is_empty());
-    let vouched = batch.vouched.filter(|vouched| is_plain && vouched.count == batch.expected.len())?;
-    batch.check_length(vouched.length).ok().map(|()| vouched.length)
+    let vouched = batch.vouched.filter(|vouched| is_plain && vouched.count + 1 == batch.expected.len())?;
+    batch.check_length(vouched.length).ok().map(|()| vouched.length).zip(vouched.last_event)
 }
 
 fn indexed(batch: &Batch) -> Columns<'_> {

@@ -6,13 +6,15 @@ DROP TABLE IF EXISTS ensue_checksums;
 CREATE TABLE ensue_checksums (filled_to bigint PRIMARY KEY);
 INSERT INTO ensue_checksums VALUES (0);
 
--- These two functions are those of format 1 with one more argument: each event's checksum, into which they mix its
--- position. The earlier ones stay beside them, for the processes that still call them.
+-- These two functions take each event's checksum, into which they mix its position. Those of format 1 stay beside them,
+-- for the processes that still call them.
 
--- Commits a batch that is nothing but events, all of whose conditions hold while the log has this length. Returns the
--- new length, or null with nothing written if it had another, or if a search index would be left behind.
+-- Commits a batch that is nothing but events, all of whose conditions hold while the log has this length and ends with
+-- the one event in `last_event`. Returns the new length, or null with nothing written if the log ends otherwise, or if
+-- a search index would be left behind.
 CREATE OR REPLACE FUNCTION ensue_append(
-    write_lock bigint, channel text, log_length bigint, indexed_actor text[], indexed_fingerprint bigint[],
+    write_lock bigint, channel text, log_length bigint, last_event uuid[],
+    indexed_actor text[], indexed_fingerprint bigint[],
     event_actor text[], event_actor_id text[], event_id uuid[], event_system_id uuid[], event_version bigint[],
     event_type text[], event_revision bigint[], event_data text[], event_time timestamptz[], event_meta text[],
     event_checksum bigint[]
@@ -25,7 +27,9 @@ BEGIN
         unnest(event_version), unnest(event_type), unnest(event_revision), unnest(event_data), unnest(event_time),
         unnest(event_meta), generate_series(log_length + 1, log_length + cardinality(event_id)),
         unnest(event_checksum) # (generate_series(log_length + 1, log_length + cardinality(event_id)) % 4294967291)
-    WHERE log_length = (SELECT position FROM ensue_events ORDER BY position DESC LIMIT 1) AND NOT EXISTS (
+    WHERE (
+        SELECT position = log_length AND id = last_event[1] FROM ensue_events ORDER BY position DESC LIMIT 1
+    ) AND NOT EXISTS (
         SELECT FROM ensue_indexes WHERE live AND actor = ANY (event_actor)
             AND fingerprint IS DISTINCT FROM indexed_fingerprint[array_position(indexed_actor, actor)]
     );
