@@ -11,7 +11,7 @@ use crate::backup::refuse_unfinished_import;
 use crate::base::{Clock, ErrorKind, Result, Tasks, host_name};
 use crate::cluster::LocalPartitions;
 use crate::command::{ActorCache, Actors, Collector, Committer, Dispatcher, Pacer, PartitionFilter, Proposer, Queue};
-use crate::decide::{Executor, HandlerLimits};
+use crate::decide::{Executor, HandlerBounds, HandlerLimits};
 use crate::index::Indexes;
 use crate::load::{Loader, ReplicaFold, SharedCaches};
 use crate::runtime::{Partition, Parts, Runtime};
@@ -85,11 +85,17 @@ impl Builder {
         let (registry, node) = (Arc::new(registry), self.node_id.clone().unwrap_or_else(host_name));
         let (checkpoints, cache) =
             (Checkpoints::new(&setups[0].log.0), Arc::new(ActorCache::new(self.hot_actors, self.hot_bytes)));
+        let bounds = HandlerBounds {
+            at_once: self.concurrent_handlers,
+            timeout: self.handler_timeout,
+            stuck_after: self.command_timeout,
+            most_stuck: self.commands_in_flight / 2,
+        };
         let executor = Arc::new(Executor {
             registry: Arc::clone(&registry),
             dependencies: Arc::new(self.dependencies.clone()),
             clock: Clock::new(Arc::clone(&self.clock)),
-            handler_limits: Some(HandlerLimits::new(&registry, self.concurrent_handlers, self.handler_timeout)),
+            handler_limits: Some(HandlerLimits::new(&registry, bounds)),
         });
         let partition = |(number, setup)| {
             let PartitionSetup { store, log: (log, replica), location, holds, pacer } = setup;

@@ -110,7 +110,7 @@ impl<R: ActorReader> Attempt<'_, R> {
             let state = &*self.effects.participants[actor].now.state;
             let running = (entry.run)(state, arms.trailing_zeros(), message, &mut context);
             let ran = match &self.executor.handler_limits {
-                Some(limits) => limits.run(entry.type_id, running).await,
+                Some(limits) => limits.run(entry.type_id, running).await?,
                 None => running.await,
             };
             let refusal = match ran {

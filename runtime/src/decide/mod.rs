@@ -12,7 +12,7 @@ mod request;
 
 pub(crate) use effects::{Effects, Participant};
 pub(crate) use executor::{ActorReader, Executor, Response};
-pub(crate) use handler_limits::HandlerLimits;
+pub(crate) use handler_limits::{HandlerBounds, HandlerLimits};
 pub use outcome::{Accepted, Handled, Outcome, Outcomes};
 pub(crate) use outcome::{Answer, AnyOutcome, RecipientResult};
 pub(crate) use request::{Options, Request};

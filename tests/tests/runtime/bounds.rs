@@ -1,5 +1,7 @@
 //! What one slow or large thing may take from the others.
 
+use futures_util::StreamExt;
+use futures_util::stream::FuturesUnordered;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
@@ -15,6 +17,7 @@ use crate::support::*;
 
 in_every_place!(
     hung_handlers_hold_up_no_other_topic_and_end_at_their_deadline,
+    commands_that_wait_for_hung_handlers_leave_room_for_others,
     a_costly_pattern_holds_up_no_other_call,
     a_repeat_that_runs_out_of_time_is_still_answered_as_a_repeat,
     large_actors_leave_memory_when_their_bytes_pass_the_budget,
@@ -33,6 +36,20 @@ async fn hung_handlers_hold_up_no_other_topic_and_end_at_their_deadline(place: P
         assert_fails(ended, ErrorKind::HandlerFailed, "did not finish within 20ms");
     }
     assert_eq!(log(&hasty).await.len(), 1);
+}
+
+async fn commands_that_wait_for_hung_handlers_leave_room_for_others(place: Place) {
+    let (entered, gate) = (Arc::new(Semaphore::new(0)), Arc::new(Semaphore::new(0)));
+    let (script, patience) = (Script::gated(&entered, &gate), Duration::from_secs(2));
+    let runtime = place.start(|it| it.dependency(script).commands_in_flight(20).command_timeout(patience)).await;
+    let mut sent: FuturesUnordered<_> = (0..20).map(|id| runtime.send(id.to_string(), Run {}).into_future()).collect();
+    for _ in 0..2 {
+        assert_fails(tokio::time::timeout(PATIENCE, sent.next()).await.unwrap().unwrap(), ErrorKind::Busy, "hang");
+    }
+    assert_eq!(add(&runtime, "c", 1).await.state.total, 1);
+
+    gate.add_permits(18);
+    assert_eq!(sent.map(accepted).count().await, 18);
 }
 
 ensue_tests::on_every_database!(a_slow_handler_gets_through_beside_a_process_that_never_pauses);
