@@ -3,6 +3,7 @@
 //! After a failover that loses commits, or a restore, other events come to have the same positions. Event ids are
 //! never used twice, so a log that has the same id at a position also has the same events before it.
 
+use super::replica::is_bookkeeping;
 use std::fmt::{self, Display};
 use std::str::FromStr;
 
@@ -23,7 +24,10 @@ impl Bookmark {
     }
 
     pub(crate) fn of(logged: &Logged) -> Self {
-        Self { position: logged.position, event: Some(logged.event.id) }
+        // A replica makes up the ids of its own records, and would make up the same ones in another history.
+        let id = logged.event.id;
+        let event = if is_bookkeeping(&logged.event) { id.mixed_with(logged.checksum()) } else { id };
+        Self { position: logged.position, event: Some(event) }
     }
 
     /// The further of two. Of two at one position, it prefers the one that knows its event.

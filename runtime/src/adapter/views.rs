@@ -90,9 +90,13 @@ impl LogReader {
         {
             return Ok(true);
         }
-        // A gap before the end is the work of a replica's retention, and no sign of another history.
         let is_reached = at.position <= self.end().await?;
-        Ok(is_reached && (at.event.is_none() || self.identify(Bookmark::at(at.position)).await?.event.is_none()))
+        if !is_reached || at.event.is_none() {
+            return Ok(is_reached);
+        }
+        // A gap before the end is the work of a replica's retention, and no sign of another history.
+        let found = self.identify(Bookmark::at(at.position)).await?;
+        Ok(found.event.is_none() || found == at)
     }
 
     pub(crate) async fn has_events(&self, events: impl IntoIterator<Item = EventId>) -> Result<bool, StoreError> {

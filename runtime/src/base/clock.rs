@@ -62,6 +62,11 @@ impl EventId {
     pub(crate) fn is_of_format_1(self) -> bool {
         self.0.0 & AFTER_FORMAT_1 == 0
     }
+
+    /// Another id for each checksum, and never one of format 1.
+    pub(crate) fn mixed_with(self, checksum: u64) -> Self {
+        Self(Ulid((self.0.0 ^ (u128::from(checksum) << 32)) | AFTER_FORMAT_1))
+    }
 }
 
 /// A time cut to what every store can keep.

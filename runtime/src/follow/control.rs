@@ -134,6 +134,7 @@ impl Runtime {
         let checkpoints = &self.parts.checkpoints;
         for _ in 0..ATTEMPTS {
             let lease = change(Lease::read(checkpoints, name).await?).await?;
+            let lease = Lease { restarted_at: Some(lease.revision), ..lease };
             if checkpoints.save_checkpoint(&lease.next_checkpoint(name)).await? {
                 return Ok(());
             }

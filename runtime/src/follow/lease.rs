@@ -29,6 +29,9 @@ pub(super) struct Lease {
     /// The log has lost events that it was given, so it waits for an operator.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub(super) is_stopped: bool,
+    /// The revision at which an operator last resumed or rebuilt it. Each process then forgets what was given before.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) restarted_at: Option<u64>,
 }
 
 /// A checkpoint as an export has it, with no runner. `None` if its follower must start over in another store.
@@ -37,7 +40,8 @@ pub(crate) fn portable(checkpoint: Checkpoint) -> Option<Checkpoint> {
         return None;
     }
     let Ok((position, lease)) = Body::<Lease>::read(&checkpoint) else { return Some(checkpoint) };
-    (!lease.in_database).then(|| Lease { position, holder: None, ..lease }.next_checkpoint(&checkpoint.name))
+    (!lease.in_database)
+        .then(|| Lease { position, holder: None, restarted_at: None, ..lease }.next_checkpoint(&checkpoint.name))
 }
 
 /// Only views' snapshots and the runtime's own records have a `/` in their names.

@@ -21,6 +21,11 @@ impl Runner {
     /// Compares the lease, as it was just read, with the log. If events are lost, it writes that into the lease.
     pub(super) async fn check_for_lost_events(&mut self, leads: bool) -> Result<(), Interrupted> {
         let (lease, role) = (self.holder.lease.clone(), self.holder.follower.role);
+        // An earlier value is no restart, but a lease that has gone back with the log.
+        if lease.restarted_at > self.restarted_at {
+            self.given = Positions::START;
+        }
+        self.restarted_at = lease.restarted_at;
         if lease.is_stopped || (lease.must_reset && role == Role::Projection) {
             self.given = Positions::START;
             return Ok(());

@@ -34,6 +34,8 @@ pub(super) struct Runner {
     pub(super) holder: LeaseHolder,
     /// The last event of each partition that any process has given to the consumer, as far as this one knows.
     pub(super) given: Positions,
+    /// The latest [`Lease::restarted_at`] that this process has seen.
+    pub(super) restarted_at: Option<u64>,
     /// The events that a step takes, adjusted so that it lasts about [`STEP`].
     pace: usize,
 }
@@ -54,6 +56,7 @@ impl Runner {
             runtime,
             consumer,
             given: Positions::START,
+            restarted_at: None,
             pace: 1,
         }
     }
@@ -113,7 +116,10 @@ impl Runner {
         let step = match self.plan(end).await {
             Ok(step) => step,
             Err(error) if error.is_retryable() => return Err(error.into()),
-            Err(error) if error.kind() == ErrorKind::LogWentBack => return Err(Interrupted::LeaseLost),
+            Err(error) if error.kind() == ErrorKind::LogWentBack => {
+                self.runtime.stopping().or(sleep(RETRY)).await;
+                return Err(Interrupted::LeaseLost);
+            }
             Err(error) => return self.give_way(&error.to_string()).await,
         };
         self.note_given(&step.calls);

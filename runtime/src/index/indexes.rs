@@ -187,7 +187,7 @@ impl Indexes {
             actors.extend(actor_type.source_names.iter().filter(|_| matches!(subject, Subject::Actors(_))).cloned());
             let after = usable.map_or(0, |state| state.position);
             let (log, range) = (&self.loader().log, Range { actors, until: end, ..Range::page(after, PAGE) });
-            indexed.last_events = Vec::from_iter(log.identify(Bookmark::at(end)).await?.event);
+            let read_to = log.identify(Bookmark::at(end)).await?;
             let page = log.read(&range).await?;
             let position = page.last().filter(|_| range.is_filled_by(&page)).map_or(end, |last| last.position);
             let entries = match subject {
@@ -198,7 +198,10 @@ impl Indexes {
             };
             // Actors are loaded as they are now, so the entries may reflect events up to the present end.
             let last = log.identify(Bookmark::at(log.end().await?)).await?;
-            if last.position < end || !log.has_events(std::mem::take(&mut indexed.last_events)).await? {
+            if last.position < end
+                || !log.has(read_to).await?
+                || !log.has_events(std::mem::take(&mut indexed.last_events)).await?
+            {
                 return Err(ErrorKind::Unavailable.because("the log went back while it was indexed; search again"));
             }
             let next = IndexState { fingerprint, position, live: position == end && self.can_be_live(subject) };

@@ -74,7 +74,7 @@ impl Loader {
         name: &Name,
         mut known: Option<Arc<Instance>>,
     ) -> Result<Arc<Instance>> {
-        let (mut repair, mut rounds) = (Repair::default(), 0);
+        let (mut repair, mut rounds, mut restarts) = (Repair::default(), 0, 0);
         loop {
             let links = known.iter().flat_map(|instance| &instance.progress.links).map(|link| link.name.clone());
             let names: Vec<Name> = std::iter::once(name.clone()).chain(links).collect();
@@ -107,7 +107,14 @@ impl Loader {
                         || (caught_up.is_err() && !self.log.has_events(head.last_event).await?)
                     {
                         // The log went back between two reads.
-                        continue;
+                        restarts += 1;
+                        if restarts < MOST_ROUNDS {
+                            continue;
+                        }
+                        caught_up?;
+                        return Err(
+                            ErrorKind::Unavailable.because(format!("the log kept going back while {name} was read"))
+                        );
                     }
                     Arc::new(caught_up?)
                 }

@@ -5,12 +5,12 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use crate::adapter::{Envelope, EventPack, LogReader, Logged, Position, Range};
+use crate::adapter::{Envelope, EventPack, LogReader, Logged, PAGE_BYTES, Position, Range};
 use crate::base::{ErrorKind, Result, SystemId};
 use crate::load::loader::{Loader, Start};
 use crate::state::Instance;
 
-/// A pack holds at most this many, the latest. Earlier ones are read from the log.
+/// A pack holds the latest events, up to this many and about [`PAGE_BYTES`]. Earlier ones are read from the log.
 const MOST_EVENTS: u64 = 10_000;
 
 /// A [`Logged`] with its checksum. The first release reads it as a `Logged`.
@@ -39,7 +39,7 @@ pub(super) async fn pack(
 ) -> Result<EventPack> {
     let last_version = instance.progress.version;
     let limit = last_version.saturating_sub(after_version).clamp(1, MOST_EVENTS) as usize;
-    let range = Range { backwards: true, ..Range::of_stream(system_id, 0, position, limit) };
+    let range = Range { backwards: true, bytes: PAGE_BYTES, ..Range::of_stream(system_id, 0, position, limit) };
     let mut events = log.read(&range).await?;
     events.retain(|logged| logged.event.version > after_version);
     let packed =
