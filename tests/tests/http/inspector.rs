@@ -38,7 +38,7 @@ fn an_account_is_opened_found_and_stepped_through() {
     browser.see(".changed", &format!("holder {HOLDER} empty"));
     has_no_markup();
     browser.press(UP);
-    eventually(|| (browser.evaluate("location.hash.endsWith('at=2')") == true).then_some(()).ok_or("no link".into()));
+    eventually(|| (browser.evaluate("location.hash.includes('at=2_')") == true).then_some(()).ok_or("no link".into()));
     browser.reload();
     browser.see(PICKED, "2 deposited");
 
