@@ -88,11 +88,6 @@ impl Loader {
                 (earlier, Some(replica)) => replica.load(self, &wanted, earlier).await?,
                 (Some(instance), None) if wanted.is_met_by(&instance) => instance,
                 (earlier, None) => {
-                    // One stream is checked by its head. Several must be shown to come from one history.
-                    let end = match actor_type.aggregates() {
-                        true => self.log.identify(Bookmark::at(until)).await?,
-                        false => Bookmark::default(),
-                    };
                     let start = match self.resume(earlier).await? {
                         Some(start) => start,
                         None => self.latest_start(&wanted, &mut repair).await?,
@@ -102,10 +97,14 @@ impl Loader {
                         known = Some(Arc::new(start.instance));
                         continue;
                     }
+                    // One stream is checked by its head. Several must be shown to come from one history.
+                    let (end, read_before) = match actor_type.aggregates() && start.position < until {
+                        true => (self.log.identify(Bookmark::at(until)).await?, start.instance.progress.last_read),
+                        false => (Bookmark::default(), None),
+                    };
                     let caught_up = self.catch_up(start, &wanted).await;
-                    if !self.log.has(end).await?
-                        || (caught_up.is_err() && !self.log.has_events(head.last_event).await?)
-                    {
+                    let to_find = read_before.into_iter().chain(head.last_event.filter(|_| caught_up.is_err()));
+                    if !self.log.has_events(to_find).await? || !self.log.has(end).await? {
                         // The log went back between two reads.
                         restarts += 1;
                         if restarts < MOST_ROUNDS {

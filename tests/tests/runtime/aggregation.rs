@@ -120,23 +120,29 @@ async fn an_id_that_only_a_sources_events_have_reached_is_taken(place: Place) {
 
 async fn an_actor_that_gains_a_source_at_every_look_is_still_loaded_and_exact(place: Place) {
     let ((reader, probe), writer) = (place.probed(|builder| builder).await, place.runtime().await);
-    let (rival, mut looks) = (writer.clone(), 0);
-    probe.before_heads(move || {
-        looks += 1;
-        assert!(looks < 20, "the load never ends");
-        let (rival, tag) = (rival.clone(), format!("u{looks}"));
-        async move {
-            accepted(rival.send("c", Enlist { tag: tag.clone() }).await);
-            bump(&rival, &tag, 10).await;
-        }
-    });
-    let crew = reader.fetch::<Crew>("c").await.unwrap().state;
-    assert_eq!((crew.members.len(), crew.level), (3, 30));
+    let load_beside_a_rival = async |crew: &'static str, most_sources: usize| {
+        let (rival, mut looks) = (writer.clone(), 0);
+        probe.before_heads(move || {
+            looks += 1;
+            assert!(looks < 20, "the load never ends");
+            let (rival, tag) = (rival.clone(), format!("{crew}{looks}"));
+            async move {
+                if looks <= most_sources {
+                    accepted(rival.send(crew, Enlist { tag: tag.clone() }).await);
+                    bump(&rival, &tag, 10).await;
+                }
+            }
+        });
+        let loaded = reader.fetch::<Crew>(crew).await.unwrap().state;
+        assert_eq!((loaded.members.len(), loaded.level), (3, 30));
+    };
+    load_beside_a_rival("c", usize::MAX).await;
 
-    // That load read no head for the last source, and a command must not miss what has happened there since.
+    // This load reads no head for the last source, and a command must not miss what has happened there since.
+    load_beside_a_rival("d", 3).await;
     probe.before_heads(|| async {});
-    bump(&writer, "u3", 1).await;
-    assert_eq!(accepted(reader.send("c", Report {}).await).events[0].get(), Some(Reported { level: 31 }));
+    bump(&writer, "d3", 1).await;
+    assert_eq!(accepted(reader.send("d", Report {}).await).events[0].get(), Some(Reported { level: 31 }));
 }
 
 in_every_place!(

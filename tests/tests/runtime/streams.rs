@@ -73,7 +73,8 @@ async fn events_are_found_by_an_indexed_field_without_a_scan(place: Place) {
     bump(&runtime, "u", 7).await;
     probe.events_read();
     assert_eq!(amounts(runtime.events().matching::<Bumped>(r#"{"note": "direct"}"#)).await, [7]);
-    assert_eq!(probe.events_read(), 2);
+    // The new event is read to index it and to return it. The other three reads tell which history the log has.
+    assert_eq!(probe.events_read(), 2 + 3);
 }
 
 async fn history_yields_the_baseline_and_then_each_state(place: Place) {
