@@ -14,6 +14,7 @@ mod window;
 
 pub(crate) use fetch::Fetch;
 pub(crate) use find::Search;
+#[cfg(feature = "serve")]
 pub(crate) use handle::Envelope;
 
 use crate::subcommand::Entry;
