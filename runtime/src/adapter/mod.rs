@@ -15,7 +15,7 @@
 //! full, such as [`Test`], are exhaustive on purpose: an adapter that missed an addition would lose data in silence.
 //! What the runtime adds goes inside their JSON text.
 //!
-//! | Here | In a [`Recorded`](crate::Recorded) |
+//! | Here | In a [`Recorded`] |
 //! |---|---|
 //! | [`Position`] | `partition_sequence` |
 //! | [`Envelope::version`] | `sequence` |

@@ -21,7 +21,7 @@ pub enum StoreErrorKind {
     Unavailable,
     /// Too few of the log's replicas are up, and the write surely did not happen.
     QuorumUnavailable,
-    /// The log has another length than [`Batch::length`](super::Batch::length).
+    /// The log has another length than [`Batch::length`](crate::adapter::Batch::length).
     SequenceMismatch,
     /// Another writer held a lock past the timeout.
     Busy,
